@@ -1,0 +1,51 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import tempfile
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from heatflex.errors import InputError
+
+SiteFile = Annotated[
+    Path | None, Option("--site", help="The site file.", show_default="the reference plant")
+]
+TwinFile = Annotated[
+    Path | None,
+    Option("--twin", help="A calibration's twin.json.", show_default="the site's nameplate"),
+]
+Timezone = Annotated[str | None, Option("--timezone", help="Overrides the site's time zone.")]
+Out = Annotated[Path, Option("--out", help="Folder for the results.")]
+Days = Annotated[int, Option("--days", min=1, max=731, help="Local days to play.")]
+Seed = Annotated[int, Option("--seed", min=0, help="Seed of the sensor noise.")]
+PolicyName = Annotated[
+    str | None, Option("--policy", help="How to bid and dispatch.", show_default="the site's")
+]
+DemandScale = Annotated[float, Option("--demand-scale", help="Factor on the heat demand.")]
+
+DEMAND = Option("--demand", help="Heat demand, with outdoor temperature if there is one.")
+SIGNAL = Option("--signal", help="Regulation signal: a file, or a folder of files.")
+START = Option("--start", metavar="DATE", help="First local day, as YYYY-MM-DD.")
+
+
+def parse_start(text: str) -> date:
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"--start {text!r} is no date. Write it as YYYY-MM-DD.") from None
+
+
+def prepare_out(folder: Path) -> Path:
+    """Make the results folder before the work starts, so that none is lost for want of it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot write there ({error.strerror}). Choose another folder."
+        ) from None
+    return folder

@@ -1,0 +1,1 @@
+"""Frequency reserves from a heat pump with a buffer tank."""

@@ -1,0 +1,31 @@
+"""The quarter-hour grid and the local market day."""
+
+from __future__ import annotations
+
+from datetime import date, datetime, time, timedelta, timezone
+from zoneinfo import ZoneInfo
+
+INTERVAL_S = 900
+INTERVAL = timedelta(seconds=INTERVAL_S)
+PLAN_LEAD_S = 300
+PLAN_LEAD = timedelta(seconds=PLAN_LEAD_S)
+
+
+def utc(time_s: float) -> datetime:
+    """The moment of a Unix time."""
+    return datetime.fromtimestamp(time_s, timezone.utc)
+
+
+def day_start(day: date, zone: ZoneInfo) -> datetime:
+    """The first moment of a local day, in UTC, where sums of times ignore clock changes."""
+    return datetime.combine(day, time(), zone).astimezone(timezone.utc)
+
+
+def intervals_between(start: datetime, end: datetime) -> int:
+    return int((end.timestamp() - start.timestamp()) // INTERVAL_S)
+
+
+def intervals_to_midnight(start: datetime, zone: ZoneInfo) -> int:
+    """Quarter-hours left in the market day: 92, 96 or 100 from its start."""
+    tomorrow = start.astimezone(zone).date() + timedelta(days=1)
+    return intervals_between(start, day_start(tomorrow, zone))

@@ -1,0 +1,106 @@
+"""What the controllers hand each other, in a simulation and on the bus alike.
+
+Each tuple has one entry a quarter-hour, from `start`.
+"""
+
+from __future__ import annotations
+
+from datetime import datetime, timezone
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict
+
+from heatflex.intervals import intervals_between
+
+UtcTime = Annotated[AwareDatetime, AfterValidator(lambda time: time.astimezone(timezone.utc))]
+PlanStatus = Literal["optimal", "feasible", "fallback"]
+
+
+class Message(BaseModel):
+    # Unknown fields are ignored, so that agents of two versions can share a bus.
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, protected_namespaces=())
+
+
+class Forecast(Message):
+    """Heat demand from `start` on."""
+
+    start: UtcTime
+    heat_kw: tuple[float, ...]
+    """Corrected by the latest error."""
+    day_ahead_kw: tuple[float, ...] = ()
+    """As the model gave it, before the correction."""
+    day_ahead_std_kw: tuple[float, ...] = ()
+    """Standard deviation of the error of `day_ahead_kw`; empty where history cannot tell."""
+    error_autocorrelation: tuple[float, ...] = ()
+    """Of the error of `day_ahead_kw`, at lags of 0, 1, 2, ... quarter-hours."""
+    error_age_s: float | None = None
+    """From the middle of the latest logged value to the middle of the first interval."""
+    low_kw: tuple[float, ...] = ()
+    high_kw: tuple[float, ...] = ()
+    """With `low_kw`, the 90 % interval around `heat_kw`."""
+    outdoor_c: tuple[float, ...] = ()
+    """The weather forecast used; empty without one."""
+    model: str = "given"
+    history_days: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+
+class PlantState(Message):
+    """What the twin expects of the plant at the start of the interval being planned."""
+
+    tank_c: float
+    cop: float
+    running: bool = False
+    locked_s: float = 0.0
+    """How much longer the minimum on or off time keeps the compressor as it is."""
+    cop_ahead: tuple[float, ...] = ()
+    """COP by interval, where it follows the weather; `cop` holds where this is empty."""
+    max_kw_ahead: tuple[float, ...] = ()
+    """Highest electric power by interval, where the weather lowers it below the site's."""
+    volume_l: float | None = None
+    """The calibrated volume, where the site frees it."""
+    cop_std: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+
+class Offer(Message):
+    """Symmetric reserves, as offered or as awarded."""
+
+    start: UtcTime
+    reserve_kw: tuple[float, ...]
+    on: tuple[bool, ...] = ()
+    """The bid's own on/off plan, from which the dispatcher's first solve starts."""
+    status: PlanStatus = "optimal"
+    warnings: tuple[str, ...] = ()
+
+    def reserves_from(self, start: datetime, count: int) -> tuple[float, ...]:
+        """The reserves of `count` intervals from `start`; zero outside the offer."""
+        first = intervals_between(self.start, start)
+        return tuple(
+            self.reserve_kw[index] if 0 <= index < len(self.reserve_kw) else 0.0
+            for index in range(first, first + count)
+        )
+
+
+class Plan(Message):
+    """What the heat pump is to do. The first interval is firm; the rest stands until replaced."""
+
+    start: UtcTime
+    on: tuple[bool, ...]
+    base_kw: tuple[float, ...]
+    reserve_kw: tuple[float, ...]
+    recourse_kw: tuple[float, ...]
+    cost: float
+    status: PlanStatus
+    withdrawn_kw: float = 0.0
+    """Reserve of the first interval that was awarded and is given up."""
+    warnings: tuple[str, ...] = ()
+
+    def as_offer(self) -> Offer:
+        return Offer(
+            start=self.start,
+            reserve_kw=self.reserve_kw,
+            on=self.on,
+            status=self.status,
+            warnings=self.warnings,
+        )

@@ -1,0 +1,99 @@
+"""Reading a site file, and changing its keys."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+from tomlkit.exceptions import TOMLKitError
+
+from heatflex.errors import InputError
+from heatflex.site.model import Site
+
+MAX_SITE_BYTES = 1_000_000
+
+
+def load_site(path: Path | str | None = None, timezone: str | None = None) -> Site:
+    """The site in `path`, or the reference plant; `timezone` overrides the file's."""
+    site = Site() if path is None else parse_site(read_toml(Path(path)), str(path))
+    return site if timezone is None else change_site(site, {"timezone": timezone}, "--timezone")
+
+
+def parse_site(values: Mapping[str, Any], source: str) -> Site:
+    """Check `values`; `source` names them in the error."""
+    try:
+        return Site.model_validate(values)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{source}: {_explain(e)}" for e in error.errors())) from None
+
+
+def change_site(site: Site, changes: Mapping[str, Any], source: str = "change") -> Site:
+    """A copy of `site` with dotted keys, such as `tracker.kp`, set to new values."""
+    values = site.model_dump()
+    for key, value in changes.items():
+        *tables, name = key.split(".")
+        table = values
+        for part in tables:
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{source}: {_unknown_key(key)}")
+        table[name] = value
+    return parse_site(values, source)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file as editors save it: with a byte-order mark, as UTF-16, or in Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_SITE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(raw) > MAX_SITE_BYTES:
+        raise InputError(f"{path}: larger than 1 MB, so it is no settings file. Check the path.")
+    try:
+        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    try:
+        return tomlkit.parse("\n".join(text.splitlines())).unwrap()
+    except TOMLKitError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Write key = value, text in straight quotes "
+            "and decimals with a point."
+        ) from None
+
+
+def _keys(section: BaseModel, prefix: str = "") -> Iterator[str]:
+    for name, value in section:
+        yield prefix + name
+        if isinstance(value, BaseModel):
+            yield from _keys(value, f"{prefix}{name}.")
+
+
+def _unknown_key(key: str) -> str:
+    known = list(_keys(Site()))
+    name = key.lower().rpartition(".")[2]
+    misplaced = [candidate for candidate in known if candidate.rpartition(".")[2] == name]
+    nearest = get_close_matches(key.lower(), misplaced or known, n=1, cutoff=0)
+    return f"unknown key {key}. Did you mean {nearest[0]}?"
+
+
+def _explain(error: ErrorDetails) -> str:
+    key = ".".join(str(part) for part in error["loc"])
+    if error["type"] == "extra_forbidden":
+        value = error["input"]
+        return _unknown_key(f"{key}.{next(iter(value))}" if value and type(value) is dict else key)
+    if key == "format_version":
+        return f"format_version {error['input']!r} is unknown to this heatflex. Upgrade heatflex."
+    if error["type"] == "value_error":
+        return f"{key or 'site'}: {error['ctx']['error']}"
+    if error["type"] == "model_type":
+        return f"{key} is a table. Write [{key}] with its keys below."
+    return f"{key} = {error['input']!r}: {error['msg'].replace('Input should', 'it has to')}."

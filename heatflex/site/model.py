@@ -1,0 +1,51 @@
+"""The whole site file as one object."""
+
+from __future__ import annotations
+
+from difflib import get_close_matches
+from typing import Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator
+
+from heatflex.site.control import Planner, Reserve, TrackerGains
+from heatflex.site.forecasting import Forecasting
+from heatflex.site.plant import HeatPump, Tank, nameplate
+from heatflex.site.section import Section
+from heatflex_twin.parameters import PlantParameters
+
+
+class Site(Section):
+    """One heat pump, its tank and its controllers. The defaults are the reference plant."""
+
+    format_version: Literal[1] = Field(1, description="Version of this file's format.")
+    id: str = Field(
+        "reference",
+        pattern=r"^[A-Za-z0-9_-]{1,64}$",
+        description="Name in topics and telemetry: letters, digits, _ and -.",
+    )
+    timezone: str = Field("UTC", description="Zone of the market day, such as Europe/Zurich.")
+    tank: Tank = Tank()
+    heat_pump: HeatPump = HeatPump()
+    reserve: Reserve = Reserve()
+    planner: Planner = Planner()
+    tracker: TrackerGains = TrackerGains()
+    forecast: Forecasting = Forecasting()
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            nearest = get_close_matches(name, available_timezones(), n=1) or ["Europe/Zurich"]
+            raise ValueError(f"{name!r} is no time zone. Did you mean {nearest[0]}?") from None
+        return name
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def nameplate(self) -> PlantParameters:
+        """The plant as this file describes it."""
+        return nameplate(self.heat_pump, self.tank)

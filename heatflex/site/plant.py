@@ -1,0 +1,83 @@
+"""The nameplate: heat pump and tank."""
+
+from __future__ import annotations
+
+from pydantic import Field, model_validator
+
+from heatflex.site.section import Section
+from heatflex_twin.parameters import PlantParameters
+
+
+class Tank(Section):
+    """The buffer tank."""
+
+    volume_l: float = Field(2200.0, ge=50, le=1e8, description="Water volume.")
+    min_c: float = Field(28.0, ge=0, le=120, description="Lowest mean temperature.")
+    max_c: float = Field(38.0, ge=0, le=120, description="Highest mean temperature.")
+    sensors: int = Field(6, ge=1, le=50, description="Temperature sensors, evenly spaced.")
+    loss_w_per_k: float = Field(8.0, ge=0, description="Heat loss to the room.")
+    room_c: float = Field(18.0, description="Temperature of the room around the tank.")
+
+    @model_validator(mode="after")
+    def _has_a_band(self) -> Tank:
+        if self.min_c >= self.max_c:
+            raise ValueError(f"min_c ({self.min_c:g}) must be below max_c ({self.max_c:g})")
+        return self
+
+
+class HeatPump(Section):
+    """The heat pump. Powers are electric."""
+
+    cop: float = Field(3.53, ge=1, le=12, description="COP at mid power and mid tank band.")
+    min_kw: float = Field(8.2, gt=0, description="Lowest power that a plan may ask for.")
+    max_kw: float = Field(12.8, gt=0, description="Highest power that a plan may ask for.")
+    min_speed_pct: float = Field(20.0, gt=0, description="Lowest speed set point.")
+    max_speed_pct: float = Field(50.0, gt=0, description="Highest speed set point.")
+    min_speed_kw: float = Field(8.0, gt=0, description="Power at the lowest speed.")
+    max_speed_kw: float = Field(13.0, gt=0, description="Power at the highest speed.")
+    dead_time_s: float = Field(2.0, ge=0, le=60, description="Delay before a command acts.")
+    ramp_pct_per_s: float = Field(0.5, gt=0, description="Fastest change of speed.")
+    power_lag_s: float = Field(6.0, gt=0, description="Lag of power behind speed.")
+    heat_lag_s: float = Field(60.0, gt=0, description="Lag of heat behind power.")
+    start_hold_s: float = Field(
+        300.0, ge=0, le=900, description="Time at the lowest speed after a start."
+    )
+    min_on_s: float = Field(1800.0, ge=0, le=14400, description="Shortest run.")
+    min_off_s: float = Field(1500.0, ge=0, le=14400, description="Shortest pause.")
+    cutout_c: float = Field(45.0, description="Outlet temperature that stops the compressor.")
+
+    @model_validator(mode="after")
+    def _ranges_nest(self) -> HeatPump:
+        self.require_ascending("min_speed_kw", "min_kw", "max_kw", "max_speed_kw")
+        if self.min_speed_pct >= self.max_speed_pct or self.min_speed_kw >= self.max_speed_kw:
+            raise ValueError("speed and power must both rise from min_speed to max_speed")
+        return self
+
+
+def nameplate(heat_pump: HeatPump, tank: Tank) -> PlantParameters:
+    """The plant as the site file describes it."""
+    size = (heat_pump.min_speed_kw + heat_pump.max_speed_kw) / 21.0
+    reference = PlantParameters()
+    return PlantParameters(
+        volume_l=tank.volume_l,
+        sensors=tank.sensors,
+        loss_w_per_k=tank.loss_w_per_k,
+        room_c=tank.room_c,
+        full_supply_c=tank.min_c,
+        cop=heat_pump.cop,
+        cop_reference_c=(tank.min_c + tank.max_c - reference.lift_k) / 2,
+        cop_reference_kw=reference.cop_reference_kw * size,
+        cop_loss_per_kw=reference.cop_loss_per_kw / size,
+        power_noise_kw=reference.power_noise_kw * size,
+        min_speed_pct=heat_pump.min_speed_pct,
+        max_speed_pct=heat_pump.max_speed_pct,
+        min_speed_kw=heat_pump.min_speed_kw,
+        max_speed_kw=heat_pump.max_speed_kw,
+        dead_time_s=heat_pump.dead_time_s,
+        ramp_pct_per_s=heat_pump.ramp_pct_per_s,
+        power_lag_s=heat_pump.power_lag_s,
+        heat_lag_s=heat_pump.heat_lag_s,
+        start_hold_s=heat_pump.start_hold_s,
+        cutout_c=heat_pump.cutout_c,
+        cutout_pause_s=heat_pump.min_off_s,
+    )

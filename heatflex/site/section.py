@@ -1,0 +1,22 @@
+"""The base of every table in the site file."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Section(BaseModel):
+    """A field's description becomes its comment in the site file and its row in the docs."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, protected_namespaces=()
+    )
+
+    def require_ascending(self, *names: str) -> None:
+        """Refuse values that do not rise in the order of `names`."""
+        for lower, upper in pairwise(names):
+            low, high = getattr(self, lower), getattr(self, upper)
+            if low > high:
+                raise ValueError(f"{lower} ({low:g}) must not exceed {upper} ({high:g})")

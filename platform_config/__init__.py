@@ -1,0 +1,1 @@
+"""Reference configuration that ships with the package."""

@@ -1,0 +1,33 @@
+"""Compilation of inner loops, cached on disk."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+
+def compiled(*callees: ModuleType) -> Callable[[Kernel], Kernel]:
+    """Compile a function that calls compiled code in the modules `callees`.
+
+    Numba's cache notices changes in the function's own file only. The callees' source goes into
+    the cache file's name, so that a change there is never answered with old machine code.
+    """
+    source = b"".join(Path(inspect.getfile(module)).read_bytes() for module in callees)
+
+    def decorate(function: Kernel) -> Kernel:
+        if callees:
+            function.__qualname__ += "_" + hashlib.sha256(source).hexdigest()[:8]
+        try:
+            return cast(Kernel, numba.njit(cache=True)(function))
+        except RuntimeError:  # No folder to cache in: a read-only install, a user without a home.
+            return cast(Kernel, numba.njit(function))
+
+    return decorate

@@ -1,0 +1,49 @@
+"""Everything that defines one simulated plant."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+# Makes 2,200 l move by the paper's 0.0978 K per kW and quarter-hour.
+WATER_KJ_PER_L_K = 900 / 0.0978 / 2200
+
+
+class PlantParameters(NamedTuple):
+    """A named tuple, so that compiled code can read it. The defaults are the reference plant."""
+
+    volume_l: float = 2200.0
+    layers: int = 6
+    sensors: int = 6
+    loss_w_per_k: float = 8.0
+    room_c: float = 18.0
+    lift_k: float = 5.0
+    """The heat pump warms its water, and the building cools its water, by this much."""
+    full_supply_c: float = 28.0
+    supply_fade_k: float = 5.0
+    """The building gets nothing when the top is this far below `full_supply_c`."""
+
+    cop: float = 3.53
+    cop_reference_c: float = 30.5
+    cop_reference_kw: float = 10.5
+    cop_loss_per_k: float = 0.02
+    cop_loss_per_kw: float = 0.01
+
+    min_speed_pct: float = 20.0
+    max_speed_pct: float = 50.0
+    min_speed_kw: float = 8.0
+    max_speed_kw: float = 13.0
+    dead_time_s: float = 2.0
+    ramp_pct_per_s: float = 0.5
+    power_lag_s: float = 6.0
+    heat_lag_s: float = 60.0
+    start_hold_s: float = 300.0
+    cutout_c: float = 45.0
+    cutout_pause_s: float = 1500.0
+
+    power_noise_kw: float = 0.2
+    temperature_noise_k: float = 0.1
+    heat_meter_std: float = 0.02
+
+    @property
+    def capacity_kj_per_k(self) -> float:
+        return self.volume_l * WATER_KJ_PER_L_K
