@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
+from heatflex.site.calibration import Calibration
 from heatflex.site.control import Planner, Reserve, TrackerGains
 from heatflex.site.forecasting import Forecasting
 from heatflex.site.plant import HeatPump, Tank, nameplate
@@ -27,6 +28,7 @@ class Site(Section):
     timezone: str = Field("UTC", description="Zone of the market day, such as Europe/Zurich.")
     tank: Tank = Tank()
     heat_pump: HeatPump = HeatPump()
+    calibration: Calibration = Calibration()
     reserve: Reserve = Reserve()
     planner: Planner = Planner()
     tracker: TrackerGains = TrackerGains()
