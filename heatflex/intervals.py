@@ -9,6 +9,10 @@ INTERVAL_S = 900
 INTERVAL = timedelta(seconds=INTERVAL_S)
 PLAN_LEAD_S = 300
 PLAN_LEAD = timedelta(seconds=PLAN_LEAD_S)
+LOOK_PAST_MIDNIGHT = 16
+SAMPLE_S = 10
+"""Results are recorded and scored at this step."""
+SAMPLES_PER_INTERVAL = INTERVAL_S // SAMPLE_S
 
 
 def utc(time_s: float) -> datetime:
@@ -29,3 +33,12 @@ def intervals_to_midnight(start: datetime, zone: ZoneInfo) -> int:
     """Quarter-hours left in the market day: 92, 96 or 100 from its start."""
     tomorrow = start.astimezone(zone).date() + timedelta(days=1)
     return intervals_between(start, day_start(tomorrow, zone))
+
+
+def intervals_since_midnight(start: datetime, zone: ZoneInfo) -> int:
+    return intervals_between(day_start(start.astimezone(zone).date(), zone), start)
+
+
+def forecast_intervals(start: datetime, zone: ZoneInfo) -> int:
+    """How far the planners look: to midnight, and on into the night to value the tank's heat."""
+    return intervals_to_midnight(start, zone) + LOOK_PAST_MIDNIGHT

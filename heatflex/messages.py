@@ -51,8 +51,8 @@ class PlantState(Message):
     tank_c: float
     cop: float
     running: bool = False
-    locked_s: float = 0.0
-    """How much longer the minimum on or off time keeps the compressor as it is."""
+    since_switch_s: float | None = None
+    """Time since the compressor last started or stopped; None if no switch was seen."""
     cop_ahead: tuple[float, ...] = ()
     """COP by interval, where it follows the weather; `cop` holds where this is empty."""
     max_kw_ahead: tuple[float, ...] = ()
@@ -61,6 +61,20 @@ class PlantState(Message):
     """The calibrated volume, where the site frees it."""
     cop_std: float = 0.0
     warnings: tuple[str, ...] = ()
+
+
+class SignalStatistics(Message):
+    """What the signal has been like, and how well the plant has followed it."""
+
+    intervals: int = 0
+    """Quarter-hours of signal behind these figures."""
+    mean: float = 0.0
+    sum_variance: tuple[float, ...] = ()
+    """Variance of the sum of 1, 2, 3, ... quarter-hour means in a row."""
+    mean_magnitude: float = 0.0
+    miss_kw: float | None = None
+    miss_per_reserve: float = 0.0
+    """The mean distance from the requested power is `miss_kw + miss_per_reserve * reserve`."""
 
 
 class Offer(Message):

@@ -1,0 +1,1 @@
+"""Runs on the twin, and how their results are counted."""

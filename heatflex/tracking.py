@@ -1,0 +1,205 @@
+"""Level 3: the PI controller that makes the compressor follow base load plus signal.
+
+`control` is plain Python on plain records. An agent calls it as it stands; the simulation
+compiles the very same function into its inner loop.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heatflex.intervals import INTERVAL_S
+from heatflex.messages import Plan
+from heatflex.site import Site
+
+PERIOD_S = 0.5
+
+_STATE = np.dtype(
+    [
+        ("on", "?"),
+        ("seen_running", "?"),
+        ("has_seen", "?"),
+        ("switched_s", "f8"),
+        ("integral_pct", "f8"),
+        ("base_kw", "f8"),
+        ("reserve_kw", "f8"),
+        ("target_kw", "f8"),
+    ],
+    align=True,
+)
+
+
+class Settings(NamedTuple):
+    kp: float
+    ki: float
+    windup_limit_pct: float
+    min_speed_pct: float
+    max_speed_pct: float
+    min_kw: float
+    max_kw: float
+    early_start_s: float
+    min_on_s: float
+    min_off_s: float
+    min_c: float
+    max_c: float
+
+
+class Schedule(NamedTuple):
+    """The plan in force, by quarter-hour from `start_s`."""
+
+    start_s: float
+    firm_index: int
+    """The last interval that the dispatcher has decided for good."""
+    on: NDArray[np.bool_]
+    base_kw: NDArray[np.float64]
+    reserve_kw: NDArray[np.float64]
+
+
+class Command(NamedTuple):
+    speed_pct: float
+    """The set point in whole percent; 0 for off."""
+    base_kw: float
+    reserve_kw: float
+    target_kw: float
+
+
+def control(
+    settings: Settings,
+    state: Any,
+    schedule: Schedule,
+    time_s: float,
+    signal: float,
+    electric_kw: float,
+    speed_pct: float,
+    tank_c: float,
+) -> float:
+    """One step: update `state` and return the speed set point. A missing input is NaN."""
+    _notice_switch(state, time_s, speed_pct)
+    index = math.floor((time_s - schedule.start_s) / INTERVAL_S)
+    if 0 <= index < len(schedule.on):
+        wanted = schedule.on[index]
+        state.base_kw, state.reserve_kw = schedule.base_kw[index], schedule.reserve_kw[index]
+    else:
+        wanted = _thermostat(settings, state, tank_c)
+    _switch(settings, state, time_s, wanted or _starts_early(settings, schedule, time_s, index))
+
+    if not state.on:
+        state.target_kw = 0.0
+        return 0.0
+    request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
+    # Equation 1. Before an early start's interval, or held on by the minimum time, it idles.
+    state.target_kw = state.base_kw + request * state.reserve_kw if wanted else settings.min_kw
+    return _pi(settings, state, electric_kw, speed_pct)
+
+
+def _notice_switch(state: Any, time_s: float, speed_pct: float) -> None:
+    """Minimum times count from what the compressor did, a cut-out included."""
+    if math.isnan(speed_pct):
+        return
+    running = speed_pct > 0
+    if not state.has_seen:
+        state.on = running
+        state.integral_pct = speed_pct
+    elif running != state.seen_running:
+        state.on = running
+        state.switched_s = time_s
+    state.has_seen = True
+    state.seen_running = running
+
+
+def _thermostat(settings: Settings, state: Any, tank_c: float) -> bool:
+    """Without a plan, keep the tank in the middle of its band."""
+    share = (tank_c - settings.min_c) / (settings.max_c - settings.min_c)
+    wanted = state.on if math.isnan(share) else share < (0.8 if state.on else 0.2)
+    load = 0.5 if math.isnan(share) else min(1.0, max(0.0, 1.5 - 2.5 * share))
+    state.base_kw = settings.min_kw + load * (settings.max_kw - settings.min_kw) if wanted else 0.0
+    state.reserve_kw = 0.0
+    return wanted
+
+
+def _starts_early(settings: Settings, schedule: Schedule, time_s: float, index: int) -> bool:
+    following = index + 1
+    if not 0 <= following < len(schedule.on) or not schedule.on[following]:
+        return False
+    # A start binds for the minimum run, so a plan that may yet change does not justify one.
+    certain = following <= schedule.firm_index or schedule.reserve_kw[following] > 0
+    return certain and schedule.start_s + following * INTERVAL_S - time_s <= settings.early_start_s
+
+
+def _switch(settings: Settings, state: Any, time_s: float, wanted: bool) -> None:
+    minimum_s = settings.min_on_s if state.on else settings.min_off_s
+    if wanted != state.on and time_s - state.switched_s >= minimum_s:
+        state.on = wanted
+        state.switched_s = time_s
+        state.integral_pct = settings.min_speed_pct
+
+
+def _pi(settings: Settings, state: Any, electric_kw: float, speed_pct: float) -> float:
+    error_kw = 0.0 if math.isnan(electric_kw) else state.target_kw - electric_kw
+    free_pct = state.integral_pct + settings.kp * error_kw
+    set_pct = min(settings.max_speed_pct, max(settings.min_speed_pct, free_pct))
+    # The paper's two anti-windup rules: at a speed limit, and while the ramp lags behind.
+    pushing_limit = (free_pct - set_pct) * error_kw > 0
+    lagging = abs(set_pct - speed_pct) > settings.windup_limit_pct
+    if not pushing_limit and not lagging:
+        state.integral_pct += settings.ki * error_kw * PERIOD_S
+    return min(settings.max_speed_pct, max(settings.min_speed_pct, math.floor(set_pct + 0.5)))
+
+
+HELPERS = (_notice_switch, _thermostat, _starts_early, _switch, _pi)
+"""What has to be compiled along with `control`."""
+
+
+class Tracker:
+    """Follows the latest plan and the signal; call `step` every `PERIOD_S`."""
+
+    def __init__(self, site: Site) -> None:
+        pump, gains = site.heat_pump, site.tracker
+        self.settings = Settings(
+            kp=gains.kp,
+            ki=gains.ki,
+            windup_limit_pct=gains.windup_limit_pct,
+            min_speed_pct=pump.min_speed_pct,
+            max_speed_pct=pump.max_speed_pct,
+            min_kw=pump.min_kw,
+            max_kw=pump.max_kw,
+            early_start_s=pump.start_hold_s,
+            min_on_s=pump.min_on_s,
+            min_off_s=pump.min_off_s,
+            min_c=site.tank.min_c,
+            max_c=site.tank.max_c,
+        )
+        self.state = np.zeros(1, _STATE).view(np.recarray)
+        self.state[0].switched_s = -math.inf
+        self.schedule = Schedule(0.0, 0, np.zeros(0, bool), np.zeros(0), np.zeros(0))
+
+    def follow(self, plan: Plan) -> None:
+        """Let `plan` take over from its start. One older than the plan in force is ignored."""
+        old = self.schedule
+        first = round((plan.start.timestamp() - old.start_s) / INTERVAL_S)
+        if first < old.firm_index:
+            return
+        # A plan comes ahead of time, so the interval before it is still running.
+        kept = slice(first - 1, first) if 0 < first <= len(old.on) else slice(0)
+        count = len(old.on[kept])
+        self.schedule = Schedule(
+            start_s=plan.start.timestamp() - count * INTERVAL_S,
+            firm_index=count,
+            on=np.concatenate([old.on[kept], np.array(plan.on, bool)]),
+            base_kw=np.concatenate([old.base_kw[kept], plan.base_kw]),
+            reserve_kw=np.concatenate([old.reserve_kw[kept], plan.reserve_kw]),
+        )
+
+    def step(
+        self, time_s: float, signal: float, electric_kw: float, speed_pct: float, tank_c: float
+    ) -> Command:
+        """The command for now. `signal` has the inside sign; a missing value is NaN."""
+        state = self.state[0]
+        set_pct = control(
+            self.settings, state, self.schedule, time_s, signal, electric_kw, speed_pct, tank_c
+        )
+        return Command(*map(float, (set_pct, state.base_kw, state.reserve_kw, state.target_kw)))
