@@ -1,0 +1,117 @@
+"""The frame of every report. All text is escaped, and the same input gives the same bytes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Literal
+
+import jinja2
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+from heatflex.report.charts import STYLE, packed
+
+Tone = Literal["plain", "good", "warn", "bad"]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A table cell that stands out."""
+
+    text: str
+    tone: Tone = "plain"
+
+
+class Page:
+    """Labels, verdict and headline figures stand on top; the rest follows in the order added."""
+
+    def __init__(self, title: str, subtitle: str = "", labels: Iterable[str] = ()) -> None:
+        """`labels` say what a reader must not miss, such as "Synthetic inputs"."""
+        self._head: dict[str, Any] = {"title": title, "subtitle": subtitle, "labels": list(labels)}
+        self._headlines: list[dict[str, str]] = []
+        self._blocks: list[dict[str, Any]] = []
+        self._charts: list[dict[str, Any]] = []
+
+    def verdict(self, word: str, reasons: Iterable[str], tone: Tone) -> None:
+        self._head["verdict"] = {"word": word, "reasons": list(reasons), "tone": tone}
+
+    def headline(
+        self, label: str, value: str, unit: str = "", detail: str = "", tone: Tone = "plain"
+    ) -> None:
+        self._headlines.append(
+            {"label": label, "value": value, "unit": unit, "detail": detail, "tone": tone}
+        )
+
+    def warnings(self, lines: Iterable[str]) -> None:
+        self._add_list("Warnings", "warn", lines)
+
+    def notes(self, lines: Iterable[str]) -> None:
+        self._add_list("Notes", "plain", lines)
+
+    def heading(self, text: str) -> None:
+        self._blocks.append({"kind": "heading", "text": text})
+
+    def text(self, text: str) -> None:
+        self._blocks.append({"kind": "text", "text": text})
+
+    def table(
+        self,
+        header: Sequence[str],
+        rows: Iterable[Sequence[str | Cell]],
+        caption: str = "",
+        text_columns: int = 1,
+    ) -> None:
+        """Columns after the first `text_columns` are set to the right, as numbers are."""
+        cells = [[c if isinstance(c, Cell) else Cell(c) for c in row] for row in rows]
+        self._blocks.append(
+            {
+                "kind": "table",
+                "header": header,
+                "rows": cells,
+                "caption": caption,
+                "text_columns": text_columns,
+            }
+        )
+
+    def chart(self, figure: go.Figure, title: str, caption: str = "", link: str = "") -> None:
+        """Time charts with the same `link` zoom together."""
+        self._blocks.append(
+            {
+                "kind": "chart",
+                "number": len(self._charts),
+                "title": title,
+                "caption": caption,
+                "height": figure.layout.height or 320,
+                "link": link,
+                "leads": bool(link) and all(chart["link"] != link for chart in self._charts),
+            }
+        )
+        self._charts.append(packed(figure) | {"link": link})
+
+    def write(self, path: Path) -> None:
+        templates = jinja2.Environment(
+            autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+        )
+        templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "sort_keys": True}
+        text = templates.from_string(_asset("page.html.j2")).render(
+            self._head,
+            headlines=self._headlines,
+            blocks=self._blocks,
+            figures={"style": STYLE, "charts": self._charts},
+            css=_asset("page.css"),
+            scripts=[get_plotlyjs(), _asset("page.js")] if self._charts else [],
+        )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # A file name from the command line may hold bytes that are not UTF-8.
+        path.write_bytes(text.encode("utf-8", errors="replace"))
+
+    def _add_list(self, title: str, tone: Tone, lines: Iterable[str]) -> None:
+        if listed := list(lines):
+            self._blocks.append({"kind": "list", "title": title, "tone": tone, "lines": listed})
+
+
+def _asset(name: str) -> str:
+    return files("heatflex.report").joinpath(name).read_text(encoding="utf-8")
