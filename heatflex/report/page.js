@@ -14,6 +14,7 @@
     constructor(runs) {
       let now = 0;
       this.ms = runs.flatMap(([step, count]) => Array.from({ length: count }, () => (now += step)));
+      this.ascend = runs.slice(1).every(([step]) => step >= 0);
     }
   }
 
@@ -49,7 +50,7 @@
   }
 
   const isLong = (trace) =>
-    trace.x instanceof Times && trace.x.ms.length > MOST_POINTS && trace.mode === "lines" &&
+    trace.x?.ascend && trace.x.ms.length > MOST_POINTS && trace.mode === "lines" &&
     trace.y instanceof Float32Array && !(trace.text ?? trace.hovertext ?? trace.customdata);
 
   function inView(trace, view) {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime, time, timedelta
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, Literal
@@ -111,6 +112,23 @@ class Page:
     def _add_list(self, title: str, tone: Tone, lines: Iterable[str]) -> None:
         if listed := list(lines):
             self._blocks.append({"kind": "list", "title": title, "tone": tone, "lines": listed})
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    return f"{100 * share:.{decimals}f}"
+
+
+def period(start: datetime, end: datetime) -> str:
+    """Such as "1 Feb 2011 to 10 Feb 2011 (Europe/Copenhagen)", with the hours where they matter."""
+    whole_days = start.time() == end.time() == time()
+    if whole_days:
+        end -= timedelta(seconds=1)
+    first, last = (f"{moment.day} {moment:%b %Y}" for moment in (start, end))
+    if whole_days:
+        text = first if first == last else f"{first} to {last}"
+    else:
+        text = f"{first}, {start:%H:%M} to {'' if first == last else f'{last}, '}{end:%H:%M}"
+    return f"{text} ({start.tzinfo})"
 
 
 def _asset(name: str) -> str:

@@ -4,15 +4,145 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from heatflex.report.page import Page
-from heatflex.study.results import Results
+import pandas as pd
+
+from heatflex.intervals import INTERVAL, INTERVAL_S, SAMPLE_S
+from heatflex.market.score import QUALIFYING_SCORE, STAYING_SCORE
+from heatflex.report.page import Cell, Page, Tone, percent, period
+from heatflex.report.run_charts import add_tracking_charts, add_whole_run_charts
+from heatflex.study.results import Results, Summary
+
+_TOLERABLE_UNSERVED_SHARE = 0.005
+_TOLERABLE_VIOLATION_KH_PER_DAY = 1.0
+_RELIABLE_DELIVERED_SHARE = 0.9
+_HOURS_PER_INTERVAL = INTERVAL_S / 3600
 
 
 def write_run_report(results: Results, path: Path) -> None:
-    summary = results.summary
-    page = Page("Run report", labels=["Synthetic inputs"] if summary.synthetic else [])
-    page.headline("Flexible share", f"{100 * summary.flexible_share:.1f}", "%")
-    page.headline("Score", f"{summary.score:.2f}")
-    page.warnings(summary.warnings)
-    page.notes(summary.notes)
+    site, summary, index = results.site, results.summary, results.intervals.index
+    labels = ["Synthetic inputs"] if summary.synthetic else []
+    if any("plant is simulated" in note for note in summary.notes):
+        labels.append("Simulated plant")
+    when = period(index[0], index[-1] + INTERVAL)
+    page = Page("Run report", f"Site {site.id} · {when} · policy {summary.policy}", labels)
+
+    _add_headlines(page, summary)
+    page.warnings(
+        text if count == 1 else f"{text} ({count} times)"
+        for text, count in summary.warnings.items()
+    )
+    page.notes(_notes(results))
+    add_whole_run_charts(page, results)
+    add_tracking_charts(page, results)
+    _add_totals(page, results)
+    _add_days(page, results)
     page.write(path)
+
+
+def _score_tone(score: float) -> Tone:
+    if score >= QUALIFYING_SCORE:
+        return "good"
+    return "warn" if score >= STAYING_SCORE else "bad"
+
+
+def _add_headlines(page: Page, summary: Summary) -> None:
+    page.headline("Flexible share", percent(summary.flexible_share), "%", "of the electricity used")
+    if summary.offered_kwh:
+        detail = f"of {summary.offered_kwh:,.1f} kW·h offered"
+        tone: Tone = "plain" if summary.delivered_share >= _RELIABLE_DELIVERED_SHARE else "warn"
+        page.headline("Reserve delivered", percent(summary.delivered_share), "%", detail, tone)
+    else:
+        page.headline("Reserve delivered", "–", detail="none was offered")
+    if summary.scored_hours:
+        detail = f"{QUALIFYING_SCORE:.2f} qualifies"
+        page.headline("Score", f"{summary.score:.2f}", "", detail, _score_tone(summary.score))
+    else:
+        page.headline("Score", "–", detail="no hour was scored")
+
+    unserved, violation = summary.unserved_share, summary.band_violation_kh_per_day
+    tone = "bad" if unserved >= _TOLERABLE_UNSERVED_SHARE else "plain"
+    page.headline("Unserved heat", percent(unserved, 2), "%", "of the demand", tone)
+    tone = "warn" if violation >= _TOLERABLE_VIOLATION_KH_PER_DAY else "plain"
+    page.headline("Band violation", f"{violation:.2f}", "K·h", "a day, of the tank's mean", tone)
+    page.headline("Starts", f"{summary.starts_per_day:.1f}", "", "a day")
+    detail = f"for {summary.heat_kwh:,.0f} kWh of heat"
+    page.headline("Electricity", f"{summary.electric_kwh:,.0f}", "kWh", detail)
+
+
+def _notes(results: Results) -> list[str]:
+    notes = list(results.summary.notes)
+    if results.summary.synthetic:
+        notes.insert(0, "Demand, weather and signal are synthetic: they describe no real building.")
+    index = results.intervals.index
+    if (index.tz_localize(None) - index.tz_convert(None)).nunique() > 1:
+        notes.append(
+            "The clock changes during this run. The charts bridge a skipped hour, "
+            "and fit both passes of a repeated hour into one."
+        )
+    return notes
+
+
+def _add_totals(page: Page, results: Results) -> None:
+    summary, heat_pump = results.summary, results.site.heat_pump
+
+    def shortest(length_s: float | None, least_s: float) -> Cell:
+        if length_s is None:
+            return Cell("–")
+        too_short = length_s < least_s - SAMPLE_S
+        text = f"{length_s / 60:,.0f} min (at least {least_s / 60:.0f})"
+        return Cell(text, "bad" if too_short else "plain")
+
+    cop = f"{summary.heat_kwh / summary.electric_kwh:.2f}" if summary.electric_kwh else "–"
+    page.heading("Totals")
+    page.table(
+        ["Figure", "Value"],
+        [
+            ["Heat demanded", f"{summary.demand_kwh:,.1f} kWh"],
+            ["Heat served", f"{summary.served_kwh:,.1f} kWh"],
+            ["Heat lost from the tank", f"{summary.lost_kwh:,.1f} kWh"],
+            ["Mean COP", cop],
+            ["Reserve delivered", f"{summary.delivered_kwh:,.1f} kW·h"],
+            ["Reserve withdrawn", f"{summary.withdrawn_kwh:,.1f} kW·h"],
+            ["Net cost, at the site's prices", f"{summary.net_cost:,.1f}"],
+            ["Compressor travel", f"{summary.travel_pct_per_day:,.0f} % a day"],
+            ["Shortest run", shortest(summary.shortest_run_s, heat_pump.min_on_s)],
+            ["Shortest pause", shortest(summary.shortest_pause_s, heat_pump.min_off_s)],
+            [
+                "Fallback plans",
+                Cell(str(summary.fallback_plans), "warn" if summary.fallback_plans else "plain"),
+            ],
+        ],
+    )
+
+
+def _add_days(page: Page, results: Results) -> None:
+    intervals, scores = results.intervals, results.scores
+    by_day = intervals.groupby(intervals.index.date)
+    if len(by_day) < 2:
+        return
+    days = by_day.sum() * _HOURS_PER_INTERVAL
+    weights = scores["reserve_kw"].groupby(scores.index.date).sum()
+    weighted = (scores["composite"] * scores["reserve_kw"]).groupby(scores.index.date).sum()
+    days = days.assign(
+        score=weighted / weights, low_c=by_day["tank_c"].min(), high_c=by_day["tank_c"].max()
+    )
+    page.heading("Day by day")
+    page.table(
+        [
+            *("Day", "Demand, kWh", "Unserved, kWh", "Electricity, kWh", "Offered, kW·h"),
+            *("Delivered, kW·h", "Score", "Tank, °C"),
+        ],
+        (
+            [
+                f"{day.Index}".replace("-", "\N{NON-BREAKING HYPHEN}"),
+                f"{day.demand_kw:,.0f}",
+                f"{max(0.0, day.demand_kw - day.served_kw):,.1f}",
+                f"{day.electric_kw:,.0f}",
+                f"{day.offered_kw:,.1f}",
+                f"{day.delivered_kw:,.1f}",
+                "–" if pd.isna(day.score) else f"{day.score:.2f}",
+                f"{day.low_c:.1f} to {day.high_c:.1f}",
+            ]
+            for day in days.itertuples()
+        ),
+    )

@@ -1,0 +1,219 @@
+"""The paper's two result figures: the whole run, and two hours of tracking."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from numpy.typing import ArrayLike
+from plotly.colors import sample_colorscale
+
+from heatflex.intervals import INTERVAL, SAMPLE_S
+from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS, STAYING_SCORE
+from heatflex.report.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    band,
+    clock,
+    faded,
+    limit,
+    line,
+    time_chart,
+)
+from heatflex.report.page import Page, period
+from heatflex.study.results import Results
+
+_HOUR = pd.Timedelta(hours=1)
+_MOST_POWER_POINTS = 90_000
+_POWER_STEPS_S = (SAMPLE_S, 30, 60, 180, 300, 900)
+_FORECAST_HOURS = 4
+_MOST_LAYERS = 8
+_LAYER_COLOURS = ["rgb(214,96,77)", "rgb(226,180,90)", "rgb(67,147,195)"]
+
+
+def add_whole_run_charts(page: Page, results: Results) -> None:
+    page.heading("The whole run")
+    step_s = next(
+        (s for s in _POWER_STEPS_S if len(results.tracking) * SAMPLE_S / s <= _MOST_POWER_POINTS),
+        _POWER_STEPS_S[-1],
+    )
+    power = "Metered every 10 s." if step_s == SAMPLE_S else f"Means over {step_s} s."
+    for figure, title, caption in (
+        (_demand(results), "Heat demand", "Drag across any chart to zoom; double-click to return."),
+        (_reserves(results.intervals), "Reserves", ""),
+        (_tank(results), "Tank temperature", "The limits hold for the mean."),
+        (_power(results, step_s), "Electric power", power),
+        (_score(results), "Performance score", "An hour without a reserve has none."),
+    ):
+        page.chart(figure, title, caption, link="run")
+
+
+def add_tracking_charts(page: Page, results: Results) -> None:
+    page.heading("Tracking")
+    if results.scores.empty:
+        page.text("No hour had both a reserve and a signal, so there was nothing to track.")
+        return
+    first = _typical_start(results)
+    samples = results.tracking[first : first + 2 * _HOUR - pd.Timedelta(seconds=SAMPLE_S)]
+    end = samples.index[-1] + pd.Timedelta(seconds=SAMPLE_S)
+    chosen = " These hours score closest to the run as a whole." if len(results.scores) > 2 else ""
+    page.text(f"{period(first, end)}.{chosen}")
+
+    x = clock(samples.index)
+    signal, base_kw, reserve_kw, electric_kw = (samples[name] for name in samples.columns[:4])
+    requested_kw = base_kw + signal.fillna(0) * reserve_kw
+    power = time_chart("kW", 260)
+    power.add_traces(
+        band("Reserve band", x, base_kw - reserve_kw, base_kw + reserve_kw, GREEN, "hv")
+    )
+    power.add_traces([line("Requested", x, requested_kw, ORANGE), line("Metered", x, electric_kw)])
+    page.chart(power, "Electric power", link="tracking")
+    asked = time_chart("", 150).add_trace(line("Signal", x, signal, PURPLE))
+    asked.update_layout(showlegend=False, yaxis_range=[-1.1, 1.1], margin_t=8)
+    page.chart(asked, "Regulation signal", "+1 asks for more consumption.", link="tracking")
+    error = time_chart("kW", 150).add_trace(line("Error", x, electric_kw - requested_kw, RED, 1))
+    error.update_layout(showlegend=False, margin_t=8)
+    page.chart(error, "Tracking error", "Metered less requested power.", link="tracking")
+    page.chart(_score_parts(results.scores, first, end), "Parts of the score", link="tracking")
+
+
+def _typical_start(results: Results) -> pd.Timestamp:
+    """Of the pairs of hours that are well filled with reserves, the one with the usual score."""
+    index = results.intervals.index
+    hours = _hourly(results.scores, index[0], index[-1] + INTERVAL)
+    if len(hours) <= 2:
+        return index[0]
+    pairs = hours.rolling(2, min_periods=1).mean().shift(-1).iloc[:-1]
+    held = (results.intervals["offered_kw"] > 0).rolling(8, min_periods=1).sum().shift(-7)
+    held = held.reindex(pairs.index).fillna(0).where(pairs["composite"].notna())
+    filled = pairs[held >= 0.75 * held.max()]
+    return (filled["composite"] - results.summary.score).abs().idxmin()
+
+
+def _hourly(scores: pd.DataFrame, first: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+    return scores.reindex(pd.date_range(first, end, freq="h", inclusive="left"))
+
+
+def _edges(index: pd.DatetimeIndex, end: pd.Timestamp | None = None) -> ArrayLike:
+    return clock(index.append(pd.DatetimeIndex([index[-1] + INTERVAL if end is None else end])))
+
+
+def _held(values: ArrayLike) -> ArrayLike:
+    """Repeat the last value, so that its step reaches the last edge."""
+    return np.pad(np.asarray(values, float), (0, 1), mode="edge")
+
+
+def _steps(name: str, x: ArrayLike, y: ArrayLike, colour: str, width: float = 1.5) -> go.Scatter:
+    return line(name, x, _held(y), colour, width, shape="hv")
+
+
+def _area(name: str, x: ArrayLike, y: ArrayLike, colour: str, opacity: float) -> go.Scatter:
+    return _steps(name, x, y, colour, 0).update(fill="tozeroy", fillcolor=faded(colour, opacity))
+
+
+def _demand(results: Results) -> go.Figure:
+    table = results.intervals
+    x = _edges(table.index)
+    figure = time_chart("kW", 230)
+    for number, lane_kw in enumerate(_forecast_lanes(results)):
+        lane = _steps(f"Next {_FORECAST_HOURS} hours", x, lane_kw, faded(GREY, 0.45), 1)
+        figure.add_trace(lane.update(legendgroup="fan", showlegend=number == 0, hoverinfo="skip"))
+    figure.add_trace(_steps("Midnight forecast", x, table["day_ahead_kw"], ORANGE))
+    figure.add_trace(_steps("15-minute forecast", x, table["forecast_kw"], BLUE, 1))
+    figure.add_trace(_steps("Demand", x, table["demand_kw"], INK))
+    unserved_kw = table["demand_kw"] - table["served_kw"]
+    if (unserved_kw > 0.01 * table["demand_kw"].max()).any():
+        figure.add_trace(_area("Unserved", x, unserved_kw, RED, 0.7))
+    return figure.update_layout(legend_traceorder="reversed")
+
+
+def _forecast_lanes(results: Results) -> np.ndarray:
+    """Each hour's corrected forecast, dealt out to lines in which they do not overlap."""
+    index = results.intervals.index
+    lanes = np.full((_FORECAST_HOURS, len(index)), np.nan)
+    for hour, start in enumerate(index[::4].tz_convert("UTC").to_pydatetime()):
+        ahead = lanes[hour % _FORECAST_HOURS, 4 * hour :][: 4 * _FORECAST_HOURS - 1]
+        heat_kw = results.journal.forecasts.get(start, ahead)[: len(ahead)]
+        ahead[: len(heat_kw)] = heat_kw
+    return lanes
+
+
+def _reserves(table: pd.DataFrame) -> go.Figure:
+    x = _edges(table.index)
+    figure = time_chart("kW", 170).update_yaxes(rangemode="nonnegative")
+    return figure.add_traces(
+        [
+            _area("Offered", x, table["offered_kw"], GREY, 0.4),
+            _area("Delivered", x, table["delivered_kw"], GREEN, 0.8),
+            _area("Withdrawn", x, table["withdrawn_kw"], RED, 0.8),
+        ]
+    )
+
+
+def _tank(results: Results) -> go.Figure:
+    table, tank = results.intervals, results.site.tank
+    x = clock(table.index + INTERVAL)
+    layers = table.filter(regex=r"^tank_\d+_c$")
+    count = len(layers.columns)
+    shown = np.unique(np.linspace(0, count - 1, min(count, _MOST_LAYERS)).round().astype(int))
+    figure = time_chart("°C", 240)
+    for layer in shown if count > 1 else []:
+        name = {0: "Top", count - 1: "Bottom"}.get(layer, f"Sensor {layer + 1}")
+        colour = sample_colorscale(_LAYER_COLOURS, [layer / (count - 1)])[0]
+        trace = line(name, x, layers.iloc[:, layer], colour, 1)
+        figure.add_trace(trace.update(opacity=0.65, showlegend=bool(layer in (0, count - 1))))
+    figure.add_trace(line("Mean", x, table["tank_c"], INK, 2))
+    if len(table) == 1:
+        figure.update_traces(mode="markers")
+    limit(figure, tank.min_c, "Limits", INK)
+    limit(figure, tank.max_c, colour=INK)
+    return figure
+
+
+def _power(results: Results, step_s: int) -> go.Figure:
+    table, tracking = results.intervals, results.tracking
+    x = _edges(table.index)
+    base_kw, reserve_kw = (
+        np.median(tracking[name].to_numpy().reshape(len(table), -1), axis=1)
+        for name in ("base_kw", "reserve_kw")
+    )
+    metered_kw = tracking["electric_kw"].resample(f"{step_s}s", origin="start").mean()
+    low_kw, high_kw = _held(base_kw - reserve_kw), _held(base_kw + reserve_kw)
+    return time_chart("kW", 240).add_traces(
+        [
+            *band("Reserve band", x, low_kw, high_kw, GREEN, "hv"),
+            line("Metered", clock(metered_kw.index), metered_kw, faded(BLUE, 0.8), 0.8),
+            _steps("Base load", x, base_kw, ORANGE),
+        ]
+    )
+
+
+def _score(results: Results) -> go.Figure:
+    index = results.intervals.index
+    hours = _hourly(results.scores, index[0], index[-1] + INTERVAL)
+    x = _edges(hours.index, index[-1] + INTERVAL)
+    figure = time_chart("", 190).update_yaxes(range=[0, 1.03])
+    figure.add_trace(_area("Hourly", x, hours["composite"].fillna(0), BLUE, 0.3))
+    figure.update_traces(hoverinfo="skip", legendgroup="hourly")
+    hourly = _steps("Hourly", x, hours["composite"], BLUE, 0)
+    figure.add_trace(hourly.update(showlegend=False, legendgroup="hourly"))
+    figure.add_trace(_steps(f"{ROLLING_HOURS}-hour mean", x, hours["rolling"].ffill(), INK))
+    limit(figure, QUALIFYING_SCORE, f"To qualify: {QUALIFYING_SCORE:.2f}", ORANGE)
+    limit(figure, STAYING_SCORE, f"To stay: {STAYING_SCORE:.2f}", RED)
+    return figure
+
+
+def _score_parts(scores: pd.DataFrame, first: pd.Timestamp, end: pd.Timestamp) -> go.Figure:
+    hours = _hourly(scores, first, end)
+    # Each hour is a line of its own, so that one without a score leaves its neighbour whole.
+    ends = [min(start + _HOUR, end) for start in hours.index]
+    x = clock(pd.DatetimeIndex([t for a, b in zip(hours.index, ends, strict=True) for t in (a, b)]))
+    figure = time_chart("", 190).update_yaxes(range=[0, 1.05])
+    for name, colour in (("delay", GREEN), ("accuracy", ORANGE), ("precision", RED)):
+        figure.add_trace(line(name.title(), x, hours[name].repeat(2), colour))
+    return figure.add_trace(line("Composite", x, hours["composite"].repeat(2), INK, 2, "dot"))
