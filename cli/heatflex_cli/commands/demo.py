@@ -1,0 +1,33 @@
+"""`heatflex demo`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from heatflex_cli import options
+from heatflex_cli.groups import grouped, site_and_policy_flags
+from heatflex_cli.runs import play_and_write
+
+if TYPE_CHECKING:
+    from heatflex.site import Site
+
+
+@grouped(site=site_and_policy_flags)
+def demo(
+    site: Site,
+    out: options.Out = Path("out/demo"),
+    days: options.Days = 3,
+    seed: options.Seed = 0,
+    twin: options.TwinFile = None,
+) -> None:
+    """Simulate a few winter days on synthetic demand and a synthetic signal."""
+    from heatflex.study.synthetic import synthetic_inputs
+
+    play_and_write(site, synthetic_inputs(site, days), days, twin, seed, out)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)

@@ -1,0 +1,41 @@
+"""`heatflex simulate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from heatflex_cli import options
+from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
+from heatflex_cli.runs import play_and_write
+
+if TYPE_CHECKING:
+    from heatflex.series import ReadOptions
+    from heatflex.site import Site
+
+
+@grouped(site=site_and_policy_flags, reading=read_flags)
+def simulate(
+    site: Site,
+    reading: ReadOptions,
+    demand: Annotated[Path, options.DEMAND],
+    signal: Annotated[Path, options.SIGNAL],
+    start: Annotated[str, options.START],
+    days: options.Days,
+    out: options.Out,
+    demand_scale: options.DemandScale = 1.0,
+    seed: options.Seed = 0,
+    twin: options.TwinFile = None,
+) -> None:
+    """Play the controllers on the twin, and write results and a report."""
+    from heatflex.study.inputs import read_inputs
+
+    first_day = options.parse_start(start)
+    inputs = read_inputs(demand, signal, first_day, site.zone, demand_scale, reading)
+    play_and_write(site, inputs, days, twin, seed, out)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(simulate)

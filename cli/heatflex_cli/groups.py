@@ -1,0 +1,82 @@
+"""Groups of flags that reach a command as one finished object."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, get_type_hints
+
+from heatflex_cli import reading
+from heatflex_cli.options import PolicyName, SiteFile, Timezone
+
+if TYPE_CHECKING:
+    from heatflex.series import ReadOptions
+    from heatflex.site import Site
+
+Command = Callable[..., None]
+
+
+def grouped(**builders: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Replace each named parameter of a command by the flags of its builder.
+
+    `@grouped(site=site_flags)` gives the command `--site` and `--timezone`, and hands it a `Site`.
+    """
+
+    def decorate(command: Command) -> Command:
+        flags = {name: _flags(builder) for name, builder in builders.items()}
+
+        @functools.wraps(command)
+        def run(**values: Any) -> None:
+            built = {
+                name: builders[name](**{flag.name: values.pop(flag.name) for flag in group})
+                for name, group in flags.items()
+            }
+            command(**values, **built)
+
+        parameters = _flags(command, *builders) + [f for group in flags.values() for f in group]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {flag.name: flag.annotation for flag in parameters}
+        return run
+
+    return decorate
+
+
+def _flags(function: Callable[..., Any], *left_out: str) -> list[inspect.Parameter]:
+    parameters = [
+        p for p in inspect.signature(function).parameters.values() if p.name not in left_out
+    ]
+    # Only these hints are resolved: the others name types whose import is put off.
+    holder = type("Hints", (), {"__annotations__": {p.name: p.annotation for p in parameters}})
+    hints = get_type_hints(holder, function.__globals__, {}, include_extras=True)
+    return [p.replace(kind=p.KEYWORD_ONLY, annotation=hints[p.name]) for p in parameters]
+
+
+def site_flags(site_file: SiteFile = None, timezone: Timezone = None) -> Site:
+    from heatflex.site import load_site
+
+    return load_site(site_file, timezone)
+
+
+def site_and_policy_flags(
+    site_file: SiteFile = None, timezone: Timezone = None, policy: PolicyName = None
+) -> Site:
+    from heatflex.site import change_site
+
+    site = site_flags(site_file, timezone)
+    return change_site(site, {"planner.policy": policy}, "--policy") if policy else site
+
+
+def read_flags(
+    column: reading.Columns = None,
+    date_order: reading.DateOrder = None,
+    decimal: reading.Decimal = None,
+    stamps: reading.Stamps = None,
+    file_timezone: reading.FileTimezone = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    missing: reading.Missing = None,
+) -> ReadOptions:
+    return reading.read_options(
+        column, date_order, decimal, stamps, file_timezone, encoding, sheet, missing
+    )

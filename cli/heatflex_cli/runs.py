@@ -1,0 +1,48 @@
+"""Playing a run for a command, and saying how it went."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from heatflex_cli.console import progress
+from heatflex_cli.options import prepare_out
+
+if TYPE_CHECKING:
+    from heatflex.site import Site
+    from heatflex.study.inputs import Inputs
+    from heatflex.study.results import Results
+
+
+def play_and_write(
+    site: Site, inputs: Inputs, days: int, twin: Path | None, seed: int, out: Path
+) -> Results:
+    from heatflex.study.output import write_results
+    from heatflex.study.simulation import simulate
+    from heatflex.twin import load_plant
+
+    plant = load_plant(site, twin)
+    prepare_out(out)
+    with progress("Simulating") as advance:
+        results = simulate(site, inputs, days, plant, seed, advance)
+    write_results(results, out)
+    print_summary(results, out)
+    return results
+
+
+def print_summary(results: Results, out: Path) -> None:
+    summary = results.summary
+    inputs = "synthetic inputs" if summary.synthetic else "your inputs"
+    figures = {
+        "Flexible share": f"{summary.flexible_share:.1%}",
+        "Delivered": f"{summary.delivered_share:.1%} of {summary.offered_kwh:.1f} kW·h offered",
+        "Score": f"{summary.score:.2f}" if summary.scored_hours else "none: no reserve was held",
+        "Band violation": f"{summary.band_violation_kh_per_day:.3f} K·h a day",
+        "Unserved heat": f"{summary.unserved_share:.2%}",
+        "Starts": f"{summary.starts_per_day:.1f} a day",
+        "Electricity": f"{summary.electric_kwh:.0f} kWh",
+        "Report": out / "report.html",
+    }
+    print(f"Policy {summary.policy} on the simulated plant, with {inputs}:")
+    for name, figure in figures.items():
+        print(f"  {name:<16}{figure}")
