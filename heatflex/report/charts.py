@@ -22,11 +22,17 @@ PURPLE = "#8461b3"
 GREY = "#8793a0"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY)
 
+_FONTS = "-apple-system, 'Segoe UI', Roboto, Arial, sans-serif"
+_TIME_TICKS = (
+    {"dtickrange": [None, 59_000], "value": "%H:%M:%S\n%a %-d %b"},
+    {"dtickrange": [59_000, 86_399_000], "value": "%H:%M\n%a %-d %b"},
+    {"dtickrange": [86_399_000, None], "value": "%-d %b\n%Y"},
+)
 _AXIS = {"gridcolor": "#e9edf1", "zeroline": False, "automargin": True, "title": {"standoff": 6}}
 STYLE = {
     "colorway": PALETTE,
-    "font": {"family": "system-ui, 'Segoe UI', Arial, sans-serif", "size": 12, "color": "#52606d"},
-    "margin": {"l": 52, "r": 12, "t": 28, "b": 24},
+    "font": {"family": _FONTS, "size": 12, "color": "#52606d"},
+    "margin": {"l": 52, "r": 12, "t": 24, "b": 36},
     "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
     "hoverlabel": {"bgcolor": "white", "bordercolor": "#d5dbe1", "font": {"color": INK}},
     "xaxis": _AXIS | {"linecolor": "#c3cbd3", "showline": True},
@@ -79,7 +85,11 @@ def time_chart(unit: str, height: int = 240) -> go.Figure:
             "height": height,
             "hovermode": "x unified",
             "showlegend": True,
-            "xaxis": {"type": "date", "hoverformat": "%a %-d %b %Y, %H:%M:%S"},
+            "xaxis": {
+                "type": "date",
+                "hoverformat": "%a %-d %b %Y, %H:%M:%S",
+                "tickformatstops": _TIME_TICKS,
+            },
             "yaxis": {"title": {"text": unit}, "hoverformat": ".2f", "fixedrange": True},
         }
     )

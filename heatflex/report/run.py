@@ -63,7 +63,7 @@ def _add_headlines(page: Page, summary: Summary) -> None:
     tone = "bad" if unserved >= _TOLERABLE_UNSERVED_SHARE else "plain"
     page.headline("Unserved heat", percent(unserved, 2), "%", "of the demand", tone)
     tone = "warn" if violation >= _TOLERABLE_VIOLATION_KH_PER_DAY else "plain"
-    page.headline("Band violation", f"{violation:.2f}", "K·h", "a day, of the tank's mean", tone)
+    page.headline("Band violation", f"{violation:.2f}", "K·h", "a day", tone)
     page.headline("Starts", f"{summary.starts_per_day:.1f}", "", "a day")
     detail = f"for {summary.heat_kwh:,.0f} kWh of heat"
     page.headline("Electricity", f"{summary.electric_kwh:,.0f}", "kWh", detail)

@@ -33,6 +33,7 @@ _MOST_POWER_POINTS = 90_000
 _POWER_STEPS_S = (SAMPLE_S, 30, 60, 180, 300, 900)
 _FORECAST_HOURS = 4
 _MOST_LAYERS = 8
+_SCORE_PARTS = {"accuracy": ORANGE, "delay": GREEN, "precision": PURPLE, "composite": BLUE}
 _LAYER_COLOURS = ["rgb(214,96,77)", "rgb(226,180,90)", "rgb(67,147,195)"]
 
 
@@ -79,7 +80,7 @@ def add_tracking_charts(page: Page, results: Results) -> None:
     error = time_chart("kW", 150).add_trace(line("Error", x, electric_kw - requested_kw, RED, 1))
     error.update_layout(showlegend=False, margin_t=8)
     page.chart(error, "Tracking error", "Metered less requested power.", link="tracking")
-    page.chart(_score_parts(results.scores, first, end), "Parts of the score", link="tracking")
+    page.chart(_score_parts(results.scores, first, end), "Parts of the score")
 
 
 def _typical_start(results: Results) -> pd.Timestamp:
@@ -209,11 +210,11 @@ def _score(results: Results) -> go.Figure:
 
 
 def _score_parts(scores: pd.DataFrame, first: pd.Timestamp, end: pd.Timestamp) -> go.Figure:
-    hours = _hourly(scores, first, end)
-    # Each hour is a line of its own, so that one without a score leaves its neighbour whole.
-    ends = [min(start + _HOUR, end) for start in hours.index]
-    x = clock(pd.DatetimeIndex([t for a, b in zip(hours.index, ends, strict=True) for t in (a, b)]))
-    figure = time_chart("", 190).update_yaxes(range=[0, 1.05])
-    for name, colour in (("delay", GREEN), ("accuracy", ORANGE), ("precision", RED)):
-        figure.add_trace(line(name.title(), x, hours[name].repeat(2), colour))
-    return figure.add_trace(line("Composite", x, hours["composite"].repeat(2), INK, 2, "dot"))
+    hours = _hourly(scores, first, end).dropna()
+    names = [f"Hour from {start:%H:%M %Z}" for start in hours.index]
+    figure = go.Figure(layout={"template": {}, "height": 190, "bargap": 0.3, "bargroupgap": 0.08})
+    for part, colour in _SCORE_PARTS.items():
+        figure.add_bar(name=part.title(), x=names, y=hours[part].to_numpy(), marker_color=colour)
+    figure.update_traces(texttemplate="%{y:.2f}", textposition="outside", hoverinfo="skip")
+    figure.update_yaxes(range=[0, 1.2], tickvals=[0, 0.5, 1], fixedrange=True)
+    return figure.update_xaxes(fixedrange=True)

@@ -1,0 +1,77 @@
+import re
+
+import pytest
+
+from heatflex.report.run import write_run_report
+from tests.browser import opened
+from tests.report.runs import made_up_run
+
+TRACES = """() => Object.fromEntries([...document.querySelectorAll('figure')].slice(0, 5).flatMap(
+    (figure) => figure.querySelector('.chart').data.map(
+        (trace) => [trace.name, {x: trace.x, y: Array.from(trace.y)}])))"""
+
+
+def text_of(results, path):
+    write_run_report(results, path)
+    return re.search("<main>.*?</main>", path.read_text(encoding="utf-8"), re.DOTALL)[0]
+
+
+def test_a_run_over_a_clock_change_is_drawn_as_counted_in_the_sites_time(browser, tmp_path):
+    results = made_up_run(196, "2025-10-25", synthetic=True, notes=["The plant is simulated."])
+    write_run_report(results, tmp_path / "report.html")
+
+    with opened(browser, tmp_path / "report.html", zone="America/Los_Angeles") as page:
+        assert page.locator(".labels span").all_inner_texts() == [
+            "Synthetic inputs",
+            "Simulated plant",
+        ]
+        assert page.inner_text(".value") == f"{100 * results.summary.flexible_share:.1f} %"
+        assert "The clock changes" in page.inner_text("aside")
+        assert page.locator(".js-plotly-plot").count() == 9
+        assert page.text_content("#chart-0 .xtick") == "00:00Sat 25 Oct"
+        traces = page.evaluate(TRACES)
+
+    for name, column in {
+        "Demand": "demand_kw",
+        "Midnight forecast": "day_ahead_kw",
+        "15-minute forecast": "forecast_kw",
+        "Offered": "offered_kw",
+        "Delivered": "delivered_kw",
+        "Mean": "tank_c",
+        "Top": "tank_1_c",
+        "Bottom": "tank_6_c",
+    }.items():
+        expected = results.intervals[column].tolist()
+        assert traces[name]["y"][:196] == pytest.approx(expected, abs=1e-4, nan_ok=True)
+    stamps = traces["Demand"]["x"]
+    assert stamps == sorted(set(stamps))
+    assert (stamps[0][:16], stamps[-1][:16]) == ("2025-10-25 00:00", "2025-10-27 00:00")
+
+
+def test_one_quarter_hour_fits_a_phone(browser, tmp_path):
+    write_run_report(made_up_run(1), tmp_path / "report.html")
+    with opened(browser, tmp_path / "report.html", width=360, has_touch=True) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert "00:00 to 00:15" in page.inner_text(".subtitle")
+        assert page.locator("#chart-2 .point").count() == 7
+
+
+def test_a_run_without_reserves_claims_neither_delivery_nor_a_score(tmp_path):
+    text = text_of(made_up_run(100, reserve_kw=0), tmp_path / "report.html")
+    for words in ("none was offered", "no hour was scored", "nothing to track"):
+        assert words in text
+    assert "nan" not in text
+    assert "ynthetic" not in text
+
+
+def test_warnings_are_listed_with_their_counts(tmp_path):
+    results = made_up_run(4)
+    results.summary.warnings.update({"A solve failed.": 3, "a<b.csv has gaps.": 1})
+    text = text_of(results, tmp_path / "report.html")
+    assert "<li>A solve failed. (3 times)</li><li>a&lt;b.csv has gaps.</li>" in text
+
+
+def test_the_same_run_gives_the_same_bytes(tmp_path):
+    for name in "ab":
+        write_run_report(made_up_run(12), tmp_path / name)
+    assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
