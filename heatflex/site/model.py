@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator
 
 from heatflex.site.calibration import Calibration
+from heatflex.site.connections import OpcUa, Safety
 from heatflex.site.control import Planner, Reserve, TrackerGains
 from heatflex.site.forecasting import Forecasting
 from heatflex.site.plant import HeatPump, Tank, nameplate
@@ -33,6 +34,8 @@ class Site(Section):
     planner: Planner = Planner()
     tracker: TrackerGains = TrackerGains()
     forecast: Forecasting = Forecasting()
+    opcua: OpcUa = OpcUa()
+    safety: Safety = Safety()
 
     @field_validator("timezone")
     @classmethod
