@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 from pydantic import Field, model_validator
 
 from heatflex.site.section import Section
@@ -28,6 +30,7 @@ class Tank(Section):
 class HeatPump(Section):
     """The heat pump. Powers are electric."""
 
+    source: Literal["ground", "air"] = Field("ground", description="Where the heat comes from.")
     cop: float = Field(3.53, ge=1, le=12, description="COP at mid power and mid tank band.")
     min_kw: float = Field(8.2, gt=0, description="Lowest power that a plan may ask for.")
     max_kw: float = Field(12.8, gt=0, description="Highest power that a plan may ask for.")
@@ -45,6 +48,21 @@ class HeatPump(Section):
     min_on_s: float = Field(1800.0, ge=0, le=14400, description="Shortest run.")
     min_off_s: float = Field(1500.0, ge=0, le=14400, description="Shortest pause.")
     cutout_c: float = Field(45.0, description="Outlet temperature that stops the compressor.")
+    rated_outdoor_c: float = Field(
+        7.0, ge=-30, le=30, description="Air only: outdoor temperature of the COP and powers above."
+    )
+    cop_gain_per_outdoor_k: float = Field(
+        0.025, ge=0, le=0.06, description="Air only: share of the COP gained per kelvin outdoors."
+    )
+    power_loss_per_outdoor_k: float = Field(
+        0.005, ge=0, le=0.03, description="Air only: share of the power lost per kelvin colder."
+    )
+    defrost_below_c: float = Field(
+        5.0, ge=-30, le=15, description="Air only: outdoor temperature below which it defrosts."
+    )
+    defrost_share: float = Field(
+        0.1, ge=0, le=0.5, description="Air only: share of the heat that defrosting then costs."
+    )
 
     @model_validator(mode="after")
     def _ranges_nest(self) -> HeatPump:
@@ -58,7 +76,7 @@ def nameplate(heat_pump: HeatPump, tank: Tank) -> PlantParameters:
     """The plant as the site file describes it."""
     size = (heat_pump.min_speed_kw + heat_pump.max_speed_kw) / 21.0
     reference = PlantParameters()
-    return PlantParameters(
+    plant = PlantParameters(
         volume_l=tank.volume_l,
         sensors=tank.sensors,
         loss_w_per_k=tank.loss_w_per_k,
@@ -80,4 +98,14 @@ def nameplate(heat_pump: HeatPump, tank: Tank) -> PlantParameters:
         start_hold_s=heat_pump.start_hold_s,
         cutout_c=heat_pump.cutout_c,
         cutout_pause_s=heat_pump.min_off_s,
+    )
+    if heat_pump.source == "ground":
+        return plant
+    return plant._replace(
+        follows_outdoor=True,
+        source_reference_c=heat_pump.rated_outdoor_c,
+        cop_gain_per_source_k=heat_pump.cop_gain_per_outdoor_k,
+        power_loss_per_source_k=heat_pump.power_loss_per_outdoor_k,
+        defrost_below_c=heat_pump.defrost_below_c,
+        defrost_share=heat_pump.defrost_share,
     )

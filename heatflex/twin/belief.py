@@ -2,58 +2,190 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
+from heatflex.errors import InputError
+from heatflex.intervals import INTERVAL_S, intervals_between, utc
 from heatflex.messages import Forecast, PlantState
 from heatflex.site import Site
 from heatflex.twin.file import TwinFile
-from heatflex.twin.report import Estimate, TwinReport
+from heatflex.twin.findings import findings
+from heatflex.twin.report import Drift, TwinReport, describe_parameters
+from heatflex_twin.balance import LAW_NAMES
+from heatflex_twin.calibrator import Calibrator, Settings
+from heatflex_twin.estimate import GROUPS, priors
+from heatflex_twin.heat_pump import mean_cop_at, power_share
 from heatflex_twin.readings import Readings
+
+SNAPSHOT_VERSION = 1
+BLIND = "The twin has no recent tank temperature, so the tank's state is a guess."
+NO_WEATHER = "The twin has no outdoor temperature, so the air source's COP is a guess."
+_STALE_S = 1800.0
+_COMING_INTERVALS = 16
+
+logger = logging.getLogger(__name__)
+
+
+def settings_of(site: Site) -> Settings:
+    roles = site.calibration
+    fixed = [name for group in GROUPS if getattr(roles, group) == "fixed" for name in GROUPS[group]]
+    return Settings(frozenset(fixed), roles.sensor_tolerance_k)
 
 
 class Twin:
+    """Follows the plant from its sensors and calibrates itself. It knows no wall clock."""
+
     def __init__(self, site: Site, calibration: TwinFile | None = None) -> None:
+        """Start from `calibration`, or else from the site's nameplate. What is fixed stays so."""
         self.site = site
-        self._plant = site.nameplate()
-        self._now: dict[str, Any] = {"tank_c": 33.0, "on": None, "switch_s": None, "time_s": 0.0}
+        self._calibration = calibration
+        self._nameplate = site.nameplate()
+        self._drift: dict[str, Drift] = {}
+        settings = settings_of(site)
+        if calibration is None:
+            self._calibrator = Calibrator(self._nameplate, settings)
+            return
+        kept = set(settings.fixed)
+        if "cop" in kept:
+            kept |= {"source", "cop_reference_c", "cop_reference_kw", "source_reference_c"}
+        if "min_speed_kw" in kept:
+            kept |= {"min_speed_pct", "max_speed_pct"}
+        start = calibration.model_copy(update=dict.fromkeys(kept)).plant(site)
+        self._calibrator = Calibrator(start, settings)
+        if "cop" in calibration.uncertainty and "cop" not in kept:
+            self._measure_drift_from(calibration)
 
     def observe(self, readings: Readings) -> None:
-        now = self._now
-        for time_s, speed in zip(readings.time_s, readings.speed_pct, strict=True):
-            if now["on"] is not None and bool(speed > 0) != now["on"]:
-                now["switch_s"] = now["time_s"]
-            now.update(on=bool(speed > 0), time_s=float(time_s))
-        now["tank_c"] = float(np.nanmean(readings.tank_c[-1]))
-        made_kw = self._plant.cop * readings.electric_kw[-30:] * now["on"]
-        now["net_kw"] = float(np.nan_to_num(made_kw - readings.demand_kw[-30:]).mean())
+        """Take in any number of readings, in time order."""
+        calibrator = self._calibrator
+        if not calibrator.observe(readings):
+            return
+        now = utc(calibrator.time_s)
+        self._drift = {
+            message: self._drift.get(message) or Drift(kind=kind, message=message, since=now)
+            for message, kind in findings(calibrator, self.site.calibration, self._drift).items()
+        }
 
     def predict(self, start: datetime, forecast: Forecast | None = None) -> PlantState:
-        now, pump = self._now, self.site.heat_pump
-        rise_kj = now.get("net_kw", 0.0) * (start.timestamp() - now["time_s"])
-        least_s = pump.min_on_s if now["on"] else pump.min_off_s
-        locked_s = 0 if now["switch_s"] is None else now["switch_s"] + least_s - start.timestamp()
+        """The state at `start`, if the compressor and the building carry on as they are."""
+        calibrator, start_s = self._calibrator, start.timestamp()
+        plant, fixed = calibrator.believed, calibrator.settings.fixed
+        demand_kw = forecast.heat_kw[0] if forecast and forecast.heat_kw else 0.0
+        outlook = calibrator.outlook(start_s, demand_kw)
+        weather_c = _weather_from(start, forecast) if plant.follows_outdoor else []
+        cop_ahead = tuple(map(self._planning_cop, weather_c))
+        coming = cop_ahead[:_COMING_INTERVALS] or (self._planning_cop(outlook.outdoor_c),)
+        intervals = len(forecast.heat_kw) if forecast else 0
+
+        warnings = list(self._drift)
+        if start_s - outlook.tank_seen_s > _STALE_S + INTERVAL_S:
+            warnings.append(BLIND)
+        if plant.follows_outdoor and not weather_c and math.isnan(outlook.outdoor_c):
+            warnings.append(NO_WEATHER)
+        switched_s = outlook.switching.switched_s
         return PlantState(
-            tank_c=now["tank_c"] + rise_kj / self._plant.capacity_kj_per_k,
-            cop=self._plant.cop,
-            running=bool(now["on"]),
-            locked_s=max(0, locked_s),
+            tank_c=outlook.tank_c,
+            cop=sum(coming) / len(coming),
+            running=outlook.switching.running,
+            since_switch_s=max(0.0, start_s - switched_s) if math.isfinite(switched_s) else None,
+            cop_ahead=cop_ahead,
+            max_kw_ahead=self._max_kw_ahead(weather_c, outlook.outdoor_c, intervals),
+            volume_l=None if "volume_l" in fixed else plant.volume_l,
+            cop_std=0.0 if "cop" in fixed else calibrator.estimates["cop"].std,
+            warnings=tuple(warnings),
         )
 
     def report(self) -> TwinReport:
-        names = ("cop", "volume_l", "loss_w_per_k", "min_speed_kw", "max_speed_kw")
-        values = {name: getattr(self._plant, name) for name in names}
+        calibrator, known = self._calibrator, self._calibrator.known
         return TwinReport(
-            parameters={k: Estimate(value=v, std=0, low=v, high=v) for k, v in values.items()}
+            time=utc(calibrator.time_s) if math.isfinite(calibrator.time_s) else None,
+            parameters=describe_parameters(calibrator),
+            error_15min_k=known.score_15min.error_k,
+            error_4h_k=known.score_4h.error_k,
+            cop_fall=known.fall[0],
+            drift=tuple(self._drift.values()),
         )
 
     def snapshot(self) -> dict[str, Any]:
-        return {"format_version": 1, **self._now}
+        """All that `restore` needs, ready for `json.dumps`."""
+        calibration = self._calibration
+        return {
+            "format_version": SNAPSHOT_VERSION,
+            "calibration": calibration.model_dump(mode="json") if calibration else None,
+            "start": self._calibrator.start._asdict(),
+            "knowledge": self._calibrator.dump(),
+            "drift": [drift.model_dump(mode="json") for drift in self._drift.values()],
+        }
 
     @classmethod
-    def restore(cls, site: Site, snapshot: dict[str, Any]) -> Twin:
-        twin = cls(site)
-        twin._now.update(snapshot)
+    def restore(
+        cls, site: Site, snapshot: dict[str, Any], calibration: TwinFile | None = None
+    ) -> Twin:
+        """Carry on from `snapshot`. With another nameplate or `calibration`, learn anew."""
+        version = snapshot.get("format_version") if isinstance(snapshot, dict) else None
+        if version != SNAPSHOT_VERSION:
+            raise InputError(
+                f"The twin's saved state has format_version {version}, and this heatflex reads "
+                f"{SNAPSHOT_VERSION}. Upgrade heatflex, or remove the state to learn anew."
+            )
+        try:
+            if calibration is None and snapshot["calibration"] is not None:
+                calibration = TwinFile.model_validate(snapshot["calibration"])
+            twin = cls(site, calibration)
+            start = twin._calibrator.start._asdict()
+            if all(start.get(name) == value for name, value in snapshot["start"].items()):
+                twin._calibrator.load(snapshot["knowledge"])
+                drift = map(Drift.model_validate, snapshot["drift"])
+                twin._drift = {finding.message: finding for finding in drift}
+            else:
+                logger.warning("The twin's starting values have changed, so it calibrates anew.")
+                twin._calibrator.load_switching(snapshot["knowledge"])
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"The twin's saved state is damaged ({error}). Remove it to learn anew."
+            ) from None
         return twin
+
+    def _measure_drift_from(self, calibration: TwinFile) -> None:
+        """A plant that has worsened since its calibration is not to pass for healthy."""
+        baseline, cop = self._calibrator.known.baseline, self._calibrator.start.cop
+        for index, name in enumerate(LAW_NAMES):
+            if name in calibration.uncertainty:
+                std = calibration.uncertainty[name].std
+                baseline.covariance[index, index] = (std * (cop if index else 1)) ** 2
+        baseline.settled = True
+
+    def _planning_cop(self, outdoor_c: float) -> float:
+        """In the middle of the site's band and of its power range."""
+        plant, middle = self._calibrator.believed, self._nameplate
+        cop = mean_cop_at(plant, middle.cop_reference_c, middle.cop_reference_kw, outdoor_c)
+        return priors(plant)["cop"].bound(cop)
+
+    def _max_kw_ahead(
+        self, weather_c: list[float], outdoor_c: float, intervals: int
+    ) -> tuple[float, ...]:
+        plant, pump = self._calibrator.believed, self.site.heat_pump
+        shares = [power_share(plant, value_c) for value_c in weather_c or [outdoor_c]]
+        # The doubt is given to the compressor, so that a map yet unlearnt limits nothing.
+        top_kw = plant.max_speed_kw
+        if "max_speed_kw" not in self._calibrator.settings.fixed and top_kw < pump.max_speed_kw:
+            top_kw += 2 * self._calibrator.estimates["max_speed_kw"].std
+            top_kw = min(top_kw, pump.max_speed_kw)
+        limits_kw = np.array(shares) * top_kw - (pump.max_speed_kw - pump.max_kw)
+        if limits_kw.min() > 0.98 * pump.max_kw:
+            return ()
+        limits = tuple(limits_kw.clip(pump.min_kw, pump.max_kw).tolist())
+        return limits if weather_c else limits * intervals
+
+
+def _weather_from(start: datetime, forecast: Forecast | None) -> list[float]:
+    """The forecast's outdoor temperatures, the first one being that of `start`."""
+    if forecast is None or not forecast.outdoor_c:
+        return []
+    first = intervals_between(forecast.start, start)
+    return [forecast.outdoor_c[0]] * -first + list(forecast.outdoor_c[max(first, 0) :])

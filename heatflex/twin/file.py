@@ -2,39 +2,177 @@
 
 from __future__ import annotations
 
+import json
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import ConfigDict, Field, ValidationError
 
 from heatflex.errors import InputError
-from heatflex.messages import Message
+from heatflex.messages import Message, UtcTime
 from heatflex.site import Site
+from heatflex.twin.report import Estimate
+from heatflex_twin.estimate import priors
 from heatflex_twin.parameters import PlantParameters
+
+FORMAT_VERSION = 1
+_LARGEST_BYTES = 1_000_000
+_NAMEPLATE_DOUBT = {
+    "cop": 0.07,
+    "cop_loss_per_k": 0.2,
+    "loss_w_per_k": 0.3,
+    "volume_l": 0.03,
+    "power_lag_s": 0.15,
+    "ramp_pct_per_s": 0.1,
+    "min_speed_kw": 0.01,
+    "max_speed_kw": 0.01,
+    "cop_gain_per_source_k": 0.2,
+    "defrost_share": 0.3,
+}
+"""Standard deviations, as shares, for a plant that nobody has calibrated. They are assumptions."""
+_FARTHEST_SIGMAS = 2.5
+
+
+class Fit(Message):
+    """What the calibration rests on, and how well it predicted days that it had not seen."""
+
+    start: UtcTime
+    end: UtcTime
+    held_out_from: UtcTime
+    running_h: float
+    mean_cop: float
+    """Heat over electric energy in the whole log."""
+    fitted_volume_l: float
+    """What the log says of the volume, even where the site fixes it."""
+    error_15min_k: float | None = None
+    error_4h_k: float | None = None
+    nameplate_error_15min_k: float | None = None
+    nameplate_error_4h_k: float | None = None
 
 
 class TwinFile(Message):
+    """A parameter that is left out keeps the site's value."""
+
+    model_config = ConfigDict(extra="forbid")
+
     format_version: Literal[1] = 1
-    cop: float
-    volume_l: float
+    cop: float | None = Field(None, ge=1, le=12)
+    volume_l: float | None = Field(None, ge=1, le=2e9)
+    loss_w_per_k: float | None = Field(None, ge=0)
+    source: Literal["ground", "air"] | None = None
+    layers: int | None = Field(None, ge=1, le=100)
+    lift_k: float | None = Field(None, ge=1, le=40)
+    cop_reference_c: float | None = Field(None, ge=-10, le=130)
+    cop_reference_kw: float | None = Field(None, gt=0)
+    source_reference_c: float | None = Field(None, ge=-60, le=60)
+    cop_loss_per_k: float | None = Field(None, ge=-0.01, le=0.06)
+    cop_loss_per_kw: float | None = None
+    cop_gain_per_source_k: float | None = Field(None, ge=-0.01, le=0.06)
+    cop_curve_per_k2: float | None = Field(None, ge=-1e-3, le=2e-3)
+    cop_curve_per_kw2: float | None = None
+    defrost_share: float | None = Field(None, ge=0, le=0.5)
+    min_speed_pct: float | None = Field(None, gt=0)
+    max_speed_pct: float | None = Field(None, gt=0)
+    min_speed_kw: float | None = Field(None, gt=0)
+    max_speed_kw: float | None = Field(None, gt=0)
+    power_bow_kw: float | None = None
+    power_loss_per_source_k: float | None = Field(None, ge=0, le=0.03)
+    power_lag_s: float | None = Field(None, gt=0)
+    ramp_pct_per_s: float | None = Field(None, gt=0)
+    uncertainty: dict[str, Estimate] = Field(default_factory=dict)
+    """Of the parameters above. A plant takes its values from above, not from here."""
+    correlation: dict[str, dict[str, float]] = Field(default_factory=dict)
+    fit: Fit | None = None
+    warnings: tuple[str, ...] = ()
+
+    def plant(self, site: Site) -> PlantParameters:
+        """The site's nameplate, with this file's parameters in place of its own."""
+        source = {"source": self.source or site.heat_pump.source}
+        site = site.model_copy(update={"heat_pump": site.heat_pump.model_copy(update=source)})
+        plant = site.nameplate()
+        stored = self.model_dump(include=set(PlantParameters._fields), exclude_none=True)
+        size = stored.get("cop_reference_kw", plant.cop_reference_kw) / plant.cop_reference_kw
+        return plant._replace(**stored, power_noise_kw=plant.power_noise_kw * size)
+
+    def write(self, path: Path) -> None:
+        """Write it so that a failure leaves an older file whole."""
+        draft = path.with_name(path.name + ".part")
+        draft.write_text(self.model_dump_json(indent=2, exclude_none=True) + "\n", "utf-8")
+        draft.replace(path)
 
 
 def read_twin_file(path: Path) -> TwinFile:
+    cure = "Give the twin.json that `heatflex calibrate` writes."
     try:
-        return TwinFile.model_validate_json(path.read_bytes())
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from None
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). {cure}") from None
+    if len(content) > _LARGEST_BYTES:
+        raise InputError(f"{path}: is over 1 MB, which no calibration is. {cure}")
+    try:
+        stored = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not JSON ({error}). {cure}") from None
+    if not isinstance(stored, dict) or "format_version" not in stored:
+        raise InputError(f"{path}: has no format_version, so it is no calibration. {cure}")
+    if isinstance(version := stored["format_version"], int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format_version {version}, and this heatflex reads {FORMAT_VERSION}. "
+            "Upgrade heatflex."
+        )
+    try:
+        return TwinFile.model_validate(stored)
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explain(error)}") from None
+
+
+def _explain(error: ValidationError) -> str:
+    first = error.errors()[0]
+    key = ".".join(map(str, first["loc"]))
+    if first["type"] != "extra_forbidden":
+        return f"{key}: {first['msg']}. Correct it, or calibrate again."
+    nearest = get_close_matches(key, TwinFile.model_fields, n=1)
+    return f"unknown key {key}. " + (f"Did you mean {nearest[0]}?" if nearest else "Remove it.")
 
 
 def load_plant(site: Site, twin_file: Path | None) -> PlantParameters:
+    """The plant to simulate: that of `twin_file`, or else the site's nameplate."""
     if twin_file is None:
         return site.nameplate()
-    stored = read_twin_file(twin_file)
-    return site.nameplate()._replace(cop=stored.cop, volume_l=stored.volume_l)
+    plant = read_twin_file(twin_file).plant(site)
+    for low, high in (("min_speed_pct", "max_speed_pct"), ("min_speed_kw", "max_speed_kw")):
+        if getattr(plant, low) >= getattr(plant, high):
+            raise InputError(f"{twin_file}: {low} must be below {high}. Correct one of them.")
+    return plant
 
 
 def draw_plants(
     site: Site, twin_file: Path | None, count: int, random: np.random.Generator
 ) -> list[PlantParameters]:
+    """Plants that the calibration, or else the nameplate, leaves possible."""
     plant = load_plant(site, twin_file)
-    return [plant._replace(cop=plant.cop * random.normal(1, 0.05)) for _ in range(count)]
+    stored = TwinFile() if twin_file is None else read_twin_file(twin_file)
+    bounds = priors(plant)
+    stds = {name: share * abs(getattr(plant, name)) for name, share in _NAMEPLATE_DOUBT.items()}
+    stds |= {name: known.std for name, known in stored.uncertainty.items() if name in bounds}
+    names = [name for name in bounds if stds.get(name, 0) > 0]
+    correlation = np.eye(len(names))
+    for row, column in np.argwhere(correlation == 0):
+        correlation[row, column] = stored.correlation.get(names[row], {}).get(names[column], 0.0)
+    # Rounding in the file can leave the matrix slightly indefinite.
+    strengths, axes = np.linalg.eigh(correlation)
+    root = axes * np.sqrt(np.maximum(strengths, 0)) @ axes.T
+    sigmas = random.standard_normal((count, len(names))).clip(-_FARTHEST_SIGMAS, _FARTHEST_SIGMAS)
+    plants = []
+    for draw in sigmas @ root:
+        values: dict[str, Any] = {
+            name: bounds[name].bound(getattr(plant, name) + stds[name] * sigma)
+            for name, sigma in zip(names, draw, strict=True)
+        }
+        drawn = plant._replace(**values)
+        top_kw = max(drawn.max_speed_kw, 1.01 * drawn.min_speed_kw)
+        plants.append(drawn._replace(max_speed_kw=top_kw))
+    return plants

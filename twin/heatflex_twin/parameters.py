@@ -27,11 +27,28 @@ class PlantParameters(NamedTuple):
     cop_reference_kw: float = 10.5
     cop_loss_per_k: float = 0.02
     cop_loss_per_kw: float = 0.01
+    cop_curve_per_k2: float = 0.0
+    cop_curve_per_kw2: float = 0.0
+    carnot: bool = False
+    """Whether a Carnot cycle, not the polynomial, gives the COP's dependence on temperatures."""
+
+    follows_outdoor: bool = False
+    """Whether the outdoor temperature is the source's. Otherwise the rest of this block is idle."""
+    source_reference_c: float = 7.0
+    cop_gain_per_source_k: float = 0.0
+    power_loss_per_source_k: float = 0.0
+    """Thin, cold vapour loads the compressor less: its power falls below the reference."""
+    defrost_below_c: float = 5.0
+    defrost_cycle_s: float = 3600.0
+    defrost_share: float = 0.0
+    """The share of the heat that defrosting costs in frosty weather."""
 
     min_speed_pct: float = 20.0
     max_speed_pct: float = 50.0
     min_speed_kw: float = 8.0
     max_speed_kw: float = 13.0
+    power_bow_kw: float = 0.0
+    """How far the power at mid speed lies above the straight line."""
     dead_time_s: float = 2.0
     ramp_pct_per_s: float = 0.5
     power_lag_s: float = 6.0

@@ -93,16 +93,7 @@ def read_sensors(
     into.outdoor_c[row] = state.outdoor_c
     for sensor in range(plant.sensors):
         error_k = plant.temperature_noise_k * (2 * noise.random() - 1)
-        into.tank_c[row, sensor] = _sensed_c(memory.layers_c, sensor, plant.sensors) + error_k
-
-
-@register_jitable
-def _sensed_c(layers_c: NDArray[np.float64], sensor: int, sensors: int) -> float:
-    """The temperature in the middle of the sensor's share of the height."""
-    place = min(max((sensor + 0.5) * len(layers_c) / sensors - 0.5, 0.0), len(layers_c) - 1.0)
-    above = int(place)
-    below = min(above + 1, len(layers_c) - 1)
-    return layers_c[above] + (place - above) * (layers_c[below] - layers_c[above])
+        into.tank_c[row, sensor] = tank.sensed_c(memory.layers_c, sensor, plant.sensors) + error_k
 
 
 @register_jitable

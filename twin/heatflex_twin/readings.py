@@ -30,3 +30,13 @@ class Readings(NamedTuple):
     def blank(cls, samples: int, sensors: int) -> Readings:
         columns = [np.full(samples, np.nan) for _ in cls._fields[:-1]]
         return cls._make([*columns, np.full((samples, sensors), np.nan)])
+
+    @classmethod
+    def from_table(cls, table: NDArray[np.float64]) -> Readings:
+        """A view of `table`, whose columns are the fields in order."""
+        scalars = len(cls._fields) - 1
+        return cls._make([*table.T[:scalars], table[:, scalars:]])
+
+    def table(self) -> NDArray[np.float64]:
+        """A copy as one array, whose columns are the fields in order."""
+        return np.column_stack(self).astype(np.float64, copy=False)

@@ -19,6 +19,15 @@ def served_kw(plant: PlantParameters, top_c: float, demand_kw: float) -> float:
 
 
 @register_jitable
+def sensed_c(layers_c: NDArray[np.float64], sensor: int, sensors: int) -> float:
+    """The temperature in the middle of the sensor's share of the height."""
+    place = min(max((sensor + 0.5) * len(layers_c) / sensors - 0.5, 0.0), len(layers_c) - 1.0)
+    above = int(place)
+    below = min(above + 1, len(layers_c) - 1)
+    return layers_c[above] + (place - above) * (layers_c[below] - layers_c[above])
+
+
+@register_jitable
 def step_tank(
     plant: PlantParameters,
     layers_c: NDArray[np.float64],

@@ -1,0 +1,65 @@
+"""The calibration's doubts, in words that stay the same while the doubt lasts."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from heatflex.site.calibration import Calibration
+from heatflex_twin.calibrator import Calibrator
+from heatflex_twin.readings import Readings
+from heatflex_twin.screening import FIRST_TANK
+
+METER_TOLERANCE = 0.1
+VOLUME_TOLERANCE = 0.1
+SIGMAS = 3.0
+
+COP_FALLEN = (
+    "The COP has fallen below the healthy plant's. Check refrigerant, source flow and heat meters."
+)
+METERS_DISAGREE = (
+    "The energy does not balance: the heat pump's meter disagrees with the building's and the "
+    "tank. Check both heat meters."
+)
+VOLUME_DISAGREES = (
+    "The energy does not balance with tank.volume_l. Check it and the building's heat meter, or "
+    'set calibration.volume = "start".'
+)
+
+
+def findings(
+    calibrator: Calibrator, limits: Calibration, standing: Collection[str] = ()
+) -> dict[str, str]:
+    """Each finding's message and kind. One that is `standing` must clearly recede to go."""
+
+    def exceeds(message: str, size: float, std: float, limit: float) -> bool:
+        if message in standing:
+            return size > 0.8 * limit
+        return size > limit and size > 0.5 * limit + SIGMAS * std
+
+    known, found = calibrator.known, {}
+    if exceeds(COP_FALLEN, known.fall[0], known.fall[1], limits.cop_drop):
+        found[COP_FALLEN] = "cop"
+    gain = known.balance.meter_gain()
+    if exceeds(METERS_DISAGREE, abs(gain.value - 1), gain.std, METER_TOLERANCE):
+        found[METERS_DISAGREE] = "meters"
+    if "volume_l" in calibrator.settings.fixed:
+        fitted = calibrator.estimates["volume_l"]
+        distance = abs(np.log(fitted.value / calibrator.start.volume_l))
+        # The fewer the sensors, the more of the tank is guessed.
+        tolerance = VOLUME_TOLERANCE + 0.3 / calibrator.start.sensors**2
+        if exceeds(VOLUME_DISAGREES, distance, fitted.std / fitted.value, tolerance):
+            found[VOLUME_DISAGREES] = "volume"
+    for column in np.flatnonzero(known.stuck.stuck):
+        found[f"{_sensor_name(column)} is stuck at one value and is ignored. Check it."] = "stuck"
+    for sensor in np.flatnonzero(known.odd.odd):
+        name = _sensor_name(FIRST_TANK + sensor)
+        found[f"{name} disagrees with its neighbours. Check it."] = "sensor"
+    return found
+
+
+def _sensor_name(column: int | np.integer) -> str:
+    if column < FIRST_TANK:
+        return f"The sensor {Readings._fields[column]}"
+    return f"The sensor tank_{column - FIRST_TANK + 1}_c"

@@ -1,0 +1,128 @@
+"""The trials behind the calibration's figures. Tests run a few of each, the benchmark many."""
+
+from __future__ import annotations
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from heatflex.intervals import utc
+from heatflex.site import Site
+from heatflex.twin import Twin
+from heatflex_twin.estimate import GROUPS
+from heatflex_twin.heat_pump import mean_cop_at
+from tests.twin.rig import AIR, Rig, off_nameplate, other_structure, rows_of, without
+
+
+class Case(NamedTuple):
+    site: Site
+    other: bool = False
+    missing: tuple[str, ...] = ()
+
+    def rig(self, seed):
+        random = np.random.default_rng([seed, 2])
+        plant = off_nameplate(self.site.nameplate(), random)
+        if self.site.calibration.volume == "start":
+            plant = plant._replace(volume_l=plant.volume_l * random.uniform(0.8, 1.2))
+        return Rig(other_structure(plant) if self.other else plant, seed)
+
+    def feed(self, twin, rig, hours):
+        readings = without(rig.run(hours), *self.missing)
+        twin.observe(readings)
+        return readings
+
+
+TENFOLD = Site(
+    tank={"volume_l": 22000, "sensors": 12, "loss_w_per_k": 40},
+    heat_pump={"min_speed_kw": 80, "min_kw": 82, "max_kw": 128, "max_speed_kw": 130},
+)
+NO_METER = ("heat_kw",)
+CASES = {
+    "reference": Case(Site()),
+    "free volume, one meter": Case(Site(calibration={"volume": "start"}), missing=NO_METER),
+    "other structure": Case(Site(), other=True),
+    "other, 3 sensors, one meter": Case(Site(tank={"sensors": 3}), True, NO_METER),
+    "other, 1 sensor, one meter": Case(Site(tank={"sensors": 1}), True, NO_METER),
+    "other, 10,000 l": Case(Site(tank={"volume_l": 10000}), other=True),
+    "500 l": Case(Site(tank={"volume_l": 500})),
+    "other, ten times the size": Case(TENFOLD, other=True),
+    "air": Case(AIR),
+    "air, other, one meter": Case(AIR, True, NO_METER),
+}
+
+
+def first_day(case, seed):
+    """The COP's error after a day, as a share, and which 90 % intervals hold the truth."""
+    rig, twin = case.rig(seed), Twin(case.site)
+    readings = case.feed(twin, rig, 24)
+    truth = rig.parameters._asdict()
+    if case.other:
+        truth["cop"] *= _sensed_over_true_cop(rig, readings)
+    parameters = twin.report().parameters
+    held = {
+        name: known.low <= truth[name] <= known.high
+        for name, known in parameters.items()
+        if not known.fixed and "curve" not in name and not (case.other and "_per_" in name[:15])
+    }
+    state = twin.predict(utc(readings.time_s[-1]))
+    plant, outdoor_c = rig.parameters, readings.outdoor_c[-1]
+    true_cop = mean_cop_at(plant, plant.cop_reference_c, plant.cop_reference_kw, outdoor_c)
+    return state.cop / true_cop - 1, held
+
+
+def _sensed_over_true_cop(rig, readings):
+    """The twin states its COP for a reading of the lowest sensor, which sits above the intake."""
+    plant = rig.parameters
+    if plant.sensors < 6 or plant.follows_outdoor:
+        return 1.0
+    conditions = zip(readings.tank_c[:, -1], readings.electric_kw, strict=True)
+    sensed_kw = [kw * mean_cop_at(plant, bottom_c, kw, np.nan) for bottom_c, kw in conditions]
+    under_way_kwh = rig.plant.memory.pump[0].heat_kw * plant.heat_lag_s / 3600
+    return (rig.plant.truth()["heat_kwh"] + under_way_kwh) / (sum(sensed_kw) * rig.step_s / 3600)
+
+
+def hours_to_flag(case, seed, healthy_days=2):
+    """From a sudden 10 % drop of the COP to its finding; infinite if that takes over 12 hours."""
+    rig, twin = case.rig(seed), Twin(case.site)
+    case.feed(twin, rig, 24 * healthy_days + seed * 1.7 % 12)
+    rig.parameters = rig.parameters._replace(cop=0.9 * rig.parameters.cop)
+    for quarter in range(1, 49):
+        case.feed(twin, rig, 0.25)
+        if any(drift.kind == "cop" for drift in twin.report().drift):
+            return quarter / 4
+    return np.inf
+
+
+def false_alarms(case, seed, days):
+    """The findings on a healthy plant."""
+    rig, twin, found = case.rig(seed), Twin(case.site), set()
+    for _ in range(days * 24):
+        case.feed(twin, rig, 1)
+        found |= {drift.message for drift in twin.report().drift}
+    return found
+
+
+def errors_4h_k(case, seed):
+    """The 4-hour tank error on the second and third day: calibrated, and with all fixed."""
+    fixed = case.site.calibration.model_copy(update=dict.fromkeys(GROUPS, "fixed"))
+    twins = Twin(case.site), Twin(case.site.model_copy(update={"calibration": fixed}))
+    readings = without(case.rig(seed).run(52), *case.missing)
+    for twin in twins:
+        twin.observe(readings)
+    return tuple(twin.report().error_4h_k for twin in twins)
+
+
+def cpu_s_a_day(days):
+    """Of the twin, fed and asked each quarter-hour; and of the simulated plant, for comparison."""
+    rig, twin = CASES["reference"].rig(0), Twin(Site())
+    twin.observe(rig.run(6))
+    began = time.process_time()
+    readings = rig.run(24 * days)
+    plant_s = time.process_time() - began
+    batches = [rows_of(readings, slice(90 * n, 90 * n + 90)) for n in range(96 * days)]
+    began = time.process_time()
+    for batch in batches:
+        twin.observe(batch)
+        twin.predict(utc(batch.time_s[-1] + 300))
+    return (time.process_time() - began) / days, plant_s / days
