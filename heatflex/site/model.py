@@ -12,6 +12,7 @@ from heatflex.site.calibration import Calibration
 from heatflex.site.connections import OpcUa, Safety
 from heatflex.site.control import Planner, Reserve, TrackerGains
 from heatflex.site.forecasting import Forecasting
+from heatflex.site.gate import Gate
 from heatflex.site.plant import HeatPump, Tank, nameplate
 from heatflex.site.section import Section
 from heatflex_twin.parameters import PlantParameters
@@ -34,6 +35,7 @@ class Site(Section):
     planner: Planner = Planner()
     tracker: TrackerGains = TrackerGains()
     forecast: Forecasting = Forecasting()
+    gate: Gate = Gate()
     opcua: OpcUa = OpcUa()
     safety: Safety = Safety()
 
