@@ -7,11 +7,10 @@ import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, get_type_hints
 
-from heatflex_cli import reading
 from heatflex_cli.options import PolicyName, SiteFile, Timezone
+from heatflex_cli.reading import read_flags as read_flags
 
 if TYPE_CHECKING:
-    from heatflex.series import ReadOptions
     from heatflex.site import Site
 
 Command = Callable[..., None]
@@ -65,18 +64,3 @@ def site_and_policy_flags(
 
     site = site_flags(site_file, timezone)
     return change_site(site, {"planner.policy": policy}, "--policy") if policy else site
-
-
-def read_flags(
-    column: reading.Columns = None,
-    date_order: reading.DateOrder = None,
-    decimal: reading.Decimal = None,
-    stamps: reading.Stamps = None,
-    file_timezone: reading.FileTimezone = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
-    missing: reading.Missing = None,
-) -> ReadOptions:
-    return reading.read_options(
-        column, date_order, decimal, stamps, file_timezone, encoding, sheet, missing
-    )

@@ -35,21 +35,20 @@ Missing = Annotated[
 ]
 
 
-def read_options(
-    columns: list[str] | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    stamps: str | None = None,
-    file_timezone: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    missing: list[float] | None = None,
+def read_flags(
+    column: Columns = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    stamps: Stamps = None,
+    file_timezone: FileTimezone = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    missing: Missing = None,
 ) -> ReadOptions:
-    """Gather the flags above."""
     from heatflex.series import ReadOptions
 
     return ReadOptions(
-        columns=dict(map(_split_column, columns or [])),
+        columns=dict(map(_split_column, column or [])),
         date_order=date_order,
         decimal=decimal,
         stamps=stamps,
@@ -58,6 +57,9 @@ def read_options(
         sheet=sheet,
         missing=tuple(missing or ()),
     )
+
+
+read_options = read_flags
 
 
 def _split_column(text: str) -> tuple[str, str]:

@@ -1,0 +1,121 @@
+"""How often a file was logged, and so how long each row holds and where the gaps are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heatflex.series.stamps import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
+
+_QUARTER_HOUR_MS = 15 * MINUTE_MS
+_ROUND_STEPS_MS = np.array(
+    [n * SECOND_MS for n in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)]
+    + [n * MINUTE_MS for n in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)]
+    + [n * HOUR_MS for n in (1, 2, 3, 4, 6, 8, 12, 24)]
+)
+_JITTER = 0.12
+_RUN = 6
+"""So many equal distances in a row are a step of their own, not gaps."""
+_LONGEST_HOLD_MS = 12 * HOUR_MS
+
+
+@dataclass(frozen=True)
+class Cadence:
+    step_ms: int
+    """The commonest step; for a log on change, a round step that resolves it."""
+    hold_ms: np.ndarray
+    """How long each row holds: until the next, or one step if a gap follows."""
+    summary: str
+
+
+def find_cadence(times_ms: np.ndarray) -> Cadence:
+    """`times_ms` must rise strictly."""
+    distances = np.diff(times_ms)
+    if not len(distances):
+        return Cadence(_QUARTER_HOUR_MS, np.array([_QUARTER_HOUR_MS]), "one row, taken as 15 min")
+    if (distances == distances[0]).all():
+        step = int(distances[0])
+        return Cadence(step, np.broadcast_to(step, len(times_ms)), spell(step))
+    rounded = _rounded(distances)
+    in_runs = _in_runs(rounded)
+    if (usual := _usual_step(rounded, in_runs)) is not None:
+        return _stepped(distances, rounded, (rounded == usual) | in_runs, usual)
+    median = float(np.median(distances))
+    if np.mean(np.abs(distances / median - 1) < 0.4) >= 0.75:
+        step = int(_ROUND_STEPS_MS[np.abs(np.log(_ROUND_STEPS_MS / median)).argmin()])
+        return _held(distances, step, 1.7 * median, f"about {spell(step)}, unevenly")
+    fitting = _ROUND_STEPS_MS[: np.searchsorted(_ROUND_STEPS_MS, median, side="right")]
+    step = int(min(fitting.max(initial=SECOND_MS), _QUARTER_HOUR_MS))
+    longest = max(min(10 * np.quantile(distances, 0.9), _LONGEST_HOLD_MS), 3 * median)
+    longest = MINUTE_MS * np.ceil(longest / MINUTE_MS)
+    summary = f"logged on change; a value holds for up to {spell(int(longest))}"
+    return _held(distances, step, longest, summary)
+
+
+def _rounded(distances: np.ndarray) -> np.ndarray:
+    """Distances without their jitter."""
+    middles = np.sqrt(_ROUND_STEPS_MS[1:] * 1.0 * _ROUND_STEPS_MS[:-1])
+    nearest = _ROUND_STEPS_MS[np.searchsorted(middles, distances)]
+    rounded = np.where(np.abs(distances - nearest) <= 0.05 * nearest, nearest, distances)
+    is_month = (distances > 27 * DAY_MS) & (distances < 32 * DAY_MS)
+    long = distances > 1.5 * DAY_MS
+    rounded[long] = np.rint(distances[long] / DAY_MS) * DAY_MS
+    rounded[is_month] = 31 * DAY_MS
+    return rounded
+
+
+def _usual_step(rounded: np.ndarray, in_runs: np.ndarray) -> int | None:
+    """The step of a file that has one."""
+    sizes, counts = np.unique(rounded, return_counts=True)
+    commonest, shortest = int(sizes[counts.argmax()]), int(sizes[0])
+    on_one_grid = not (sizes % shortest).any()
+    # With many rows missing, a gap can be commoner than the step itself.
+    if on_one_grid and not in_runs.any() and counts[0] >= counts.max() / 2 and shortest > MINUTE_MS:
+        return shortest
+    is_regular = ((rounded == commonest) | in_runs).mean() >= 0.6
+    return commonest if is_regular or (on_one_grid and commonest == shortest) else None
+
+
+def _in_runs(rounded: np.ndarray) -> np.ndarray:
+    starts = np.flatnonzero(np.diff(rounded, prepend=-1))
+    lengths = np.diff(starts, append=len(rounded))
+    return np.repeat(lengths >= _RUN, lengths)
+
+
+def _stepped(distances: np.ndarray, rounded: np.ndarray, regular: np.ndarray, step: int) -> Cadence:
+    """Rows at one step, or at several in turn. Each row is judged by the steps around it."""
+    steps = rounded[regular]
+    odd = np.flatnonzero(~regular)
+    place = odd - np.arange(len(odd))
+    before, after = steps[np.maximum(place - 1, 0)], steps[np.minimum(place, len(steps) - 1)]
+    hold = np.append(distances, steps[-1])
+    is_gap = distances[odd] > 1.5 * np.where(rounded[odd] == after, after, before)
+    hold[odd[is_gap]] = before[is_gap]
+    sizes = [spell(int(size)) for size in np.unique(steps)[::-1]]
+    return Cadence(step, hold, sizes[0] if len(sizes) == 1 else f"mixed: {', '.join(sizes[:6])}")
+
+
+def _held(distances: np.ndarray, step: int, longest_ms: float, summary: str) -> Cadence:
+    return Cadence(
+        step, np.append(np.where(distances > longest_ms, step, distances), step), summary
+    )
+
+
+def snap(times_ms: np.ndarray, step_ms: int, origin_ms: int) -> np.ndarray:
+    """Move stamps that a logger wrote a moment early or late onto their grid."""
+    off = (times_ms - origin_ms + step_ms // 2) % step_ms - step_ms // 2
+    near = np.abs(off) <= min(_JITTER * step_ms, 2 * MINUTE_MS)
+    if not off.any() or near.mean() < 0.9:
+        return times_ms
+    snapped = times_ms - np.where(near, off, 0)
+    clashes = np.diff(snapped) <= 0
+    return np.where(np.append(clashes, False) | np.append(False, clashes), times_ms, snapped)
+
+
+def spell(duration_ms: int) -> str:
+    parts = []
+    for size, unit in ((DAY_MS, "d"), (HOUR_MS, "h"), (MINUTE_MS, "min")):
+        whole, duration_ms = divmod(duration_ms, size)
+        parts += [f"{whole} {unit}"] * bool(whole)
+    return " ".join(parts + [f"{duration_ms / SECOND_MS:g} s"] * bool(duration_ms))

@@ -1,0 +1,122 @@
+"""Energy to power: amounts per interval, and registers that drop out, reset and roll over."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from heatflex.series.account import Account, count
+from heatflex.series.matching import Match
+from heatflex.series.stamps import HOUR_MS
+from heatflex.series.units import Unit
+
+_REGISTER_NAME = re.compile(r"regist|cumul|kumul|counter|reading|stand\b|\bindex\b|lifetime")
+_LARGEST_JUMP = 50.0
+"""Times the usual high rate. Beyond it, the meter was changed or misread."""
+_LARGEST_RESTART = 3.0
+
+
+def is_register(readings: np.ndarray, match: Match, unit: Unit, account: Account) -> bool:
+    """Whether a column of energy counts up, rather than giving each interval's own amount."""
+    if match.counting:
+        return match.counting == "register"
+    levels = readings[readings > 0]
+    if not len(levels):
+        return False
+    moves = np.diff(levels)
+    rises, falls = moves[moves > 0], np.flatnonzero(moves < 0)
+    named = bool(_REGISTER_NAME.search(match.column.name))
+    choices = (
+        f"{match.flag}:{unit.symbol}-register for a meter that counts up, "
+        f"or {match.flag}:{unit.symbol}-interval for each interval's own amount"
+    )
+    if len(falls) >= max(2, len(rises) / 3):
+        return False
+    if named or (len(rises) and _counts_up(levels, rises, falls)):
+        return True
+    if not len(rises) and not len(falls) and levels[0] * unit.scale < 1000:
+        account.warn(f"column {match.column} is read as energy per interval. Confirm: {choices}.")
+        return False
+    if len(falls) > len(rises):
+        return False
+    raise account.error(f"column {match.column} may or may not be cumulative. Give {choices}.")
+
+
+def _counts_up(levels: np.ndarray, rises: np.ndarray, falls: np.ndarray) -> bool:
+    # A slow wave has few falls too, but they come in a row.
+    if len(falls) > max(1, len(rises) / 8) or (np.diff(falls) == 1).any():
+        return False
+    if np.median(levels) > 100 * np.median(rises):
+        return True
+    restarts = levels[falls + 1] <= _LARGEST_RESTART * np.quantile(rises, 0.9)
+    return len(rises) >= 12 and np.count_nonzero(~restarts) <= 1
+
+
+def register_rates(
+    times_ms: np.ndarray, readings: np.ndarray, name: str, account: Account
+) -> np.ndarray:
+    """The rise an hour from each reading to the next; NaN where either is in doubt."""
+    readings = np.where(readings < 0, np.nan, readings)
+    hours = np.diff(times_ms) / HOUR_MS
+    high_rate = _high_rate(readings, hours)
+    dropouts = _blank_false_zeros(readings, times_ms, high_rate) + _blank_spikes(readings)
+    rises = np.diff(readings)
+    rollovers = _mend_rollovers(rises, readings, _LARGEST_RESTART * high_rate * hours)
+    rates = rises / hours
+    broken = (rates < 0) | (rates > _LARGEST_JUMP * high_rate)
+    rates[broken] = np.nan
+    for number, noun, outcome in (
+        (dropouts, "dropout", "missing"),
+        (rollovers, "rollover", "counted through"),
+        (int(broken.sum()), "reset", "missing, as is any leap"),
+    ):
+        if number:
+            account.note(name, f"{count(number, noun)} of the register: {outcome}")
+    return np.append(rates, np.nan)
+
+
+def _high_rate(readings: np.ndarray, hours: np.ndarray) -> float:
+    rates = np.diff(np.where(readings > 0, readings, np.nan)) / hours
+    rising = rates[rates > 0]
+    return float(np.quantile(rising, 0.9, method="lower")) if len(rising) else np.inf
+
+
+def _blank_false_zeros(readings: np.ndarray, times_ms: np.ndarray, high_rate: float) -> int:
+    """A zero is true only if the count goes on from zero, not from where it was."""
+    zeros, counting = np.flatnonzero(readings == 0), np.flatnonzero(readings > 0)
+    if not len(zeros) or not len(counting):
+        return 0
+    place = np.searchsorted(counting, zeros)
+    after = counting[np.minimum(place, len(counting) - 1)]
+    before = np.where(place > 0, readings[counting[place - 1]], np.inf)
+    last_zero = zeros[np.maximum(np.searchsorted(zeros, after) - 1, 0)]
+    hours = (times_ms[after] - times_ms[last_zero]) / HOUR_MS
+    starts_anew = (place < len(counting)) & (readings[after] < before)
+    reach = 10 * (high_rate if np.isfinite(high_rate) else 0.0) * np.abs(hours)
+    false = zeros[~(starts_anew & (readings[after] <= reach))]
+    readings[false] = np.nan
+    return len(false)
+
+
+def _blank_spikes(readings: np.ndarray) -> int:
+    """Blank single readings that stand above or below both of their neighbours."""
+    rows = np.flatnonzero(~np.isnan(readings))
+    before, own, after = readings[rows[:-2]], readings[rows[1:-1]], readings[rows[2:]]
+    spikes = rows[1:-1][(before <= after) & ((own < before) | (own > after)) & (own > 0)]
+    readings[spikes] = np.nan
+    return len(spikes)
+
+
+def _mend_rollovers(rises: np.ndarray, readings: np.ndarray, largest: np.ndarray) -> int:
+    """Count through where the register ran out of digits or bits."""
+    falls = np.flatnonzero(rises < 0)
+    top = readings[falls]
+    mended = 0
+    for full in (10 ** np.ceil(np.log10(top)), np.where(top < 2**16, 2.0**16, 2.0**32)):
+        through = rises[falls] + full
+        # A counter that is reset each day can end near a round number by chance.
+        fits = (rises[falls] < 0) & (through <= largest[falls]) & (largest[falls] < full / 10)
+        rises[falls[fits]] = through[fits]
+        mended += int(fits.sum())
+    return mended

@@ -1,0 +1,115 @@
+"""Regulation signals: whole days at 2 s, by the file's own time of day."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from heatflex.errors import InputError
+from heatflex.series import limits
+from heatflex.series.account import Account
+from heatflex.series.cadence import find_cadence, snap
+from heatflex.series.cleaning import keep_plausible
+from heatflex.series.clock import offsets_ms
+from heatflex.series.dates import choose_date_order, wall_clock_ms
+from heatflex.series.grid import Spans
+from heatflex.series.layout import open_table
+from heatflex.series.matching import Match
+from heatflex.series.options import NO_OPTIONS, ReadOptions
+from heatflex.series.quantities import SIGNAL
+from heatflex.series.reader import convert, read_rows
+from heatflex.series.rows import Rows
+from heatflex.series.stamps import DAY_MS, UNIX_TIME
+from heatflex.series.timeline import Timeline, in_order
+from heatflex.series.timing import find_timing
+
+_TICKS_MS = np.arange(0, DAY_MS, 2_000)
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
+
+
+def read_signal(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTIONS) -> np.ndarray:
+    """The days of a file or a folder in date order, shaped (days, 43200), in the operator's sign.
+
+    A day is NaN where the file has no value. `zone` gives Unix stamps their time of day.
+    """
+    files = [_read_file(file, options) for file in signal_files(Path(path))]
+    order = options.date_order or choose_date_order([rows for _, rows in files], True)
+    days: dict[tuple[int, int], np.ndarray] = {}
+    for number, (match, rows) in enumerate(files, 1):
+        spans = _spans(match, rows, order, zone)
+        for day in _days_of(spans):
+            # Files without dates follow one another by name.
+            key = (number if rows.undated else 0, int(day))
+            values = spans.at(day * DAY_MS + _TICKS_MS)
+            if key in days and (np.abs(days[key] - values) > 0).sum() > 1:
+                rows.account.warn("an earlier file has other values for these times; they count.")
+            days[key] = np.where(np.isnan(days[key]), values, days[key]) if key in days else values
+            if len(days) > limits.MAX_SIGNAL_DAYS:
+                raise InputError(
+                    f"{path}: over the limit of {limits.MAX_SIGNAL_DAYS:,} signal days. Use fewer."
+                )
+        rows.account.log_warnings()
+    known = [days[key] for key in sorted(days) if not np.isnan(days[key]).all()]
+    if not known:
+        raise InputError(f"{path}: the signal has no values. Set --column signal=NAME.")
+    return np.array(known)
+
+
+def signal_files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    try:
+        files = [
+            file
+            for file in path.iterdir()
+            if file.suffix.lower() in _SUFFIXES
+            and file.is_file()
+            and not file.name.lower().startswith((".", "~", "readme", "licen"))
+        ]
+        size = sum(file.stat().st_size for file in files)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if not files:
+        raise InputError(f"{path}: the folder has no CSV files or workbooks. Put the signal there.")
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: its files are over the size limit of {limits.MAX_FILE_BYTES / 1e9:g} GB. "
+            "Use fewer days."
+        )
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(12), file.name))
+
+
+def _read_file(path: Path, options: ReadOptions) -> tuple[Match, Rows]:
+    """The options also serve a run's demand, so those that cannot be meant here are passed over."""
+    layout = open_table(Account(path), options)
+    stamp = options.columns.get("timestamp")
+    if stamp and not all(layout.find(name) for name in stamp.split("+")):
+        stamp = None
+    timing = find_timing(layout, stamp)
+    (match,), rows = read_rows(layout, timing, [SIGNAL], replace(options, decimal=None))
+    return match, rows
+
+
+def _spans(match: Match, rows: Rows, order: str, zone: tzinfo) -> Spans:
+    wall_ms = wall_clock_ms(rows, order)
+    if (unix := rows.stamps["offset_min"] == UNIX_TIME).any():
+        wall_ms[unix] += offsets_ms(wall_ms[unix], zone)
+    values = convert(rows.values[0], rows.units[0], SIGNAL)
+    keep_plausible(values, rows.lines, match, rows.account)
+    timeline = in_order(Timeline(wall_ms, rows.lines, [values]), rows.account)
+    times_ms = snap(timeline.times_ms, find_cadence(timeline.times_ms).step_ms, 0)
+    ends_ms = times_ms + find_cadence(times_ms).hold_ms
+    # A last row at midnight closes its day; it does not open the next.
+    before_gap = np.append(ends_ms[:-1] < times_ms[1:], len(times_ms) > 1)
+    keep = ~(before_gap & (times_ms % DAY_MS == 0))
+    keep[0] = True
+    return Spans(times_ms[keep], ends_ms[keep], timeline.values[0][keep])
+
+
+def _days_of(spans: Spans) -> np.ndarray:
+    # The last value may reach a moment into a day that the file does not cover.
+    return np.unique(spans.starts_ms[~np.isnan(spans.values)] // DAY_MS)

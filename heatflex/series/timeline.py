@@ -1,0 +1,102 @@
+"""Rows in the order of time, one for each moment."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from heatflex.series.account import Account, count
+from heatflex.series.clock import to_utc_ms
+from heatflex.series.dates import choose_date_order, wall_clock_ms
+from heatflex.series.matching import Match
+from heatflex.series.options import ReadOptions, parse_zone
+from heatflex.series.quantities import SIGNAL
+from heatflex.series.rows import Rows
+from heatflex.series.stamps import DAY_MS
+from heatflex.series.timing import Timing
+
+
+@dataclass
+class Timeline:
+    times_ms: np.ndarray
+    lines: np.ndarray
+    values: list[np.ndarray]
+    marks_end: bool = False
+
+
+def build_timeline(
+    rows: Rows, timing: Timing, matches: Sequence[Match], zone: tzinfo, options: ReadOptions
+) -> Timeline:
+    account = rows.account
+    is_signal = matches[0].quantity is SIGNAL
+    if rows.undated and not is_signal:
+        raise account.error(
+            "the stamps have no date. Add one, or name its column: --column timestamp=DATE+TIME."
+        )
+    wall_ms = wall_clock_ms(rows, options.date_order or choose_date_order([rows], is_signal))
+    moves = np.diff(wall_ms)
+    if np.count_nonzero(moves < 0) > np.count_nonzero(moves > 0):
+        account.note("rows", "newest first")
+        rows, wall_ms = rows.take(slice(None, None, -1)), wall_ms[::-1]
+    del moves
+    marks_end = not is_signal and _marks_end(rows, timing, options)
+    zone_name = options.file_timezone or timing.zone_name
+    utc_ms, exists = to_utc_ms(
+        rows, wall_ms, parse_zone(zone_name) if zone_name else zone, marks_end
+    )
+    if not exists.any():
+        raise account.error("no stamp exists in this time zone. Set --file-timezone.")
+    if not exists.all():
+        rows, utc_ms = rows.take(exists), utc_ms[exists]
+    timeline = in_order(Timeline(utc_ms, rows.lines, rows.values), account)
+    timeline.marks_end = marks_end
+    return timeline
+
+
+def _marks_end(rows: Rows, timing: Timing, options: ReadOptions) -> bool:
+    marks_end = options.stamps == "end" if options.stamps else timing.marks_end
+    time_ms = rows.stamps["time_ms"]
+    rows.account.note(
+        "time", f"a stamp marks the {'end' if marks_end else 'start'} of its interval (--stamps)"
+    )
+    if not options.stamps and not marks_end and time_ms.min() > 0 and time_ms.max() == DAY_MS:
+        rows.account.warn(
+            "days end with 24:00, read as the next midnight. If each stamp marks the end of its "
+            "interval, set --stamps end.",
+            rows.lines[time_ms.argmax()],
+        )
+    return marks_end
+
+
+def in_order(timeline: Timeline, account: Account) -> Timeline:
+    """Sort, and merge the rows that share a stamp: the last value counts."""
+    if (np.diff(timeline.times_ms) > 0).all():
+        return timeline
+    order = np.argsort(timeline.times_ms, kind="stable")
+    times_ms, lines = timeline.times_ms[order], timeline.lines[order]
+    firsts = np.flatnonzero(np.append(True, np.diff(times_ms) > 0))
+    merged, differ = [], np.zeros(len(firsts), bool)
+    for unsorted in timeline.values:
+        values = unsorted[order]
+        differ |= np.fmax.reduceat(values, firsts) > np.fmin.reduceat(values, firsts)
+        latest = np.maximum.reduceat(np.where(np.isnan(values), -1, np.arange(len(values))), firsts)
+        merged.append(np.where(latest < 0, np.nan, values[latest]))
+    if len(firsts) < len(times_ms):
+        account.note("rows", f"{count(len(times_ms) - len(firsts), 'repeated stamp')} merged")
+    if differ.any():
+        first = firsts[differ.argmax()]
+        what = f"line {lines[first]} has the same stamp with another value"
+        if differ.mean() > 0.5:
+            raise account.error(
+                f"{what}, as have most. Export one series with the full time of day (seconds, "
+                "AM or PM), or name the time's columns with --column timestamp=DATE+TIME.",
+                lines[first + 1],
+            )
+        account.warn(
+            f"{what}. At {count(differ.sum(), 'such stamp')} the later row counts.",
+            lines[first + 1],
+        )
+    return Timeline(times_ms[firsts], lines[firsts], merged)
