@@ -15,6 +15,7 @@ from heatflex.site.forecasting import Forecasting
 from heatflex.site.gate import Gate
 from heatflex.site.plant import HeatPump, Tank, nameplate
 from heatflex.site.section import Section
+from heatflex.site.telemetry import Telemetry
 from heatflex_twin.parameters import PlantParameters
 
 
@@ -38,6 +39,7 @@ class Site(Section):
     gate: Gate = Gate()
     opcua: OpcUa = OpcUa()
     safety: Safety = Safety()
+    telemetry: Telemetry = Telemetry()
 
     @field_validator("timezone")
     @classmethod
