@@ -7,6 +7,7 @@ FOLDERS = {
     "heatflex": "heatflex",
     "heatflex_agents": "agents/heatflex_agents",
     "heatflex_cli": "cli/heatflex_cli",
+    "heatflex_dashboards": "dashboards",
     "heatflex_platform_config": "platform_config",
 }
 
