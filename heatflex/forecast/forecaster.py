@@ -2,21 +2,64 @@
 
 from __future__ import annotations
 
-from datetime import datetime, timedelta
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
-from heatflex.intervals import INTERVAL
+from heatflex.forecast.calendar import Calendar
+from heatflex.forecast.known import DAY_S, Floats, Known, Trace, temperatures_at
+from heatflex.forecast.models import Model, make_model
+from heatflex.forecast.outlook import LOOK_BACK_DAYS, Corrected, Outlook, Reading, Trained
+from heatflex.forecast.past import Past, read_past
+from heatflex.forecast.table import DayTable, Grid, or_else
+from heatflex.forecast.uncertainty import NORMAL_HALF_WIDTH, prior_autocorrelation
+from heatflex.intervals import INTERVAL_S, PLAN_LEAD, day_start, utc
 from heatflex.messages import Forecast
 from heatflex.site.model import Site
 
+HISTORY_DAYS = 400
+LEAST_DAYS = 7
+LONGEST_HORIZON_DAYS = 14
+GUESS_RELATIVE_STD = 0.5
+
+NO_HISTORY = "No heat demand is logged before today, so the forecast is a flat guess."
+SHORT_HISTORY = "Under a week of heat demand is logged, so the forecast repeats the mean day."
+STALE_HISTORY = "No heat demand was logged lately, so the forecast goes uncorrected."
+NO_WEATHER = "There is no weather forecast, so the demand forecast is less certain."
+PARTIAL_WEATHER = "The weather forecast has gaps, where the demand forecast is less certain."
+NO_OUTDOOR_HISTORY = (
+    "Under a week of outdoor temperature is logged, so the demand forecast ignores the weather."
+)
+
+
+@dataclass
+class _Night:
+    """What holds for one local day. The dictionaries' key is whether weather is used."""
+
+    day: date
+    history_days: float
+    past: Past | None
+    grid: Grid | None = None
+    trained: dict[bool, Trained] = field(default_factory=dict)
+    outlooks: dict[bool, tuple[bytes, Outlook]] = field(default_factory=dict)
+
 
 class Forecaster:
-    """Repeats the mean day of the last week."""
+    """Trains `lead` before each local midnight, and corrects that forecast at every call.
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    The training set depends on the day alone, so a restart changes no forecast of the default
+    model. `seed` is that of the models' training.
+    """
+
+    def __init__(self, site: Site, *, lead: timedelta = PLAN_LEAD, seed: int = 0) -> None:
+        self._site, self._zone, self._calendar = site, site.zone, Calendar(site)
+        self._lead_s, self._seed = lead.total_seconds(), seed
+        self._models: dict[tuple[str, bool], Model] = {}
+        self._night: _Night | None = None
+        # Made now, so that a missing library is reported before a week of history has grown.
+        self._model(site.forecast.model, with_weather=True)
 
     def forecast(
         self,
@@ -26,22 +69,151 @@ class Forecaster:
         history: pd.DataFrame,
         weather: pd.Series | None,
     ) -> Forecast:
-        heat_kw, std_kw = np.full(intervals, 25.0), 10.0
-        if len(history) > 1:
-            step = history.index[1] - history.index[0]
-            week = history["heat_kw"].loc[now - timedelta(days=7) : now - step].dropna()
-            if len(week):
-                by_hour = week.groupby(week.index.tz_convert("UTC").hour)
-                hours = pd.date_range(start, periods=intervals, freq=INTERVAL).tz_convert("UTC").hour
-                heat_kw = by_hour.mean().reindex(hours).fillna(week.mean()).to_numpy().clip(0)
-                std_kw = float((week - by_hour.transform("mean")).std(ddof=0))
+        """The heat demand of `intervals` quarter-hours from `start`.
+
+        `history` has `heat_kw` and `outdoor_c` on a regular, zone-aware index; rows that have not
+        ended by `now` are ignored. `weather` is the outdoor temperature to come, on any step.
+        """
+        _check_request(now, start, intervals)
+        now_s, start_s = now.timestamp(), start.timestamp()
+        known, coming = Known.at(now_s, history), Trace.of(weather)
+        # A start later than the next hour is a look ahead, and no reason to leave today.
+        today = utc(min(start_s, now_s + 3600)).astimezone(self._zone).date()
+        night = self._night_before(today, known, coming)
+        grid = self._grid(night, end_s=start_s + intervals * INTERVAL_S)
+        first = int(start_s - grid.edges_s[0]) // INTERVAL_S
+        wanted = slice(first, first + intervals)
+
+        past = night.past
+        outdoor_c = temperatures_at(coming, grid.middles_s) + (past.sensor_offset_k if past else 0)
+        reading = Reading.latest(known.heat_kw, now_s, past.high_kw if past else np.inf)
+        has_weather = np.isfinite(outdoor_c[wanted])
+        informed = has_weather & (past is not None and _has_a_week(past.with_weather))
+        outlook = self._outlook(night, grid, known, outdoor_c if informed.any() else None)
+        result = outlook.corrected(wanted, reading)
+        if informed.any() and not informed.all():
+            blind = self._outlook(night, grid, known, None).corrected(wanted, reading)
+            result = Corrected(*np.where(informed, result, blind))
+        lags_s = np.arange(intervals) * float(INTERVAL_S)
         return Forecast(
             start=start,
-            heat_kw=tuple(heat_kw),
-            day_ahead_kw=tuple(heat_kw),
-            day_ahead_std_kw=(std_kw,) * intervals,
-            error_autocorrelation=tuple(0.9 ** np.arange(intervals)),
-            low_kw=tuple((heat_kw - 1.645 * std_kw).clip(0)),
-            high_kw=tuple(heat_kw + 1.645 * std_kw),
-            model="profile",
+            heat_kw=result.heat_kw.tolist(),
+            day_ahead_kw=result.day_ahead_kw.tolist(),
+            day_ahead_std_kw=result.day_ahead_std_kw.tolist(),
+            error_autocorrelation=outlook.autocorrelation_at(lags_s).tolist(),
+            error_age_s=reading.age_s(start_s + INTERVAL_S / 2) if reading else None,
+            low_kw=(result.heat_kw - result.half_width_kw).clip(0).tolist(),
+            high_kw=(result.heat_kw + result.half_width_kw).tolist(),
+            outdoor_c=_without_gaps(outdoor_c[wanted]),
+            model=self._model_name(past),
+            history_days=night.history_days,
+            warnings=_warnings(past, reading, has_weather),
         )
+
+    def _night_before(self, today: date, known: Known, weather: Trace) -> _Night:
+        cutoff_s = day_start(today, self._zone).timestamp() - self._lead_s
+        known = known.earlier(cutoff_s).since(cutoff_s - HISTORY_DAYS * DAY_S)
+        history_days, night = known.heat_kw.days_with_values, self._night
+        # History that arrives late, as after a restart, is worth a second training.
+        if night is None or night.day != today or history_days > night.history_days:
+            past = read_past(known, weather, today, self._zone, self._calendar)
+            night = self._night = _Night(today, history_days, past)
+        return night
+
+    def _grid(self, night: _Night, end_s: float) -> Grid:
+        if night.grid is None or night.grid.edges_s[-1] < end_s:
+            first_day = night.day - timedelta(days=LOOK_BACK_DAYS)
+            days = (utc(end_s - 1).astimezone(self._zone).date() - first_day).days + 1
+            slots = night.past.without_weather.slots if night.past else 1
+            night.grid = Grid(first_day, days, slots, self._zone)
+            night.outlooks.clear()
+        return night.grid
+
+    def _outlook(
+        self, night: _Night, grid: Grid, known: Known, outdoor_c: Floats | None
+    ) -> Outlook:
+        past, with_weather = night.past, outdoor_c is not None
+        if past is None:
+            return self._flat_guess(grid, known)
+        if outdoor_c is None:
+            outdoor_c = np.zeros(len(grid.middles_s))
+        elif np.isnan(outdoor_c).any():
+            outdoor_c = or_else(outdoor_c, temperatures_at(known.outdoor_c, grid.middles_s))
+        coming_c = grid.to_table(outdoor_c)[LOOK_BACK_DAYS:]
+        made_for, outlook = night.outlooks.get(with_weather, (b"", None))
+        if outlook is None or made_for != coming_c.tobytes():
+            outlook = self._trained(night, past, with_weather).outlook(
+                grid,
+                coming_c,
+                self._calendar.days_off(grid.days[LOOK_BACK_DAYS:]),
+                past.weather_error_k if with_weather else 0.0,
+            )
+            night.outlooks[with_weather] = coming_c.tobytes(), outlook
+        return outlook
+
+    def _trained(self, night: _Night, past: Past, with_weather: bool) -> Trained:
+        if with_weather not in night.trained:
+            night.trained[with_weather] = Trained(
+                self._model(self._model_name(past), with_weather),
+                past.with_weather if with_weather else past.without_weather,
+            )
+        return night.trained[with_weather]
+
+    def _model(self, name: str, with_weather: bool) -> Model:
+        if (name, with_weather) not in self._models:
+            self._models[name, with_weather] = make_model(name, self._seed)
+        return self._models[name, with_weather]
+
+    def _model_name(self, past: Past | None) -> str:
+        if past is None:
+            return "guess"
+        return self._site.forecast.model if _has_a_week(past.without_weather) else "mean-day"
+
+    def _flat_guess(self, grid: Grid, known: Known) -> Outlook:
+        """Today's mean so far; before any value, half of what the heat pump can give."""
+        heat_pump = self._site.heat_pump
+        design_kw = heat_pump.cop * heat_pump.max_kw / 2
+        logged_kw = known.since(grid.edges_s[0]).heat_kw.values
+        logged_kw = logged_kw[np.isfinite(logged_kw)].clip(0)
+        heat_kw = np.full(len(grid.middles_s), logged_kw.mean() if len(logged_kw) else design_kw)
+        std_kw = GUESS_RELATIVE_STD * (heat_kw + design_kw) / 2
+        return Outlook(
+            grid.edges_s, heat_kw, std_kw, NORMAL_HALF_WIDTH * std_kw, prior_autocorrelation
+        )
+
+
+def _check_request(now: datetime, start: datetime, intervals: int) -> None:
+    if now.utcoffset() is None or start.utcoffset() is None:
+        raise ValueError("now and start need a time zone.")
+    if start.timestamp() % INTERVAL_S:
+        raise ValueError(f"start ({start.isoformat()}) has to lie on a quarter-hour.")
+    reach_s = max(start.timestamp() - now.timestamp(), 0) + intervals * INTERVAL_S
+    if intervals < 1 or reach_s > LONGEST_HORIZON_DAYS * DAY_S:
+        raise ValueError(f"A forecast covers from one interval to {LONGEST_HORIZON_DAYS} days.")
+
+
+def _has_a_week(table: DayTable) -> bool:
+    # Rounded, because the seventh day is not quite over when its night's training runs.
+    return round(np.count_nonzero(table.usable) / table.slots) >= LEAST_DAYS
+
+
+def _without_gaps(outdoor_c: Floats) -> list[float]:
+    given = np.flatnonzero(np.isfinite(outdoor_c))
+    if not len(given):
+        return []
+    return np.interp(np.arange(len(outdoor_c)), given, outdoor_c[given]).tolist()
+
+
+def _warnings(past: Past | None, reading: Reading | None, has_weather: np.ndarray) -> list[str]:
+    if past is None:
+        return [NO_HISTORY]
+    warnings = [] if reading else [STALE_HISTORY]
+    if not _has_a_week(past.without_weather):
+        warnings.append(SHORT_HISTORY)
+    elif not has_weather.any():
+        warnings.append(NO_WEATHER)
+    elif not _has_a_week(past.with_weather):
+        warnings.append(NO_OUTDOOR_HISTORY)
+    elif not has_weather.all():
+        warnings.append(PARTIAL_WEATHER)
+    return warnings

@@ -1,0 +1,121 @@
+"""The default model: LightGBM learns what the linear backbone misses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import lightgbm
+import numpy as np
+from numpy.typing import NDArray
+
+from heatflex.forecast.backbone import THERMAL_LAGS_H, lagged, run_backbone
+from heatflex.forecast.known import Floats
+from heatflex.forecast.models import SCORED_DAYS
+from heatflex.forecast.table import DayTable, day_means, days_before, fading_mean, or_else
+
+MOST_ROWS = 6000
+TREES = 40
+FOLDS = 3
+HALF_LIFE_DAYS = 40.0
+# In hours, not rows: neighbouring quarter-hours tell little more than their hour does.
+SMALLEST_LEAF_H = 30
+SHRINKAGE_H = 40
+_PARAMETERS = {
+    "objective": "l2",
+    "learning_rate": 0.06,
+    "num_leaves": 12,
+    "feature_fraction": 0.6,
+    "max_bin": 63,
+    "boost_from_average": False,
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "verbosity": -1,
+}
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The trees' view of a table. Heat counts in units of the day's level, so that what
+    they learn in mild weeks scales to cold ones."""
+
+    backbone_kw: Floats
+    level_kw: Floats
+    features: Floats
+
+    def forecast(self, booster: lightgbm.Booster | None, days: NDArray[np.int64]) -> Floats:
+        backbone_kw = self.backbone_kw[days]
+        if booster is None or not len(days):
+            return backbone_kw
+        features = self.features[days].reshape(backbone_kw.size, -1)
+        miss = np.asarray(booster.predict(features, num_threads=1)).reshape(backbone_kw.shape)
+        return (backbone_kw + miss * self.level_kw[days]).clip(0)
+
+
+class BoostedModel:
+    """The mean of three boosters. Each leaves out a third of the recent days, to hindcast them."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+
+    def fit(self, past: DayTable) -> None:
+        self._past, self._rows = past, _rows_of(past, lead_days=0)
+        scored = np.arange(past.days)[-SCORED_DAYS:]
+        folds = past.day_numbers[scored] % FOLDS
+        self._held_out = [scored[folds == fold] for fold in range(FOLDS)]
+        self._boosters = [self._train(days, fold) for fold, days in enumerate(self._held_out)]
+
+    def hindcast(self, lead_days: int) -> Floats:
+        rows = _rows_of(self._past, lead_days) if lead_days else self._rows
+        heat_kw = np.full(rows.backbone_kw.shape, np.nan)
+        for booster, days in zip(self._boosters, self._held_out, strict=True):
+            heat_kw[days] = rows.forecast(booster, days)
+        return heat_kw[-SCORED_DAYS:]
+
+    def predict(self, table: DayTable, days: int) -> Floats:
+        rows, coming = _rows_of(table, lead_days=0), np.arange(table.days)[-days:]
+        return np.mean([rows.forecast(booster, coming) for booster in self._boosters], axis=0)
+
+    def _train(self, held_out: NDArray[np.int64], fold: int) -> lightgbm.Booster | None:
+        past, rows = self._past, self._rows
+        miss = (past.heat_kw - rows.backbone_kw) / rows.level_kw
+        teaches = past.usable & np.isfinite(miss)
+        teaches[held_out] = False
+        day, slot = (index[-MOST_ROWS:] for index in np.nonzero(teaches))
+        leaf_rows = max(SMALLEST_LEAF_H * past.slots // 24, 10)
+        if len(day) < 2 * leaf_rows:
+            return None
+        weight = 0.5 ** ((day[-1] - day) / HALF_LIFE_DAYS) * rows.level_kw[day, 0] ** 2
+        parameters = _PARAMETERS | {
+            "min_data_in_leaf": leaf_rows,
+            "lambda_l2": SHRINKAGE_H * past.slots / 24,
+            "seed": FOLDS * self._seed + fold,
+        }
+        data = lightgbm.Dataset(
+            rows.features[day, slot], miss[day, slot], weight=weight / weight.mean()
+        )
+        return lightgbm.train(parameters, data, TREES)
+
+
+def _rows_of(table: DayTable, lead_days: int) -> _Rows:
+    backbone = run_backbone(table, lead_days)
+    usual_kw = days_before(fading_mean(day_means(table.heat_kw), 60), 1 + lead_days)
+    level_kw = day_means(backbone.adjusted_kw) + 0.25 * usual_kw + 1e-9
+    yesterday_kw = days_before(table.heat_kw, 1) if lead_days == 0 else np.nan * table.heat_kw
+    lags_kw = (yesterday_kw, days_before(table.heat_kw, 7))
+    outdoor_c = table.outdoor_c
+    columns = [
+        np.arange(table.slots),
+        (table.day_numbers[:, None] - 1) % 7,
+        table.day_off[:, None],
+        days_before(table.day_off[:, None], 1, otherwise=0.0),
+        outdoor_c,
+        *(outdoor_c - lagged(outdoor_c, hours) for hours in THERMAL_LAGS_H),
+        np.ptp(outdoor_c, axis=1, keepdims=True),
+        backbone.adjusted_kw / level_kw,
+        (backbone.adjusted_kw - backbone.expected_kw) / level_kw,
+        (backbone.expected_kw - backbone.profile_kw) / level_kw,
+        *(or_else((lag_kw - backbone.profile_kw) / level_kw, 0.0) for lag_kw in lags_kw),
+    ]
+    features = np.stack([np.broadcast_to(column, outdoor_c.shape) for column in columns], axis=-1)
+    return _Rows(backbone.adjusted_kw, level_kw, features)

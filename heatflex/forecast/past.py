@@ -1,0 +1,80 @@
+"""The days before a midnight, cleaned and laid out for the models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from heatflex.forecast.calendar import Calendar
+from heatflex.forecast.known import DAY_S, Floats, Known, Trace, mean_powers, temperatures_at
+from heatflex.forecast.table import DayTable, Grid, fill_from_earlier_days, or_else, slots_for
+from heatflex.intervals import utc
+
+SPIKE_FACTOR = 4.0
+WEATHER_COMPARED_DAYS = 14
+_LEAST_WEATHER_OVERLAP = 96
+
+
+@dataclass(frozen=True)
+class Past:
+    with_weather: DayTable
+    without_weather: DayTable
+    high_kw: float
+    """A demand that is rarely passed, by which a meter's spikes are known."""
+    sensor_offset_k: float
+    """How much warmer the site's sensor has read than the weather forecast."""
+    weather_error_k: float
+    """Standard deviation of that difference."""
+
+
+def read_past(
+    known: Known, weather: Trace, today: date, zone: ZoneInfo, calendar: Calendar
+) -> Past | None:
+    """Everything before `today`, or None if no heat is logged there."""
+    logged = np.isfinite(known.heat_kw.values)
+    if not logged.any():
+        return None
+    first_day = utc(known.heat_kw.starts_s[logged.argmax()]).astimezone(zone).date()
+    # A daily source's latest row is two days old at 23:55, and has to be in the table.
+    first_day = min(first_day, today - timedelta(days=2))
+    grid = Grid(first_day, (today - first_day).days, slots_for(known.heat_kw.step_s), zone)
+    heat_kw = grid.to_table(mean_powers(known.heat_kw, grid.edges_s))
+    if np.isnan(heat_kw).all():
+        return None
+    high_kw = float(np.quantile(heat_kw[heat_kw > 0], 0.98)) if (heat_kw > 0).any() else np.inf
+    heat_kw = _without_spikes(heat_kw, high_kw)
+
+    measured_c = temperatures_at(known.outdoor_c, grid.middles_s)
+    forecast_c = temperatures_at(weather, grid.middles_s)
+    offset_k, error_k = _compare(measured_c, forecast_c)
+    outdoor_c = grid.to_table(or_else(measured_c, forecast_c + offset_k))
+    blind = DayTable(
+        first_day, heat_kw, np.zeros(grid.shape), np.isfinite(heat_kw), calendar.days_off(grid.days)
+    )
+    informed = replace(
+        blind, outdoor_c=fill_from_earlier_days(outdoor_c), usable=np.isfinite(heat_kw + outdoor_c)
+    )
+    return Past(informed, blind, high_kw, offset_k, error_k)
+
+
+def is_spike(heat_kw: Floats, neighbour_kw: Floats, high_kw: float) -> np.ndarray:
+    """Far above both the usual peak and its neighbour. A cold spell lasts, so it is none."""
+    return heat_kw > SPIKE_FACTOR * np.fmax(neighbour_kw, high_kw)
+
+
+def _without_spikes(heat_kw: Floats, high_kw: float) -> Floats:
+    series_kw = np.pad(heat_kw.ravel(), 1, constant_values=np.nan)
+    neighbour_kw = np.fmax(series_kw[:-2], series_kw[2:]).reshape(heat_kw.shape)
+    return np.where(is_spike(heat_kw, neighbour_kw, high_kw), np.nan, heat_kw)
+
+
+def _compare(measured_c: Floats, forecast_c: Floats) -> tuple[float, float]:
+    difference_k = (measured_c - forecast_c)[-WEATHER_COMPARED_DAYS * DAY_S // 900 :]
+    difference_k = difference_k[np.isfinite(difference_k)]
+    if len(difference_k) < _LEAST_WEATHER_OVERLAP:
+        return 0.0, 0.0
+    # Tenths, so that a measured series that stands in for the forecast counts as exact.
+    return round(float(difference_k.mean()), 1), round(float(difference_k.std()), 1)
