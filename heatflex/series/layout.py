@@ -107,6 +107,8 @@ def open_table(account: Account, options: ReadOptions) -> Layout:
     sample = source.head[:SAMPLE_ROWS]
     kinds = [[kind_of(cell) for cell in row.cells[:200]] for row in sample]
     first = _first_data_row(kinds, account)
+    while first > 1 and _is_damaged_data(sample[first - 1], kinds[first - 1], kinds[first]):
+        first -= 1
     data = source.head[first:]
     above = sample[max(first - _HEADER_ROWS, 0) : first]
     place = _header_place(above, data[0])
@@ -170,6 +172,18 @@ def _first_data_row(kinds: list[list[Kind]], account: Account) -> int:
         if index and _is_header(kinds[index - 1], model):
             return index
     return fitting[0]
+
+
+def _is_damaged_data(row: Row, kinds: list[Kind], below: list[Kind]) -> bool:
+    """Like the data below it, but for a stamp that cannot be read."""
+    return (
+        Kind.NUMBER in kinds
+        and len(kinds) == len(below)
+        and all(
+            own == other or (other in TIME_KINDS and row.cell(place)[:1].isdigit())
+            for place, (own, other) in enumerate(zip(kinds, below, strict=True))
+        )
+    )
 
 
 def _time_places(kinds: list[Kind]) -> tuple[int, ...]:
