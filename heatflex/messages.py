@@ -60,6 +60,13 @@ class PlantState(Message):
     volume_l: float | None = None
     """The calibrated volume, where the site frees it."""
     cop_std: float = 0.0
+    cop_loss_per_k: float | None = None
+    cop_loss_per_kw: float | None = None
+    """The share of COP lost for each K of tank temperature, and each kW of power, as calibrated."""
+    power_map_kw: tuple[float, float] | None = None
+    """Calibrated power at the lowest and at the highest speed."""
+    tank_error_k: float = 0.0
+    """Root mean square error of the twin's predictions a quarter-hour ahead."""
     warnings: tuple[str, ...] = ()
 
 
@@ -77,6 +84,17 @@ class SignalStatistics(Message):
     """The mean distance from the requested power is `miss_kw + miss_per_reserve * reserve`."""
 
 
+class Outlook(Message):
+    """What the adaptive bidder expects of its offer, and the prices that keep it to that."""
+
+    band_violation_kh: float
+    withdrawn_share: float
+    starts: float
+    violation_price: float
+    withdrawal_price: float
+    start_price: float
+
+
 class Offer(Message):
     """Symmetric reserves, as offered or as awarded."""
 
@@ -85,6 +103,7 @@ class Offer(Message):
     on: tuple[bool, ...] = ()
     """The bid's own on/off plan, from which the dispatcher's first solve starts."""
     status: PlanStatus = "optimal"
+    outlook: Outlook | None = None
     warnings: tuple[str, ...] = ()
 
     def reserves_from(self, start: datetime, count: int) -> tuple[float, ...]:
@@ -108,6 +127,9 @@ class Plan(Message):
     status: PlanStatus
     withdrawn_kw: float = 0.0
     """Reserve of the first interval that was awarded and is given up."""
+    outlook: Outlook | None = None
+    power_map_kw: tuple[float, float] | None = None
+    """The twin's map, for the tracker's feed-forward."""
     warnings: tuple[str, ...] = ()
 
     def as_offer(self) -> Offer:
@@ -116,5 +138,6 @@ class Plan(Message):
             reserve_kw=self.reserve_kw,
             on=self.on,
             status=self.status,
+            outlook=self.outlook,
             warnings=self.warnings,
         )

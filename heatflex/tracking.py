@@ -18,6 +18,9 @@ from heatflex.site import Site
 
 PERIOD_S = 0.5
 
+_METER_FILTER_S = 4.0
+_HYSTERESIS_PCT = 0.15
+
 _STATE = np.dtype(
     [
         ("on", "?"),
@@ -25,6 +28,9 @@ _STATE = np.dtype(
         ("has_seen", "?"),
         ("switched_s", "f8"),
         ("integral_pct", "f8"),
+        ("set_pct", "f8"),
+        ("expected_kw", "f8"),
+        ("surprise_kw", "f8"),
         ("base_kw", "f8"),
         ("reserve_kw", "f8"),
         ("target_kw", "f8"),
@@ -46,6 +52,12 @@ class Settings(NamedTuple):
     min_off_s: float
     min_c: float
     max_c: float
+    feeds_forward: bool
+    min_speed_kw: float
+    max_speed_kw: float
+    power_lag_s: float
+    response_s: float
+    """How long before a change of base load the compressor has to be told."""
 
 
 class Schedule(NamedTuple):
@@ -78,7 +90,7 @@ def control(
     tank_c: float,
 ) -> float:
     """One step: update `state` and return the speed set point. A missing input is NaN."""
-    _notice_switch(state, time_s, speed_pct)
+    _notice_switch(settings, state, time_s, speed_pct)
     index = math.floor((time_s - schedule.start_s) / INTERVAL_S)
     if 0 <= index < len(schedule.on):
         wanted = schedule.on[index]
@@ -93,17 +105,21 @@ def control(
     request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
     # Equation 1. Before an early start's interval, or held on by the minimum time, it idles.
     state.target_kw = state.base_kw + request * state.reserve_kw if wanted else settings.min_kw
-    return _pi(settings, state, electric_kw, speed_pct)
+    if not settings.feeds_forward:
+        return _pi(settings, state, electric_kw, speed_pct)
+    aim_kw = state.target_kw + _coming_step_kw(settings, schedule, time_s, index, request)
+    return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
 
 
-def _notice_switch(state: Any, time_s: float, speed_pct: float) -> None:
+def _notice_switch(settings: Settings, state: Any, time_s: float, speed_pct: float) -> None:
     """Minimum times count from what the compressor did, a cut-out included."""
     if math.isnan(speed_pct):
         return
     running = speed_pct > 0
     if not state.has_seen:
         state.on = running
-        state.integral_pct = speed_pct
+        state.integral_pct = 0.0 if settings.feeds_forward else speed_pct
+        state.expected_kw = _mapped_kw(settings, speed_pct) if running else 0.0
     elif running != state.seen_running:
         state.on = running
         state.switched_s = time_s
@@ -135,22 +151,78 @@ def _switch(settings: Settings, state: Any, time_s: float, wanted: bool) -> None
     if wanted != state.on and time_s - state.switched_s >= minimum_s:
         state.on = wanted
         state.switched_s = time_s
-        state.integral_pct = settings.min_speed_pct
+        state.expected_kw = 0.0
+        if not settings.feeds_forward:
+            state.integral_pct = settings.min_speed_pct
 
 
 def _pi(settings: Settings, state: Any, electric_kw: float, speed_pct: float) -> float:
     error_kw = 0.0 if math.isnan(electric_kw) else state.target_kw - electric_kw
     free_pct = state.integral_pct + settings.kp * error_kw
-    set_pct = min(settings.max_speed_pct, max(settings.min_speed_pct, free_pct))
+    set_pct = _within_limits(settings, free_pct)
     # The paper's two anti-windup rules: at a speed limit, and while the ramp lags behind.
     pushing_limit = (free_pct - set_pct) * error_kw > 0
     lagging = abs(set_pct - speed_pct) > settings.windup_limit_pct
     if not pushing_limit and not lagging:
         state.integral_pct += settings.ki * error_kw * PERIOD_S
-    return min(settings.max_speed_pct, max(settings.min_speed_pct, math.floor(set_pct + 0.5)))
+    return _within_limits(settings, math.floor(set_pct + 0.5))
 
 
-HELPERS = (_notice_switch, _thermostat, _starts_early, _switch, _pi)
+def _coming_step_kw(
+    settings: Settings, schedule: Schedule, time_s: float, index: int, request: float
+) -> float:
+    """The step that the next interval's base load and reserve will make, once it is due."""
+    following = index + 1
+    if index < 0 or following >= len(schedule.on) or not schedule.on[following]:
+        return 0.0
+    if schedule.start_s + following * INTERVAL_S - time_s > settings.response_s:
+        return 0.0
+    now_kw = schedule.base_kw[index] + request * schedule.reserve_kw[index]
+    next_kw = schedule.base_kw[following] + request * schedule.reserve_kw[following]
+    return next_kw - max(now_kw, settings.min_kw)
+
+
+def _feed_forward(
+    settings: Settings, state: Any, aim_kw: float, electric_kw: float, speed_pct: float
+) -> float:
+    """The speed comes from the twin's map, and the PI corrects only the map's error.
+
+    That error is measured against the speed that the compressor really has. Ramps and whole-percent
+    steps therefore neither wind the integrator up nor make it hunt.
+    """
+    if speed_pct > 0 and not math.isnan(electric_kw):
+        steady_kw = _mapped_kw(settings, speed_pct - state.integral_pct)
+        state.expected_kw += (steady_kw - state.expected_kw) * _fading(settings.power_lag_s)
+        error_kw = state.expected_kw - electric_kw
+        state.surprise_kw += (error_kw - state.surprise_kw) * _fading(_METER_FILTER_S)
+        reach_pct = settings.max_speed_pct - settings.min_speed_pct
+        trim_pct = state.integral_pct + settings.ki * state.surprise_kw * PERIOD_S
+        state.integral_pct = min(reach_pct, max(-reach_pct, trim_pct))
+    share = (aim_kw - settings.min_speed_kw) / (settings.max_speed_kw - settings.min_speed_kw)
+    free_pct = settings.min_speed_pct + share * (settings.max_speed_pct - settings.min_speed_pct)
+    free_pct += state.integral_pct + settings.kp * state.surprise_kw
+    if abs(free_pct - state.set_pct) > 0.5 + _HYSTERESIS_PCT:
+        state.set_pct = math.floor(free_pct + 0.5)
+    return _within_limits(settings, state.set_pct)
+
+
+def _mapped_kw(settings: Settings, speed_pct: float) -> float:
+    share = (speed_pct - settings.min_speed_pct) / (settings.max_speed_pct - settings.min_speed_pct)
+    return settings.min_speed_kw + share * (settings.max_speed_kw - settings.min_speed_kw)
+
+
+def _fading(lag_s: float) -> float:
+    return 1 - math.exp(-PERIOD_S / lag_s)
+
+
+def _within_limits(settings: Settings, speed_pct: float) -> float:
+    return min(settings.max_speed_pct, max(settings.min_speed_pct, speed_pct))
+
+
+HELPERS = (
+    *(_notice_switch, _thermostat, _starts_early, _switch, _pi),
+    *(_coming_step_kw, _feed_forward, _mapped_kw, _fading, _within_limits),
+)
 """What has to be compiled along with `control`."""
 
 
@@ -172,6 +244,11 @@ class Tracker:
             min_off_s=pump.min_off_s,
             min_c=site.tank.min_c,
             max_c=site.tank.max_c,
+            feeds_forward=site.planner.policy == "adaptive",
+            min_speed_kw=pump.min_speed_kw,
+            max_speed_kw=pump.max_speed_kw,
+            power_lag_s=pump.power_lag_s,
+            response_s=pump.dead_time_s + pump.power_lag_s,
         )
         self.state = np.zeros(1, _STATE).view(np.recarray)
         self.state[0].switched_s = -math.inf
@@ -183,6 +260,9 @@ class Tracker:
         first = round((plan.start.timestamp() - old.start_s) / INTERVAL_S)
         if first < old.firm_index:
             return
+        if plan.power_map_kw and plan.power_map_kw[0] < plan.power_map_kw[1]:
+            low_kw, high_kw = plan.power_map_kw
+            self.settings = self.settings._replace(min_speed_kw=low_kw, max_speed_kw=high_kw)
         # A plan comes ahead of time, so the interval before it is still running.
         kept = slice(first - 1, first) if 0 < first <= len(old.on) else slice(0)
         count = len(old.on[kept])

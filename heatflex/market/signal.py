@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from heatflex.intervals import INTERVAL_S, SAMPLES_PER_INTERVAL
+from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.messages import SignalStatistics
 
 _KEPT_INTERVALS = 14 * 96
@@ -33,7 +33,7 @@ class SignalMonitor:
     ) -> None:
         """Take one sample or many, at most 10 s apart. The response is power less base load."""
         indexes = np.atleast_1d(time_s) // INTERVAL_S
-        samples = np.column_stack([signal, reserve_kw, response_kw]).astype(float)
+        samples = np.column_stack([time_s, signal, reserve_kw, response_kw]).astype(float)
         for index in np.unique(indexes):
             if index != self._open_index:
                 self._close()
@@ -58,11 +58,13 @@ class SignalMonitor:
         )
 
     def _close(self) -> None:
-        samples = np.concatenate([np.empty((0, 3)), *self._open])
+        samples = np.concatenate([np.empty((0, 4)), *self._open])
         self._open = []
-        signal, reserve_kw, response_kw = samples[~np.isnan(samples).any(axis=1)].T
+        time_s, signal, reserve_kw, response_kw = samples[~np.isnan(samples).any(axis=1)].T
         if len(signal) >= SAMPLES_PER_INTERVAL // 2:
-            miss_kw = np.abs(response_kw - signal * reserve_kw)
+            # As in the score, the response may come one sample late.
+            late_kw = np.interp(time_s + SAMPLE_S, time_s, response_kw)
+            miss_kw = np.abs(late_kw - signal * reserve_kw)
             figures = signal, np.abs(signal), reserve_kw, miss_kw
             self.intervals.append(tuple(float(values.mean()) for values in figures))
 

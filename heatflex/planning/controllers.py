@@ -21,6 +21,12 @@ from heatflex.site import Site
 
 log = logging.getLogger(__name__)
 
+LITTLE_HISTORY = (
+    "The adaptive policy needs a week of demand history to learn its errors from. "
+    "It bids as the affine policy does until then."
+)
+
+_LEARNING_DAYS = 7
 _WORTH_WITHDRAWING_K = 0.05
 
 
@@ -32,6 +38,10 @@ class _Planner:
         from heatflex.planning.robust import solve
 
         return solve(problem, self.site.planner, last_on)
+
+    def adapts(self, forecast: Forecast) -> bool:
+        has_learned = bool(forecast.day_ahead_std_kw) and forecast.history_days >= _LEARNING_DAYS
+        return self.site.planner.policy == "adaptive" and has_learned
 
 
 class Bidder(_Planner):
@@ -48,8 +58,13 @@ class Bidder(_Planner):
         site = self.site
         count = intervals or intervals_to_midnight(forecast.start, site.zone)
         try:
+            if self.adapts(forecast):
+                from heatflex.planning.adaptive.policy import bid
+
+                return bid(site, forecast, state, signal or SignalStatistics(), count)
             problem = in_blocks(pose(site, forecast, state, count), site, state.running)
-            return self.solve(problem).as_plan(problem, forecast.start)
+            warnings = [LITTLE_HISTORY] if site.planner.policy == "adaptive" else []
+            return self.solve(problem).as_plan(problem, forecast.start, warnings=warnings)
         except Exception as error:  # Whatever went wrong, the building needs a plan.
             log.debug("The bid failed.", exc_info=True)
             return safe_plan(site, forecast, state, None, _cause(error), count)
@@ -69,16 +84,24 @@ class Dispatcher(_Planner):
     ) -> Plan:
         """Plan from the forecast's start up to midnight."""
         award = award or Offer(start=forecast.start, reserve_kw=())
+        count = intervals_to_midnight(forecast.start, self.site.zone)
         try:
-            self._last = self._dispatch_robustly(forecast, state, award)
+            if self.adapts(forecast):
+                from heatflex.planning.adaptive.policy import dispatch
+
+                signal = signal or SignalStatistics()
+                self._last = dispatch(self.site, forecast, state, signal, award, count)
+            else:
+                self._last = self._dispatch_robustly(forecast, state, award, count)
         except Exception as error:  # Whatever went wrong, the building needs a plan.
             log.debug("The dispatch failed.", exc_info=True)
             self._last = safe_plan(self.site, forecast, state, award, _cause(error))
         return self._last
 
-    def _dispatch_robustly(self, forecast: Forecast, state: PlantState, award: Offer) -> Plan:
+    def _dispatch_robustly(
+        self, forecast: Forecast, state: PlantState, award: Offer, count: int
+    ) -> Plan:
         site = self.site
-        count = intervals_to_midnight(forecast.start, site.zone)
         free = in_clock_blocks(pose(site, forecast, state, count), site, forecast, state.running)
         awarded_kw = np.array(award.reserves_from(forecast.start, count))
         problem = free.with_reserves(awarded_kw)

@@ -141,14 +141,19 @@ def locked_intervals(pump: HeatPump, state: PlantState) -> int:
     return max(0, math.ceil((needed_s - state.since_switch_s - _SWITCH_TOLERANCE_S) / INTERVAL_S))
 
 
+def spread(values: Sequence[float], intervals: int) -> Array:
+    """`values` cut to `intervals`, or carried on with the last."""
+    result = np.full(intervals, values[-1], float)
+    result[: len(values)] = values[:intervals]
+    return result
+
+
 def pose(site: Site, forecast: Forecast, state: PlantState, intervals: int) -> Problem:
     """The bidder's problem over the first `intervals` of the forecast."""
     pump, planner = site.heat_pump, site.planner
 
     def each(value: float, ahead: tuple[float, ...] = ()) -> Array:
-        values = np.full(intervals, ahead[-1] if ahead else value, float)
-        values[: len(ahead)] = ahead[:intervals]
-        return values
+        return spread(ahead or (value,), intervals)
 
     max_kw = np.minimum(each(pump.max_kw, state.max_kw_ahead), pump.max_kw)
     problem = Problem(

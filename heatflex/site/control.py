@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from heatflex.site.section import Section
 
-Policy = Literal["affine", "open-loop"]
+Policy = Literal["adaptive", "affine", "open-loop"]
 
 
 class Reserve(Section):
@@ -42,6 +42,12 @@ class Planner(Section):
     )
     withdraw_margin_k: float = Field(
         1.0, ge=0, description="A reserve that takes the tank this far out of band is withdrawn."
+    )
+    comfort_risk_kh_per_day: float = Field(
+        0.03, gt=0, le=100, description="Band violation that an adaptive bid may expect to cause."
+    )
+    max_starts_per_day: float = Field(
+        15.0, gt=0, description="Starts that an adaptive bid may expect to cause."
     )
 
 

@@ -1,0 +1,111 @@
+"""The tank as a Markov decision process.
+
+A state is (mode, error level, temperature). The modes are "off" with 0, 1, ... intervals of its
+minimum pause left, then "on" with 0, 1, ... intervals of its minimum run left.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from heatflex.intervals import INTERVAL_S
+from heatflex.messages import Forecast, PlantState, SignalStatistics
+from heatflex.planning.adaptive.uncertainty import demand_errors, signal_mean_and_std
+from heatflex.planning.problem import (
+    Array,
+    Problem,
+    locked_intervals,
+    shortest_pause,
+    shortest_run,
+)
+from heatflex.site import Site
+
+_CELLS_PER_BAND = 30
+_MOST_CELLS = 80
+
+
+class Prices(NamedTuple):
+    """What the plan pays for the things that a site limits rather than buys."""
+
+    violation: float
+    """For 1 K·h outside the band."""
+    withdrawal: float
+    """For giving up 1 kW of reserve for a quarter-hour."""
+    start: float
+
+
+class Model(NamedTuple):
+    problem: Problem
+    grid_c: Array
+    levels: Array
+    transitions: Array
+    demand_kw: Array
+    """By interval and error level, with the tank's own loss."""
+    noise_k: Array
+    signal_mean: float
+    signal_std: float
+    cop_loss_per_k: float
+    cop_loss_per_kw: float
+    mid_kw: float
+    early_share: float
+    """The early start, as a share of an interval."""
+    lag_share: float
+    """Heat comes this late, so a start loses this much and a stop still gives it."""
+    pause: int
+    run: int
+    first_mode: int
+
+
+def build_model(
+    site: Site, problem: Problem, forecast: Forecast, state: PlantState, signal: SignalStatistics
+) -> Model:
+    pump, tank, plant = site.heat_pump, site.tank, site.nameplate()
+    errors = demand_errors(forecast, problem.intervals)
+    mid_kw = (pump.min_kw + pump.max_kw) / 2
+    lasting_kw = np.hypot(errors.revealed_std_kw, state.cop_std * mid_kw)
+    demand_kw = np.maximum(0, problem.demand_kw[:, None] + np.outer(lasting_kw, errors.levels))
+    loss_kw = tank.loss_w_per_k / 1000 * ((tank.min_c + tank.max_c) / 2 - tank.room_c)
+    pause, run = shortest_pause(pump), shortest_run(pump)
+    lock = min(locked_intervals(pump, state), (run if state.running else pause) - 1)
+    signal_mean, signal_std = signal_mean_and_std(signal)
+    return Model(
+        problem=problem,
+        grid_c=_grid_c(problem),
+        levels=errors.levels,
+        transitions=errors.transitions,
+        demand_kw=demand_kw + loss_kw,
+        noise_k=np.hypot(problem.k_per_kw * errors.hidden_std_kw, state.tank_error_k),
+        signal_mean=signal_mean,
+        signal_std=signal_std,
+        cop_loss_per_k=_known(state.cop_loss_per_k, plant.cop_loss_per_k),
+        cop_loss_per_kw=_known(state.cop_loss_per_kw, plant.cop_loss_per_kw),
+        mid_kw=mid_kw,
+        early_share=pump.start_hold_s / INTERVAL_S,
+        lag_share=min(pump.heat_lag_s, pump.start_hold_s) / INTERVAL_S,
+        pause=pause,
+        run=run,
+        first_mode=lock + (pause if state.running else 0),
+    )
+
+
+def _known(calibrated: float | None, nameplate: float) -> float:
+    return nameplate if calibrated is None else calibrated
+
+
+def _grid_c(problem: Problem) -> Array:
+    """The band, and as much around it as one interval can overshoot; both limits are nodes."""
+    band_k = problem.max_c - problem.min_c
+    swing_k = problem.k_per_kw * float((problem.cop * problem.min_kw).max())
+    margin_k = float(np.clip(swing_k, 0.2 * band_k, 1.5 * band_k))
+    cells = min(_CELLS_PER_BAND, int(_MOST_CELLS * band_k / (band_k + 2 * margin_k)))
+    extra = round(margin_k / band_k * cells)
+    return problem.min_c + np.arange(-extra, cells + extra + 1) * band_k / cells
+
+
+def opening_prices(model: Model) -> Prices:
+    """Where the search for prices begins, in proportion to what the plant costs to run."""
+    price = float(np.abs(model.problem.electricity_cost).mean())
+    running = price * model.mid_kw
+    return Prices(violation=20 * running, withdrawal=60 * price, start=0.1 * running)

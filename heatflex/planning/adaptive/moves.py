@@ -1,0 +1,115 @@
+"""What the dispatcher can do in one interval, and what follows from it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from heatflex.planning.adaptive.model import Model, Prices
+
+MOVE = np.dtype(
+    [
+        ("first_mode", "i8"),
+        ("last_mode", "i8"),  # The move is open to the modes from first to last.
+        ("next_mode", "i8"),
+        ("base_kw", "f8"),
+        ("withdrawn_kw", "f8"),
+        ("starts", "f8"),
+        ("rise_k", "f8"),  # By the heat pump, with the tank in the middle of its band.
+        ("lift_k", "f8"),  # An early start meets the tank this much warmer than the state says.
+        ("cost", "f8"),
+    ],
+    align=True,
+)
+
+_COLD_WEIGHT = 2.0
+
+
+@register_jitable
+def list_moves(
+    model: Model, prices: Prices, step: int, reserve_kw: float, base_levels: int
+) -> NDArray[Any]:
+    """All moves of one interval. Each may withdraw the reserve, at its price."""
+    problem, pause, run = model.problem, model.pause, model.run
+    low_kw, high_kw = problem.min_kw[step], problem.max_kw[step]
+    moves = np.zeros(pause + 1 + (run + 1) * (base_levels + 2), MOVE)
+
+    def add(count: int, first: int, last: int, to: int, base_kw: float, withdrawn_kw: float) -> int:
+        move = moves[count]
+        move.first_mode, move.last_mode, move.next_mode = first, last, to
+        move.base_kw, move.withdrawn_kw = base_kw, withdrawn_kw
+        _work_out(model, prices, step, reserve_kw, move)
+        return count + 1
+
+    count = add(0, 0, min(1, pause - 1), 0, 0.0, reserve_kw)
+    for mode in range(2, pause):
+        count = add(count, mode, mode, mode - 1, 0.0, reserve_kw)
+    count = add(count, pause, pause, pause - 1, 0.0, reserve_kw)
+
+    room_kw = high_kw - low_kw - 2 * reserve_kw
+    levels = base_levels if room_kw > 1e-6 else int(room_kw > -1e-6)
+    for way in range(max(2, run)):
+        first, last, to = pause + way, pause + way, pause + way - 1
+        if way == 0:
+            first, last, to = 0, 0, pause + run - 1
+        elif way == 1:
+            first, last = pause, pause + min(1, run - 1)
+        for level in range(levels):
+            base_kw = low_kw + reserve_kw + room_kw * level / (base_levels - 1)
+            count = add(count, first, last, to, base_kw, 0.0)
+        if reserve_kw > 0:
+            count = add(count, first, last, to, low_kw, reserve_kw)
+            count = add(count, first, last, to, high_kw, reserve_kw)
+    return moves[:count]
+
+
+@register_jitable
+def _work_out(model: Model, prices: Prices, step: int, reserve_kw: float, move: Any) -> None:
+    problem = model.problem
+    idle_kw = problem.min_kw[step]
+    electric_kw = move.base_kw + model.signal_mean * (reserve_kw - move.withdrawn_kw)
+    heat_kw = _heat_kw(model, step, electric_kw)
+    was_on, is_on = move.first_mode >= model.pause, move.base_kw > 0
+    if is_on and not was_on:
+        move.starts = 1.0
+        early_kw = _heat_kw(model, step, idle_kw) * model.early_share
+        heat_kw += early_kw - heat_kw * model.lag_share
+        electric_kw += idle_kw * model.early_share
+        drawn_kw = problem.demand_kw[step] * model.early_share
+        early_heat_share = 1 - model.lag_share / max(model.early_share, 1e-9)
+        move.lift_k = problem.k_per_kw * min(early_kw, drawn_kw) * early_heat_share
+    elif was_on and not is_on:
+        heat_kw = _heat_kw(model, step, model.mid_kw) * model.lag_share
+    move.rise_k = problem.k_per_kw * heat_kw
+    move.cost = problem.electricity_cost[step] * electric_kw + prices.start * move.starts
+    move.cost += (prices.withdrawal + problem.reserve_benefit[step]) * move.withdrawn_kw
+
+
+@register_jitable
+def _heat_kw(model: Model, step: int, electric_kw: float) -> float:
+    load = 1 - model.cop_loss_per_kw * (electric_kw - model.mid_kw)
+    return model.problem.cop[step] * load * electric_kw
+
+
+@register_jitable
+def course(model: Model, move: Any, demand_kw: float) -> tuple[float, float]:
+    """The tank ends the interval at `slope * start + offset`: a warm tank lowers the COP."""
+    problem = model.problem
+    net_k = move.rise_k - problem.k_per_kw * demand_kw
+    fading = min(0.5, model.cop_loss_per_k * move.rise_k)
+    middle_c = (problem.min_c + problem.max_c) / 2
+    return 1 - fading, net_k + fading * (middle_c - net_k / 2)
+
+
+@register_jitable
+def violation_kh(min_c: float, max_c: float, tank_c: float, cold_weight: float = 1.0) -> float:
+    return 0.25 * max(0.0, cold_weight * (min_c - tank_c), tank_c - max_c)
+
+
+@register_jitable
+def discomfort(min_c: float, max_c: float, tank_c: float) -> float:
+    """Violation as the plan prices it: a cold building is worse than a warm tank."""
+    return violation_kh(min_c, max_c, tank_c, _COLD_WEIGHT)

@@ -1,0 +1,96 @@
+"""What the site's history says about the errors ahead."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from heatflex.intervals import INTERVAL_S
+from heatflex.messages import Forecast, SignalStatistics
+from heatflex.planning.problem import Array, spread
+
+_NODES = np.linspace(-3, 3, 9)
+# Real errors have heavier tails than a normal law: this stretches three deviations to four.
+_TAIL_STRETCH = 0.05
+# A switch binds for about this many intervals, so an error that lasts that long is not averaged.
+_COMMITTED_INTERVALS = 3
+_PERSISTENCE_LAGS = 12
+
+# Until the site has seen its own signal: quarter-hour means that swing widely and do not cancel.
+_PRIOR_SIGNAL_STD = 0.4
+_PRIOR_MAGNITUDE = 0.5
+_PRIOR_INTERVALS = 32
+
+
+class DemandErrors(NamedTuple):
+    """The forecast's error in two parts: one that later forecasts will reveal, and the rest."""
+
+    levels: Array
+    """The revealed part moves between these, in units of `revealed_std_kw`."""
+    transitions: Array
+    """Chance of going from one level (row) to another (column) in a quarter-hour."""
+    revealed_std_kw: Array
+    hidden_std_kw: Array
+    """As white noise that moves the tank as far during one commitment."""
+
+
+def demand_errors(forecast: Forecast, intervals: int) -> DemandErrors:
+    std_kw = spread(forecast.day_ahead_std_kw, intervals)
+    correlation = np.clip(forecast.error_autocorrelation or (1.0,), 0, 1)
+
+    def at(lag: Array | float) -> Array:
+        return np.interp(lag, np.arange(len(correlation)), correlation)
+
+    age = np.inf if forecast.error_age_s is None else forecast.error_age_s / INTERVAL_S
+    hidden = (1 - at(age) ** 2) * _sum_variance(at(np.arange(_COMMITTED_INTERVALS)))
+    # The levels carry the rest of what the error does to the tank over a few hours.
+    lags = np.arange(_PERSISTENCE_LAGS)
+    fading = at(_PERSISTENCE_LAGS + _COMMITTED_INTERVALS) / max(at(_COMMITTED_INTERVALS), 1e-6)
+    persistence = float(np.clip(fading ** (1 / _PERSISTENCE_LAGS), 0.5, 0.995))
+    revealed = np.clip((_sum_variance(at(lags)) - hidden) / _sum_variance(persistence**lags), 0, 1)
+
+    weights = np.exp(-(_NODES**2) / 2)
+    weights /= weights.sum()
+    levels = _NODES * (1 + _TAIL_STRETCH * _NODES**2)
+    return DemandErrors(
+        levels=levels / np.sqrt(weights @ levels**2),
+        transitions=_transitions(weights, persistence),
+        revealed_std_kw=std_kw * np.sqrt(revealed),
+        hidden_std_kw=std_kw * np.sqrt(hidden),
+    )
+
+
+def _sum_variance(correlation: Array) -> float:
+    """Variance of a sum of unit errors with this autocorrelation, for each of its terms."""
+    shares = 1 - np.arange(len(correlation)) / len(correlation)
+    return float(2 * shares @ correlation - correlation[0])
+
+
+def _transitions(weights: Array, persistence: float) -> Array:
+    """A chain that keeps the levels' `weights`, and whose autocorrelation is `persistence`."""
+    # Neighbouring levels trade probability in balance; short steps keep each chance below one.
+    substeps = 16
+    flows = -np.cumsum(weights * _NODES)[:-1] / np.diff(_NODES) * -np.log(persistence) / substeps
+    step = (np.diag(flows, 1) + np.diag(flows, -1)) / weights[:, None]
+    return np.linalg.matrix_power(step + np.diag(1 - step.sum(axis=1)), substeps)
+
+
+def signal_mean_and_std(signal: SignalStatistics) -> tuple[float, float]:
+    """Of a quarter-hour's mean signal, as white noise that moves the tank at least as far."""
+    if not signal.sum_variance:
+        return 0.0, _PRIOR_SIGNAL_STD
+    variance = max(total / (index + 1) for index, total in enumerate(signal.sum_variance))
+    trust = signal.intervals / (signal.intervals + _PRIOR_INTERVALS)
+    return trust * signal.mean, float(
+        np.sqrt(trust * variance + (1 - trust) * _PRIOR_SIGNAL_STD**2)
+    )
+
+
+def expected_score(signal: SignalStatistics, reserve_kw: Array, step_kw: float) -> Array:
+    """The score that reserves of these sizes earn. `step_kw` is one percent of speed."""
+    miss_kw = step_kw if signal.miss_kw is None else signal.miss_kw
+    miss_kw = miss_kw + signal.miss_per_reserve * reserve_kw
+    asked_kw = np.maximum(reserve_kw * (signal.mean_magnitude or _PRIOR_MAGNITUDE), 1e-9)
+    # Precision is a third of the score, and accuracy falls about half as fast.
+    return np.clip(1 - 0.5 * miss_kw / asked_kw, 0, 1)
