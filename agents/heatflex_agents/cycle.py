@@ -1,0 +1,120 @@
+"""The quarter-hourly cycle that forecaster, bidder and dispatcher share."""
+
+from __future__ import annotations
+
+import time
+from datetime import datetime
+from typing import ClassVar
+
+from gevent.event import Event
+
+from heatflex.intervals import INTERVAL_S, PLAN_LEAD_S, intervals_between, utc
+from heatflex.messages import Offer, Plan, PlantState
+from heatflex.planning.fallback import safe_plan
+from heatflex.site import change_site
+from heatflex_agents.bus import Bus
+from heatflex_agents.jobs import PlanRequest
+from heatflex_agents.service import Service
+from heatflex_agents.settings import Settings
+from heatflex_agents.topics import CONTROL, FORECAST, SOLVE, STATISTICS, Solve
+from heatflex_agents.worker import Worker, WorkerError
+
+HEAD_START_S = 60
+"""A plan is due 5 min before its interval, for the early start. Work on it begins this much sooner."""
+GATE_S = 60
+"""An offer counts for the intervals that begin this much later, or more."""
+
+_RETRY_WALL_S = 1.0
+_SHORTEST_SOLVE_S = 15.0
+_KILL_GRACE_S = 10.0
+_TWIN_TIMEOUT_S = 10.0
+
+
+def interval_in_hand(now_s: float) -> datetime:
+    """The start of the interval whose cycle began last."""
+    return utc((now_s + PLAN_LEAD_S + HEAD_START_S) // INTERVAL_S * INTERVAL_S)
+
+
+def covers(offer: Offer | None, start: datetime) -> bool:
+    return offer is not None and 0 <= intervals_between(offer.start, start) < len(offer.reserve_kw)
+
+
+class CycleService(Service):
+    """Calls `work` at each cycle's start, on any news, and every second in between."""
+
+    def __init__(self, bus: Bus, settings: Settings) -> None:
+        super().__init__(bus, settings)
+        self.news = Event()
+
+    def wire(self) -> None:
+        self._control = self.follow(CONTROL, self.news)
+        self.repeat(self._cycle)
+
+    def work(self, start: datetime) -> None:
+        """Do what is still to do for the interval from `start`, if it can be done yet."""
+        raise NotImplementedError
+
+    def _cycle(self) -> None:
+        self.news.clear()
+        start = interval_in_hand(self.clock.now_s())
+        if self._control.value is None or self._control.value.mode != "off":
+            self.work(start)
+        next_s = start.timestamp() + INTERVAL_S - PLAN_LEAD_S - HEAD_START_S
+        wait_s = _RETRY_WALL_S if self.clock.held else self.clock.wall_s_until(next_s)
+        self.news.wait(min(_RETRY_WALL_S, wait_s))
+
+
+class PlanningService(CycleService):
+    """Gathers forecast and state, and gets a plan from its worker or else a safe one."""
+
+    job: ClassVar[str]
+
+    def __init__(self, bus: Bus, settings: Settings) -> None:
+        super().__init__(bus, settings)
+        in_time_s = max(PLAN_LEAD_S / self.clock.speed, _SHORTEST_SOLVE_S)
+        self._limit_s = min(self.site.planner.deadline_s, in_time_s)
+        site = change_site(self.site, {"planner.deadline_s": self._limit_s})
+        self.worker = Worker(self.job, settings.model_copy(update={"site": site}))
+
+    def wire(self) -> None:
+        self._forecast = self.follow(FORECAST, self.news)
+        self._statistics = self.follow(STATISTICS)
+        super().wire()
+
+    def stop(self) -> None:
+        super().stop()
+        self.worker.stop()
+
+    def plan(self, start: datetime, award: Offer | None = None) -> Plan | None:
+        """None while the forecast or the plant's state is wanting."""
+        request = self._gather(start, award)
+        if request is None:
+            return None
+        began_s = time.monotonic()
+        try:
+            answer = self.worker.run(request.model_dump(mode="json"), self._limit_s + _KILL_GRACE_S)
+            plan = Plan.model_validate(answer)
+        except WorkerError as error:
+            plan = safe_plan(self.site, request.forecast, request.state, award, str(error))
+        late_s = max(0.0, self.clock.now_s() - start.timestamp())
+        wall_s = time.monotonic() - began_s
+        solve = Solve(start=start, wall_s=wall_s, late_s=late_s, status=plan.status)
+        self.publish(SOLVE[self.role], solve)
+        lateness = [f"The {self.job} ended after its interval had begun."] if late_s else []
+        failure = list(plan.warnings) if plan.status == "fallback" else []
+        self.report("solve", " ".join(failure + lateness))
+        return plan.model_copy(update={"warnings": (*plan.warnings, *lateness)})
+
+    def _gather(self, start: datetime, award: Offer | None) -> PlanRequest | None:
+        forecast, statistics = self._forecast.value, self._statistics.value
+        wanting, state = "a forecast", None
+        if forecast is not None and forecast.start == start:
+            wanting = "the plant's state from the twin"
+            given = start.isoformat(), forecast.model_dump(mode="json")
+            state = self.ask("twin", "predict", *given, timeout_s=_TWIN_TIMEOUT_S)
+        overdue = state is None and self.clock.now_s() > start.timestamp() - GATE_S
+        self.report("inputs", f"The {self.job} is waiting for {wanting}." if overdue else None)
+        if forecast is None or state is None:
+            return None
+        state = PlantState.model_validate(state)
+        return PlanRequest(forecast=forecast, state=state, statistics=statistics, award=award)

@@ -1,0 +1,59 @@
+"""The building's own demand and weather since heatflex came, in a file that only grows."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from pathlib import Path
+from statistics import fmean
+
+from heatflex.errors import InputError
+from heatflex.safety.sample import Sample
+
+SLOT_S = 300
+_HEADER = "# format_version 1: start_s,heat_kw,outdoor_c"
+_POINTS = ("demand_kw", "outdoor_c")
+
+
+class MeterLog:
+    """A line holds five-minute means. It ends in a mark, so that a torn one can be told."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "meter.log"
+        self._start_s = 0
+        self._open: defaultdict[str, list[float]] = defaultdict(list)
+
+    def add(self, sample: Sample) -> bool:
+        """Whether a line was written."""
+        start_s = int(sample.time.timestamp() // SLOT_S * SLOT_S)
+        closed_s, closed = self._start_s, None
+        if start_s != self._start_s:
+            closed, self._open, self._start_s = self._open, defaultdict(list), start_s
+        for name in _POINTS:
+            if name in sample.values:
+                self._open[name].append(sample.values[name])
+        if closed:
+            means = (f"{fmean(closed[name]):.4f}" if name in closed else "nan" for name in _POINTS)
+            self._append(f"{closed_s},{','.join(means)};")
+        return bool(closed)
+
+    def rows(self) -> list[tuple[float, float, float]]:
+        """Start, demand and outdoor temperature; NaN where one was not measured."""
+        try:
+            lines = self.path.read_text(encoding="ascii", errors="replace").splitlines()
+        except FileNotFoundError:
+            return []
+        if lines and lines[0].startswith("# format_version") and not _HEADER.startswith(lines[0]):
+            raise InputError(f"{self.path}: written by a newer heatflex. Upgrade heatflex.")
+        rows = []
+        for line in lines:
+            try:
+                start_s, heat_kw, outdoor_c = map(float, line[: line.index(";")].split(","))
+            except ValueError:
+                continue
+            rows.append((start_s, heat_kw, outdoor_c))
+        return rows
+
+    def _append(self, line: str) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self.path.open("a", encoding="ascii") as file:
+            file.write(f"{'' if file.tell() else _HEADER}\n{line}")

@@ -1,0 +1,1 @@
+"""Putting the agents on a VOLTTRON, and talking to them as an operator."""

@@ -1,0 +1,1 @@
+"""`heatflex up`: the agents on a private VOLTTRON, against the twin."""

@@ -1,0 +1,132 @@
+"""The platform's side of `up`: start VOLTTRON, install the agents, restart any that dies.
+
+`python -m heatflex_agents.rehearsal.host SETTINGS` tells `up` what happens, a line of JSON each.
+"""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gevent
+from gevent import subprocess
+from gevent.event import Event
+from volttron.types.agent_context import AgentOptions
+from volttron.types.auth import VolttronCredentials
+
+from heatflex_agents import linux, topics
+from heatflex_agents.bus import VolttronBus
+from heatflex_agents.platform.install import (
+    Call,
+    as_vctl,
+    caller_on,
+    install_agents,
+    installed_agents,
+    start_agents,
+)
+from heatflex_agents.platform.vctl import PlatformError
+from heatflex_agents.settings import Settings
+from heatflex_agents.volttron_api import CONTROL, Agent, platform_address
+
+log = logging.getLogger(__name__)
+
+_AUTH = "platform.auth"
+_WATCH_PERIOD_S = 0.5
+_RELAYED: tuple[topics.Topic[Any], ...] = (
+    topics.FORECAST,
+    topics.OUTLOOK,
+    topics.AWARD,
+    topics.PLAN,
+    topics.TRACKING,
+    *topics.HEALTH.values(),
+)
+
+
+def tell(kind: str, body: Any) -> None:
+    print(json.dumps([kind, body]), flush=True)
+
+
+def start_platform(home: Path) -> None:
+    command = [sys.executable, "-m", "volttron.server"]
+    platform = subprocess.Popen(command, stdout=sys.stderr, preexec_fn=linux.die_with_parent)
+    waiting = gevent.getcurrent()
+
+    def notice_end() -> None:
+        gevent.kill(waiting, PlatformError(f"VOLTTRON ended with exit code {platform.wait()}."))
+
+    gevent.spawn(notice_end)
+    while not (home / "VOLTTRON_PID").exists():
+        gevent.sleep(0.1)
+
+
+def connect_as_operator(home: Path, site_id: str) -> Any:
+    """An identity of our own, so that `vctl` stays free for the user."""
+    name = topics.identity(site_id, topics.OPERATOR)
+    with as_vctl() as call:
+        call(_AUTH, "create_credentials", identity=name)
+        call(_AUTH, "add_agents_to_group", "admin_users", [name])
+    keys = json.loads((home / "credentials_store" / f"{name}.json").read_text())
+    agent = Agent(
+        credentials=VolttronCredentials(**keys),
+        options=AgentOptions(enable_store=False),
+        address=platform_address(),
+    )
+    connected = Event()
+    gevent.spawn(agent.core.run, connected)
+    connected.wait()
+    return agent
+
+
+def relay(topic: topics.Topic[Any], site_id: str, sender: str, body: Any) -> None:
+    if sender == topics.identity(site_id, topic.publisher):
+        tell(topic.name, body)
+
+
+def watch(call: Call, site_id: str) -> None:
+    """An agent that `vctl stop` ended in good order stays stopped."""
+    told = None
+    while True:
+        agents = installed_agents(call, site_id)
+        pids = {role: agent.pid for role, agent in agents.items() if agent.pid}
+        if pids != told:
+            tell("pids", told := pids)
+        for role, agent in agents.items():
+            if agent.exit_code:
+                tell("died", {"role": role, "exit_code": agent.exit_code})
+                try:
+                    call(CONTROL, "start_agent", agent.uuid)
+                except Exception as error:  # The platform may have got there first.
+                    log.warning("Could not restart the %s: %s", role, error)
+        gevent.sleep(_WATCH_PERIOD_S)
+
+
+def host(settings: Settings) -> None:
+    home, site_id = Path(os.environ["VOLTTRON_HOME"]), settings.site.id
+    start_platform(home)
+    tell("step", "Installing the agents")
+    install_agents(settings)
+    operator = connect_as_operator(home, site_id)
+    bus = VolttronBus(operator)
+    for topic in _RELAYED:
+        bus.subscribe(topic.path(site_id), partial(relay, topic, site_id))
+    tell("step", "Starting the agents, and making the first plan")
+    start_agents(caller_on(operator), site_id)
+    watch(caller_on(operator), site_id)
+
+
+def main(settings_file: str) -> None:
+    logging.basicConfig(level=logging.WARNING)
+    try:
+        host(Settings.model_validate_json(Path(settings_file).read_bytes()))
+    except Exception as error:
+        log.exception("The private platform failed.")
+        tell("failed", str(error) or type(error).__name__)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,44 @@
+"""The result files of `up`, for a run of any length."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from heatflex.intervals import SAMPLES_PER_INTERVAL
+from heatflex.study.journal import Journal
+from heatflex.study.output import INTERVAL_COLUMNS, write_results, write_table
+from heatflex.study.results import TRACKING, Results, Summary, count_results
+from heatflex_agents.rehearsal.run import Order
+
+TOO_SHORT = "The run ended before its first quarter-hour did, so there are no figures."
+
+
+def write_run(order: Order, trace: pd.DataFrame | None, journal: Journal) -> Results | None:
+    """None if not one quarter-hour was completed."""
+    if trace is None or len(trace) <= SAMPLES_PER_INTERVAL:
+        _write_without_figures(order, trace, order.out)
+        return None
+    notes = [
+        "The plant is simulated.",
+        f"The controllers ran as agents on VOLTTRON, at {order.speed:g} times real speed.",
+    ]
+    if order.inputs.weather is not None:
+        notes.append("The logged outdoor temperature stands in for a perfect weather forecast.")
+    results = count_results(order.site, trace, journal, notes, order.inputs.synthetic)
+    write_results(results, order.out)
+    return results
+
+
+def _write_without_figures(order: Order, trace: pd.DataFrame | None, out: Path) -> None:
+    tracking = pd.DataFrame(trace, columns=["time_s", *TRACKING], dtype=float)
+    tracking.index = pd.to_datetime(tracking.pop("time_s").to_numpy(), unit="s", utc=True)
+    write_table(tracking.tz_convert(order.site.zone), out / "tracking.csv")
+    write_table(pd.DataFrame(columns=list(INTERVAL_COLUMNS)), out / "intervals.csv")
+    summary = dict.fromkeys(Summary.model_fields) | {"format_version": 1, "notes": [TOO_SHORT]}
+    (out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    # An earlier run's would pass for this one's.
+    for name in ("report.html", "scores.csv"):
+        (out / name).unlink(missing_ok=True)

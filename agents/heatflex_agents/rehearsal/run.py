@@ -1,0 +1,258 @@
+"""One run of `up`, seen from the command's own process, which also plays the plant."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import logging
+import signal
+import sys
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from subprocess import PIPE, Popen
+from typing import Any
+
+import pandas as pd
+
+from heatflex.messages import Forecast, Plan
+from heatflex.safety.store import write_atomically
+from heatflex.site import Site
+from heatflex.study.inputs import Inputs
+from heatflex.study.journal import Journal
+from heatflex_agents.clock import Clock
+from heatflex_agents.rehearsal.privileges import CAP_DAC_OVERRIDE
+from heatflex_agents.rehearsal.sandbox import Sandbox
+from heatflex_agents.rehearsal.script import pace_of, write_script
+from heatflex_agents.rehearsal.stage import Stage
+from heatflex_agents.topics import ROLES, Award, Health, Outlook, Tracking
+from heatflex_twin.parameters import PlantParameters
+
+log = logging.getLogger(__name__)
+
+LOG_NAME = "volttron.log"
+_START_TIMEOUT_S = 600
+_TAKEOVER_TIMEOUT_S = 10
+_DEATHS_AT_START = 3
+_LONGEST_LINE = 2**24
+_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class RunError(RuntimeError):
+    """The private platform did not start, or ended before its time."""
+
+
+@dataclass(frozen=True)
+class Order:
+    site: Site
+    inputs: Inputs
+    plant: PlantParameters
+    end: datetime
+    speed: float
+    seed: int
+    out: Path
+
+
+class Run:
+    def __init__(
+        self, order: Order, say: Callable[[str], None], advance: Callable[[float], None]
+    ) -> None:
+        self.journal = Journal()
+        self.failure = ""
+        self.interrupted = False
+        self._order, self._say, self._advance = order, say, advance
+        self._stage: Stage | None = None
+        self._pids: dict[str, int] = {}
+        self._healthy: set[str] = set()
+        self._problems: set[str] = set()
+        self._deaths: Counter[str] = Counter()
+        self._has_plan = self._announced = False
+
+    def play(self) -> pd.DataFrame | None:
+        """The trace so far, however the run ends; None if plant time never started.
+
+        From then on, signals are ignored, so that a second Ctrl-C does not cost the results.
+        """
+        self._sandbox = Sandbox()
+        self._keeper: Popen[bytes] | None = None
+        self._clock = Clock(pace_of(self._order.inputs, self._order.speed, self._sandbox))
+        try:
+            asyncio.run(self._until_ended())
+        finally:
+            for ending in _ENDINGS:
+                signal.signal(ending, signal.SIG_IGN)
+            if self._keeper is not None and self._keeper.stdin is not None:
+                self._keeper.stdin.close()
+                self._keeper.wait()
+            self._pids = {}
+            self._write_endpoints()
+            self._sandbox.remove()
+        return None if self._stage is None or not self._stage.share_done else self._stage.trace()
+
+    async def _until_ended(self) -> None:
+        work = asyncio.ensure_future(self._run())
+        for ending in _ENDINGS:
+            if ending != signal.SIGHUP or signal.getsignal(ending) != signal.SIG_IGN:  # nohup
+                asyncio.get_running_loop().add_signal_handler(ending, work.cancel)
+        try:
+            await work
+        except asyncio.CancelledError:
+            self.interrupted = True
+        except RunError as error:
+            self.failure = f"{error} See {self._order.out / LOG_NAME}."
+        finally:
+            # Before the server goes, or the agents would report it lost.
+            if self._keeper is not None and self._keeper.stdin is not None:
+                self._keeper.stdin.close()
+                await asyncio.to_thread(self._keeper.wait)
+            if self._stage is not None:
+                await self._stage.server.stop()
+
+    async def _run(self) -> None:
+        order, sandbox = self._order, self._sandbox
+        self._say("Starting the twin's OPC-UA server and a private VOLTTRON")
+        (order.out / "endpoints.json").unlink(missing_ok=True)
+        stage = self._stage = Stage(
+            order.site, order.inputs, order.plant, order.seed, self._clock, order.end.timestamp()
+        )
+        await stage.server.start()
+        assert self._clock.pace is not None
+        sandbox.build()
+        settings = write_script(
+            order.site, order.inputs, order.end, self._clock.pace, stage.server.url, sandbox
+        )
+        (sandbox.inputs / "settings.json").write_text(settings.model_dump_json())
+        sandbox.hand_over()
+        tasks = [asyncio.ensure_future(work) for work in (self._host(), self._direct(stage))]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    async def _host(self) -> None:
+        """Start the platform's side, and take in what it tells."""
+        sandbox, package = self._sandbox, "heatflex_agents.rehearsal"
+        if sandbox.account and sandbox.account.capability == CAP_DAC_OVERRIDE:
+            log.warning(
+                "Only root can read this Python, and the system offers no right to merely read. "
+                "VOLTTRON runs unprivileged, but file permissions do not bind it."
+            )
+        host = [sandbox.python, "-m", f"{package}.host", sandbox.inputs / "settings.json"]
+        # The keeper stays root, so it runs nothing that the platform's user could have changed.
+        keeper = [
+            sys.executable,
+            "-m",
+            f"{package}.keeper",
+            sandbox.root,
+            json.dumps(sandbox.account),
+        ]
+        with (self._order.out / LOG_NAME).open("wb") as log_file:
+            self._keeper = Popen(
+                [*map(str, keeper), json.dumps(sandbox.environment()), *map(str, host)],
+                stdin=PIPE,
+                stdout=PIPE,
+                stderr=log_file,
+                start_new_session=True,
+            )
+        reader = asyncio.StreamReader(_LONGEST_LINE)
+        await asyncio.get_running_loop().connect_read_pipe(
+            lambda: asyncio.StreamReaderProtocol(reader), self._keeper.stdout
+        )
+        async for line in reader:
+            if line.endswith(b"\n"):
+                self._take(*json.loads(line))
+        raise RunError("The private platform ended unexpectedly.")
+
+    async def _direct(self, stage: Stage) -> None:
+        def all_ready() -> bool:
+            return self._has_plan and self._healthy == set(self._pids) == set(ROLES)
+
+        if not await _comes_true(all_ready, _START_TIMEOUT_S):
+            raise RunError(f"The agents were not ready within {_START_TIMEOUT_S} s.")
+        self._clock.release()
+        announcing = asyncio.ensure_future(self._announce(stage))
+        try:
+            await stage.play()
+        finally:
+            announcing.cancel()
+
+    async def _announce(self, stage: Stage) -> None:
+        plc = stage.server.plc
+        await _comes_true(lambda: plc.remote_active, _TAKEOVER_TIMEOUT_S)
+        self._announced = True
+        self._write_endpoints()
+        self._say(f"Running at {stage.server.url}; see {self._order.out / 'endpoints.json'}")
+
+    def _take(self, kind: str, body: Any) -> None:
+        assert self._stage is not None
+        match kind.partition("/"):
+            case "tracking", _, _:
+                self._stage.take_tracking(Tracking.model_validate(body))
+                self._advance(self._stage.share_done)
+            case "forecast", _, _:
+                self.journal.add_forecast(Forecast.model_validate(body))
+            case "outlook", _, _:
+                outlook = Outlook.model_validate(body)
+                self.journal.add_state(outlook.start, outlook.state)
+            case "award", _, _:
+                self.journal.add_offer(Award.model_validate(body))
+            case "plan", _, _:
+                self.journal.add_plan(Plan.model_validate(body))
+                self._has_plan = True
+            case "health", _, role:
+                self._take_health(role, Health.model_validate(body))
+            case "pids", _, _:
+                self._pids = body
+                self._write_endpoints()
+            case "died", _, _:
+                self._take_death(**body)
+            case "step", _, _:
+                self._say(body)
+            case "failed", _, _:
+                raise RunError(body)
+        for warning in self.journal.warnings.keys() - self._problems:
+            self._problems.add(warning)
+            log.warning(warning)
+
+    def _take_health(self, role: str, health: Health) -> None:
+        if self._clock.held:
+            for kind in health.problems.keys() & {"start", "forecast"}:
+                raise RunError(f"The {role} agent does not start: {health.problems[kind]}")
+            # Until all are there, each has the others' absence to report.
+            if "settings" not in health.problems:
+                self._healthy.add(role)
+            return
+        found = {f"{role}: {problem}" for problem in health.problems.values()}
+        self.journal.add_warnings(found - self._problems)
+
+    def _take_death(self, role: str, exit_code: int) -> None:
+        self._healthy.discard(role)
+        self._deaths[role] += 1
+        if self._clock.held and self._deaths[role] >= _DEATHS_AT_START:
+            raise RunError(f"The {role} agent does not start (exit code {exit_code}).")
+        self.journal.add_warnings([f"The {role} agent died and was restarted."])
+
+    def _write_endpoints(self) -> None:
+        if self._stage is None or not self._announced:
+            return
+        endpoints = {
+            "format_version": 1,
+            "volttron_home": str(self._sandbox.volttron_home),
+            "vctl": str(self._sandbox.python.with_name("vctl")),
+            "opcua_url": self._stage.server.url,
+            "points": self._stage.server.node_ids,
+            "pids": self._pids,
+        }
+        write_atomically(self._order.out / "endpoints.json", json.dumps(endpoints, indent=2) + "\n")
+
+
+async def _comes_true(condition: Callable[[], bool], timeout_s: float) -> bool:
+    loop = asyncio.get_running_loop()
+    deadline_s = loop.time() + timeout_s
+    while not condition() and loop.time() < deadline_s:
+        await asyncio.sleep(0.05)
+    return condition()

@@ -1,0 +1,142 @@
+"""Who is on the bus, what each publishes, and the messages that exist only there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar
+
+from heatflex.messages import (
+    Forecast,
+    Message,
+    Offer,
+    Plan,
+    PlanStatus,
+    PlantState,
+    SignalStatistics,
+    UtcTime,
+)
+from heatflex.safety.sample import Sample
+
+ROLES = ("driver", "twin", "tso", "forecaster", "bidder", "dispatcher", "tracker")
+OPERATOR = "operator"
+FORMAT_VERSION = 1
+SIGNAL_STEP_S = 2
+
+Mode = Literal["shadow", "active", "off"]
+Body = TypeVar("Body", bound=Message)
+
+
+def identity(site_id: str, role: str) -> str:
+    return f"heatflex.{site_id}.{role}"
+
+
+class Control(Message):
+    """Who runs the compressor."""
+
+    time: UtcTime
+    mode: Mode
+    in_control: bool
+    cause: str = ""
+    """Why the plant's thermostat has it."""
+    limit: str = ""
+    """The driver's rule that overrides the tracker just now."""
+    switched: UtcTime | None = None
+    """The compressor's last start or stop."""
+
+
+class Outlook(Message):
+    """The twin's prediction for the interval from `start`."""
+
+    start: UtcTime
+    state: PlantState
+
+
+class Calibration(Message):
+    time: UtcTime
+    report: dict[str, Any]
+    """The fields of `heatflex.twin.TwinReport`."""
+
+
+class Award(Offer):
+    binding: bool = False
+    """Whether it was offered in earnest, in active mode."""
+
+
+class Signal(Message):
+    time: UtcTime
+    value: float
+    """From -1 to 1; positive means consume more."""
+
+
+class Tracking(Message):
+    time: UtcTime
+    signal: float | None
+    base_kw: float
+    reserve_kw: float
+    target_kw: float
+    electric_kw: float | None
+    speed_setpoint_pct: float
+    in_control: bool
+
+
+class Score(Message):
+    """One hour's performance."""
+
+    start: UtcTime
+    reserve_kw: float
+    accuracy: float
+    delay: float
+    precision: float
+    composite: float
+    rolling: float
+
+
+class Withdrawal(Message):
+    """An awarded reserve that is not delivered in the interval from `start`."""
+
+    time: UtcTime
+    start: UtcTime
+    reserve_kw: float
+    cause: str
+
+
+class Solve(Message):
+    start: UtcTime
+    wall_s: float
+    late_s: float
+    """How far the interval had run when the solve ended; 0 if it was in time."""
+    status: PlanStatus
+
+
+class Health(Message):
+    time: UtcTime
+    problems: dict[str, str]
+    """By kind, what is wrong; empty when all is well."""
+
+
+@dataclass(frozen=True)
+class Topic(Generic[Body]):
+    name: str
+    publisher: str
+    """Messages from anyone else are ignored."""
+    body: type[Body]
+
+    def path(self, site_id: str) -> str:
+        return f"heatflex/{site_id}/{self.name}"
+
+
+MEASUREMENTS = Topic("measurements", "driver", Sample)
+CONTROL = Topic("control", "driver", Control)
+OUTLOOK = Topic("outlook", "twin", Outlook)
+CALIBRATION = Topic("calibration", "twin", Calibration)
+FORECAST = Topic("forecast", "forecaster", Forecast)
+OFFER = Topic("offer", "bidder", Offer)
+AWARD = Topic("award", "tso", Award)
+SIGNAL = Topic("signal", "tso", Signal)
+STATISTICS = Topic("statistics", "tso", SignalStatistics)
+SCORE = Topic("score", "tso", Score)
+WITHDRAWAL = Topic("withdrawal", "tso", Withdrawal)
+PLAN = Topic("plan", "dispatcher", Plan)
+TRACKING = Topic("tracking", "tracker", Tracking)
+SOLVE = {role: Topic(f"solve/{role}", role, Solve) for role in ("bidder", "dispatcher")}
+HEALTH = {role: Topic(f"health/{role}", role, Health) for role in ROLES}

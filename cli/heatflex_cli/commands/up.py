@@ -1,0 +1,96 @@
+"""`heatflex up`."""
+
+from __future__ import annotations
+
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from heatflex.errors import InputError
+from heatflex_cli import options
+from heatflex_cli.console import progress
+from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
+from heatflex_cli.runs import print_summary
+
+if TYPE_CHECKING:
+    from heatflex.series import ReadOptions
+    from heatflex.site import Site
+    from heatflex.study.inputs import Inputs
+
+Speed = Annotated[float, typer.Option("--speed", help="Plant seconds for each real second.")]
+Hours = Annotated[
+    float | None,
+    typer.Option(
+        "--hours", help="Plant hours to run.", show_default="until Ctrl-C or the demand ends"
+    ),
+]
+
+_DEMO_DAYS = 3
+
+
+@grouped(site=site_and_policy_flags, reading=read_flags)
+def up(
+    site: Site,
+    reading: ReadOptions,
+    out: options.Out,
+    demand: Annotated[Path | None, options.DEMAND] = None,
+    signal: Annotated[Path | None, options.SIGNAL] = None,
+    start: Annotated[str | None, options.START] = None,
+    demand_scale: options.DemandScale = 1.0,
+    speed: Speed = 1.0,
+    hours: Hours = None,
+    seed: options.Seed = 0,
+    twin: options.TwinFile = None,
+) -> None:
+    """Run the agents on a private VOLTTRON, against the twin over OPC-UA."""
+    from heatflex_agents.rehearsal.script import check_request, run_end
+
+    check_request(speed, hours)  # First, since the rest cannot even be imported on some systems.
+
+    from heatflex.twin import load_plant
+    from heatflex_agents.rehearsal.results import TOO_SHORT, write_run
+    from heatflex_agents.rehearsal.run import Order, Run
+
+    inputs = _inputs(site, reading, demand, signal, start, demand_scale, hours)
+    end = run_end(inputs, hours)
+    patched = inputs.check(end)
+    order = Order(site, inputs, load_plant(site, twin), end, speed, seed, options.prepare_out(out))
+    with progress("Plant time") as advance:
+        run = Run(order, lambda step: print(step, file=sys.stderr), advance)
+        run.journal.add_warnings(patched)
+        trace = run.play()
+    if trace is not None or not run.failure:
+        results = write_run(order, trace, run.journal)
+        print_summary(results, out) if results else print(TOO_SHORT)
+    if run.failure:
+        print(run.failure, file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def _inputs(
+    site: Site,
+    reading: ReadOptions,
+    demand: Path | None,
+    signal: Path | None,
+    start: str | None,
+    demand_scale: float,
+    hours: float | None,
+) -> Inputs:
+    from heatflex.study.inputs import read_inputs
+    from heatflex.study.synthetic import synthetic_inputs
+
+    if demand and signal and start:
+        first_day = options.parse_start(start)
+        return read_inputs(demand, signal, first_day, site.zone, demand_scale, reading)
+    if demand or signal or start or demand_scale != 1:
+        given = {"--demand": demand, "--signal": signal, "--start": start}
+        missing = " and ".join(flag for flag, value in given.items() if not value)
+        raise InputError(f"Give {missing} too, or no inputs at all to run on the demo's.")
+    return synthetic_inputs(site, max(_DEMO_DAYS, math.ceil((hours or 0) / 24)))
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(up)

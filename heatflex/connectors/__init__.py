@@ -1,0 +1,1 @@
+"""The edges: the plant over OPC-UA, and the weather."""

@@ -1,0 +1,66 @@
+"""One reading of the plant's points, with its time and each value's quality."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from statistics import fmean
+
+from heatflex.intervals import utc
+from heatflex.messages import Message, UtcTime
+from heatflex.site import Site
+from heatflex.site.connections import tank_points
+
+GOOD = "good"
+UNCERTAIN = "uncertain"
+BAD = "bad"
+IMPLAUSIBLE = "implausible"
+UNREACHABLE = "unreachable"
+
+RawValues = Mapping[str, tuple[object, str]]
+"""By point, the value as a connection got it, and the quality that came with it."""
+
+
+class Sample(Message):
+    time: UtcTime
+    values: dict[str, float]
+    """Good values only, so that no other can be acted on. Switches are 0 or 1."""
+    quality: dict[str, str]
+    """For every mapped point."""
+
+    def value(self, name: str) -> float:
+        """NaN unless it is good."""
+        return self.values.get(name, math.nan)
+
+    def mean_tank_c(self, sensors: int) -> float:
+        """NaN unless half of the sensors are good."""
+        good = [self.values[name] for name in tank_points(sensors) if name in self.values]
+        return fmean(good) if 2 * len(good) >= sensors else math.nan
+
+
+def judge(site: Site, time_s: float, raw: RawValues) -> Sample:
+    """Keep the values that the plant calls good and that a plant of this size can have."""
+    values, quality = {}, {}
+    for name, (value, how) in raw.items():
+        quality[name] = how
+        if how == GOOD:
+            low, high = _plausible_range(site, name)
+            if isinstance(value, int | float) and low <= value <= high:
+                values[name] = float(value)
+            else:
+                quality[name] = IMPLAUSIBLE
+    return Sample(time=utc(time_s), values=values, quality=quality)
+
+
+def _plausible_range(site: Site, name: str) -> tuple[float, float]:
+    most_kw = site.heat_pump.max_speed_kw
+    if name == "electric_kw":
+        return -0.2 * most_kw, 3 * most_kw
+    if name.endswith("_kw"):
+        return -5 * most_kw, 50 * most_kw
+    if name.endswith("_pct"):
+        return 0.0, max(100.0, 2 * site.heat_pump.max_speed_pct)
+    if name == "outdoor_c":
+        return -70.0, 65.0
+    # Exactly 0 °C is what a broken wire reads, and no heating tank holds ice.
+    return (0.5, 150.0) if name.endswith("_c") else (0.0, 1.0)
