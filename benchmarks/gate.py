@@ -1,0 +1,107 @@
+"""How the gate judges harmful and harmless changes on two days of sonderborg.
+
+The current settings are played once. A change is played until one scenario alone rejects it,
+since the rest could not alter that verdict.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+
+from heatflex.site import load_site
+from heatflex.study.inputs import read_inputs
+from heatflex.study.validate.candidate import changed_site
+from heatflex.study.validate.criteria import CRITERIA
+from heatflex.study.validate.gate import judge
+from heatflex.study.validate.trial import Outcome, Trial, plan_trial, play
+from heatflex.study.validate.verdict import Verdict
+
+SHARED = Path(os.environ.get("HEATFLEX_SHARED", Path(__file__).parents[2] / "shared"))
+TARGET_CPU_S = 360.0
+HARMFUL = (
+    "tracker.kp=200",
+    "tank.volume_l=11000",
+    "tracker.ki=0",
+    "tank.min_c=22",
+    "planner.slack_cost=0.01",
+    "planner.reserve_benefit=0",
+    "heat_pump.start_hold_s=0",
+    "heat_pump.cop=5 calibration.cop=fixed",
+    "planner.heat_error_bound_kw=0 planner.mean_signal_bound=0",
+)
+HARMLESS = (
+    "tracker.kp=2",
+    "tank.volume_l=2250",
+    "tracker.kp=2.2",
+    "heat_pump.cop=3.6",
+    "planner.solver=highs",
+    "planner.slack_cost=5.5",
+)
+
+
+def sonderborg() -> Trial:
+    site, data = load_site(timezone="Europe/Copenhagen"), SHARED / "data"
+    demand = data / "demand" / "sonderborg.csv"
+    inputs = read_inputs(demand, data / "signal", date(2011, 2, 1), site.zone, 0.4626)
+    return plan_trial(site, inputs, inputs.day_start(2))
+
+
+def verdict_on(trial: Trial, before: list[Outcome], change: str) -> Verdict:
+    candidate, gate = changed_site(trial.site, change.split()), trial.site.gate
+    after: list[Outcome] = []
+    for scenario, current in zip(trial.scenarios, before, strict=True):
+        after.append(current if candidate == trial.site else play(trial, (candidate, scenario)))
+        so_far = replace(trial, scenarios=trial.scenarios[: len(after)])
+        verdict = judge(so_far, candidate, before[: len(after)], after)
+        if any(
+            difference.exceeds(gate.single_scenario_factor)
+            for criterion in CRITERIA
+            for difference in criterion.differences(gate, verdict.scenarios)
+        ):
+            break
+    return verdict
+
+
+def grounds(verdict: Verdict) -> str:
+    """What failed; or else the figure that came nearest to its limit."""
+    labels = {criterion.figure: criterion.label.lower() for criterion in CRITERIA}
+    if verdict.reasons:
+        failed = [labels[each.figure] for each in verdict.comparisons if not each.passed]
+        return ", ".join(failed) or verdict.reasons[0]
+    nearest = max(verdict.comparisons, key=lambda each: each.worse_by / each.limit)
+    return f"{labels[nearest.figure]} at {nearest.worse_by / nearest.limit:.0%} of its limit"
+
+
+def main() -> int:
+    trial = sonderborg()
+    began_s = time.process_time()
+    before = [play(trial, (trial.site, scenario)) for scenario in trial.scenarios]
+    both_sides_s = 2 * (time.process_time() - began_s)
+    table, misjudged = Table("Change", "Meant as", "Verdict", "Runs", "Grounds"), 0
+    for change in (*HARMFUL, *HARMLESS):
+        print(f"Trying {change}", file=sys.stderr)
+        verdict = verdict_on(trial, before, change)
+        misjudged += verdict.accepted != (change in HARMLESS)
+        table.add_row(
+            change,
+            "harmless" if change in HARMLESS else "harmful",
+            "accepted" if verdict.accepted else "rejected",
+            str(len(verdict.scenarios)),
+            grounds(verdict),
+        )
+    Console().print(table)
+    print(f"Misjudged: {misjudged}")
+    print(f"Twice the current settings' runs: {both_sides_s:.0f} CPU s, target {TARGET_CPU_S:.0f}")
+    return int(misjudged > 0 or both_sides_s > TARGET_CPU_S)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,102 @@
+"""`heatflex validate`."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from heatflex.errors import InputError
+from heatflex_cli import options
+from heatflex_cli.console import progress
+from heatflex_cli.groups import grouped, read_flags
+
+if TYPE_CHECKING:
+    from heatflex.series import ReadOptions
+    from heatflex.site import Site
+    from heatflex.study.validate.verdict import Verdict
+
+log = logging.getLogger(__name__)
+
+REJECTED = 1
+Workers = Annotated[
+    int | None, Option(min=1, max=1024, help="Local processes.", show_default="one a core")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler to send the runs to instead.")
+]
+
+
+def settings_flags(
+    candidate: Annotated[Path | None, Option(help="The whole site file as it would be.")] = None,
+    change: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="A key to change. May be repeated.")
+    ] = None,
+    site_file: options.SiteFile = None,
+    timezone: options.Timezone = None,
+) -> tuple[Site, Site]:
+    """The current settings and the candidate."""
+    from heatflex.site import load_site
+    from heatflex.study.validate.candidate import changed_site
+
+    if bool(candidate) == bool(change):
+        raise InputError("Give either --candidate FILE or --change KEY=VALUE.")
+    site = load_site(site_file, timezone)
+    return site, changed_site(site, change) if change else load_site(candidate, timezone)
+
+
+@grouped(settings=settings_flags, reading=read_flags)
+def validate(
+    settings: tuple[Site, Site],
+    reading: ReadOptions,
+    demand: Annotated[Path, options.DEMAND],
+    signal: Annotated[Path, options.SIGNAL],
+    start: Annotated[str, options.START],
+    days: options.Days,
+    out: options.Out,
+    demand_scale: options.DemandScale = 1.0,
+    twin: options.TwinFile = None,
+    draws: Annotated[
+        int, Option(min=1, max=1000, help="Plants to draw from the twin's uncertainty.")
+    ] = 5,
+    seed: Annotated[int, Option(min=0, help="Seed of the draws and the sensor noise.")] = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Try a change of settings on the twin. Exits with 0 to accept it, and 1 to reject it."""
+    from heatflex.study.inputs import read_inputs
+    from heatflex.study.validate import gate
+    from heatflex.study.validate.output import write_validation
+    from heatflex.study.validate.trial import plan_trial
+
+    site, candidate = settings
+    first_day = options.parse_start(start)
+    inputs = read_inputs(demand, signal, first_day, site.zone, demand_scale, reading)
+    trial = plan_trial(site, inputs, inputs.day_start(days), draws, seed, twin)
+    options.prepare_out(out)
+    with progress("Validating") as advance:
+        validation = gate.validate(trial, candidate, workers, scheduler, advance)
+    write_validation(validation, out)
+    _print_verdict(validation.verdict, out)
+    if not validation.verdict.accepted:
+        raise typer.Exit(REJECTED)
+
+
+def _print_verdict(verdict: Verdict, out: Path) -> None:
+    for warning in verdict.warnings:
+        log.warning(warning)
+    scenarios = f"{len(verdict.scenarios)} scenarios on the simulated plant"
+    if verdict.accepted:
+        print(f"Accepted: in {scenarios}, no figure got worse by more than its limit.")
+    else:
+        print(f"Rejected, after {scenarios}:")
+    for reason in verdict.reasons:
+        print(f"  {reason}")
+    print(f"Verdict: {out / 'verdict.json'}\nReport:  {out / 'report.html'}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(validate)

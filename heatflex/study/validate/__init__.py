@@ -1,0 +1,1 @@
+"""The gate: play the current settings and a candidate on the twin, and judge the candidate."""
