@@ -31,6 +31,9 @@ PROFILE_HALF_LIFE_DAYS = 6.0
 PATTERN_HALF_LIFE_DAYS = 21.0
 COEFFICIENT_HALF_LIFE_DAYS = 45.0
 HEATING_LIMIT_C = 15.0
+# A second bend in the heating curve, for buildings with large internal gains.
+LOW_HEATING_LIMIT_C = 8.0
+LEAST_SWING_K = 1.5
 # Hot water and standing losses, as the heating degrees that would cost as much.
 BASE_LOAD_K = 4.0
 # Air, rooms and walls follow the weather at their own pace.
@@ -45,6 +48,8 @@ class Term:
 
     values: Floats
     prior: float = 0.0
+    least_size: float = 0.0
+    """Keeps a regressor that has barely moved so far from earning a huge coefficient."""
 
 
 @dataclass(frozen=True)
@@ -75,9 +80,9 @@ def lagged(outdoor_c: Floats, hours: float) -> Floats:
     return lagged_c.reshape(outdoor_c.shape)
 
 
-def _heating_degrees(outdoor_c: Floats) -> Floats:
+def _heating_degrees(outdoor_c: Floats, limit_c: float = HEATING_LIMIT_C) -> Floats:
     rounding_k = 2.0
-    return rounding_k * np.logaddexp(0, (HEATING_LIMIT_C - outdoor_c) / rounding_k) + BASE_LOAD_K
+    return rounding_k * np.logaddexp(0, (limit_c - outdoor_c) / rounding_k) + BASE_LOAD_K
 
 
 def _recent(values: Floats, table: DayTable, age: int) -> Floats:
@@ -88,14 +93,23 @@ def _recent(values: Floats, table: DayTable, age: int) -> Floats:
 
 def _weather_terms(table: DayTable, profile_kw: Floats, age: int) -> list[Term]:
     """Demand starts out proportional to heating degrees, which holds from the first day on."""
-    outdoor_c = table.outdoor_c
-    warmer_k = outdoor_c - _recent(outdoor_c, table, age)
-    terms = [Term(warmer_k), Term(warmer_k * ratio(profile_kw, day_means(profile_kw), 1.0))]
-    for felt_c in (outdoor_c, *(lagged(outdoor_c, hours) for hours in THERMAL_LAGS_H)):
-        degrees_k = _heating_degrees(felt_c)
+    felt_c = [table.outdoor_c, *(lagged(table.outdoor_c, hours) for hours in THERMAL_LAGS_H)]
+    shape = ratio(profile_kw, day_means(profile_kw), 1.0)
+    terms, colder_k = [], []
+    for degrees_k in map(_heating_degrees, felt_c):
         usual_k = _recent(degrees_k, table, age)
-        terms += [Term(profile_kw * (degrees_k / usual_k - 1), 0.25), Term(degrees_k - usual_k)]
-    return terms
+        terms.append(Term(profile_kw * (degrees_k / usual_k - 1), prior=0.25))
+        colder_k.append(degrees_k - usual_k)
+    warmer_k, frostier_k = (
+        values - _recent(values, table, age)
+        for values in (table.outdoor_c, _heating_degrees(felt_c[1], LOW_HEATING_LIMIT_C))
+    )
+    # A kelvin costs more at some hours than at others.
+    angle = np.arange(table.slots) / table.slots * 2 * np.pi
+    waves = [wave(turns * angle) for wave in (np.sin, np.cos) for turns in (1, 2)]
+    kelvins = [*colder_k, warmer_k, warmer_k * shape, frostier_k * shape]
+    kelvins += [colder_k[1] * wave for wave in waves]
+    return terms + [Term(values_k, least_size=LEAST_SWING_K) for values_k in kelvins]
 
 
 def _day_kind_term(table: DayTable, profile_kw: Floats, age: int) -> Term:
@@ -148,7 +162,8 @@ def _regress(
     moment = fading_sum(taught @ left_kw[..., None], COEFFICIENT_HALF_LIFE_DAYS)
     days = fading_sum(teaches.mean(1, keepdims=True), COEFFICIENT_HALF_LIFE_DAYS)
     # The prior weighs as much as `prior_days` of each regressor, whatever its unit.
-    penalty = prior_days * ratio(np.einsum("dii->di", gram), days, 0.0) + 1e-9
+    least = table.slots * np.array([term.least_size for term in terms]) ** 2 + 1e-9
+    penalty = prior_days * np.maximum(ratio(np.einsum("dii->di", gram), days, 0.0), least)
     learnt = np.linalg.solve(gram + penalty[..., None] * np.eye(len(terms)), moment)[..., 0]
     coefficients = prior + days_before(learnt, age, otherwise=0.0)
     return (base_kw + np.einsum("dt,dts->ds", coefficients, regressors)).clip(0)

@@ -88,6 +88,9 @@ class Forecaster:
         outdoor_c = temperatures_at(coming, grid.middles_s) + (past.sensor_offset_k if past else 0)
         reading = Reading.latest(known.heat_kw, now_s, past.high_kw if past else np.inf)
         has_weather = np.isfinite(outdoor_c[wanted])
+        model, warnings = self._model_name(past), _warnings(past, reading, has_weather)
+        if model == "yesterday":
+            reading = None  # The yardstick is yesterday as it was.
         informed = has_weather & (past is not None and _has_a_week(past.with_weather))
         outlook = self._outlook(night, grid, known, outdoor_c if informed.any() else None)
         result = outlook.corrected(wanted, reading)
@@ -105,9 +108,9 @@ class Forecaster:
             low_kw=(result.heat_kw - result.half_width_kw).clip(0).tolist(),
             high_kw=(result.heat_kw + result.half_width_kw).tolist(),
             outdoor_c=_without_gaps(outdoor_c[wanted]),
-            model=self._model_name(past),
+            model=model,
             history_days=night.history_days,
-            warnings=_warnings(past, reading, has_weather),
+            warnings=warnings,
         )
 
     def _night_before(self, today: date, known: Known, weather: Trace) -> _Night:
