@@ -22,6 +22,8 @@ PURPLE = "#8461b3"
 GREY = "#8793a0"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY)
 
+DETAIL_DAYS = 21
+
 _FONTS = "-apple-system, 'Segoe UI', Roboto, Arial, sans-serif"
 _TIME_TICKS = (
     {"dtickrange": [None, 59_000], "value": "%H:%M:%S\n%a %-d %b"},
@@ -137,6 +139,14 @@ def limit(figure: go.Figure, value: float, label: str = "", colour: str = GREY) 
         name=label,
         showlegend=bool(label),
     )
+
+
+def daily_from_afar(figure: go.Figure) -> go.Figure:
+    """Show daily means while more than `DETAIL_DAYS` are in view, where lines would be a smear.
+
+    A line whose `meta` is "low" or "high" shows the day's extreme instead; "detail" is left out.
+    """
+    return figure.update_layout(meta={"detail_days": DETAIL_DAYS})
 
 
 def packed(figure: go.Figure) -> dict[str, Any]:

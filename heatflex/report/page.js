@@ -3,6 +3,7 @@
 "use strict";
 (() => {
   const HOUR_MS = 3600e3;
+  const DAY_MS = 24 * HOUR_MS;
   const MOST_POINTS = 2000;
   const CONFIG = { displayModeBar: false, responsive: true, doubleClick: "reset", showTips: false };
   // On a touch screen a drag has to scroll the page; the buttons zoom there.
@@ -13,7 +14,8 @@
   class Times {
     constructor(runs) {
       let now = 0;
-      this.ms = runs.flatMap(([step, count]) => Array.from({ length: count }, () => (now += step)));
+      this.ms = [];
+      for (const [step, count] of runs) for (let n = 0; n < count; n++) this.ms.push((now += step));
       this.ascend = runs.slice(1).every(([step]) => step >= 0);
     }
   }
@@ -49,6 +51,27 @@
     return [...rows].sort((a, b) => a - b);
   }
 
+  // One step a day: the mean, or the extreme that the trace's meta asks for.
+  function byDay(trace) {
+    if (trace.meta === "detail") return { ...trace, x: [], y: [] };
+    const { ms } = trace.x;
+    const end = ms[ms.length - 1];
+    const x = [], y = [];
+    for (let row = 0; row < ms.length && ms[row] < end; ) {
+      const first = row, midnight = (Math.floor(ms[row] / DAY_MS) + 1) * DAY_MS;
+      while (ms[row] < Math.min(midnight, end)) row++;
+      const known = trace.y.slice(first, row).filter((value) => !Number.isNaN(value));
+      const extreme = { low: Math.min, high: Math.max }[trace.meta];
+      const mean = known.reduce((a, b) => a + b, 0) / known.length;
+      x.push(asText(ms[first]));
+      y.push(extreme && known.length ? extreme(...known) : mean);
+    }
+    const line = { ...trace.line, shape: "hv" };
+    return { ...trace, line, x: [...x, asText(end)], y: [...y, y[y.length - 1]] };
+  }
+
+  const isFar = (layout, [from, to]) => to - from > layout.meta?.detail_days * DAY_MS;
+
   const isLong = (trace) =>
     trace.x?.ascend && trace.x.ms.length > MOST_POINTS && trace.mode === "lines" &&
     trace.y instanceof Float32Array && !(trace.text ?? trace.hovertext ?? trace.customdata);
@@ -68,9 +91,10 @@
 
   // Charts that show the same stretch of time. A chart without a link is a group of its own.
   class Group {
-    constructor(charts, buttons) {
+    constructor(charts, nav) {
       this.charts = charts;
-      this.buttons = buttons;
+      this.buttons = nav?.querySelectorAll("button") ?? [];
+      this.farNote = nav?.querySelector("span") ?? {};
       const times = charts.flatMap((chart) => chart.data.map((trace) => trace.x?.ms ?? []));
       this.whole = [
         Math.min(...times.map((ms) => ms.reduce((a, b) => Math.min(a, b), Infinity))),
@@ -78,7 +102,7 @@
       ];
       this.steered = this.whole[0] < this.whole[1] &&
         charts.some((chart) => chart.link || chart.data.some(isLong));
-      for (const button of buttons) button.onclick = () => this.press(button.dataset);
+      for (const button of this.buttons) button.onclick = () => this.press(button.dataset);
     }
 
     async start() {
@@ -105,6 +129,7 @@
 
     show(view) {
       this.view = view;
+      this.farNote.hidden = !this.charts.some((chart) => isFar(chart.layout, view));
       for (const button of this.buttons) {
         const { hours, move } = button.dataset;
         const span = hours * HOUR_MS;
@@ -119,7 +144,7 @@
       if (TOUCH) shown.dragmode = false;
       if (this.steered) shown.xaxis = { ...layout.xaxis, range: this.view.map(asText) };
       const traces = data.map((trace, number) => ({
-        ...inView(trace, this.view),
+        ...(isFar(layout, this.view) ? byDay(trace) : inView(trace, this.view)),
         visible: element.data?.[number].visible ?? trace.visible,
       }));
       const config = { ...CONFIG, doubleClick: this.steered ? false : "reset" };
@@ -134,9 +159,9 @@
     const key = chart.link || number;
     members.set(key, [...(members.get(key) ?? []), chart]);
   });
-  const buttons = [...document.querySelectorAll("nav button")];
+  const navs = [...document.querySelectorAll("nav")];
   const groups = [...members].map(
-    ([link, linked]) => new Group(linked, buttons.filter((b) => b.parentNode.dataset.link === link)),
+    ([link, linked]) => new Group(linked, navs.find((nav) => nav.dataset.link === link)),
   );
   Promise.all(groups.map((group) => group.start())).then(() => {
     document.body.dataset.drawnMs = Math.round(performance.now());

@@ -24,6 +24,8 @@ class Cell:
 
     text: str
     tone: Tone = "plain"
+    anchor: str = ""
+    """Makes the cell a link to the heading with this anchor."""
 
 
 class Page:
@@ -52,8 +54,8 @@ class Page:
     def notes(self, lines: Iterable[str]) -> None:
         self._add_list("Notes", "plain", lines)
 
-    def heading(self, text: str) -> None:
-        self._blocks.append({"kind": "heading", "text": text})
+    def heading(self, text: str, anchor: str = "") -> None:
+        self._blocks.append({"kind": "heading", "text": text, "anchor": anchor})
 
     def text(self, text: str) -> None:
         self._blocks.append({"kind": "text", "text": text})

@@ -12,6 +12,7 @@ from heatflex.intervals import INTERVAL, SAMPLE_S
 from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS, STAYING_SCORE
 from heatflex.report.charts import (
     BLUE,
+    DETAIL_DAYS,
     GREEN,
     GREY,
     INK,
@@ -20,6 +21,7 @@ from heatflex.report.charts import (
     RED,
     band,
     clock,
+    daily_from_afar,
     faded,
     limit,
     line,
@@ -51,7 +53,7 @@ def add_whole_run_charts(page: Page, results: Results) -> None:
         (_power(results, step_s), "Electric power", power),
         (_score(results), "Performance score", "An hour without a reserve has none."),
     ):
-        page.chart(figure, title, caption, link="run")
+        page.chart(daily_from_afar(figure), title, caption, link="run")
 
 
 def add_tracking_charts(page: Page, results: Results) -> None:
@@ -123,7 +125,8 @@ def _demand(results: Results) -> go.Figure:
     figure = time_chart("kW", 230)
     for number, lane_kw in enumerate(_forecast_lanes(results)):
         lane = _steps(f"Next {_FORECAST_HOURS} hours", x, lane_kw, faded(GREY, 0.45), 1)
-        figure.add_trace(lane.update(legendgroup="fan", showlegend=number == 0, hoverinfo="skip"))
+        lane.update(legendgroup="fan", showlegend=number == 0, hoverinfo="skip", meta="detail")
+        figure.add_trace(lane)
     figure.add_trace(_steps("Midnight forecast", x, table["day_ahead_kw"], ORANGE))
     figure.add_trace(_steps("15-minute forecast", x, table["forecast_kw"], BLUE, 1))
     figure.add_trace(_steps("Demand", x, table["demand_kw"], INK))
@@ -146,7 +149,7 @@ def _forecast_lanes(results: Results) -> np.ndarray:
 
 def _reserves(table: pd.DataFrame) -> go.Figure:
     x = _edges(table.index)
-    figure = time_chart("kW", 170).update_yaxes(rangemode="nonnegative")
+    figure = time_chart("kW", 180).update_yaxes(rangemode="nonnegative")
     return figure.add_traces(
         [
             _area("Offered", x, table["offered_kw"], GREY, 0.4),
@@ -168,6 +171,9 @@ def _tank(results: Results) -> go.Figure:
         colour = sample_colorscale(_LAYER_COLOURS, [layer / (count - 1)])[0]
         trace = line(name, x, layers.iloc[:, layer], colour, 1)
         figure.add_trace(trace.update(opacity=0.65, showlegend=bool(layer in (0, count - 1))))
+    if len(table) * INTERVAL > pd.Timedelta(days=DETAIL_DAYS):
+        low, high = band("Daily range of the mean", x, table["tank_c"], table["tank_c"], GREY)
+        figure.add_traces([low.update(meta="low"), high.update(meta="high")])
     figure.add_trace(line("Mean", x, table["tank_c"], INK, 2))
     if len(table) == 1:
         figure.update_traces(mode="markers")
@@ -199,10 +205,9 @@ def _score(results: Results) -> go.Figure:
     hours = _hourly(results.scores, index[0], index[-1] + INTERVAL)
     x = _edges(hours.index, index[-1] + INTERVAL)
     figure = time_chart("", 190).update_yaxes(range=[0, 1.03])
-    figure.add_trace(_area("Hourly", x, hours["composite"].fillna(0), BLUE, 0.3))
-    figure.update_traces(hoverinfo="skip", legendgroup="hourly")
-    hourly = _steps("Hourly", x, hours["composite"], BLUE, 0)
-    figure.add_trace(hourly.update(showlegend=False, legendgroup="hourly"))
+    figure.add_trace(_area("Hourly", x, hours["composite"].fillna(0), BLUE, 0.2))
+    figure.update_traces(hoverinfo="skip", legendgroup="hourly", showlegend=False, meta="detail")
+    figure.add_trace(_steps("Hourly", x, hours["composite"], BLUE).update(legendgroup="hourly"))
     figure.add_trace(_steps(f"{ROLLING_HOURS}-hour mean", x, hours["rolling"].ffill(), INK))
     limit(figure, QUALIFYING_SCORE, f"To qualify: {QUALIFYING_SCORE:.2f}", ORANGE)
     limit(figure, STAYING_SCORE, f"To stay: {STAYING_SCORE:.2f}", RED)

@@ -16,7 +16,8 @@ def test_a_users_text_stays_text_in_the_page_and_in_its_figures(browser, tmp_pat
     page.verdict(MARKUP, [MARKUP], "bad")
     page.headline(MARKUP, MARKUP, MARKUP, MARKUP)
     page.warnings([MARKUP])
-    page.table([MARKUP], [[Cell(MARKUP)]], MARKUP)
+    page.table([MARKUP], [[Cell(MARKUP)], [Cell("link", anchor=MARKUP)]], MARKUP)
+    page.heading(MARKUP, anchor=MARKUP)
     figure = go.Figure(go.Bar(name=MARKUP, x=[MARKUP], y=[1]))
     figure.update_layout(showlegend=True, yaxis_title=MARKUP)
     limit(figure, 1, MARKUP)
@@ -24,7 +25,9 @@ def test_a_users_text_stays_text_in_the_page_and_in_its_figures(browser, tmp_pat
     page.write(tmp_path / "page.html")
 
     with opened(browser, tmp_path / "page.html") as shown:
-        assert shown.locator("main img, main a, main b").count() == 0
+        assert shown.locator("main img, main a, main b").all_text_contents() == ["link"]
+        shown.click("main a")
+        assert shown.text_content(":target") == MARKUP
         for place in ("h1", ".verdict li", "aside li", "td", ".xtick text", ".ytitle"):
             assert shown.text_content(place) == MARKUP
         assert shown.locator(".legendtext").all_text_contents() == [MARKUP, MARKUP]

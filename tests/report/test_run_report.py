@@ -48,6 +48,21 @@ def test_a_run_over_a_clock_change_is_drawn_as_counted_in_the_sites_time(browser
     assert (stamps[0][:16], stamps[-1][:16]) == ("2025-10-25 00:00", "2025-10-27 00:00")
 
 
+def test_a_month_opens_on_daily_figures_and_a_week_of_it_shows_quarter_hours(browser, tmp_path):
+    results = made_up_run(30 * 96)
+    write_run_report(results, tmp_path / "report.html")
+    days = results.intervals.resample("D")
+    with opened(browser, tmp_path / "report.html") as page:
+        assert page.is_visible("text=Daily means")
+        traces = page.evaluate(TRACES)
+        assert traces["Demand"]["y"][:-1] == pytest.approx(days["demand_kw"].mean().tolist())
+        assert max(traces["Daily range of the mean"]["y"]) == pytest.approx(36, abs=0.01)
+        page.click("button:text('Week')")
+        assert not page.is_visible("text=Daily means")
+        week_kw = results.intervals["demand_kw"].tolist()[: 7 * 96]
+        assert page.evaluate(TRACES)["Demand"]["y"][: 7 * 96] == pytest.approx(week_kw)
+
+
 def test_one_quarter_hour_fits_a_phone(browser, tmp_path):
     write_run_report(made_up_run(1), tmp_path / "report.html")
     with opened(browser, tmp_path / "report.html", width=360, has_touch=True) as page:
