@@ -18,9 +18,10 @@ from heatflex.twin.findings import findings
 from heatflex.twin.report import Drift, TwinReport, describe_parameters
 from heatflex_twin.balance import LAW_NAMES
 from heatflex_twin.calibrator import Calibrator, Settings
-from heatflex_twin.estimate import GROUPS, priors
-from heatflex_twin.heat_pump import mean_cop_at, power_share
+from heatflex_twin.estimate import COP_BOUNDS, GROUPS
+from heatflex_twin.heat_pump import is_frosty, mean_cop_at, power_share, steady_power_kw
 from heatflex_twin.readings import Readings
+from heatflex_twin.windows import law_terms
 
 SNAPSHOT_VERSION = 1
 BLIND = "The twin has no recent tank temperature, so the tank's state is a guess."
@@ -96,7 +97,11 @@ class Twin:
             cop_ahead=cop_ahead,
             max_kw_ahead=self._max_kw_ahead(weather_c, outlook.outdoor_c, intervals),
             volume_l=None if "volume_l" in fixed else plant.volume_l,
-            cop_std=0.0 if "cop" in fixed else calibrator.estimates["cop"].std,
+            cop_std=self._planning_cop_std(weather_c[0] if weather_c else outlook.outdoor_c),
+            cop_loss_per_k=plant.cop_loss_per_k,
+            cop_loss_per_kw=plant.cop_loss_per_kw,
+            power_map_kw=self._power_map_kw(outlook.outdoor_c),
+            tank_error_k=calibrator.known.score_15min.error_k or 0.0,
             warnings=tuple(warnings),
         )
 
@@ -160,11 +165,36 @@ class Twin:
                 baseline.covariance[index, index] = (std * (cop if index else 1)) ** 2
         baseline.settled = True
 
+    def _middle(self) -> tuple[float, float]:
+        """The bottom's temperature in the middle of the site's band, and the middle power."""
+        nameplate, calibrator = self._nameplate, self._calibrator
+        bottom_c = nameplate.cop_reference_c
+        if "cop" not in calibrator.settings.fixed:
+            bottom_c += nameplate.lift_k / 2 - calibrator.layering_k
+        return bottom_c, nameplate.cop_reference_kw
+
     def _planning_cop(self, outdoor_c: float) -> float:
-        """In the middle of the site's band and of its power range."""
-        plant, middle = self._calibrator.believed, self._nameplate
-        cop = mean_cop_at(plant, middle.cop_reference_c, middle.cop_reference_kw, outdoor_c)
-        return priors(plant)["cop"].bound(cop)
+        return COP_BOUNDS.bound(mean_cop_at(self._calibrator.believed, *self._middle(), outdoor_c))
+
+    def _planning_cop_std(self, outdoor_c: float) -> float:
+        calibrator = self._calibrator
+        if "cop" in calibrator.settings.fixed:
+            return 0.0
+        plant, conditions = calibrator.believed, np.array([[*self._middle(), outdoor_c]]).T
+        std = calibrator.known.balance.cop_std(law_terms(plant, *conditions)[:, 0])
+        if not is_frosty(plant, outdoor_c):
+            return std
+        defrost_std = calibrator.estimates["defrost_share"].std
+        return math.hypot(std, defrost_std * self._planning_cop(outdoor_c))
+
+    def _power_map_kw(self, outdoor_c: float) -> tuple[float, float]:
+        """At the site's lowest and highest speed, in this weather."""
+        plant, pump = self._calibrator.believed, self.site.heat_pump
+        share = power_share(plant, outdoor_c)
+        return (
+            share * steady_power_kw(plant, pump.min_speed_pct),
+            share * steady_power_kw(plant, pump.max_speed_pct),
+        )
 
     def _max_kw_ahead(
         self, weather_c: list[float], outdoor_c: float, intervals: int

@@ -43,7 +43,7 @@ def off_nameplate(plant: PlantParameters, random: np.random.Generator) -> PlantP
 
 
 @compiled(*physics.KERNEL_MODULES)
-def _play(plant, memory, noise, control, demand_kw, outdoor_c, ticks, readings, true_c):
+def _play(plant, memory, noise, control, demand_kw, outdoor_c, ticks, readings, true_c, bottom_c):
     """A thermostat with minimum times, whose speed wanders as if it followed a signal."""
     for row in range(len(demand_kw)):
         for tick in range(ticks):
@@ -59,7 +59,7 @@ def _play(plant, memory, noise, control, demand_kw, outdoor_c, ticks, readings, 
             command = control[0] * min(max(np.rint(control[2] + control[3]), 20), 50)
             physics.tick(plant, memory, command, demand_kw[row], outdoor_c[row])
         physics.read_sensors(plant, memory, noise, readings, row)
-        true_c[row] = memory.layers_c.mean()
+        true_c[row], bottom_c[row] = memory.layers_c.mean(), memory.layers_c[-1]
 
 
 class Rig:
@@ -76,7 +76,7 @@ class Rig:
         self.rated_kw = parameters.cop * parameters.cop_reference_kw
         self.phases = np.random.default_rng([seed, 1]).uniform(0, 2 * np.pi, 4)
         self.control = np.array([0.0, 900.0, 35.0, 0.0])
-        self.true_c = np.empty(0)
+        self.true_c = self.bottom_c = np.empty(0)
 
     def run(self, hours):
         """The readings of the next hours. `true_c` then holds the true mean tank temperatures."""
@@ -85,11 +85,12 @@ class Rig:
         waves = np.sin(2 * np.pi * days[:, None] / [1, 0.23, 0.037, 6.3] + self.phases)
         demand_kw = self.load * self.rated_kw * (1 + waves @ [0.25, 0.12, 0.08, 0.1])
         outdoor_c = self.outdoor_c - waves @ [4, 0.5, 0, 4]
-        readings, self.true_c = Readings.blank(rows, self.parameters.sensors), np.empty(rows)
+        readings = Readings.blank(rows, self.parameters.sensors)
+        self.true_c, self.bottom_c = truth = np.empty((2, rows))
         ticks = round(self.step_s / physics.TICK_S)
         plant = self.plant
         inputs = self.control, demand_kw, outdoor_c, ticks
-        _play(self.parameters, plant.memory, plant.noise, *inputs, readings, self.true_c)
+        _play(self.parameters, plant.memory, plant.noise, *inputs, readings, *truth)
         return readings
 
 

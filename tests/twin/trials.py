@@ -10,7 +10,7 @@ import numpy as np
 from heatflex.intervals import utc
 from heatflex.site import Site
 from heatflex.twin import Twin
-from heatflex_twin.estimate import GROUPS
+from heatflex_twin.estimate import GROUPS, Z_90
 from heatflex_twin.heat_pump import mean_cop_at
 from tests.twin.rig import AIR, Rig, off_nameplate, other_structure, rows_of, without
 
@@ -53,33 +53,23 @@ CASES = {
 
 
 def first_day(case, seed):
-    """The COP's error after a day, as a share, and which 90 % intervals hold the truth."""
+    """The error of the planner's COP after a day, and which 90 % intervals hold the truth."""
     rig, twin = case.rig(seed), Twin(case.site)
     readings = case.feed(twin, rig, 24)
-    truth = rig.parameters._asdict()
-    if case.other:
-        truth["cop"] *= _sensed_over_true_cop(rig, readings)
-    parameters = twin.report().parameters
-    held = {
-        name: known.low <= truth[name] <= known.high
-        for name, known in parameters.items()
-        if not known.fixed and "curve" not in name and not (case.other and "_per_" in name[:15])
-    }
+    plant, tank = rig.parameters, case.site.tank
+    layering_k = np.average(rig.true_c - rig.bottom_c, weights=readings.electric_kw)
+    bottom_c = (tank.min_c + tank.max_c) / 2 - layering_k
+    true_cop = mean_cop_at(plant, bottom_c, plant.cop_reference_kw, readings.outdoor_c[-1])
     state = twin.predict(utc(readings.time_s[-1]))
-    plant, outdoor_c = rig.parameters, readings.outdoor_c[-1]
-    true_cop = mean_cop_at(plant, plant.cop_reference_c, plant.cop_reference_kw, outdoor_c)
+    # The polynomial's coefficients have no true value in a plant that follows another law.
+    unreal = GROUPS["cop"][:-1] if case.other else ("cop_curve_per_k2", "cop_curve_per_kw2")
+    held = {
+        name: known.low <= getattr(plant, name) <= known.high
+        for name, known in twin.report().parameters.items()
+        if not known.fixed and name not in unreal
+    }
+    held["planner's cop"] = abs(state.cop - true_cop) <= Z_90 * state.cop_std
     return state.cop / true_cop - 1, held
-
-
-def _sensed_over_true_cop(rig, readings):
-    """The twin states its COP for a reading of the lowest sensor, which sits above the intake."""
-    plant = rig.parameters
-    if plant.sensors < 6 or plant.follows_outdoor:
-        return 1.0
-    conditions = zip(readings.tank_c[:, -1], readings.electric_kw, strict=True)
-    sensed_kw = [kw * mean_cop_at(plant, bottom_c, kw, np.nan) for bottom_c, kw in conditions]
-    under_way_kwh = rig.plant.memory.pump[0].heat_kw * plant.heat_lag_s / 3600
-    return (rig.plant.truth()["heat_kwh"] + under_way_kwh) / (sum(sensed_kw) * rig.step_s / 3600)
 
 
 def hours_to_flag(case, seed, healthy_days=2):

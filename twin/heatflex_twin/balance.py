@@ -73,6 +73,8 @@ class Balance:
     def fit(self, plant: PlantParameters, windows: Windows) -> None:
         """Gauss-Newton from the last fit. `plant` is the starting point, and so the prior."""
         mean, std = prior_of(plant, float(windows["step_s"][-1]))
+        if np.isfinite(windows["demand_kwh"] + windows["rise_k"])[windows["running"] > 0].any():
+            std[METER_GAIN] = 0.5  # The tank can check the meter, so a bad one must not prevail.
         for _ in range(12):
             kinds = self.equations(plant, windows, ~self.defrosts(plant, windows))
             noise_before = self.noise.copy()
@@ -167,6 +169,10 @@ class Balance:
         values, covariance = self.named()
         stds = np.sqrt(np.maximum(covariance.diagonal(), 0))
         return dict(zip(NAMES, map(Estimate, values.tolist(), stds.tolist()), strict=True))
+
+    def cop_std(self, terms: Vector) -> float:
+        """Under the conditions for which `law_terms` gave `terms`."""
+        return math.sqrt(max(terms @ self.covariance[LAW, LAW] @ terms, 0.0))
 
     def meter_gain(self) -> Estimate:
         variance = self.covariance[METER_GAIN, METER_GAIN]

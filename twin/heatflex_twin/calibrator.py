@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from heatflex_twin import memory
 from heatflex_twin.balance import EARLIER, Balance
 from heatflex_twin.compressor import PowerMap, Response
-from heatflex_twin.drift import Baseline, find_jump
+from heatflex_twin.drift import Baseline, Jump, find_jump
 from heatflex_twin.estimate import Estimate, priors
 from heatflex_twin.observer import SEEN, Drive, Observer
 from heatflex_twin.parameters import PlantParameters
@@ -21,9 +21,18 @@ from heatflex_twin.readings import Readings
 from heatflex_twin.scoring import Scorer
 from heatflex_twin.screening import FIRST_TANK, OddSensors, StuckSensors, possible_range
 from heatflex_twin.switching import Switching
-from heatflex_twin.windows import WINDOW, WINDOW_S, Windows, fill, is_whole, remember, summarise
+from heatflex_twin.windows import (
+    WINDOW,
+    WINDOW_S,
+    Windows,
+    drive_of,
+    is_whole,
+    layering_k,
+    remember,
+    summarise,
+)
 
-_STANDBY_SHARE = 0.1
+_WINDOWS_A_CHECK = 4
 _RECENT_S = 300.0
 _LONGEST_STEP_S = 3700.0
 _LONGEST_OUTLOOK_S = 1800.0
@@ -128,7 +137,7 @@ class Calibrator:
         if not len(known.pending):
             return Outlook(observer.mean_c, switching, known.outdoor_c, -math.inf)
         rows = self._trusted(known.pending)
-        drive = self._drive(rows, usual_demand_kw)
+        drive = drive_of(self.fitted, rows, usual_demand_kw, known.outdoor_c)
         switching.follow(self.start, rows)
         observer.follow(self.fitted, drive, rows.tank_c)
         ahead_s = min(time_s - self.time_s, _LONGEST_OUTLOOK_S)
@@ -151,9 +160,6 @@ class Calibrator:
         known.unfitted = 0
         if not len(known.windows):
             return
-        jump_s = find_jump(start, known.balance, known.windows)
-        if jump_s is not None:
-            self._allow_for_jump(jump_s)
         known.balance.fit(start, known.windows)
         known.power_map.fit(start, known.windows)
         known.baseline.learn(known.balance, known.windows)
@@ -185,6 +191,7 @@ class Calibrator:
         values: dict[str, Any] = {name: spread[name].bound(found[name].value) for name in found}
         values["max_speed_kw"] = max(values["max_speed_kw"], 1.01 * values["min_speed_kw"])
         self.estimates = {name: Estimate(values[name], found[name].std) for name in found}
+        self.layering_k = layering_k(start, known.windows)
         self.fitted = start._replace(**values)
         self.believed = self.fitted._replace(
             **{name: getattr(start, name) for name in self.settings.fixed}
@@ -195,7 +202,7 @@ class Calibrator:
         switches = known.switching.follow(self.start, Readings.from_table(table))
         sensors_changed = self._screen(table, switches)
         rows = self._trusted(table)
-        drive = self._drive(rows, 0.0)
+        drive = drive_of(self.fitted, rows, 0.0, known.outdoor_c)
         known.outdoor_c = float(drive.outdoor_c[-1])
         before, believed = known.observer.copy(), self.believed
         course = known.observer.follow(self.fitted, drive, rows.tank_c)
@@ -219,17 +226,27 @@ class Calibrator:
         known = self.known
         known.windows = remember(known.windows, window, self.settings.remembered_windows)
         known.unfitted += 1
-        count = len(known.windows)
-        if count >= 3 and known.unfitted >= (1 if count < 8 else max(4, count // 200)):
+        count, jump = len(known.windows), None
+        if known.unfitted % _WINDOWS_A_CHECK == 0:
+            jump = find_jump(self.start, known.balance, known.windows)
+        if jump:
+            self._allow_for(jump)
+        # The more there is to go by since the last jump, the less a new window can change.
+        settled = np.count_nonzero(known.windows["end_s"] > known.balance.changed_s)
+        due = 1 if count < 8 else _WINDOWS_A_CHECK * min(1 + settled // 64, 2 + settled // 600)
+        if jump or (count >= 3 and known.unfitted >= due):
             self.refit()
 
-    def _allow_for_jump(self, jump_s: float) -> None:
-        """The fit knows two levels of COP, so a further jump displaces the oldest."""
+    def _allow_for(self, jump: Jump) -> None:
         known = self.known
-        if math.isfinite(known.balance.changed_s):
+        if jump.of_meter:
+            known.windows["heat_kwh"][known.windows["end_s"] <= jump.since_s] = np.nan
+        if not jump.of_cop:
+            return
+        if math.isfinite(known.balance.changed_s):  # The fit knows two levels, so the oldest goes.
             known.baseline.settled = True
             known.windows = known.windows[known.windows["end_s"] > known.balance.changed_s]
-        known.balance.changed_s = jump_s
+        known.balance.changed_s = jump.since_s
         known.balance.values[EARLIER] = 0.0
 
     def _screen(self, table: NDArray[np.float64], switches: int) -> bool:
@@ -238,7 +255,7 @@ class Calibrator:
         was_stuck, was_odd = known.stuck.stuck, known.odd.odd
         known.stuck.check(table, switches, known.observer.mean_c)
         tank_c = np.where(known.stuck.stuck[FIRST_TANK:], np.nan, table[:, FIRST_TANK:])
-        known.odd.check(tank_c, switches, self.settings.sensor_tolerance_k)
+        known.odd.check(tank_c, self.settings.sensor_tolerance_k)
         newly_stuck = known.stuck.stuck & ~was_stuck
         if newly_stuck.any():
             since_s = known.stuck.moved_s[newly_stuck].min()
@@ -252,22 +269,6 @@ class Calibrator:
             distrusted[FIRST_TANK:] |= self.known.odd.odd
         return Readings.from_table(np.where(distrusted, np.nan, table))
 
-    def _drive(self, rows: Readings, usual_demand_kw: float) -> Drive:
-        plant, time_s = self.fitted, rows.time_s
-        electric_kw = rows.electric_kw
-        if not is_whole(electric_kw):
-            speeds = (plant.min_speed_pct, plant.max_speed_pct)
-            by_map_kw = np.interp(rows.speed_pct, speeds, (plant.min_speed_kw, plant.max_speed_kw))
-            by_map_kw[rows.speed_pct == 0] = 0
-            electric_kw = np.where(np.isnan(electric_kw), by_map_kw, electric_kw)
-        electric_kw = fill(electric_kw, time_s, 0.0)
-        return Drive(
-            time_s,
-            electric_kw * (electric_kw > _STANDBY_SHARE * self.start.min_speed_kw),
-            fill(rows.demand_kw, time_s, usual_demand_kw),
-            fill(rows.outdoor_c, time_s, self.known.outdoor_c),
-        )
-
     def _has_gap(self, time_s: NDArray[np.float64]) -> bool:
         """Whether a step is far longer than the readings' usual one, which it keeps track of."""
         steps_s = np.sort(time_s[1:] - time_s[:-1])
@@ -276,7 +277,7 @@ class Calibrator:
         return bool(steps_s[-1] > min(max(120.0, 2.5 * usual_s), _LONGEST_STEP_S))
 
     def _set_clock_back(self) -> None:
-        """Begin anew at the earlier time, so that one wild stamp cannot make the twin deaf for ever."""
+        """Go on from the earlier time, or one wild stamp would make the twin deaf for ever."""
         known = self.known
         known.pending = known.pending[:0]
         known.observer.carried[SEEN] = -math.inf

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heatflex_twin.balance import EARLIER, LAW, Balance
 from heatflex_twin.parameters import PlantParameters
@@ -18,41 +20,70 @@ _SETTLING_WINDOWS = 192
 """Running windows, two days' worth, from which the baseline is learnt."""
 
 
-def find_jump(plant: PlantParameters, balance: Balance, windows: Windows) -> float | None:
-    """The time since which the heat has been clearly off the fitted law, if there is one."""
+class Jump(NamedTuple):
+    since_s: float
+    of_cop: bool
+    of_meter: bool
+    """Whether the heat pump's meter has moved against the tank's balance."""
+
+
+class _Tails(NamedTuple):
+    """For each recent window, how the heat from there on compares with the fitted law."""
+
+    start_s: Vector
+    share: Vector
+    std: Vector
+    clear: NDArray[np.bool_]
+
+    def at(self, time_s: float) -> tuple[float, float, bool]:
+        row = int(self.start_s.searchsorted(time_s))
+        if row == len(self.start_s):
+            return 0.0, math.inf, False
+        return self.share[row], self.std[row], self.clear[row]
+
+
+def find_jump(plant: PlantParameters, balance: Balance, windows: Windows) -> Jump | None:
+    """Since when the heat has been clearly off the fitted law, if it has."""
     usable = ~balance.defrosts(plant, windows)[-_LOOK_BACK:]
     recent = windows[-_LOOK_BACK:]
     usable &= recent["start_s"] >= balance.changed_s
-    jumps = []
-    for (equations, rows), noise in zip(
-        balance.equations(plant, recent, usable), balance.noise, strict=True
-    ):
-        if len(rows) >= _JUMP_WINDOWS:
-            sigmas, first = _likeliest_jump(equations, noise, balance)
-            jumps.append((sigmas, float(recent["start_s"][rows[first]])))
-    sigmas, since_s = max(jumps, default=(0.0, 0.0))
-    return since_s if sigmas > _JUMP_SIGMAS else None
+    kinds = zip(balance.equations(plant, recent, usable), balance.noise, strict=True)
+    tank, meter = (
+        _tails(equations, recent["start_s"][rows], noise, balance)
+        for (equations, rows), noise in kinds
+    )
+    best = max(tank, meter, key=lambda tails: (np.abs(tails.share) / tails.std).max(initial=0))
+    if not best.clear.any():
+        return None
+    since_s = float(best.start_s[best.clear.argmax()])
+    by_tank, tank_std, tank_is_clear = tank.at(since_s)
+    by_meter, meter_std, _ = meter.at(since_s)
+    apart = abs(by_tank - by_meter) > max(_LEAST_JUMP, 4 * math.hypot(tank_std, meter_std))
+    tank_is_off = tank_is_clear or abs(by_tank) > max(_LEAST_JUMP, _JUMP_SIGMAS * tank_std)
+    return Jump(since_s, of_cop=tank_is_off or not apart, of_meter=apart)
 
 
-def _likeliest_jump(equations: Equations, noise: Vector, balance: Balance) -> tuple[float, int]:
-    """Test every tail of the windows; return the best one's significance and its first row."""
+def _tails(equations: Equations, start_s: Vector, noise: Vector, balance: Balance) -> _Tails:
+    """Only the most significant tail can be `clear`."""
 
-    def tails(values: np.ndarray) -> Vector:
+    def onward(values: np.ndarray) -> Vector:
         return np.cumsum(values[::-1], axis=0)[::-1]
 
     heat = equations.slopes[:, LAW] @ balance.values[LAW]
-    slopes = tails(equations.slopes)
-    stretches = tails(~equations.joined) + equations.joined
-    variance = tails(equations.variance(noise)) + 2 * noise[0] ** 2 * stretches
+    slopes = onward(equations.slopes)
+    stretches = onward(~equations.joined) + equations.joined
+    variance = onward(equations.variance(noise)) + 2 * noise[0] ** 2 * stretches
     variance += ((slopes @ balance.covariance) * slopes).sum(axis=1)
-    sigmas = np.abs(tails(equations.misses)) / np.sqrt(variance)
-    first = int(sigmas.argmax())
-    working = np.flatnonzero(heat[first:] > 0.3 * heat.max()) + first
-    if len(working) < _JUMP_WINDOWS or heat.max() <= 0:
-        return 0.0, first
-    # The median keeps one wild window, such as an unmetered draw, from passing for a jump.
-    share = np.median(equations.misses[working] / heat[working])
-    return (float(sigmas[first]) if abs(share) > _LEAST_JUMP else 0.0), first
+    total = np.maximum(onward(heat), 1e-9)
+    share, std = onward(equations.misses) / total, np.sqrt(variance) / total
+    clear = np.zeros(len(heat), bool)
+    if len(heat) and heat.max() > 0:
+        first = int((np.abs(share) / std).argmax())
+        working = np.flatnonzero(heat[first:] > 0.3 * heat.max()) + first
+        if len(working) >= _JUMP_WINDOWS and abs(share[first]) > _JUMP_SIGMAS * std[first]:
+            # The median keeps one wild window, such as an unmetered draw, from passing for a jump.
+            clear[first] = abs(np.median(equations.misses[working] / heat[working])) > _LEAST_JUMP
+    return _Tails(start_s, share, std, clear)
 
 
 @dataclass

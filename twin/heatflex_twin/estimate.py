@@ -23,6 +23,7 @@ class Prior(NamedTuple):
         return float(min(max(value, self.lowest), self.highest))
 
 
+COP_BOUNDS = Prior(0.0, 1.0, 12.0)
 GROUPS = {
     "cop": (
         "cop",
@@ -48,7 +49,7 @@ def priors(plant: PlantParameters) -> dict[str, Prior]:
     # A tank's surface, and so its loss, grows with the volume to the power of two thirds.
     usual_w_per_k = max(plant.loss_w_per_k, 8 * (plant.volume_l / 2200) ** (2 / 3))
     return {
-        "cop": Prior(0.25 * plant.cop, 1.0, 12.0),
+        "cop": COP_BOUNDS._replace(std=0.25 * plant.cop),
         "cop_loss_per_k": Prior(0.01, -0.01, 0.06),
         "cop_loss_per_kw": Prior(0.15 / rated_kw, -0.8 / rated_kw, 0.8 / rated_kw),
         "cop_gain_per_source_k": Prior(0.015 * outdoors, -0.01, 0.06),

@@ -19,6 +19,8 @@ from heatflex_twin.compiled import compiled
 from heatflex_twin.parameters import PlantParameters
 
 SMOOTHING_S = 30.0
+PART_LOAD = 0.85
+"""Below this share of its lowest power, the compressor ran for only part of a reading."""
 _STEP_S = 30.0
 _LONGEST_COAST_S = 3600.0
 LAGGED, SEEN = 0, 1
@@ -85,13 +87,15 @@ def _advance(
     steps = max(1, math.ceil(duration_s / _STEP_S))
     step_s = duration_s / steps
     settled = 1 - math.exp(-step_s / plant.heat_lag_s)
+    least_kw = plant.min_speed_kw * heat_pump.power_share(plant, after[3])
+    steady = min(before[1], after[1]) >= PART_LOAD * least_kw
     for step in range(steps):
         along = (step + 0.5) / steps
         electric_kw = before[1] + along * (after[1] - before[1])
         demand_kw = before[2] + along * (after[2] - before[2])
         rise_kw = (electric_kw - carried[LAGGED]) * settled
         carried[LAGGED] = carried[LAGGED] + rise_kw if abs(rise_kw) > 1e-12 else electric_kw
-        load_kw = max(electric_kw, plant.min_speed_kw * heat_pump.power_share(plant, after[3]))
+        load_kw = electric_kw if steady else plant.cop_reference_kw
         cop = heat_pump.mean_cop_at(plant, layers_c[-1], load_kw, after[3])
         heat_kw = cop * (electric_kw - rise_kw * plant.heat_lag_s / step_s)
         tank.step_tank(plant, layers_c, heat_kw, demand_kw, step_s)

@@ -19,7 +19,7 @@ _STUCK_ROWS = 6
 _STUCK_SWITCHES = 4
 _STUCK_TRAVEL_K = 3.0
 _BLAME_KEPT, _BLAME_RAISES, _BLAME_CLEARS = 0.97, 3.0, 0.3
-_OPEN_GAP_SWITCHES = 12
+_HABIT_WINDOWS, _HABIT_SHARE, _OPEN_WINDOWS = 24, 0.8, 16
 
 
 def possible_range(plant: PlantParameters) -> NDArray[np.float64]:
@@ -87,41 +87,42 @@ class OddSensors:
     """Each array has an entry for each tank sensor."""
 
     blame: NDArray[np.float64]
-    open_switches: NDArray[np.float64]
-    """Switches since an outer sensor last agreed with its neighbour; NaN if it never has."""
+    chances: NDArray[np.float64]
+    agreements: NDArray[np.float64]
+    """Of an outer sensor with its neighbour, in windows in which the next two agreed."""
+    missed_chances: NDArray[np.float64]
+    """Since the last agreement."""
     odd: NDArray[np.bool_]
 
     @classmethod
     def none(cls, sensors: int) -> OddSensors:
-        return cls(np.zeros(sensors), np.full(sensors, np.nan), np.zeros(sensors, bool))
+        zeros = np.zeros((4, sensors))
+        return cls(zeros[0], zeros[1], zeros[2], zeros[3], np.zeros(sensors, bool))
 
-    def check(self, tank_c: NDArray[np.float64], switches: int, tolerance_k: float) -> None:
+    def check(self, tank_c: NDArray[np.float64], tolerance_k: float) -> None:
         """Warm water rises, so no sensor can for long be warmer than the one above it."""
         profile_c = tank_c.mean(axis=0)
         present = np.flatnonzero(np.isfinite(profile_c))
         self.blame *= _BLAME_KEPT
         if len(present) >= 2:
             self.blame[present[_culprits(profile_c[present], tolerance_k)]] += 1
-        if len(present) >= 3:
-            self._watch_ends(tank_c, present, switches, tolerance_k)
+        if len(present) >= 3 and len(present) == len(profile_c):
+            self._watch_ends(tank_c, tolerance_k)
         self.odd = self.blame > np.where(self.odd, _BLAME_CLEARS, _BLAME_RAISES)
-        self.odd |= self.open_switches >= _OPEN_GAP_SWITCHES
+        habit = (self.chances >= _HABIT_WINDOWS) & (self.agreements >= _HABIT_SHARE * self.chances)
+        self.odd |= habit & (self.missed_chances >= _OPEN_WINDOWS)
 
-    def _watch_ends(
-        self,
-        tank_c: NDArray[np.float64],
-        present: NDArray[np.intp],
-        switches: int,
-        tolerance_k: float,
-    ) -> None:
+    def _watch_ends(self, tank_c: NDArray[np.float64], tolerance_k: float) -> None:
         """Too warm a top or too cold a bottom inverts nothing, but its gap no longer closes."""
-        gaps_k = (tank_c[:, present[:-1]] - tank_c[:, present[1:]]).min(axis=0)
+        gaps_k = np.abs(tank_c[:, :-1] - tank_c[:, 1:]).min(axis=0)
         for end, inner in ((0, 1), (-1, -2)):
-            sensor = present[end]
+            if gaps_k[inner] > tolerance_k / 2 or self.odd[inner]:
+                continue
+            self.missed_chances[end] += 1
             if gaps_k[end] < tolerance_k:
-                self.open_switches[sensor] = 0
-            elif not self.odd[present[inner]]:
-                self.open_switches[sensor] += switches
+                self.chances[end] += self.missed_chances[end]
+                self.agreements[end] += 1
+                self.missed_chances[end] = 0
 
 
 def _culprits(profile_c: NDArray[np.float64], tolerance_k: float) -> list[int]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex_twin.heat_pump import is_frosty, power_share
-from heatflex_twin.observer import Course, Drive
+from heatflex_twin.observer import PART_LOAD, Course, Drive
 from heatflex_twin.parameters import PlantParameters
 from heatflex_twin.readings import Readings
 
@@ -20,6 +20,7 @@ WINDOW = np.dtype(
         ("end_s", "f8"),
         ("step_s", "f8"),
         ("law_kwh", "f8", LAW_TERMS),  # Electric energy, times each term of the COP law.
+        ("layering_kwh_k", "f8"),  # Electric energy, times the mean's lead over the bottom.
         ("heat_kwh", "f8"),
         ("demand_kwh", "f8"),
         ("above_room_kh", "f8"),
@@ -39,6 +40,7 @@ WINDOW = np.dtype(
 Windows = NDArray[np.void]
 
 _LEAST_PRESENT = 0.8
+_STANDBY_SHARE = 0.1
 _FROST_MARGIN_K = 3.0
 
 
@@ -54,6 +56,25 @@ def fill(values: NDArray[np.float64], time_s: NDArray[np.float64], default: floa
 
 def is_whole(values: NDArray[np.float64]) -> bool:
     return np.count_nonzero(np.isnan(values)) <= (1 - _LEAST_PRESENT) * len(values)
+
+
+def drive_of(
+    plant: PlantParameters, rows: Readings, usual_demand_kw: float, last_outdoor_c: float
+) -> Drive:
+    """The meters without holes. Where the power is missing, the speed stands in for it."""
+    time_s, electric_kw = rows.time_s, rows.electric_kw
+    if not is_whole(electric_kw):
+        speeds_pct = (plant.min_speed_pct, plant.max_speed_pct)
+        mapped_kw = np.interp(rows.speed_pct, speeds_pct, (plant.min_speed_kw, plant.max_speed_kw))
+        mapped_kw[rows.speed_pct == 0] = 0
+        electric_kw = np.where(np.isnan(electric_kw), mapped_kw, electric_kw)
+    electric_kw = fill(electric_kw, time_s, 0.0)
+    return Drive(
+        time_s,
+        electric_kw * (electric_kw > _STANDBY_SHARE * plant.min_speed_kw),
+        fill(rows.demand_kw, time_s, usual_demand_kw),
+        fill(rows.outdoor_c, time_s, last_outdoor_c),
+    )
 
 
 def law_terms(
@@ -86,7 +107,8 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
 
     # Power below the working range is a start, a stop or a mean over one, not a light load.
     least_kw = plant.min_speed_kw * power_share(plant, drive.outdoor_c[-1])
-    load_kw = np.where(drive.electric_kw < 0.8 * least_kw, least_kw, drive.electric_kw)
+    partial = drive.electric_kw < PART_LOAD * least_kw
+    load_kw = np.where(partial, plant.cop_reference_kw, drive.electric_kw)
     terms = law_terms(plant, course.bottom_c, load_kw, drive.outdoor_c)
     under_way_kwh = terms[:, [0, -1]] * course.lagged_kw[[0, -1]] * plant.heat_lag_s / 3600
     law_kwh = terms @ (weights_h * drive.electric_kw) + under_way_kwh[:, 0] - under_way_kwh[:, 1]
@@ -94,6 +116,7 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     informed = is_whole(rows.electric_kw) and sensed.mean() >= _LEAST_PRESENT
     running = drive.electric_kw > 0
     row["law_kwh"] = law_kwh if informed else np.nan
+    row["layering_kwh_k"] = (weights_h * drive.electric_kw) @ (course.mean_c - course.bottom_c)
     row["running"] = weights_h @ running / weights_h.sum()
 
     heat_kw = fill(rows.heat_kw, rows.time_s, np.nan)
@@ -103,7 +126,8 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     row["rise_k"] = course.mean_c[-1] - course.mean_c[0] if sensed[0] and sensed[-1] else np.nan
     row["power_rise_kw"] = course.lagged_kw[-1] - course.lagged_kw[0]
     row["demand_rise_kw"] = drive.demand_kw[-1] - drive.demand_kw[0]
-    jumps_kwh = (running[1:] != running[:-1]) * steps_h * plant.cop * load_kw.max()
+    jumps_kw = np.abs(drive.electric_kw[1:] - drive.electric_kw[:-1])
+    jumps_kwh = (partial[1:] | partial[:-1]) * jumps_kw * plant.cop * steps_h
     row["unseen_kwh2"] = jumps_kwh @ jumps_kwh / 12
 
     row["may_defrost"] = is_frosty(plant, drive.outdoor_c.min() - _FROST_MARGIN_K)
@@ -126,6 +150,13 @@ def _map_terms(plant: PlantParameters, speed_pct: np.ndarray, drive: Drive) -> N
     share = (speed_pct - plant.min_speed_pct) / (plant.max_speed_pct - plant.min_speed_pct)
     cold_k = np.maximum(0, -_source_rise_k(plant, drive.outdoor_c))
     return np.array([1 - share, share, 4 * share * (1 - share), cold_k])
+
+
+def layering_k(plant: PlantParameters, windows: Windows) -> float:
+    """How far the bottom lies below the tank's mean while the compressor runs."""
+    assumed_kwh = plant.cop_reference_kw / 4
+    total = windows["layering_kwh_k"].sum() + assumed_kwh * plant.lift_k / 2
+    return float(total / (np.maximum(windows["law_kwh"][:, 0].sum(), 0) + assumed_kwh))
 
 
 def remember(windows: Windows, window: Windows, capacity: int) -> Windows:

@@ -1,0 +1,80 @@
+"""`heatflex calibrate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from heatflex.errors import InputError
+from heatflex_cli import options, reading
+from heatflex_cli.console import progress
+
+Log = Annotated[
+    Path,
+    typer.Option(
+        "--log",
+        help="The plant's log: timestamp, electric_kw, demand_kw, tank_1_c to tank_N_c from the "
+        "top; optionally heat_kw, speed_pct, source_c, outdoor_c.",
+    ),
+]
+
+
+def calibrate(
+    log: Log,
+    out: options.Out,
+    site: options.SiteFile = None,
+    twin: options.TwinFile = None,
+    timezone: options.Timezone = None,
+    column: reading.Columns = None,
+    date_order: reading.DateOrder = None,
+    decimal: reading.Decimal = None,
+    stamps: reading.Stamps = None,
+    file_timezone: reading.FileTimezone = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    missing: reading.Missing = None,
+) -> None:
+    """Fit the twin to a plant log; write twin.json and report.html.
+
+    With --twin, also say how the COP has changed since that calibration.
+    """
+    from heatflex.report.calibration import write_calibration_report
+    from heatflex.series import read_plant_log
+    from heatflex.site import load_site
+    from heatflex.study.calibrate import calibrate_log
+    from heatflex.twin import load_plant
+    from heatflex_twin.heat_pump import cop_at
+
+    settings = load_site(site, timezone)
+    earlier = load_plant(settings, twin) if twin else None
+    how = reading.read_options(
+        column, date_order, decimal, stamps, file_timezone, encoding, sheet, missing
+    )
+    table = read_plant_log(log, settings.zone, how)
+    options.prepare_out(out)
+    try:
+        with progress("Calibrating") as advance:
+            calibration = calibrate_log(settings, table, advance)
+    except InputError as error:
+        raise InputError(f"{log}: {error}") from None
+    calibration.twin.write(out / "twin.json")
+    write_calibration_report(calibration, out / "report.html", log.name)
+
+    cop, fit = calibration.twin.uncertainty["cop"], calibration.fit
+    print(f"COP {cop.value:.2f} (90 %: {cop.low:.2f} to {cop.high:.2f})")
+    if earlier:
+        now = calibration.twin.plant(settings)
+        then = cop_at(earlier, now.cop_reference_c, now.cop_reference_kw, now.source_reference_c)
+        print(f"Under the same conditions, {twin} had {then:.2f}")
+    if fit.error_4h_k is not None:
+        print(
+            f"Tank error after 4 h on held-out days: {fit.error_4h_k:.2f} K "
+            f"(nameplate: {fit.nameplate_error_4h_k:.2f} K)"
+        )
+    print(f"Wrote {out / 'twin.json'} and {out / 'report.html'}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(calibrate)

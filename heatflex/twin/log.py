@@ -1,0 +1,172 @@
+"""A plant log as readings, and the nameplate that its calibration starts from."""
+
+from __future__ import annotations
+
+import re
+from itertools import count, takewhile
+
+import numpy as np
+import pandas as pd
+
+from heatflex.errors import InputError
+from heatflex.site import Site
+from heatflex_twin.parameters import PlantParameters
+from heatflex_twin.readings import Readings
+
+LONGEST = pd.Timedelta(days=60)
+_SHORTEST_H, _LEAST_RUNNING_H = 8, 2
+_COARSEST_STEP_S = 3600
+_BRIDGED_S = {r"tank_\d+_c": 900, r"(outdoor|source)_c": 3 * 3600, r".*_(kw|pct)": 120}
+_WITHOUT = {
+    "electric_kw": "the heat pump's electric power, without which there is no COP",
+    "demand_kw": "the building's heat meter, without which COP and volume cannot be told apart",
+    "tank_1_c": "the tank's temperatures, from the top",
+}
+
+
+def tank_columns(log: pd.DataFrame) -> list[str]:
+    return list(takewhile(lambda name: name in log, (f"tank_{number}_c" for number in count(1))))
+
+
+def step_s(log: pd.DataFrame) -> float:
+    return float(log.index.to_series().diff().dt.total_seconds().median())
+
+
+def is_running(log: pd.DataFrame) -> pd.Series:
+    """Judged by the log alone, since its plant may be of quite another size than the site's."""
+    power_kw = log["electric_kw"]
+    return power_kw > max(0.15 * power_kw.quantile(0.995), 0.1)
+
+
+def usable_part(log: pd.DataFrame) -> pd.DataFrame:
+    """The latest weeks in which the compressor worked, with short holes bridged."""
+    log = log.astype(float).replace([np.inf, -np.inf], np.nan).sort_index()
+    log = log[~log.index.duplicated()]
+    tank = tank_columns(log)
+    for name, meaning in _WITHOUT.items():
+        columns = tank if name == "tank_1_c" else [name]
+        if name not in log or log[columns].isna().all(axis=None):
+            raise InputError(f"the log lacks {name}: {meaning}. Export it too.")
+    if not log["demand_kw"].abs().max() > 0:
+        raise InputError(f"demand_kw is always 0, so the log lacks {_WITHOUT['demand_kw']}.")
+    log = log.drop(columns=[name for name in log if name not in tank and log[name].isna().all()])
+    log = log.dropna(how="all", subset=["electric_kw", "demand_kw", *tank])
+    _require_enough(log)
+    end = log.index[is_running(log)][-1] + pd.Timedelta(days=1)
+    log = log[(log.index > end - LONGEST) & (log.index <= end)]
+    _require_enough(log)
+    return log.apply(_bridge)
+
+
+def _require_enough(log: pd.DataFrame) -> None:
+    row_h = step_s(log) / 3600 if len(log) > 1 else 0.0
+    if row_h > _COARSEST_STEP_S / 3600:
+        raise InputError(
+            f"the log has a row every {row_h:.1f} h, which hides the compressor's runs. "
+            "Export it at 15 minutes or finer."
+        )
+    if len(log) * row_h < _SHORTEST_H:
+        raise InputError(
+            f"the log holds {len(log) * row_h:.1f} h, too little to fit and test a twin. "
+            f"Give at least {_SHORTEST_H} h, better a week."
+        )
+    if is_running(log).sum() * row_h < _LEAST_RUNNING_H:
+        raise InputError(
+            f"the compressor runs for under {_LEAST_RUNNING_H} h, so the log says nothing of the "
+            "COP. Export days with heating, and check the unit of electric_kw."
+        )
+
+
+def _bridge(column: pd.Series) -> pd.Series:
+    """Draw lines across short holes, as a point that is logged more rarely than others leaves."""
+    limits_s = [s for pattern, s in _BRIDGED_S.items() if re.fullmatch(pattern, str(column.name))]
+    if not limits_s or not column.hasnans:
+        return column
+    seen = column.index.to_series().where(column.notna())
+    short = (seen.bfill() - seen.ffill()).dt.total_seconds() <= limits_s[0]
+    return column.interpolate("time").where(short)
+
+
+def readings_of(log: pd.DataFrame, source: str | None) -> Readings:
+    """`source` names the column that stands for the source's temperature."""
+    names = [source if name == "outdoor_c" else name for name in Readings._fields[1:-1]]
+    time_s = (log.index - pd.Timestamp(0, tz="UTC")).total_seconds()
+    values = log.reindex(columns=[name or "none" for name in names] + tank_columns(log))
+    return Readings.from_table(np.column_stack([time_s, values]))
+
+
+def site_for(site: Site, log: pd.DataFrame) -> tuple[Site, list[str]]:
+    """The site, moved to the log's range of power and temperature if it is plainly another."""
+    pump, tank = site.heat_pump, site.tank.model_copy(update={"sensors": len(tank_columns(log))})
+    warnings = []
+    if tank.sensors != site.tank.sensors:
+        warnings.append(
+            f"The log has {tank.sensors} tank sensor(s), and tank.sensors is {site.tank.sensors}. "
+            "The calibration goes by the log."
+        )
+    running = is_running(log)
+    steady = running & running.shift(1, fill_value=False) & running.shift(-1, fill_value=False)
+    working = log[steady if steady.sum() >= 8 else running]
+    found = {"kw": _range(working["electric_kw"])}
+    if "speed_pct" in log and working["speed_pct"].median() > 0:
+        found["pct"] = _range(working["speed_pct"][working["speed_pct"] > 0])
+    if any(
+        low < 0.7 * getattr(pump, f"min_speed_{unit}")
+        or high > 1.3 * getattr(pump, f"max_speed_{unit}")
+        for unit, (low, high) in found.items()
+    ):
+        for unit, (low, high) in found.items():
+            pump = pump.model_copy(update={f"min_speed_{unit}": low, f"max_speed_{unit}": high})
+        warnings.append(
+            f"The heat pump works at {pump.min_speed_kw:.3g} to {pump.max_speed_kw:.3g} kW and "
+            f"{pump.min_speed_pct:.0f} to {pump.max_speed_pct:.0f} % speed, unlike the site's. The "
+            "calibration goes by the log; correct [heat_pump] before you simulate."
+        )
+    usual_c = float(working[tank_columns(log)].mean(axis=1).median())
+    if abs(usual_c - (tank.min_c + tank.max_c) / 2) > (tank.max_c - tank.min_c) / 2 + 2:
+        tank = tank.model_copy(update={"min_c": round(usual_c) - 5, "max_c": round(usual_c) + 5})
+        warnings.append(
+            f"The tank is usually at {usual_c:.0f} °C, outside the site's band, so the COP is "
+            "stated for that. Correct tank.min_c and tank.max_c before you simulate."
+        )
+    return site.model_copy(update={"heat_pump": pump, "tank": tank}), warnings
+
+
+def _range(values: pd.Series) -> tuple[float, float]:
+    """Where nearly all values lie; widened for a compressor with one speed."""
+    low, high = values.quantile([0.02, 0.98])
+    middle = (low + high) / 2
+    return float(min(low, 0.9 * middle)), float(max(high, 1.1 * middle))
+
+
+def source_for(site: Site, log: pd.DataFrame) -> tuple[PlantParameters, str | None]:
+    """The starting plant, and the column that its COP may follow.
+
+    For a ground source with nothing but `outdoor_c`, that is a guess for the fit to confirm.
+    """
+    plant = site.nameplate()
+    present = [name for name in ("outdoor_c", "source_c") if name in log]
+    if site.heat_pump.source == "air":
+        if not present:
+            raise InputError(
+                'the log lacks outdoor_c, which heat_pump.source = "air" needs. Export it too.'
+            )
+        return plant, present[0]
+    if not present or site.calibration.cop == "fixed":
+        return plant, None
+    column = "outdoor_c" if present == ["outdoor_c"] or _source_is_air(log) else "source_c"
+    usual_c = float(log[column][is_running(log)].mean())
+    if np.isnan(usual_c):
+        return plant, None
+    plant = plant._replace(
+        follows_outdoor=True, source_reference_c=round(usual_c, 1), cop_gain_per_source_k=0.015
+    )
+    if column == "source_c" and log[column].std() < 2.5:  # Brine, which never frosts.
+        plant = plant._replace(defrost_below_c=-273.0)
+    return plant, column
+
+
+def _source_is_air(log: pd.DataFrame) -> bool:
+    if "outdoor_c" not in log:
+        return False
+    return bool((log["source_c"] - log["outdoor_c"]).std() < 0.4 * log["outdoor_c"].std())
