@@ -14,14 +14,14 @@ from pydantic_core import ErrorDetails
 from tomlkit.exceptions import TOMLKitError
 
 from heatflex.errors import InputError
-from heatflex.site.model import Site
+from heatflex.site.model import Site, new_site
 
 MAX_SITE_BYTES = 1_000_000
 
 
 def load_site(path: Path | str | None = None, timezone: str | None = None) -> Site:
-    """The site in `path`, or the reference plant; `timezone` overrides the file's."""
-    site = Site() if path is None else parse_site(read_toml(Path(path)), str(path))
+    """The site in `path`, or a new one for the reference plant; `timezone` overrides the file's."""
+    site = new_site() if path is None else parse_site(read_toml(Path(path)), str(path))
     return site if timezone is None else change_site(site, {"timezone": timezone}, "--timezone")
 
 

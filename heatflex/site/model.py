@@ -58,3 +58,8 @@ class Site(Section):
     def nameplate(self) -> PlantParameters:
         """The plant as this file describes it."""
         return nameplate(self.heat_pump, self.tank)
+
+
+def new_site() -> Site:
+    """What a new site starts from. A file that names no policy means `affine`, and always will."""
+    return Site(planner=Planner(policy="adaptive"))

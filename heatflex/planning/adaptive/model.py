@@ -24,6 +24,8 @@ from heatflex.site import Site
 
 _CELLS_PER_BAND = 30
 _MOST_CELLS = 80
+# A twin that has not seen the plant run doubts its COP widely, but learns it within the hour.
+_LASTING_COP_DOUBT = 0.04
 
 
 class Prices(NamedTuple):
@@ -64,7 +66,8 @@ def build_model(
     pump, tank, plant = site.heat_pump, site.tank, site.nameplate()
     errors = demand_errors(forecast, problem.intervals)
     mid_kw = (pump.min_kw + pump.max_kw) / 2
-    lasting_kw = np.hypot(errors.revealed_std_kw, state.cop_std * mid_kw)
+    cop_std = min(state.cop_std, _LASTING_COP_DOUBT * state.cop)
+    lasting_kw = np.hypot(errors.revealed_std_kw, cop_std * mid_kw)
     demand_kw = np.maximum(0, problem.demand_kw[:, None] + np.outer(lasting_kw, errors.levels))
     loss_kw = tank.loss_w_per_k / 1000 * ((tank.min_c + tank.max_c) / 2 - tank.room_c)
     pause, run = shortest_pause(pump), shortest_run(pump)
@@ -108,4 +111,4 @@ def opening_prices(model: Model) -> Prices:
     """Where the search for prices begins, in proportion to what the plant costs to run."""
     price = float(np.abs(model.problem.electricity_cost).mean())
     running = price * model.mid_kw
-    return Prices(violation=20 * running, withdrawal=60 * price, start=0.1 * running)
+    return Prices(violation=20 * running, withdrawal=30 * price, start=0.1 * running)

@@ -8,6 +8,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from heatflex.intervals import INTERVAL_S
 from heatflex.planning.adaptive.model import Model, Prices
 
 MOVE = np.dtype(
@@ -20,12 +21,15 @@ MOVE = np.dtype(
         ("starts", "f8"),
         ("rise_k", "f8"),  # By the heat pump, with the tank in the middle of its band.
         ("lift_k", "f8"),  # An early start meets the tank this much warmer than the state says.
+        ("drift_k", "f8"),  # How far the tank then moves, if the forecast holds.
         ("cost", "f8"),
     ],
     align=True,
 )
 
-_COLD_WEIGHT = 2.0
+COLD_WEIGHT = 2.0
+"""As the plan prices it, a cold building is this much worse than a warm tank."""
+_HOURS = INTERVAL_S / 3600
 
 
 @register_jitable
@@ -84,6 +88,7 @@ def _work_out(model: Model, prices: Prices, step: int, reserve_kw: float, move: 
     elif was_on and not is_on:
         heat_kw = _heat_kw(model, step, model.mid_kw) * model.lag_share
     move.rise_k = problem.k_per_kw * heat_kw
+    move.drift_k = move.rise_k - move.lift_k - problem.k_per_kw * problem.demand_kw[step]
     move.cost = problem.electricity_cost[step] * electric_kw + prices.start * move.starts
     move.cost += (prices.withdrawal + problem.reserve_benefit[step]) * move.withdrawn_kw
 
@@ -105,11 +110,14 @@ def course(model: Model, move: Any, demand_kw: float) -> tuple[float, float]:
 
 
 @register_jitable
-def violation_kh(min_c: float, max_c: float, tank_c: float, cold_weight: float = 1.0) -> float:
-    return 0.25 * max(0.0, cold_weight * (min_c - tank_c), tank_c - max_c)
+def violation_kh(min_c: float, max_c: float, move: Any, tank_c: float, cold_weight: float) -> float:
+    """The violation around the moment at which `move` begins, with the tank at `tank_c`.
 
-
-@register_jitable
-def discomfort(min_c: float, max_c: float, tank_c: float) -> float:
-    """Violation as the plan prices it: a cold building is worse than a warm tank."""
-    return violation_kh(min_c, max_c, tank_c, _COLD_WEIGHT)
+    A move that heads back into the band leaves only the tip of a triangle outside.
+    """
+    cold_k, warm_k = min_c - tank_c - move.lift_k, tank_c + move.lift_k - max_c
+    if cold_k > 0:
+        return _HOURS * cold_weight * cold_k**2 / max(cold_k, move.drift_k)
+    if warm_k > 0:
+        return _HOURS * warm_k**2 / max(warm_k, -move.drift_k)
+    return 0.0

@@ -16,7 +16,7 @@ from heatflex.planning import problem as problem_module
 from heatflex.planning.adaptive import model as model_module
 from heatflex.planning.adaptive import moves as moves_module
 from heatflex.planning.adaptive.model import Model, Prices
-from heatflex.planning.adaptive.moves import course, discomfort, list_moves, violation_kh
+from heatflex.planning.adaptive.moves import COLD_WEIGHT, course, list_moves, violation_kh
 from heatflex.planning.problem import Array
 from heatflex_twin.compiled import compiled
 
@@ -91,8 +91,8 @@ def step_back(
     for index in range(len(moves)):
         move = moves[index]
         for cell in range(cells):
-            tank_c = grid_c[cell] + move.lift_k
-            now[cell] = move.cost + prices.violation * discomfort(min_c, max_c, tank_c)
+            discomfort = violation_kh(min_c, max_c, move, grid_c[cell], COLD_WEIGHT)
+            now[cell] = move.cost + prices.violation * discomfort
         for level in range(after.shape[1]):
             slope, offset_c = course(model, move, model.demand_kw[step, level])
             first_place = ((slope - 1) * grid_c[0] + offset_c) / cell_k
@@ -115,8 +115,9 @@ def final_values(model: Model, prices: Prices) -> Array:
     heat_price = problem.electricity_cost.mean() / problem.cop[-1] / problem.k_per_kw
     values = np.empty((model.pause + model.run, len(model.levels), len(model.grid_c)))
     for cell, tank_c in enumerate(model.grid_c):
-        penalty = prices.violation * discomfort(problem.min_c, problem.max_c, tank_c)
-        values[:, :, cell] = penalty - heat_price * (tank_c - problem.start_c)
+        # What is outside the band at the end is taken to last an hour.
+        outside_k = max(0.0, problem.min_c - tank_c, tank_c - problem.max_c)
+        values[:, :, cell] = prices.violation * outside_k - heat_price * (tank_c - problem.start_c)
     return values
 
 
@@ -156,7 +157,7 @@ def step_forward(
                     move, (slope, offset_c) = moves[index], courses[index]
                     place = (slope * grid_c[cell] + offset_c - grid_c[0]) / (grid_c[1] - grid_c[0])
                     _deposit(aimed[move.next_mode, level], place, chance)
-                    tally[0] += chance * violation_kh(min_c, max_c, grid_c[cell] + move.lift_k)
+                    tally[0] += chance * violation_kh(min_c, max_c, move, grid_c[cell], 1.0)
                     tally[1] += chance * move.withdrawn_kw
                     tally[2] += chance * move.starts
     return _scatter(model, step, reserve_kw, aimed), tally
@@ -204,7 +205,7 @@ def nominal_path(model: Model, prices: Prices, reserve_kw: Array) -> tuple[Array
             slope, offset_c = course(model, move, model.demand_kw[step, level])
             end_c = slope * tank_c + offset_c
             place = (end_c - grid_c[0]) / (grid_c[1] - grid_c[0])
-            now = discomfort(model.problem.min_c, model.problem.max_c, tank_c + move.lift_k)
+            now = violation_kh(model.problem.min_c, model.problem.max_c, move, tank_c, COLD_WEIGHT)
             total = move.cost + prices.violation * now
             total += _between(expected[move.next_mode, level], place)
             if total < lowest:

@@ -11,8 +11,8 @@ from heatflex.messages import Forecast, SignalStatistics
 from heatflex.planning.problem import Array, spread
 
 _NODES = np.linspace(-3, 3, 9)
-# Real errors have heavier tails than a normal law: this stretches three deviations to four.
-_TAIL_STRETCH = 0.05
+# Real errors have heavier tails than a normal law: this stretches three deviations to over four.
+_TAIL_STRETCH = 0.15
 # A switch binds for about this many intervals, so an error that lasts that long is not averaged.
 _COMMITTED_INTERVALS = 3
 _PERSISTENCE_LAGS = 12
