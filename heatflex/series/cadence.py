@@ -80,7 +80,9 @@ def _usual_step(rounded: np.ndarray, in_runs: np.ndarray) -> int | None:
 def _in_runs(rounded: np.ndarray) -> np.ndarray:
     starts = np.flatnonzero(np.diff(rounded, prepend=-1))
     lengths = np.diff(starts, append=len(rounded))
-    return np.repeat(lengths >= _RUN, lengths)
+    is_run = lengths >= _RUN
+    is_run[[0, -1]] |= lengths[[0, -1]] >= _RUN - 2
+    return np.repeat(is_run, lengths)
 
 
 def _stepped(distances: np.ndarray, rounded: np.ndarray, regular: np.ndarray, step: int) -> Cadence:

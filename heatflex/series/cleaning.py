@@ -10,6 +10,9 @@ from heatflex.series.units import Unit
 
 _NEAR_K = 3.0
 _NEAR_SHARE = 0.25
+_SPIKE = 100
+_LEAST_SPIKE_KW = 500.0
+"""Below it, a short run after a long standby would count as a spike."""
 
 
 def drop_placeholders(
@@ -19,22 +22,45 @@ def drop_placeholders(
     suspect = np.isin(values, match.quantity.placeholders + told)
     if not suspect.any():
         return
-    others = values[~suspect]
+    sound = np.flatnonzero(~suspect & ~np.isnan(values))
     for number in np.unique(values[suspect]):
-        rows = values == number
-        if number in told or not _is_measured(number, int(rows.sum()), others, unit):
+        rows = np.flatnonzero(values == number)
+        if number not in told:
+            rows = rows[~_are_measured(number, rows, values[sound], sound, unit)]
+        if len(rows):
             values[rows] = np.nan
             account.note(
                 match.quantity.name,
-                f"{number:.10g} is a dead sensor's placeholder: {count(rows.sum(), 'row')} missing",
+                f"{number:.10g} is a dead sensor's placeholder: {count(len(rows), 'row')} missing",
             )
 
 
-def _is_measured(number: float, times: int, others: np.ndarray, unit: Unit) -> bool:
-    """A true 999 kW or -40 °C has other readings close by, and is about as common as they are."""
+def _are_measured(
+    number: float, rows: np.ndarray, others: np.ndarray, other_rows: np.ndarray, unit: Unit
+) -> np.ndarray:
+    """A true 999 kW or -40 °C lies beside a like reading, and is about as common as those."""
     reach = _NEAR_K if unit.dimension == "temperature" else _NEAR_SHARE * abs(number)
-    near = others[np.abs(others - number) <= reach]
-    return len(near) > 0 and times <= max(2, 3 * np.unique(near, return_counts=True)[1].max())
+    near = np.abs(others - number) <= reach
+    if not near.any() or len(rows) > 3 * np.unique(others[near], return_counts=True)[1].max():
+        return np.zeros(len(rows), bool)
+    after = np.searchsorted(other_rows, rows)
+    return near[np.maximum(after - 1, 0)] | near[np.minimum(after, len(near) - 1)]
+
+
+def drop_spikes(power_kw: np.ndarray, lines: np.ndarray, match: Match, account: Account) -> None:
+    """Blank, in place, lone values that dwarf both their neighbours and all usual peaks."""
+    positive = power_kw[power_kw > 0]
+    if len(positive) < 4:
+        return
+    tall = power_kw > max(_SPIKE * np.quantile(positive, 0.99, method="lower"), _LEAST_SPIKE_KW)
+    lone = tall & ~np.append(tall[1:], False) & ~np.append(False, tall[:-1])
+    if lone.any():
+        account.warn(
+            f"{power_kw[lone][0]:.6g} kW in column {match.column} is over {_SPIKE} times the "
+            f"usual peak; {count(lone.sum(), 'such row')} missing.",
+            lines[lone.argmax()],
+        )
+        power_kw[lone] = np.nan
 
 
 def keep_plausible(values: np.ndarray, lines: np.ndarray, match: Match, account: Account) -> None:

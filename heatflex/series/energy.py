@@ -26,31 +26,38 @@ def is_register(readings: np.ndarray, match: Match, unit: Unit, account: Account
         return False
     moves = np.diff(levels)
     rises, falls = moves[moves > 0], np.flatnonzero(moves < 0)
-    named = bool(_REGISTER_NAME.search(match.column.name))
+    if len(falls) >= max(2, len(rises) / 3):
+        return False
+    if _REGISTER_NAME.search(match.column.name) or _dwarfs_its_rises(levels, rises, falls):
+        return True
     choices = (
         f"{match.flag}:{unit.symbol}-register for a meter that counts up, "
         f"or {match.flag}:{unit.symbol}-interval for each interval's own amount"
     )
-    if len(falls) >= max(2, len(rises) / 3):
-        return False
-    if named or (len(rises) and _counts_up(levels, rises, falls)):
-        return True
-    if not len(rises) and not len(falls) and levels[0] * unit.scale < 1000:
-        account.warn(f"column {match.column} is read as energy per interval. Confirm: {choices}.")
-        return False
-    if len(falls) > len(rises):
-        return False
-    raise account.error(f"column {match.column} may or may not be cumulative. Give {choices}.")
+    guess = _guess_register(levels * unit.scale, rises * unit.scale, falls)
+    if guess is None:
+        raise account.error(f"column {match.column} may or may not be cumulative. Give {choices}.")
+    meaning = "a cumulative register" if guess else "energy per interval"
+    account.warn(f"column {match.column} is read as {meaning}. To be sure, give {choices}.")
+    return guess
 
 
-def _counts_up(levels: np.ndarray, rises: np.ndarray, falls: np.ndarray) -> bool:
+def _dwarfs_its_rises(levels: np.ndarray, rises: np.ndarray, falls: np.ndarray) -> bool:
     # A slow wave has few falls too, but they come in a row.
-    if len(falls) > max(1, len(rises) / 8) or (np.diff(falls) == 1).any():
+    if not len(rises) or len(falls) > max(1, len(rises) / 8) or (np.diff(falls) == 1).any():
         return False
-    if np.median(levels) > 100 * np.median(rises):
-        return True
-    restarts = levels[falls + 1] <= _LARGEST_RESTART * np.quantile(rises, 0.9)
-    return len(rises) >= 12 and np.count_nonzero(~restarts) <= 1
+    return bool(np.median(levels) > 100 * np.median(rises))
+
+
+def _guess_register(levels_kwh: np.ndarray, rises: np.ndarray, falls: np.ndarray) -> bool | None:
+    """For a column that mostly rises, or stands still. None where no guess is safe."""
+    if not len(rises):
+        return False if levels_kwh[0] < 1000 else None
+    restart_kwh = np.maximum(_LARGEST_RESTART * np.quantile(rises, 0.9), levels_kwh[falls] / 4)
+    other_falls = np.count_nonzero(levels_kwh[falls + 1] > restart_kwh)
+    if other_falls >= max(3, len(rises) / 30):
+        return False
+    return True if len(rises) >= 4 and other_falls <= len(rises) / 100 else None
 
 
 def register_rates(
@@ -61,6 +68,7 @@ def register_rates(
     hours = np.diff(times_ms) / HOUR_MS
     high_rate = _high_rate(readings, hours)
     dropouts = _blank_false_zeros(readings, times_ms, high_rate) + _blank_spikes(readings)
+    dropouts += _blank_excursions(readings, _LARGEST_RESTART * high_rate * hours)
     rises = np.diff(readings)
     rollovers = _mend_rollovers(rises, readings, _LARGEST_RESTART * high_rate * hours)
     rates = rises / hours
@@ -106,6 +114,19 @@ def _blank_spikes(readings: np.ndarray) -> int:
     spikes = rows[1:-1][(before <= after) & ((own < before) | (own > after)) & (own > 0)]
     readings[spikes] = np.nan
     return len(spikes)
+
+
+def _blank_excursions(readings: np.ndarray, largest: np.ndarray) -> int:
+    """Blank readings between a fall and the leap that undoes it, or the other way round."""
+    rises = np.diff(readings)
+    breaks = np.flatnonzero((rises < 0) | (rises > largest))
+    away, back = breaks[:-1], breaks[1:]
+    stood_still = np.abs(readings[back] - readings[away + 1]) <= largest[away]
+    undone = ((rises[away] < 0) != (rises[back] < 0)) & (readings[back + 1] >= readings[away])
+    chosen = stood_still & undone & (np.abs(rises[away]) > largest[away])
+    for first, last in zip(away[chosen] + 1, back[chosen], strict=True):
+        readings[first : last + 1] = np.nan
+    return int((back - away)[chosen].sum())
 
 
 def _mend_rollovers(rises: np.ndarray, readings: np.ndarray, largest: np.ndarray) -> int:

@@ -85,7 +85,7 @@ def make_grid(
 
 
 def unix_ms(index: pd.DatetimeIndex) -> np.ndarray:
-    return index.values.astype("datetime64[ms]").astype(np.int64)
+    return index.as_unit("ms").asi8
 
 
 def resample(table: pd.DataFrame, step: timedelta) -> pd.DataFrame:

@@ -210,14 +210,15 @@ def _header_place(rows: list[Row], data: Row) -> int:
     """Of the rows above the data, the one that names the columns; the lowest among equals."""
     needed = max(place for place, cell in enumerate(data.cells) if cell.strip()) + 1
 
-    def fitness(place: int) -> tuple[bool, bool, int, int]:
+    def fitness(place: int) -> tuple[bool, bool, bool, int, int]:
         cells = [cell for cell in rows[place].cells if cell.strip()]
         names = {cell for cell in cells if not parse_unit(cell) and not parse_number(cell)}
         times = [kind_of(cell) in TIME_KINDS for cell in cells]
         is_detail = len(cells) == 2 and times == [False, True] and place < len(rows) - 1
         is_wide = len(rows[place].cells) >= needed - 1 and not is_detail
         names_time = any(TIME_NAME.search(words(cell)) for cell in names if len(cell) < 40)
-        return is_wide, names_time and len(cells) > 1, min(len(names), needed), place
+        is_plain = len(names) > 1 and not rows[place].cell(0).startswith("#")
+        return is_wide, names_time and len(cells) > 1, is_plain, min(len(names), needed), place
 
     return max(range(len(rows)), key=fitness, default=0)
 

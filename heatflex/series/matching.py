@@ -23,6 +23,7 @@ _EXAMPLE_UNITS = {
     "price": "EUR/MWh, EUR/kWh, ct/kWh",
     "share": "%, pu",
 }
+_HEAT_PUMP = re.compile(r"heat ?pump|wa?e?rmepumpe|pompe a chaleur|varmepumpe?|warmtepomp")
 
 
 class Fit(IntEnum):
@@ -73,13 +74,12 @@ def fit(column: Column, quantity: Quantity) -> Fit:
         return Fit.NONE
     if re.search(quantity.unlike, column.name):
         return Fit.NONE
-    grouped = words(f"{column.above} {column.name}")
-    is_vague = re.fullmatch(quantity.vague, column.name)
-    if re.search(quantity.synonyms, column.name) or (
-        is_vague
-        and re.search(quantity.synonyms, grouped)
-        and not re.search(quantity.unlike, grouped)
-    ):
+    # A heat pump's power is not heat for having the word in its name.
+    name = _HEAT_PUMP.sub("", column.name).strip()
+    grouped = _HEAT_PUMP.sub("", f"{words(column.above)} {name}")
+    is_vague = re.fullmatch(quantity.vague, name)
+    named_above = re.search(quantity.synonyms, grouped) and not re.search(quantity.unlike, grouped)
+    if re.search(quantity.synonyms, name) or (is_vague and named_above):
         if not dimensions:
             return Fit.NAMED
         return Fit.NAMED_WITH_ENERGY if "energy" in dimensions else Fit.NAMED_WITH_UNIT

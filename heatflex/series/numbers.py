@@ -15,6 +15,8 @@ from heatflex.series.account import Account, count, quote
 from heatflex.series.units import Unit, parse_unit
 
 MARKS = {"point": ".", "comma": ","}
+_LARGEST = 1e30
+"""Beyond it lie infinity and the largest floats, which controllers write for a fault."""
 _OTHER = {".": ",", ",": "."}
 _NOTHING = re.compile(
     r"[\W_]*|#.*|[+-]?(nan|inf|infinity)|n[./]? ?[aevd]\.?|k\.? ?a\.?|null|none|nil|nat|\\n|x+"
@@ -22,7 +24,7 @@ _NOTHING = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(
-    r"(?P<open>\()?(?P<sign>[+-])? ?[€$£]? ?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
+    r"(?P<open>\()?[€$£]? ?(?P<sign>[+-])? ?[€$£]? ?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
     r"(?P<exponent>[eE][+-]?\d{1,3})?(?P<minus>-)?(?(open)\)) ?(?P<unit>[^\d.,].{0,15})?"
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
@@ -81,6 +83,8 @@ class NumberColumn:
 
     def __init__(self, name: str, decimal: str | None) -> None:
         self.name = name
+        self.thousands_are_likely = False
+        """As in watts, which few write to three decimals."""
         self.marks: set[str] = set()
         self.unit: Unit | None = None
         """The first that a cell states. Cells in other units are converted to it."""
@@ -118,7 +122,7 @@ class NumberColumn:
                 account.note("file", f"{mark!r} stands between thousands")
         if (self._mark() or "".join(file_marks)) == ",":
             account.note("file", "decimal comma")
-        values[np.isinf(values)] = np.nan
+        values[np.abs(values) > _LARGEST] = np.nan
         if first := self._first_unreadable:
             what = f"{quote(first.text)} in column {quote(self.name)} is no number"
             if self._unreadable > np.isfinite(values).sum():
@@ -189,7 +193,7 @@ class NumberColumn:
         if not self.marks and len(file_marks) == 1:
             return mark in file_marks
         doubt = f"{quote(cell.text)} in column {quote(self.name)} may have decimals or thousands"
-        if self.marks or self._has_whole_numbers or mark == separator:
+        if self.marks or self._has_whole_numbers or self.thousands_are_likely or mark == separator:
             raise account.error(
                 f"{doubt}. Name the decimal mark with --decimal point or --decimal comma.",
                 cell.line,

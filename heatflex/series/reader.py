@@ -13,14 +13,14 @@ import pandas as pd
 from heatflex.series import limits
 from heatflex.series.account import Account, count
 from heatflex.series.cadence import find_cadence, snap, spell
-from heatflex.series.cleaning import drop_placeholders, keep_plausible
+from heatflex.series.cleaning import drop_placeholders, drop_spikes, keep_plausible
 from heatflex.series.clock import moment
 from heatflex.series.energy import is_register, register_rates
 from heatflex.series.grid import Spans, local_midnight_ms, make_grid
 from heatflex.series.layout import Layout, listing, open_table
 from heatflex.series.matching import Match, match_columns, value_columns
 from heatflex.series.options import NO_OPTIONS, ReadOptions
-from heatflex.series.quantities import Quantity
+from heatflex.series.quantities import OUTDOOR, Quantity
 from heatflex.series.rows import Rows, scan
 from heatflex.series.stamps import DAY_MS, HOUR_MS, SECOND_MS
 from heatflex.series.timeline import Timeline, build_timeline
@@ -82,7 +82,7 @@ def read_table(
     cadence = find_cadence(leading_ms)
     step_ms = min(max(cadence.step_ms, SECOND_MS), DAY_MS)
     account.note("step", cadence.summary)
-    _refuse_oversize(timeline, step_ms, zone, account)
+    _check_span(timeline, step_ms, zone, account)
     origin_ms = _origin_ms(leading_ms, step_ms, zone)
     timeline.times_ms = snap(timeline.times_ms, step_ms, origin_ms)
     spans = [
@@ -124,7 +124,7 @@ def _origin_ms(times_ms: np.ndarray, step_ms: int, zone: tzinfo) -> int:
     return midnight_ms + phase * is_steady
 
 
-def _refuse_oversize(timeline: Timeline, step_ms: int, zone: tzinfo, account: Account) -> None:
+def _check_span(timeline: Timeline, step_ms: int, zone: tzinfo, account: Account) -> None:
     first, last = timeline.times_ms[[0, -1]]
     if (last - first) // step_ms >= limits.MAX_ROWS:
         raise account.error(
@@ -133,6 +133,9 @@ def _refuse_oversize(timeline: Timeline, step_ms: int, zone: tzinfo, account: Ac
             f"{spell(step_ms)} is over the limit of {limits.MAX_ROWS:,} rows. "
             "Correct the stamp that is wrong, or export a shorter period."
         )
+    for row, neighbour in ((0, 1), (-1, -2)) if len(timeline.lines) > 3 else ():
+        if abs(timeline.times_ms[row] - timeline.times_ms[neighbour]) > 400 * DAY_MS:
+            account.warn("this stamp is years from all others. Check it.", timeline.lines[row])
 
 
 def _spans(timeline: Timeline, place: int, match: Match, unit: Unit, account: Account) -> Spans:
@@ -154,12 +157,13 @@ def _spans(timeline: Timeline, place: int, match: Match, unit: Unit, account: Ac
         values = values / ((ends_ms - starts_ms) / HOUR_MS)
     values = convert(values, unit, match.quantity)
     keep_plausible(values, timeline.lines[logged], match, account)
+    if "power" in match.quantity.dimensions:
+        drop_spikes(values, timeline.lines[logged], match, account)
     return Spans(starts_ms, ends_ms, values)
 
 
 def convert(values: np.ndarray, unit: Unit, quantity: Quantity) -> np.ndarray:
-    with np.errstate(over="ignore"):
-        return values * (unit.scale * quantity.scale) + unit.shift
+    return values * (unit.scale * quantity.scale) + unit.shift
 
 
 def _summarise(values: np.ndarray, match: Match, step_ms: int, account: Account) -> None:
@@ -172,6 +176,8 @@ def _summarise(values: np.ndarray, match: Match, step_ms: int, account: Account)
         return
     known = values[~missing]
     account.note(name, f"{known.min():.6g} to {known.max():.6g}, mean {known.mean():.6g}")
+    if name == OUTDOOR.name and known.mean() > 30 and not (match.unit or match.column.units):
+        account.warn(f"column {match.column} is hot for °C. If it is in °F, give {match.flag}:F.")
     if missing.any():
         turns = np.flatnonzero(np.diff(missing, prepend=False, append=False))
         longest = spell(int((turns[1::2] - turns[::2]).max()) * step_ms)

@@ -76,12 +76,15 @@ def scan(layout: Layout, timing: Timing, matches: Sequence[Match], options: Read
     marks = set().union(*(number.marks for number in numbers)) or proven_marks(
         cell for column in layout.columns[:200] for cell in column.sample[:50]
     )
+    units = [settle_unit(m, n.unit, account) for m, n in zip(matches, numbers, strict=True)]
+    for number, unit in zip(numbers, units, strict=True):
+        number.thousands_are_likely = unit.scale < 0.01
     return Rows(
         account,
         np.concatenate(all_lines),
         np.concatenate(all_stamps),
         [number.finish(marks, layout.source.separator, account) for number in numbers],
-        [settle_unit(m, n.unit, account) for m, n in zip(matches, numbers, strict=True)],
+        units,
     )
 
 

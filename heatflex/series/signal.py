@@ -90,7 +90,9 @@ def _read_file(path: Path, options: ReadOptions) -> tuple[Match, Rows]:
     if stamp and not all(layout.find(name) for name in stamp.split("+")):
         stamp = None
     timing = find_timing(layout, stamp)
-    (match,), rows = read_rows(layout, timing, [SIGNAL], replace(options, decimal=None))
+    missing = tuple(number for number in options.missing if abs(number) > 1)
+    own = replace(options, decimal=None, missing=missing)
+    (match,), rows = read_rows(layout, timing, [SIGNAL], own)
     return match, rows
 
 

@@ -83,6 +83,9 @@ def _from_digits(digits: _Digits, spelling: Spelling) -> np.ndarray:
     for place, part in enumerate(spelling.date):
         stamps["date"][:, place] = part if isinstance(part, int) else digits.at(part)
     time_ms, possible = _time_of_day(digits, spelling)
+    for place, part in enumerate(spelling.date):
+        if not isinstance(part, int) and part[1] - part[0] == 4:
+            possible &= stamps["date"][:, place] >= 100
     offset_min = _offset_min(digits, spelling, time_ms)
     possible &= (offset_min == NO_OFFSET) | (np.abs(offset_min) <= 14 * 60)
     stamps["time_ms"], stamps["offset_min"] = time_ms, offset_min

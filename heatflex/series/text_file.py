@@ -18,6 +18,7 @@ from heatflex.series.source import HEAD_ROWS, SAMPLE_ROWS, TIME_KINDS, Block, Ki
 
 _BLOCK_CHARS = 2_000_000
 _LONGEST_CELL_LINES = 10
+_WRAPPED_ROW = re.compile(r'"(?:[^"]|""){1,5000}"')
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,6 +36,9 @@ class TextFile:
         with self._open() as file:
             lines = self._next_text(file, 1).split("\n")
         self._refuse_too_many_lines()
+        # A spreadsheet that expected another separator saves each whole row as one quoted cell.
+        self._wrapped = all(map(_WRAPPED_ROW.fullmatch, filter(None, lines[:20])))
+        lines = self._unwrapped(lines)
         filled = list(islice(filter(str.strip, lines), SAMPLE_ROWS))
         self.separator = max(_SEPARATORS, key=lambda mark: _fitness(filled, mark))
         self.head = list(islice(self._rows(lines, 1), HEAD_ROWS))
@@ -46,7 +50,7 @@ class TextFile:
             for _ in range(first_line - 1):
                 file.readline()
             while text := self._next_text(file, line):
-                lines = text.removesuffix("\n").split("\n")
+                lines = self._unwrapped(text.removesuffix("\n").split("\n"))
                 if not text.endswith("\n"):
                     self._mend_last_line(lines, line + len(lines) - 1)
                 yield self._block(lines, line, width)
@@ -54,6 +58,11 @@ class TextFile:
 
     def _open(self) -> TextIO:
         return self._account.path.open(encoding=self._encoding, errors="replace")
+
+    def _unwrapped(self, lines: list[str]) -> list[str]:
+        if not self._wrapped:
+            return lines
+        return [line.removeprefix('"').removesuffix('"').replace('""', '"') for line in lines]
 
     def _next_text(self, file: TextIO, line: int) -> str:
         """About a block of text that ends with a whole row."""

@@ -96,7 +96,8 @@ def in_order(timeline: Timeline, account: Account) -> Timeline:
                 lines[first + 1],
             )
         account.warn(
-            f"{what}. At {count(differ.sum(), 'such stamp')} the later row counts.",
+            f"{what}. At {count(differ.sum(), 'such stamp')} the later row counts. "
+            "If the clock went back there, name the zone with --timezone or --file-timezone.",
             lines[first + 1],
         )
     return Timeline(times_ms[firsts], lines[firsts], merged)

@@ -9,7 +9,7 @@ from typing import Literal
 
 from heatflex.series.account import quote
 from heatflex.series.layout import TIME_NAME, Column, Layout, listing
-from heatflex.series.source import Block, Kind, kind_of
+from heatflex.series.source import TIME_KINDS, Block, Kind, kind_of
 from heatflex.series.spelling import Form, month_number, spelling_of
 from heatflex.series.stamps import parse_stamps
 from heatflex.series.units import words
@@ -23,13 +23,15 @@ _PARTS = {
     "minute": r"minutes?|min|mi|minuto|minuut|minut",
     "second": r"seconds?|sec|ss|sekunde|seconde",
 }
-_END = re.compile(r"\b(end|ending|ende|bis|to|until|fin|fine|tot|til|till|slut|he|stop)\b")
+_END = re.compile(r"\b(end|ending|ende|bis|to|until|de fin|fine|tot|til|till|slut|he|stop)\b")
 _ZONES = {
     r"\b(utc|gmt)\s*([+-]\s*\d\d?(:?\d\d)?)": None,
     r"cet.*cest|mez.*mesz|\bcet\b": "Europe/Brussels",
     r"eet.*eest|\beet\b": "Europe/Helsinki",
     r"\b(utc|gmt)\b": "UTC",
 }
+_HOUR_RANGE = re.compile(r"\d\d?\s*[-–]\s*\d\d?")
+_OFFSET = re.compile(r"(UTC|GMT)?[+-]\d\d?:?\d\d|UTC|GMT|BST|[CEW]ES?T|MES?Z|[ECMP][SD]T")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00(\.0+)?)?\s*$")
 
 
@@ -37,6 +39,8 @@ _MIDNIGHT = re.compile(r"[ T]0?0:00(:00(\.0+)?)?\s*$")
 class Timing:
     columns: list[Column]
     """One stamp; or a date and a time; or year, month, day and what follows."""
+    offsets: Column | None = None
+    """Each stamp's offset from UTC, where that has a column of its own."""
     across: list[Column] = field(default_factory=list)
     """Value columns whose headers hold the other half of the stamp."""
     across_holds: Literal["dates", "times"] = "dates"
@@ -44,6 +48,14 @@ class Timing:
 
     def texts(self, block: Block) -> list[str]:
         """Each row's stamp as one text."""
+        stamps = self._joined(block)
+        if self.offsets is None:
+            return stamps
+        return [
+            " ".join(pair) for pair in zip(stamps, block.column(self.offsets.index), strict=True)
+        ]
+
+    def _joined(self, block: Block) -> list[str]:
         parts = [block.column(column.index) for column in self.columns]
         if len(parts) == 1:
             return parts[0]
@@ -52,6 +64,8 @@ class Timing:
         if len(parts) == date_parts:
             return dates
         times = parts[-1] if len(parts) == date_parts + 1 else _join_time(parts[date_parts:])
+        if _HOUR_RANGE.fullmatch(self.columns[-1].sample[0] if self.columns[-1].sample else ""):
+            times = [time.strip()[:2].rstrip(" -–") for time in times]
         bare = {date: _MIDNIGHT.sub("", date.strip()) for date in set(dates)}
         stamps = []
         for date, time in zip(dates, times, strict=True):
@@ -87,6 +101,9 @@ class Timing:
 def find_timing(layout: Layout, chosen: str | None) -> Timing:
     columns = _chosen(layout, chosen) if chosen else _found(layout)
     timing = Timing(columns)
+    is_local = timing.zone_name is None and any(c.kind in TIME_KINDS for c in columns)
+    if is_local and not any(map(_has_offset, columns)):
+        timing.offsets = next(filter(_holds_offsets, layout.columns), None)
     kind = columns[0].kind if len(columns) == 1 else None
     other = {Kind.TIME: (Kind.DATE, Kind.STAMP), Kind.DATE: (Kind.TIME,), None: ()}.get(kind, ())
     timing.across = [column for column in layout.columns if kind_of(column.header) in other]
@@ -107,6 +124,16 @@ def stamps_across(timing: Timing, texts: list[str], column: Column) -> list[str]
     if texts and _is_midnight(texts[-1]) and (len(texts) == 1 or texts[-2].strip()[:2] == "23"):
         stamps[-1] = f"{date} 24:00"
     return stamps
+
+
+def _has_offset(column: Column) -> bool:
+    spelling = spelling_of(column.sample[0]) if column.sample else None
+    return bool(spelling and (spelling.offset or spelling.named_offset_min is not None))
+
+
+def _holds_offsets(column: Column) -> bool:
+    is_named = re.search("offset|zone|^tz$", column.name)
+    return bool(is_named and column.sample) and all(map(_OFFSET.fullmatch, column.sample))
 
 
 def _is_midnight(time: str) -> bool:
@@ -151,9 +178,7 @@ def _found(layout: Layout) -> list[Column]:
 
 
 def _preference(column: Column) -> tuple[bool, bool, bool, int]:
-    spelling = spelling_of(column.sample[0])
-    has_offset = spelling and (spelling.offset or spelling.named_offset_min is not None)
-    is_absolute = bool(has_offset) or "utc" in column.name
+    is_absolute = _has_offset(column) or "utc" in column.name
     is_named = bool(TIME_NAME.search(column.name)) or column.index == 0
     return bool(_END.search(column.name)), not is_named, not is_absolute, column.index
 
@@ -177,6 +202,8 @@ def _named_parts(columns: list[Column]) -> dict[str, Column]:
         for part, pattern in _PARTS.items():
             if re.fullmatch(pattern, name) and (column.kind == Kind.NUMBER or part == "month"):
                 parts.setdefault(part, column)
+        if column.sample and all(map(_HOUR_RANGE.fullmatch, column.sample[:24])):
+            parts.setdefault("hour", column)
     return parts
 
 

@@ -101,6 +101,11 @@ def test_prices_may_be_negative_and_come_per_mwh(save, header, per_mwh):
     assert_values(table["price_per_mwh"], np.array([-5.5, 0, 99.9]) * per_mwh)
 
 
+def test_prices_may_carry_a_currency_sign(save):
+    table = read_prices(save(column_text(["$-5.5", "-$1", "7 €"], "price_per_mwh")), BERLIN)
+    assert_values(table["price_per_mwh"], [-5.5, -1, 7])
+
+
 def test_a_weather_file_needs_no_demand(save):
     table = read_weather(save(column_text(["80,-2.5", "85,1"], "Humidity,temperature_2m")), BERLIN)
     assert_values(table["outdoor_c"], [-2.5, 1])

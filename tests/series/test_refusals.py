@@ -19,6 +19,7 @@ THOUSANDS = "time;heat_kw\n2024-01-15 00:00;980\n2024-01-15 01:00;1.250\n"
 REFUSED = {
     "day or month": (SLASHES, r"line 2: .*01/02/2024.*--date-order dmy or --date-order mdy"),
     "decimals or thousands": (THOUSANDS, r"line 3: '1.250'.*--decimal"),
+    "watts or thousands": ("time;heat_w\n2024-01-15 00:00;25.300\n", "--decimal"),
     "which column": (table_text("time,Heat A (kW),Heat B (kW)"), "'Heat B .*--column heat_kw="),
     "output or demand": (table_text("time,demand_kw,heat_kw"), "could each be the heat demand"),
     "same name twice": (table_text("time,heat_kw,heat_kw"), "could each be"),

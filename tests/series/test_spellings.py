@@ -51,6 +51,7 @@ LAYOUTS = {
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
+    "each row one quoted cell": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
     "capitals": CLEAN.upper(),
     "blank lines": CLEAN.replace("\n", "\n\n  \n,,\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -59,7 +60,7 @@ LAYOUTS = {
     "sep line": "sep=;\n" + GERMAN,
     "details": "Meter;4711\nDate;12.03.2024\nFrom;2024-03-12 00:00\nRows;48\n" + GERMAN,
     "padded details": "Exported,2024-04-01 10:00,\nSerial,4711,12\n,,\n" + CLEAN,
-    "comments": '# the "main meter\n# ' + HEADER + "".join(LINES[:5] + ["# on\n"] + LINES[5:]),
+    "comments": '# the "main meter\n# ' + HEADER + "".join([*LINES[:5], "# on\n", *LINES[5:]]),
     "group row": ",Plant,Weather\n" + CLEAN,
     "units row": "Time,Heat,Outside\n,kW,°C\n" + BODY,
     "units row with a format": "Time,Heat,Outside\ndd.mm.yyyy,[kW],[degC]\n" + BODY,
@@ -102,6 +103,13 @@ LAYOUTS = {
     "split date and a time": table_text(
         "Jahr,Monat,Tag,Zeit,heat_kw,outdoor_c", lambda t, h, o: f"{t:%Y,%m,%d,%H:%M},{h},{o}"
     ),
+    "hours as ranges": table_text(
+        "Dato,Timer,heat_kw,outdoor_c", lambda t, h, o: f"{t:%F},{t:%H} - {t + HOUR:%H},{h},{o}"
+    ),
+    "offset apart": table_text(
+        "time,offset,heat_kw,outdoor_c", lambda t, h, o: f"{t + HOUR:%F %T},+02:00,{h},{o}"
+    ),
+    "annotations": "#datatype,dateTime:RFC3339,double\n" + CLEAN,
     "from and to": table_text(
         "To,From,heat_kw,outdoor_c", lambda t, h, o: f"{t + HOUR},{t},{h},{o}"
     ),

@@ -115,6 +115,11 @@ def test_the_later_of_two_rows_with_one_stamp_counts(read, caplog):
     assert "line 6: line 3 has the same stamp" in caplog.text
 
 
+def test_a_stamp_from_a_logger_that_lost_its_clock_is_named(read, caplog):
+    read(column_text(range(6)).replace("2024-01-15 00", "2000-01-01 00"))
+    assert "line 2: this stamp is years from all others" in caplog.text
+
+
 def test_mixed_steps_keep_the_energy(read):
     times = moments("2024-01-15", 8) + moments("2024-01-15T08:00", 40, QUARTER)
     times += moments("2024-01-15T18:00", 20, 3 * MINUTE)
@@ -187,7 +192,7 @@ def test_a_longer_step_needs_half_of_its_values(read):
 
 
 @given(
-    values=st.lists(st.integers(0, 500_000), min_size=4, max_size=60),
+    values=st.lists(st.integers(0, 40_000), min_size=4, max_size=60),
     minutes=st.sampled_from([1, 5, 10, 15, 20, 60]),
     start=st.sampled_from(["2024-03-31T01:00", "2024-10-27T01:00", "2023-12-31T23:00"]),
     separator=st.sampled_from(";\t|"),

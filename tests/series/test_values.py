@@ -31,6 +31,12 @@ def test_a_registers_dropout_is_missing_and_leaves_no_spike(read, dropout, rows)
     assert_values(register(read, readings), without(*rows, rows[0] - 1))
 
 
+@pytest.mark.parametrize("wrong", [4900, 5600])
+def test_a_register_that_sticks_at_a_wrong_value_and_recovers_leaves_a_gap(read, wrong):
+    readings = [wrong if 20 <= row < 24 else 5000 + count for row, count in enumerate(COUNT)]
+    assert_values(register(read, readings), without(*range(19, 24)))
+
+
 @pytest.mark.parametrize("wrong", [17, 9e6])
 def test_a_single_misread_register_value_leaves_no_spike(read, wrong):
     power = register(read, [wrong if row == 20 else 5000 + c for row, c in enumerate(COUNT)])
@@ -82,7 +88,8 @@ def test_a_short_rising_column_of_energy_needs_the_users_word(read):
 
 
 @pytest.mark.parametrize(
-    "nothing", ["", "n/a", "---", "NaN", "inf", "#N/A", "null", "-999", "9999", "65535", "-3276.8"]
+    "nothing",
+    ["", "n/a", "---", "NaN", "inf", "3.4e38", "#N/A", "null", "-999", "9999", "65535", "-3276.8"],
 )
 def test_a_placeholder_is_missing_and_a_zero_is_zero(read, caplog, nothing):
     table = read(column_text(["12.5,1.5", f"{nothing},{nothing}", "0,0"], "heat_kw,outdoor_c"))
@@ -120,3 +127,32 @@ def test_a_word_among_numbers_is_missing_and_its_line_is_named(read, caplog):
 def test_a_last_number_that_was_cut_off_is_missing(read):
     table = read(column_text([f"{value:.2f}" for value in HEAT])[:-5])
     assert_values(table["heat_kw"], [*HEAT[:-1], None])
+
+
+def test_a_heat_pumps_power_is_not_taken_for_heat_in_silence(read, caplog):
+    table = read(column_text(["3,10"], "Heat pump power (kW),Heat (kW)"))
+    assert_values(table["heat_kw"], [10])
+    read(column_text([3], "Heat pump power (kW)"))
+    assert "Confirm it with --column heat_kw=" in caplog.text
+
+
+def test_a_lone_spike_is_missing_and_its_line_is_named(read, caplog):
+    assert_values(read(column_text([20, 21, 1e6, 22]))["heat_kw"], [20, 21, None, 22])
+    assert "line 4" in caplog.text
+
+
+def test_a_placeholder_within_the_range_shows_by_its_neighbours(read):
+    table = read(column_text([60000, 40000, 21000, 65535, 20000], "heat_w"))
+    assert_values(table["heat_kw"], [60, 40, 21, None, 20])
+
+
+def test_a_guess_between_register_and_amounts_is_never_silent(read, caplog):
+    assert_values(register(read, [200, 210, 220, 230, 0, 10, 20]), [10, 10, 10, None, 10, 10])
+    assert "read as a cumulative register" in caplog.text
+    assert_values(read(column_text(POWER, "heat_kwh"))["heat_kw"], POWER)
+    assert "read as energy per interval" in caplog.text
+
+
+def test_a_hot_outdoors_without_a_unit_points_to_fahrenheit(read, caplog):
+    read(column_text(["5,38", "5,45"], "heat_kw,OAT"))
+    assert "--column outdoor_c=OAT:F" in caplog.text
