@@ -20,7 +20,7 @@ from heatflex_agents.topics import CONTROL, FORECAST, SOLVE, STATISTICS, Solve
 from heatflex_agents.worker import Worker, WorkerError
 
 HEAD_START_S = 60
-"""A plan is due 5 min before its interval, for the early start. Work on it begins this much sooner."""
+"""A plan is due 5 min before its interval, for the early start. Work begins this much sooner."""
 GATE_S = 60
 """An offer counts for the intervals that begin this much later, or more."""
 

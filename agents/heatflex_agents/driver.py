@@ -174,6 +174,9 @@ class DriverService(Service):
             return "the measurements are stale"
         if math.isnan(sum(needed) + sample.mean_tank_c(self.site.tank.sensors)):
             return "power, speed or tank temperature is not measured"
+        command_pct = sample.values.get("command_pct", sample.value("speed_pct"))
+        if not self._holding and (command_pct > 0) != (sample.value("speed_pct") > 0):
+            return "the compressor has yet to follow its thermostat"
         if self._request is None:
             return "the tracker gives no set point"
         return "the tracker is silent" if abs(now_s - self._request[0]) > timeout_s else ""
@@ -187,27 +190,36 @@ class DriverService(Service):
         if taking or beat:
             seen = self._sample.values.get("heartbeat", self._beat)
             self._beat = changes["heartbeat"] = not (self._beat if self._holding else seen)
-        if taking:
-            changes["remote_enable"] = True
-        if not changes:
-            return ""
-        self._holding = True
         try:
-            self._bridge.wait(self._plant.write(changes))
+            self._write(changes)
+            # Apart, so that the plant never follows an old set point because ours was refused.
+            if taking:
+                self._take_plant()
         except ConnectionError as error:
             return f"the plant cannot be written ({error})"
         finally:
             # A write whose answer is lost may have arrived all the same.
-            self._guard.wrote(self.clock.now_s(), speed_pct)
-        self._sample.values.update({name: float(value) for name, value in changes.items()})
+            if self._holding:
+                self._guard.wrote(self.clock.now_s(), speed_pct)
         return ""
+
+    def _take_plant(self) -> None:
+        was_holding, self._holding = self._holding, True
+        self._write({"remote_enable": True})
+        if not was_holding:
+            self._as_wanted_s = self.clock.now_s()  # The plant needs a moment to confirm.
+
+    def _write(self, changes: dict[str, float]) -> None:
+        if changes:
+            self._bridge.wait(self._plant.write(changes))
+            self._sample.values.update({name: float(value) for name, value in changes.items()})
 
     def _hand_back(self) -> None:
         was_holding, self._holding = self._holding, False
         if was_holding and "connection" not in self.problems:
             # If this fails, the heartbeat's silence has the same effect.
             with suppress(ConnectionError):
-                self._bridge.wait(self._plant.write({"remote_enable": False}))
+                self._write({"remote_enable": False})
 
     def _announce(self, cause: str, limit: str) -> None:
         state, last = self._state, self._control

@@ -5,13 +5,11 @@ from __future__ import annotations
 import json
 import logging
 import os
-import signal
 import sys
 from collections.abc import Callable
-from datetime import datetime
 from typing import Any
 
-from heatflex.intervals import PLAN_LEAD, forecast_intervals, utc
+from heatflex.intervals import utc
 from heatflex.messages import Forecast, Message, Offer, PlantState, SignalStatistics
 from heatflex.site import Site
 from heatflex_agents.linux import die_with_parent
@@ -19,7 +17,7 @@ from heatflex_agents.settings import Settings
 
 log = logging.getLogger(__name__)
 
-Job = Callable[[dict[str, Any]], Message]
+Job = Callable[[dict[str, Any]], Any]
 
 
 class PlanRequest(Message):
@@ -30,22 +28,10 @@ class PlanRequest(Message):
 
 
 def forecast_job(settings: Settings) -> Job:
-    from heatflex.forecast import Forecaster
-    from heatflex_agents.history import History, read_clean_table
-    from heatflex_agents.meter_log import MeterLog
+    from heatflex_agents.forecast_job import ForecastJob
 
-    forecaster = Forecaster(settings.site)
-    history = History(settings.history_file, MeterLog(settings.state_folder))
-    weather_file = settings.rehearsal and settings.rehearsal.weather_file
-    weather = read_clean_table(weather_file)["outdoor_c"] if weather_file else None
-
-    def run(request: dict[str, Any]) -> Forecast:
-        start = datetime.fromisoformat(request["start"])
-        count = forecast_intervals(start, settings.site.zone)
-        now = start - PLAN_LEAD
-        return forecaster.forecast(now, start, count, history.demand(), weather)
-
-    return run
+    job = ForecastJob(settings)
+    return lambda request: getattr(job, request.pop("method"))(**request)
 
 
 def bid_job(settings: Settings) -> Job:
@@ -54,9 +40,9 @@ def bid_job(settings: Settings) -> Job:
     _warm_up(settings.site)
     bidder = Bidder(settings.site)
 
-    def run(request: dict[str, Any]) -> Message:
+    def run(request: dict[str, Any]) -> Any:
         given = PlanRequest.model_validate(request)
-        return bidder.bid(given.forecast, given.state, given.statistics)
+        return bidder.bid(given.forecast, given.state, given.statistics).model_dump(mode="json")
 
     return run
 
@@ -67,9 +53,10 @@ def dispatch_job(settings: Settings) -> Job:
     _warm_up(settings.site)
     dispatcher = Dispatcher(settings.site)
 
-    def run(request: dict[str, Any]) -> Message:
+    def run(request: dict[str, Any]) -> Any:
         given = PlanRequest.model_validate(request)
-        return dispatcher.dispatch(given.forecast, given.state, given.award, given.statistics)
+        plan = dispatcher.dispatch(given.forecast, given.state, given.award, given.statistics)
+        return plan.model_dump(mode="json")
 
     return run
 
@@ -90,7 +77,6 @@ _JOBS = {"forecast": forecast_job, "bid": bid_job, "dispatch": dispatch_job}
 
 def serve(name: str) -> None:
     die_with_parent()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Solvers print from C, which must not get among the answers.
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
@@ -98,7 +84,7 @@ def serve(name: str) -> None:
     answers.write("{}\n")
     for line in sys.stdin:
         try:
-            answer: dict[str, Any] = {"result": job(json.loads(line)).model_dump(mode="json")}
+            answer: dict[str, Any] = {"result": job(json.loads(line))}
         except Exception as error:
             log.exception("The %s job failed.", name)
             answer = {"error": str(error).rstrip(".") or type(error).__name__}

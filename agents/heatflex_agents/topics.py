@@ -44,7 +44,7 @@ class Control(Message):
     """The compressor's last start or stop."""
 
 
-class Outlook(Message):
+class Prediction(Message):
     """The twin's prediction for the interval from `start`."""
 
     start: UtcTime
@@ -127,7 +127,7 @@ class Topic(Generic[Body]):
 
 MEASUREMENTS = Topic("measurements", "driver", Sample)
 CONTROL = Topic("control", "driver", Control)
-OUTLOOK = Topic("outlook", "twin", Outlook)
+PREDICTION = Topic("prediction", "twin", Prediction)
 CALIBRATION = Topic("calibration", "twin", Calibration)
 FORECAST = Topic("forecast", "forecaster", Forecast)
 OFFER = Topic("offer", "bidder", Offer)

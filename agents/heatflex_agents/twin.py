@@ -15,7 +15,7 @@ from heatflex.safety.sample import Sample
 from heatflex.site.connections import SENSED_POINTS, tank_points
 from heatflex.twin import Twin, TwinFile
 from heatflex_agents.service import Service
-from heatflex_agents.topics import CALIBRATION, MEASUREMENTS, OUTLOOK, Calibration, Outlook
+from heatflex_agents.topics import CALIBRATION, MEASUREMENTS, PREDICTION, Calibration, Prediction
 from heatflex_twin.readings import Readings
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class TwinService(Service):
             return None
         moment = _TIME.validate_python(start)
         state = self._twin.predict(moment, forecast and Forecast.model_validate(forecast))
-        self.publish(OUTLOOK, Outlook(start=moment, state=state))
+        self.publish(PREDICTION, Prediction(start=moment, state=state))
         return state.model_dump(mode="json")
 
     def _resume(self) -> Twin:

@@ -11,28 +11,22 @@ from typing import Any
 from heatflex_agents.platform.version import MODULAR
 
 if MODULAR:
-    from volttron.client import Agent
-    from volttron.client.known_identities import CONFIGURATION_STORE, CONTROL
-    from volttron.utils import ClientContext, vip_main
-
-    platform_address = ClientContext.get_address
+    _agents = import_module("volttron.client.vip.agent")
+    _utils = import_module("volttron.utils")
+    _known = import_module("volttron.client.known_identities")
     _CONNECTION_MODULE = "volttron.client.commands.connection"
+    platform_address = _utils.ClientContext.get_address
 else:
-    from volttron.platform import get_address as platform_address
-    from volttron.platform.agent.known_identities import CONFIGURATION_STORE, CONTROL
-    from volttron.platform.agent.utils import vip_main
-    from volttron.platform.vip.agent import Agent
-
+    _agents = import_module("volttron.platform.vip.agent")
+    _utils = import_module("volttron.platform.agent.utils")
+    _known = import_module("volttron.platform.agent.known_identities")
     _CONNECTION_MODULE = "volttron.platform.control.control_connection"
+    platform_address = import_module("volttron.platform").get_address
 
-__all__ = [
-    "CONFIGURATION_STORE",
-    "CONTROL",
-    "Agent",
-    "control_connection",
-    "platform_address",
-    "vip_main",
-]
+Agent: Any = _agents.Agent
+vip_main = _utils.vip_main
+CONFIGURATION_STORE: str = _known.CONFIGURATION_STORE
+CONTROL: str = _known.CONTROL
 
 
 def control_connection() -> Any:

@@ -37,7 +37,8 @@ class Worker:
             return
         self.stop()
         command = [sys.executable, "-m", "heatflex_agents.jobs", self._job]
-        self._process = Popen(command, stdin=PIPE, stdout=PIPE)
+        # Linux shares processor time by session, so a solve then takes none from the tracker's.
+        self._process = Popen(command, stdin=PIPE, stdout=PIPE, start_new_session=True)
         self._send(self._settings.model_dump(mode="json"))
 
     def stop(self) -> None:

@@ -40,21 +40,10 @@ class TwinServer:
 
     async def start(self) -> None:
         """Listen on a free port; after a `stop`, on the same one."""
-        server = Server()
-        await server.init()
-        server.set_endpoint(self.url)
-        server.set_server_name("heatflex twin")
-        server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
-        server.set_identity_tokens([ua.AnonymousIdentityToken])
-        namespace = await server.register_namespace("urn:heatflex:twin")
-        folder = await server.nodes.objects.add_object(namespace, "HeatPump")
-        for name, node_id in self._nodes.items():
-            node = await folder.add_variable(node_id, f"{namespace}:{name}", _variant(name, 0))
-            await node.set_writable(name in _WRITABLE)
-        server.subscribe_server_callback(CallbackType.PostWrite, self._take_writes)
-        self._server = server
-        await self._set({name: getattr(self.plc, name) for name in _WRITABLE})
+        server = self._server = self._server or await self._build()
         await self.show()
+        server.set_endpoint(self.url)
+        server.iserver.endpoints.clear()
         await server.start()
         assert server.bserver is not None
         self._port = server.bserver.port
@@ -62,9 +51,8 @@ class TwinServer:
             endpoint.EndpointUrl = self.url
 
     async def stop(self) -> None:
-        server, self._server = self._server, None
-        if server is not None:
-            await server.stop()
+        if self._server is not None:
+            await self._server.stop()
 
     def tick(self, demand_kw: float, outdoor_c: float = math.nan, ticks: int = 1) -> None:
         speed_pct = self.plc.scan(self.plant.time_s, float(self.plant.memory.layers_c.mean()))
@@ -82,12 +70,28 @@ class TwinServer:
         )
         return sensed
 
+    async def _build(self) -> Server:
+        server = Server()
+        await server.init()
+        server.set_server_name("heatflex twin")
+        server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+        server.set_identity_tokens([ua.AnonymousIdentityToken])
+        # Its clock nodes would hold up each stop by a second.
+        server.disable_clock()
+        namespace = await server.register_namespace("urn:heatflex:twin")
+        folder = await server.nodes.objects.add_object(namespace, "HeatPump")
+        for name, node_id in self._nodes.items():
+            node = await folder.add_variable(node_id, f"{namespace}:{name}", _variant(name, 0))
+            await node.set_writable(name in _WRITABLE)
+        server.subscribe_server_callback(CallbackType.PostWrite, self._take_writes)
+        return server
+
     async def _set(self, values: Mapping[str, float]) -> None:
         if self._server is None:
             return
-        time = utc(self.plant.time_s)
+        time: Any = utc(self.plant.time_s)
         for name, value in values.items():
-            status = ua.StatusCodes.BadNoData if math.isnan(value) else ua.StatusCodes.Good
+            status: Any = ua.StatusCodes.BadNoData if math.isnan(value) else ua.StatusCodes.Good
             data = ua.DataValue(_variant(name, value), ua.StatusCode(status), time)
             await self._server.write_attribute_value(self._nodes[name], data)
 

@@ -85,7 +85,7 @@ class Guard:
         past = self.switching
         if past.running is None:
             return False, time_s
-        if past.order_s is not None and past.order_s >= past.edge_s:
-            if 0 <= time_s - past.order_s < self._pump.dead_time_s + _SETTLE_S:
-                return past.ordered, past.order_s
+        unanswered_from_s = max(past.edge_s, time_s - self._pump.dead_time_s - _SETTLE_S)
+        if past.order_s is not None and unanswered_from_s <= past.order_s <= time_s:
+            return past.ordered, past.order_s
         return past.running, past.edge_s

@@ -39,7 +39,7 @@ _AUTH = "platform.auth"
 _WATCH_PERIOD_S = 0.5
 _RELAYED: tuple[topics.Topic[Any], ...] = (
     topics.FORECAST,
-    topics.OUTLOOK,
+    topics.PREDICTION,
     topics.AWARD,
     topics.PLAN,
     topics.TRACKING,
@@ -89,10 +89,15 @@ def relay(topic: topics.Topic[Any], site_id: str, sender: str, body: Any) -> Non
 
 def watch(call: Call, site_id: str) -> None:
     """An agent that `vctl stop` ended in good order stays stopped."""
-    told = None
+    told: dict[str, int | None] = {}
     while True:
         agents = installed_agents(call, site_id)
-        pids = {role: agent.pid for role, agent in agents.items() if agent.pid}
+        # One that died keeps its entry until its successor has a process id.
+        pids = {
+            role: agent.pid or told.get(role)
+            for role, agent in agents.items()
+            if agent.exit_code != 0
+        }
         if pids != told:
             tell("pids", told := pids)
         for role, agent in agents.items():

@@ -27,7 +27,7 @@ from heatflex_agents.rehearsal.privileges import CAP_DAC_OVERRIDE
 from heatflex_agents.rehearsal.sandbox import Sandbox
 from heatflex_agents.rehearsal.script import pace_of, write_script
 from heatflex_agents.rehearsal.stage import Stage
-from heatflex_agents.topics import ROLES, Award, Health, Outlook, Tracking
+from heatflex_agents.topics import ROLES, Award, Health, Prediction, Tracking
 from heatflex_twin.parameters import PlantParameters
 
 log = logging.getLogger(__name__)
@@ -61,7 +61,6 @@ class Run:
     ) -> None:
         self.journal = Journal()
         self.failure = ""
-        self.interrupted = False
         self._order, self._say, self._advance = order, say, advance
         self._stage: Stage | None = None
         self._pids: dict[str, int] = {}
@@ -83,11 +82,7 @@ class Run:
         finally:
             for ending in _ENDINGS:
                 signal.signal(ending, signal.SIG_IGN)
-            if self._keeper is not None and self._keeper.stdin is not None:
-                self._keeper.stdin.close()
-                self._keeper.wait()
-            self._pids = {}
-            self._write_endpoints()
+            self._end_platform()
             self._sandbox.remove()
         return None if self._stage is None or not self._stage.share_done else self._stage.trace()
 
@@ -99,16 +94,19 @@ class Run:
         try:
             await work
         except asyncio.CancelledError:
-            self.interrupted = True
+            self._say("Stopping")
         except RunError as error:
             self.failure = f"{error} See {self._order.out / LOG_NAME}."
         finally:
             # Before the server goes, or the agents would report it lost.
-            if self._keeper is not None and self._keeper.stdin is not None:
-                self._keeper.stdin.close()
-                await asyncio.to_thread(self._keeper.wait)
+            self._end_platform()
             if self._stage is not None:
                 await self._stage.server.stop()
+
+    def _end_platform(self) -> None:
+        if self._keeper is not None and self._keeper.stdin is not None:
+            self._keeper.stdin.close()
+            self._keeper.wait()
 
     async def _run(self) -> None:
         order, sandbox = self._order, self._sandbox
@@ -195,9 +193,9 @@ class Run:
                 self._advance(self._stage.share_done)
             case "forecast", _, _:
                 self.journal.add_forecast(Forecast.model_validate(body))
-            case "outlook", _, _:
-                outlook = Outlook.model_validate(body)
-                self.journal.add_state(outlook.start, outlook.state)
+            case "prediction", _, _:
+                prediction = Prediction.model_validate(body)
+                self.journal.add_state(prediction.start, prediction.state)
             case "award", _, _:
                 self.journal.add_offer(Award.model_validate(body))
             case "plan", _, _:

@@ -69,7 +69,7 @@ class Sandbox:
         self._copy_compiled_code()
 
     def hand_over(self) -> None:
-        """Give everything to the platform's user, but for the top folder, where we go on writing."""
+        """Give all to the platform's user, but for the top folder, where we go on writing."""
         if self.account is not None:
             for path in self.root.rglob("*"):
                 os.lchown(path, *self.account[:2])
@@ -89,7 +89,7 @@ class Sandbox:
             "OMP_NUM_THREADS": "1",
             "OPENBLAS_NUM_THREADS": "1",
             "POETRY_KEYRING_ENABLED": "false",
-            "PYTHONDONTWRITEBYTECODE": "1",
+            "PYTHONDONTWRITEBYTECODE": "1" if self.account else "",
             "PYTHONWARNINGS": "ignore",
         }
 
@@ -112,7 +112,9 @@ class Sandbox:
     def _copy_compiled_code(self) -> None:
         """Numba reads no cache that it cannot write to, and compiling takes many seconds."""
         locator = getattr(import_module("numba.core.caching"), "InTreeCacheLocator", None)
-        for compiled in _our_files("*.nb[ci]") if locator else ():
+        if locator is None:
+            return
+        for compiled in _our_files("*.nb[ci]"):
             source = str(compiled.parent.with_name("module.py"))
             folder = self._scratch / "numba" / locator.get_suitable_cache_subpath(source)
             folder.mkdir(parents=True, exist_ok=True)
@@ -125,7 +127,7 @@ def _our_files(pattern: str) -> Iterator[Path]:
 
 
 def _import_folders() -> list[str]:
-    """Where this process finds its packages, without the standard library and the working folder."""
+    """Where this process finds its packages, without standard library and working folder."""
     ours = [str(Path(import_module(name).__path__[0]).parent) for name in _OUR_PACKAGES]
     given = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
     named = {*site.getsitepackages(), site.getusersitepackages(), *ours}

@@ -1,0 +1,79 @@
+"""The forecaster's history, and its weather."""
+
+import numpy as np
+import pytest
+
+from heatflex.errors import InputError
+from heatflex.intervals import utc
+from heatflex.safety.sample import Sample
+from heatflex.site import Site, change_site
+from heatflex_agents.forecaster import ForecasterService
+from heatflex_agents.history import History
+from heatflex_agents.meter_log import MeterLog
+from heatflex_agents.topics import FORECAST
+from tests.agents.local_bus import MIDNIGHT_S, eventually
+
+
+def log_demand(meter, minutes, demand_kw):
+    for minute in minutes:
+        values = {"demand_kw": demand_kw(minute)}
+        meter.add(Sample(time=utc(MIDNIGHT_S + 60 * minute), values=values, quality={}))
+
+
+@pytest.fixture
+def hourly_file(tmp_path):
+    path = tmp_path / "history.csv"
+    path.write_text(
+        "timestamp,heat_kw,outdoor_c\n"
+        "2025-01-19T23:00:00+01:00,11,1\n"
+        "2025-01-20T00:00:00+01:00,12,2\n"
+    )
+    return path
+
+
+def test_the_meter_carries_the_history_on_at_its_step_and_a_gap_stays_a_gap(tmp_path, hourly_file):
+    meter = MeterLog(tmp_path)
+    log_demand(meter, [*range(-50, 80), *range(120, 181)], float)
+    demand = History(hourly_file, meter).demand()
+    assert demand.index[0] == utc(MIDNIGHT_S - 7200)
+    np.testing.assert_allclose(demand["heat_kw"], [11, 12, 29.5, np.nan, 149.5])
+
+
+def test_without_a_history_file_the_meter_alone_makes_quarter_hours(tmp_path):
+    meter = MeterLog(tmp_path)
+    assert History(None, meter).demand().empty
+    log_demand(meter, range(31), float)
+    assert History(None, meter).demand()["heat_kw"].tolist() == [7, 22]
+
+
+def test_a_torn_line_costs_only_itself(tmp_path):
+    meter = MeterLog(tmp_path)
+    log_demand(meter, range(11), lambda minute: 25.0)
+    meter.path.write_bytes(meter.path.read_bytes()[:-9])
+    log_demand(meter, range(11, 16), lambda minute: 25.0)
+    assert [(row[0] - MIDNIGHT_S, row[1]) for row in meter.rows()] == [(0, 25), (600, 25)]
+
+
+def test_a_meter_log_from_a_newer_heatflex_is_refused(tmp_path):
+    (tmp_path / "meter.log").write_text("# format_version 2: other\n")
+    with pytest.raises(InputError, match="Upgrade heatflex"):
+        MeterLog(tmp_path).rows()
+
+
+def test_the_forecast_takes_the_weather_agents_temperatures_and_outlives_that_agent(platform):
+    hours = [
+        [utc(MIDNIGHT_S + 3600 * h).isoformat(), {"air_temperature": -4.0}] for h in range(-1, 48)
+    ]
+    weather_agent = platform.bus("platform.weather")
+    weather_agent.export("get_hourly_forecast", lambda places, count: [{"weather_results": hours}])
+    source = {"forecast.weather": "volttron", "forecast.latitude": 47, "forecast.longitude": 8}
+    forecaster = platform.start(ForecasterService, change_site(Site(), source))
+    eventually(lambda: platform.heard(FORECAST), 200)
+    assert not forecaster.problems
+
+    weather_agent.reset()
+    platform.set_time(540)
+    forecaster.news.set()
+    (later,) = eventually(lambda: platform.heard(FORECAST)[1:])
+    assert (later.start, later.outdoor_c[0]) == (utc(MIDNIGHT_S + 900), -4)
+    assert "does not answer" in forecaster.problems["weather"]
