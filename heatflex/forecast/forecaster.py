@@ -97,7 +97,7 @@ class Forecaster:
         if informed.any() and not informed.all():
             blind = self._outlook(night, grid, known, None).corrected(wanted, reading)
             result = Corrected(*np.where(informed, result, blind))
-        lags_s = np.arange(intervals) * float(INTERVAL_S)
+        lags_s = grid.edges_s[wanted] - start_s
         return Forecast(
             start=start,
             heat_kw=result.heat_kw.tolist(),

@@ -18,6 +18,8 @@ from heatflex.intervals import INTERVAL_S
 
 LOOK_BACK_DAYS = 2
 """An outlook begins this long before today, so that the latest logged value falls inside it."""
+FAMILIAR_DAYS = 14
+EXTRAPOLATION_RELATIVE_STD = 0.25
 _LONGEST_SCORED_LEAD_DAYS = 6
 
 
@@ -100,7 +102,7 @@ class Trained:
         model.fit(past)
         self._model, self._past = model, past
         self._usual_kw = float(fading_mean(day_means(past.heat_kw), half_life_days=14)[-1, 0])
-        self._silent_days = int(np.isfinite(past.heat_kw).any(axis=1)[::-1].argmax())
+        self._silent_days = int(np.isfinite(day_means(past.heat_kw))[::-1].argmax())
         self._scored: dict[int, tuple[Floats, Errors]] = {}
 
     def outlook(
@@ -111,6 +113,9 @@ class Trained:
         # After days without a value, today is as uncertain as a day that far ahead.
         errors = [self._score(self._silent_days + lead)[1] for lead in range(len(heat_kw))]
         std_kw = np.array([e.std_kw(row) for e, row in zip(errors, heat_kw, strict=True)])
+        # Recent errors do not tell how good a forecast is beyond all recent demand.
+        highest_kw = np.fmax.reduce(self._past.heat_kw[-FAMILIAR_DAYS:], axis=0)
+        std_kw = np.hypot(std_kw, EXTRAPOLATION_RELATIVE_STD * np.fmax(heat_kw - highest_kw, 0))
         if weather_error_k:
             # Hindcasts know the measured temperature, so they lack this part of the error.
             std_kw = np.hypot(std_kw, self._predict(outdoor_c - weather_error_k, day_off) - heat_kw)

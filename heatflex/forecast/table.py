@@ -115,7 +115,7 @@ def fading_mean(by_day: Floats, half_life_days: float) -> Floats:
     return ratio(total, fading_sum(known, half_life_days))
 
 
-def days_before(by_day: Floats, days: int, otherwise: float = np.nan) -> Floats:
+def days_before(by_day: NDArray, days: int, otherwise: float = np.nan) -> Floats:
     """Each day's row becomes the one from `days` earlier."""
     shifted = np.full(by_day.shape, otherwise)
     shifted[days:] = by_day[: max(len(by_day) - days, 0)]
