@@ -6,6 +6,7 @@ The measured temperature stands in for a perfect weather forecast.
 
 from __future__ import annotations
 
+import logging
 import os
 import sys
 import time
@@ -72,7 +73,7 @@ def cpu_cost(model: str, nights: int = 4) -> tuple[float, float]:
     return trainings_s / nights, 1000 * (sum(spent_s) - trainings_s) / (95 * nights)
 
 
-def main() -> int:
+def accuracy_misses() -> list[str]:
     misses, gains = [], []
     print(f"{'building':<12}{'model':<26}{'CV(RMSE)':>9}{'covered':>9}{'width, kW':>11}")
     for name in BUILDINGS:
@@ -93,6 +94,12 @@ def main() -> int:
     print(f"RMSE below the ann's: {', '.join(f'{g:.1%}' for g in gains)}; mean {mean(gains):.1%}")
     if mean(gains) < LEAST_GAIN:
         misses.append(f"the gain over the ann is under {LEAST_GAIN:.0%}")
+    return misses
+
+
+def main() -> int:
+    logging.getLogger("heatflex").setLevel(logging.ERROR)
+    misses = accuracy_misses()
     for model in ("yesterday", "lightgbm"):
         night_s, call_ms = cpu_cost(model)
         print(f"{model}: {night_s:.2f} CPU s a night, {call_ms:.2f} CPU ms a correction")
