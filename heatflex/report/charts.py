@@ -13,6 +13,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike, NDArray
 
+from heatflex.intervals import INTERVAL
+
 INK = "#1c2733"
 BLUE = "#1f6fb2"
 ORANGE = "#e08214"
@@ -109,6 +111,21 @@ def line(
     """`shape="hv"` holds each value until the next. NaN leaves a gap."""
     style = {"color": colour, "width": width, "dash": dash, "shape": shape}
     return go.Scatter(name=name, x=x, y=np.asarray(y, float), mode="lines", line=style)
+
+
+def edges(starts: pd.DatetimeIndex, end: pd.Timestamp | None = None) -> NDArray[np.datetime64]:
+    """`clock` of the intervals' starts and of the last one's end, by default a quarter-hour on."""
+    return clock(starts.append(pd.DatetimeIndex([starts[-1] + INTERVAL if end is None else end])))
+
+
+def held(values: ArrayLike) -> NDArray[np.float64]:
+    """Repeat the last value, so that its step reaches the last edge."""
+    return np.pad(np.asarray(values, float), (0, 1), mode="edge")
+
+
+def steps(name: str, x: ArrayLike, y: ArrayLike, colour: str, width: float = 1.5) -> go.Scatter:
+    """A value for each interval between the `edges` in `x`."""
+    return line(name, x, held(y), colour, width, shape="hv")
 
 
 def band(

@@ -22,9 +22,12 @@ from heatflex.report.charts import (
     band,
     clock,
     daily_from_afar,
+    edges,
     faded,
+    held,
     limit,
     line,
+    steps,
     time_chart,
 )
 from heatflex.report.page import Page, period
@@ -92,9 +95,9 @@ def _typical_start(results: Results) -> pd.Timestamp:
     if len(hours) <= 2:
         return index[0]
     pairs = hours.rolling(2, min_periods=1).mean().shift(-1).iloc[:-1]
-    held = (results.intervals["offered_kw"] > 0).rolling(8, min_periods=1).sum().shift(-7)
-    held = held.reindex(pairs.index).fillna(0).where(pairs["composite"].notna())
-    filled = pairs[held >= 0.75 * held.max()]
+    offers = (results.intervals["offered_kw"] > 0).rolling(8, min_periods=1).sum().shift(-7)
+    offers = offers.reindex(pairs.index).fillna(0).where(pairs["composite"].notna())
+    filled = pairs[offers >= 0.75 * offers.max()]
     return (filled["composite"] - results.summary.score).abs().idxmin()
 
 
@@ -102,34 +105,21 @@ def _hourly(scores: pd.DataFrame, first: pd.Timestamp, end: pd.Timestamp) -> pd.
     return scores.reindex(pd.date_range(first, end, freq="h", inclusive="left"))
 
 
-def _edges(index: pd.DatetimeIndex, end: pd.Timestamp | None = None) -> ArrayLike:
-    return clock(index.append(pd.DatetimeIndex([index[-1] + INTERVAL if end is None else end])))
-
-
-def _held(values: ArrayLike) -> ArrayLike:
-    """Repeat the last value, so that its step reaches the last edge."""
-    return np.pad(np.asarray(values, float), (0, 1), mode="edge")
-
-
-def _steps(name: str, x: ArrayLike, y: ArrayLike, colour: str, width: float = 1.5) -> go.Scatter:
-    return line(name, x, _held(y), colour, width, shape="hv")
-
-
 def _area(name: str, x: ArrayLike, y: ArrayLike, colour: str, opacity: float) -> go.Scatter:
-    return _steps(name, x, y, colour, 0).update(fill="tozeroy", fillcolor=faded(colour, opacity))
+    return steps(name, x, y, colour, 0).update(fill="tozeroy", fillcolor=faded(colour, opacity))
 
 
 def _demand(results: Results) -> go.Figure:
     table = results.intervals
-    x = _edges(table.index)
+    x = edges(table.index)
     figure = time_chart("kW", 230)
     for number, lane_kw in enumerate(_forecast_lanes(results)):
-        lane = _steps(f"Next {_FORECAST_HOURS} hours", x, lane_kw, faded(GREY, 0.45), 1)
+        lane = steps(f"Next {_FORECAST_HOURS} hours", x, lane_kw, faded(GREY, 0.45), 1)
         lane.update(legendgroup="fan", showlegend=number == 0, hoverinfo="skip", meta="detail")
         figure.add_trace(lane)
-    figure.add_trace(_steps("Midnight forecast", x, table["day_ahead_kw"], ORANGE))
-    figure.add_trace(_steps("15-minute forecast", x, table["forecast_kw"], BLUE, 1))
-    figure.add_trace(_steps("Demand", x, table["demand_kw"], INK))
+    figure.add_trace(steps("Midnight forecast", x, table["day_ahead_kw"], ORANGE))
+    figure.add_trace(steps("15-minute forecast", x, table["forecast_kw"], BLUE, 1))
+    figure.add_trace(steps("Demand", x, table["demand_kw"], INK))
     unserved_kw = table["demand_kw"] - table["served_kw"]
     if (unserved_kw > 0.01 * table["demand_kw"].max()).any():
         figure.add_trace(_area("Unserved", x, unserved_kw, RED, 0.7))
@@ -148,7 +138,7 @@ def _forecast_lanes(results: Results) -> np.ndarray:
 
 
 def _reserves(table: pd.DataFrame) -> go.Figure:
-    x = _edges(table.index)
+    x = edges(table.index)
     figure = time_chart("kW", 180).update_yaxes(rangemode="nonnegative")
     return figure.add_traces(
         [
@@ -184,18 +174,18 @@ def _tank(results: Results) -> go.Figure:
 
 def _power(results: Results, step_s: int) -> go.Figure:
     table, tracking = results.intervals, results.tracking
-    x = _edges(table.index)
+    x = edges(table.index)
     base_kw, reserve_kw = (
         np.median(tracking[name].to_numpy().reshape(len(table), -1), axis=1)
         for name in ("base_kw", "reserve_kw")
     )
     metered_kw = tracking["electric_kw"].resample(f"{step_s}s", origin="start").mean()
-    low_kw, high_kw = _held(base_kw - reserve_kw), _held(base_kw + reserve_kw)
+    low_kw, high_kw = held(base_kw - reserve_kw), held(base_kw + reserve_kw)
     return time_chart("kW", 240).add_traces(
         [
             *band("Reserve band", x, low_kw, high_kw, GREEN, "hv"),
             line("Metered", clock(metered_kw.index), metered_kw, faded(BLUE, 0.8), 0.8),
-            _steps("Base load", x, base_kw, ORANGE),
+            steps("Base load", x, base_kw, ORANGE),
         ]
     )
 
@@ -203,12 +193,12 @@ def _power(results: Results, step_s: int) -> go.Figure:
 def _score(results: Results) -> go.Figure:
     index = results.intervals.index
     hours = _hourly(results.scores, index[0], index[-1] + INTERVAL)
-    x = _edges(hours.index, index[-1] + INTERVAL)
+    x = edges(hours.index, index[-1] + INTERVAL)
     figure = time_chart("", 190).update_yaxes(range=[0, 1.03])
     figure.add_trace(_area("Hourly", x, hours["composite"].fillna(0), BLUE, 0.2))
     figure.update_traces(hoverinfo="skip", legendgroup="hourly", showlegend=False, meta="detail")
-    figure.add_trace(_steps("Hourly", x, hours["composite"], BLUE).update(legendgroup="hourly"))
-    figure.add_trace(_steps(f"{ROLLING_HOURS}-hour mean", x, hours["rolling"].ffill(), INK))
+    figure.add_trace(steps("Hourly", x, hours["composite"], BLUE).update(legendgroup="hourly"))
+    figure.add_trace(steps(f"{ROLLING_HOURS}-hour mean", x, hours["rolling"].ffill(), INK))
     limit(figure, QUALIFYING_SCORE, f"To qualify: {QUALIFYING_SCORE:.2f}", ORANGE)
     limit(figure, STAYING_SCORE, f"To stay: {STAYING_SCORE:.2f}", RED)
     return figure

@@ -9,7 +9,19 @@ import numpy as np
 import plotly.graph_objects as go
 
 from heatflex.intervals import INTERVAL
-from heatflex.report.charts import BLUE, GREY, INK, ORANGE, RED, clock, limit, line, time_chart
+from heatflex.report.charts import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    clock,
+    edges,
+    limit,
+    line,
+    steps,
+    time_chart,
+)
 from heatflex.report.page import Cell, Page, Tone, period
 from heatflex.study.validate.criteria import CRITERIA, Criterion, Difference
 from heatflex.study.validate.gate import Validation
@@ -55,7 +67,7 @@ def write_validation_report(validation: Validation, path: Path) -> None:
 
 def _add_headline(page: Page, comparison: Comparison) -> None:
     criterion = _BY_FIGURE[comparison.figure]
-    detail = f"now {criterion.amount(comparison.current)}"
+    detail = f"current: {criterion.amount(comparison.current)}"
     if not comparison.passed and comparison.worse_by <= comparison.limit:
         detail += "; fails in one scenario"
     tone: Tone = "plain" if comparison.passed else "bad"
@@ -152,12 +164,12 @@ def _against_limits(validation: Validation) -> go.Figure:
         marker={"color": INK, "size": 9},
         error_x={"array": highs - means, "arrayminus": means - lows, "thickness": 1.5, "width": 5},
     )
-    for name, x, dash in (("Limit of the mean", 1, "solid"), ("Of one scenario", factor, "dot")):
+    for name, at, dash in (("Limit of the mean", 1, "solid"), ("Of one scenario", factor, "dot")):
         style = {"color": RED, "width": 1.2, "dash": dash}
         figure.add_shape(
             type="line",
-            x0=x,
-            x1=x,
+            x0=at,
+            x1=at,
             yref="paper",
             y0=0,
             y1=1,
@@ -200,16 +212,14 @@ def _add_worst_run(page: Page, validation: Validation) -> None:
         ("Candidate", validation.candidate[number].intervals, BLUE),
     )
     page.heading(f"The candidate's worst scenario: {worst.name}")
-    for column, title, unit, shape in (
-        ("tank_c", "Mean tank temperature", "°C", "linear"),
-        ("electric_kw", "Electric power", "kW", "vh"),
-        ("delivered_kw", "Reserve delivered", "kW", "vh"),
-    ):
-        figure = time_chart(unit, 220)
+    tank = time_chart("°C")
+    for name, table, colour in sides:
+        tank.add_trace(line(name, clock(table.index + INTERVAL), table["tank_c"], colour))
+    limit(tank, validation.trial.site.tank.min_c, "Limits", INK)
+    limit(tank, validation.trial.site.tank.max_c, colour=INK)
+    page.chart(tank, "Mean tank temperature", link="worst")
+    for column, title in (("electric_kw", "Electric power"), ("delivered_kw", "Reserve delivered")):
+        figure = time_chart("kW", 200)
         for name, table, colour in sides:
-            ends = clock(table.index + INTERVAL)
-            figure.add_trace(line(name, ends, table[column], colour, shape=shape))
-        if column == "tank_c":
-            limit(figure, validation.trial.site.tank.min_c, "Limits", INK)
-            limit(figure, validation.trial.site.tank.max_c, colour=INK)
+            figure.add_trace(steps(name, edges(table.index), table[column], colour))
         page.chart(figure, title, link="worst")

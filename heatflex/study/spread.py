@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import multiprocessing
 import os
 import signal
@@ -113,20 +114,13 @@ def _on_cluster(
                 for future in wait(list(numbers), _POLL_S, "FIRST_COMPLETED").done:
                     result = future.result(WAIT_FOR_WORKER_S)
                     yield numbers.pop(future), result
-            except _timeouts():
+            except (TimeoutError, asyncio.TimeoutError):  # Two classes before Python 3.11.
                 _await_worker(client, address)
             except (CancelledError, KilledWorker) as error:
                 raise InputError(
                     f"--scheduler {address}: the cluster gave up the work ({error}). "
                     "See the logs of its scheduler and workers."
                 ) from None
-
-
-def _timeouts() -> tuple[type[Exception], ...]:
-    """Two classes before Python 3.11."""
-    import asyncio
-
-    return TimeoutError, asyncio.TimeoutError
 
 
 def _connect(address: str) -> Any:
@@ -146,7 +140,7 @@ def _connect(address: str) -> Any:
 def _await_worker(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, WAIT_FOR_WORKER_S)
-    except (OSError, *_timeouts()):
+    except (OSError, asyncio.TimeoutError):
         raise InputError(
             f"--scheduler {address}: has no worker. Start one with `dask worker {address}`."
         ) from None

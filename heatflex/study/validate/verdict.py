@@ -88,7 +88,8 @@ class Verdict(Message):
 
     def write(self, path: Path) -> None:
         draft = path.with_name(path.name + ".part")
-        draft.write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
+        # Plain ASCII survives being saved again in any code page.
+        draft.write_text(json.dumps(self.model_dump(mode="json"), indent=2) + "\n", "ascii")
         draft.replace(path)
 
 
@@ -128,9 +129,9 @@ def read_verdict(path: Path) -> Verdict:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not JSON ({error}). {_CURE}") from None
     version = stored.get("format_version") if isinstance(stored, dict) else None
-    if not isinstance(version, int):
+    if version is None:
         raise InputError(f"{path}: has no format_version, so it is no verdict. {_CURE}")
-    if version > FORMAT_VERSION:
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
         raise InputError(
             f"{path}: has format_version {version}, and this heatflex reads {FORMAT_VERSION}. "
             "Upgrade heatflex."
