@@ -1,0 +1,70 @@
+"""The dashboards' questions, asked of one period."""
+
+from __future__ import annotations
+
+from datetime import date, datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from heatflex.errors import InputError
+from heatflex.intervals import INTERVAL, day_start, utc
+from heatflex.telemetry import queries
+from heatflex.telemetry.database import Database
+
+_LOOK_BACK = timedelta(days=30)
+_RECENT = timedelta(days=2)
+_STEP_S_PER_DAY = 60
+
+
+class Fleet:
+    def __init__(self, database: Database, zone: ZoneInfo, start: date | None, days: int) -> None:
+        """Without a `start`, the period ends with the newest quarter-hour."""
+        self._database, self.zone = database, zone
+        self.step_s = _STEP_S_PER_DAY * days
+        self.ends_with_newest = start is None
+        if start is None:
+            self.end = self._newest()
+            first = (self.end - timedelta(days=days)).astimezone(zone)
+            self.start = first.replace(minute=0).astimezone(timezone.utc)
+        else:
+            self.start, self.end = (day_start(start + timedelta(days=n), zone) for n in (0, days))
+        queries.require_known_schema(database, self.start, self.end)
+
+    def ask(self, query: str, site: str = "") -> pd.DataFrame:
+        """The answer by local time; empty if there is none."""
+        text = queries.filled_in(query, self.start, self.end, site, self.step_s)
+        table = self._database.query(text)
+        return table if table.empty else table.set_index("time").tz_convert(self.zone)
+
+    def sites(self) -> pd.DataFrame:
+        """By site, worst first. Those that fell silent in the month before are among them."""
+        table = self.ask(queries.FLEET_SITES)
+        if table.empty:
+            raise InputError(
+                f"{self._database.settings.url}: no site reported from {self.start:%Y-%m-%d %H:%M} "
+                f"to {self.end:%Y-%m-%d %H:%M} UTC. Change --start, or leave it out."
+            )
+        table = table.set_index("site")
+        before = queries.fleet('max("heard_ms") AS "heard"', rest='GROUP BY "site"')
+        earlier = self._database.query(
+            queries.filled_in(before, self.start - _LOOK_BACK, self.start)
+        )
+        if len(earlier):
+            heard_ms = earlier.set_index("site")["heard"]
+            table = table.reindex(table.index.union(heard_ms.index)).fillna({"Health": 0.0})
+            table["Last heard"] = table["Last heard"].astype(float).fillna(heard_ms)
+        return table.sort_values("Health", kind="stable")
+
+    def _newest(self) -> datetime:
+        now = datetime.now(timezone.utc)
+        query = queries.fleet('last("online")', "quarter_hour")
+        # Looking at all of history is slow, and a living fleet needs none of it.
+        for since in (now - _RECENT, utc(0)):
+            table = self._database.query(queries.filled_in(query, since, now + 100 * _LOOK_BACK))
+            if len(table):
+                return table["time"].iloc[0].to_pydatetime() + INTERVAL
+        raise InputError(
+            f"{self._database.settings.url}: {self._database.settings.database} holds no site yet. "
+            "A site appears after its first quarter-hour; `simulate --influx` makes one up."
+        )

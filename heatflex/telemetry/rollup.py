@@ -1,0 +1,184 @@
+"""Quarter-hour and hourly figures. Delivery, energy and score are `count_results`' own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL, utc
+from heatflex.messages import Offer
+from heatflex.site import Site
+from heatflex.study.journal import Journal
+from heatflex.study.results import TRACE, count_results
+from heatflex.telemetry.schema import COLD_K, DRIFT_PENALTY, PENALTIES
+
+HOUR_S = 3600
+
+_HOURS = INTERVAL_S / HOUR_S
+_HELD_SAMPLES = 3
+_SWITCH_TOLERANCE_S = 60
+_METERS = ("electric", "heat", "demand")
+_ENERGIES = (*_METERS, "unserved", "offered", "delivered", "withdrawn")
+_SUMS = ("earnings", "electricity_cost", "band_violation_kh", "starts", "short_cycles", "fallbacks")
+
+Rows = Mapping[int, Mapping[str, Any]]
+
+
+class Counted(NamedTuple):
+    quarters: pd.DataFrame
+    """The fields of `quarter_hour`, by Unix time."""
+    score: dict[str, float]
+    """The fields of `HourScore`; empty without a reserve."""
+    switch_s: float | None
+    """The compressor's last start or stop up to the hour's end."""
+
+
+def build_trace(plant: Rows, tracking: Rows, first_s: int, last_s: int) -> pd.DataFrame:
+    """The samples as `count_results` wants them. Meters stand in for what only a twin knows."""
+    times_s = np.arange(first_s, last_s + 1, SAMPLE_S)
+    sensed, tracked = _on_grid(plant, times_s), _on_grid(tracking, times_s)
+    names = [*TRACE, "speed_pct", "heat_kw", "demand_kw", "outdoor_c"]
+    trace = tracked.combine_first(sensed)
+    trace = trace.reindex(columns=trace.columns.union(names)).assign(time_s=times_s)
+    trace[["base_kw", "reserve_kw"]] = trace[["base_kw", "reserve_kw"]].fillna(0.0)
+    if "starts" in sensed:
+        return trace
+    trace["running"] = np.sign(trace["speed_pct"])
+    trace["starts"] = (trace["running"].ffill().diff() > 0).cumsum()
+    for name in _METERS:
+        power_kw = trace[f"{name}_kw"]
+        bridged_kw = power_kw.fillna(power_kw.groupby(times_s // INTERVAL_S).transform("mean"))
+        trace[f"{name}_kwh"] = bridged_kw.shift().fillna(0.0).cumsum() * SAMPLE_S / HOUR_S
+    return trace
+
+
+def count_hour(site: Site, trace: pd.DataFrame, decided: Rows, switch_s: float | None) -> Counted:
+    """Count the hour at the start of `trace`. Its score reaches into the quarter-hour after."""
+    first_s = int(trace["time_s"].iloc[0])
+    starts_s = range(first_s, int(trace["time_s"].iloc[-1]), INTERVAL_S)
+    notes = [decided.get(start_s, {}) for start_s in starts_s]
+    journal = Journal()
+    offered_kw = tuple(note.get("offered_kw", 0.0) for note in notes)
+    journal.add_offer(Offer(start=utc(first_s), reserve_kw=offered_kw))
+    results = count_results(site, trace, journal)
+
+    hour = trace.iloc[: HOUR_S // SAMPLE_S + 1]
+    quarters = results.intervals.set_axis(starts_s).iloc[:4]
+    quarters = _energy(site, hour, quarters).join(_comfort(site, hour))
+    quarters["short_cycles"], switch_s = _short_cycles(site, hour, switch_s)
+    quarters = quarters.join(_decisions(quarters, notes[:4]))
+    scores = results.scores[results.scores.index == utc(first_s)].to_dict("records")
+    return Counted(quarters, scores[0] if scores else {}, switch_s)
+
+
+def hour_fields(quarters: pd.DataFrame) -> dict[str, Any]:
+    """The fields of `hour`, but for the score."""
+    heard = quarters[quarters["online"] > 0]
+    sums = quarters.sum(numeric_only=True, min_count=1)
+    lost = sum(penalty * (quarters[name] > 0).sum() for name, penalty in PENALTIES.items())
+    return {
+        **{f"{name}_kwh": sums[f"{name}_kw"] * _HOURS for name in _ENERGIES},
+        **{name: sums[name] for name in _SUMS},
+        **{f"{name}_h": sums[name] * _HOURS for name in ("online", "no_offer", "faulty", "drift")},
+        "undelivered_kwh": (quarters["undelivered"] * quarters["offered_kw"]).sum() * _HOURS,
+        "below_band_k": quarters["below_band_k"].max(),
+        "heard_ms": (heard.index.max() + INTERVAL_S) * 1000,
+        "health_points": len(heard) - lost - DRIFT_PENALTY * sums["drift"],
+        "trouble": next(filter(None, quarters["trouble"].dropna().iloc[::-1]), None),
+    }
+
+
+def _on_grid(rows: Rows, times_s: np.ndarray) -> pd.DataFrame:
+    """A sample stands for up to 30 s, so that one late message is no outage."""
+    reach_s = range(times_s[0] - _HELD_SAMPLES * SAMPLE_S, times_s[-1] + 1, SAMPLE_S)
+    known_s = [time_s for time_s in reach_s if time_s in rows]
+    index = pd.Index(known_s, dtype="int64")
+    table = pd.DataFrame([rows[time_s] for time_s in known_s], index=index, dtype=float)
+    return table.reindex(times_s, method="ffill", tolerance=_HELD_SAMPLES * SAMPLE_S)
+
+
+def _by_quarter(values: pd.Series) -> Any:
+    """A quarter-hour takes the samples from its start."""
+    return values.iloc[:-1].groupby(values.index[:-1] // INTERVAL_S * INTERVAL_S)
+
+
+def _energy(site: Site, hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
+    table = counted.filter(regex=r"^(tank(_\d+)?_c|base_kw|offered_kw|delivered_kw)$").copy()
+    for name in _METERS:
+        table[f"{name}_kw"] = counted[f"{name}_kw"].where(
+            _by_quarter(hour[f"{name}_kw"]).count() > 0
+        )
+    return table.assign(
+        unserved_kw=counted["demand_kw"] - counted["served_kw"],
+        outdoor_c=_by_quarter(hour["outdoor_c"]).mean(),
+        coverage=_by_quarter(hour["electric_kw"]).count() / SAMPLES_PER_INTERVAL,
+        online=(_by_quarter(hour["electric_kw"]).count() > 0).astype(float),
+        starts=np.diff(hour["starts"].iloc[::SAMPLES_PER_INTERVAL]),
+        earnings=site.planner.reserve_benefit * table["delivered_kw"],
+        electricity_cost=site.planner.electricity_cost * table["electric_kw"],
+    )
+
+
+def _comfort(site: Site, hour: pd.DataFrame) -> pd.DataFrame:
+    tank, after_c = site.tank, hour["tank_c"].shift(-1)
+    outside_k = (after_c - after_c.clip(tank.min_c, tank.max_c)).abs()
+    below_k = _by_quarter((tank.min_c - after_c).clip(lower=0)).max()
+    return pd.DataFrame(
+        {
+            "band_violation_kh": _by_quarter(outside_k).sum(min_count=1) * SAMPLE_S / HOUR_S,
+            "below_band_k": below_k,
+            "cold": (below_k > COLD_K).astype(float),
+            "tank_min_c": tank.min_c,
+            "tank_max_c": tank.max_c,
+        }
+    )
+
+
+def _short_cycles(
+    site: Site, hour: pd.DataFrame, switch_s: float | None
+) -> tuple[pd.Series, float | None]:
+    """Runs and pauses that ended before the site's minimum time."""
+    short = pd.Series(0.0, hour.index)
+    changes = hour["running"].diff()
+    for time_s, change in changes[changes.abs() > 0].items():
+        least_s = site.heat_pump.min_off_s if change > 0 else site.heat_pump.min_on_s
+        if switch_s is not None and time_s - switch_s < least_s - _SWITCH_TOLERANCE_S:
+            short[time_s - SAMPLE_S] = 1.0
+        switch_s = float(time_s)
+    return _by_quarter(short).sum(), switch_s
+
+
+def _decisions(quarters: pd.DataFrame, notes: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    rows = []
+    for quarter, note in zip(quarters.itertuples(), notes, strict=True):
+        # A site that is not meant to sell misses nothing.
+        selling = note.get("mode") not in ("shadow", "off")
+        undelivered = selling and quarter.delivered_kw < quarter.offered_kw
+        no_offer = selling and not note.get("offer")
+        troubles = {
+            f"The tank was {quarter.below_band_k:.1f} K too cold.": quarter.cold,
+            "The compressor cycled too quickly.": quarter.short_cycles,
+            "No measurements.": not quarter.online,
+            f"A reserve of {quarter.offered_kw:.1f} kW was not delivered.": undelivered,
+            note.get("fault", ""): "fault" in note,
+            "No offer was made.": no_offer,
+            note.get("drift", ""): "drift" in note,
+        }
+        rows.append(
+            {
+                "mode": note.get("mode"),
+                "withdrawn_kw": note.get("withdrawn_kw", 0.0),
+                "forecast_error_kw": note.get("forecast_kw", np.nan) - quarter.demand_kw,
+                "bid_forecast_error_kw": note.get("bid_forecast_kw", np.nan) - quarter.demand_kw,
+                "fallbacks": float(note.get("fallback", False)),
+                "undelivered": float(undelivered),
+                "no_offer": float(no_offer),
+                "faulty": float("fault" in note),
+                "drift": float("drift" in note),
+                "trouble": " ".join(text for text, holds in troubles.items() if holds) or None,
+            }
+        )
+    return pd.DataFrame(rows, index=quarters.index)

@@ -1,0 +1,10 @@
+"""The constants that give stored fields their meaning."""
+
+SCHEMA_VERSION = 1
+RAW_MEASUREMENTS = ("plant", "tracking", "signal")
+
+COLD_K = 1.0
+"""A tank this far below its band counts as cold."""
+PENALTIES = {"cold": 20, "short_cycles": 5, "undelivered": 2, "no_offer": 1, "faulty": 1}
+"""Health points that a quarter-hour loses, of the one that it earns by being reported."""
+DRIFT_PENALTY = LOW_SCORE_PENALTY = 0.25
