@@ -1,0 +1,485 @@
+apiVersion: 1
+groups:
+- orgId: 1
+  name: heatflex
+  folder: heatflex
+  interval: 1m
+  rules:
+  - uid: heatflex-silent
+    title: Silent site
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: heatflex-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: heatflex-influxdb
+        query: SELECT moving_average(max("online"), 3) FROM "quarter_hour" WHERE $timeFilter
+          GROUP BY time(15m), "site" fill(0)
+        rawQuery: true
+        resultFormat: time_series
+        alias: $tag_site
+        intervalMs: 1000
+        maxDataPoints: 43200
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: B
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: lt
+            params:
+            - 0.1
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: C
+    for: 2m
+    noDataState: Alerting
+    execErrState: Error
+    isPaused: false
+    labels:
+      severity: critical
+    annotations:
+      summary: Site {{ $labels.site }} has sent no measurements for half an hour.
+      description: 'Run `heatflex status` at the site. If its agents are well, check
+        the way to InfluxDB: points wait in the spool meanwhile. If they are not,
+        the plant''s own thermostat heats the building and the reserves are not delivered:
+        tell the aggregator.'
+  - uid: heatflex-cold
+    title: Cold tank
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: heatflex-influxdb
+      relativeTimeRange:
+        from: 3600
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: heatflex-influxdb
+        query: SELECT last("below_band_k") FROM "quarter_hour" WHERE $timeFilter GROUP
+          BY "site"
+        rawQuery: true
+        resultFormat: time_series
+        alias: $tag_site
+        intervalMs: 1000
+        maxDataPoints: 43200
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: B
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 1.0
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: C
+    for: 2m
+    noDataState: OK
+    execErrState: Error
+    isPaused: false
+    labels:
+      severity: critical
+    annotations:
+      summary: Site {{ $labels.site }} has a tank more than 1 K below its lower limit.
+      description: 'Check that the compressor runs and shows no fault. If it runs
+        at full power, demand exceeds the heat pump: start the backup heat. If it
+        does not, switch the plant to local and read the site''s Operations dashboard.'
+  - uid: heatflex-score
+    title: Low score
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: heatflex-influxdb
+      relativeTimeRange:
+        from: 43200
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: heatflex-influxdb
+        query: SELECT last("rolling_score") FROM "hour" WHERE $timeFilter GROUP BY
+          "site"
+        rawQuery: true
+        resultFormat: time_series
+        alias: $tag_site
+        intervalMs: 1000
+        maxDataPoints: 43200
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: B
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: lt
+            params:
+            - 0.75
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: C
+    for: 2m
+    noDataState: OK
+    execErrState: Error
+    isPaused: false
+    labels:
+      severity: warning
+    annotations:
+      summary: Site {{ $labels.site }} has a 20-hour score below 0.75.
+      description: 'Below 0.40 the site loses its qualification. Zoom in on its electric
+        power: if that swings or lags, try other tracker gains with `heatflex validate`;
+        if it runs into a limit, lower reserve.max_kw.'
+  - uid: heatflex-offer
+    title: Missed offer
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: heatflex-influxdb
+      relativeTimeRange:
+        from: 3600
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: heatflex-influxdb
+        query: SELECT last("no_offer") FROM "quarter_hour" WHERE $timeFilter GROUP
+          BY "site"
+        rawQuery: true
+        resultFormat: time_series
+        alias: $tag_site
+        intervalMs: 1000
+        maxDataPoints: 43200
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: B
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: C
+    for: 2m
+    noDataState: OK
+    execErrState: Error
+    isPaused: false
+    labels:
+      severity: warning
+    annotations:
+      summary: Site {{ $labels.site }} made no offer for the running market day.
+      description: The building is heated, but earns nothing. On the site's Operations
+        dashboard, see what the bidder and the tso agent said when the offer was due,
+        and cure it before the next.
+  - uid: heatflex-undelivered
+    title: Reserve not delivered
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: heatflex-influxdb
+      relativeTimeRange:
+        from: 7200
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: heatflex-influxdb
+        query: SELECT sum("undelivered") FROM "quarter_hour" WHERE $timeFilter GROUP
+          BY "site"
+        rawQuery: true
+        resultFormat: time_series
+        alias: $tag_site
+        intervalMs: 1000
+        maxDataPoints: 43200
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: B
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 2
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: C
+    for: 2m
+    noDataState: OK
+    execErrState: Error
+    isPaused: false
+    labels:
+      severity: warning
+    annotations:
+      summary: Site {{ $labels.site }} did not deliver its reserve in three quarter-hours
+        of the last two hours.
+      description: Tell the aggregator, if your contract asks for it. On the site's
+        page, a reserve that was withdrawn points to the tank or the forecast; one
+        that was not, to the tracker or the connection to the plant.
+  - uid: heatflex-drift
+    title: Drift
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: heatflex-influxdb
+      relativeTimeRange:
+        from: 3600
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: heatflex-influxdb
+        query: SELECT last("drifts") FROM "twin" WHERE $timeFilter GROUP BY "site"
+        rawQuery: true
+        resultFormat: time_series
+        alias: $tag_site
+        intervalMs: 1000
+        maxDataPoints: 43200
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: B
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: C
+    for: 2m
+    noDataState: OK
+    execErrState: Error
+    isPaused: false
+    labels:
+      severity: warning
+    annotations:
+      summary: Site {{ $labels.site }} no longer behaves like its twin.
+      description: The Twin dashboard names the sign. For a falling COP, have the
+        refrigerant, the source and the heat exchangers checked. For a sensor, compare
+        it with its neighbours and replace it.
+  - uid: heatflex-cycling
+    title: Short cycling
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: heatflex-influxdb
+      relativeTimeRange:
+        from: 10800
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: heatflex-influxdb
+        query: SELECT sum("short_cycles") FROM "quarter_hour" WHERE $timeFilter GROUP
+          BY "site"
+        rawQuery: true
+        resultFormat: time_series
+        alias: $tag_site
+        intervalMs: 1000
+        maxDataPoints: 43200
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: B
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 1
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: C
+    for: 2m
+    noDataState: OK
+    execErrState: Error
+    isPaused: false
+    labels:
+      severity: critical
+    annotations:
+      summary: Site {{ $labels.site }} broke its compressor's minimum on or off time
+        twice in three hours.
+      description: This wears the compressor out. heatflex keeps the minimum times,
+        so look for cut-outs in the heat pump's fault log, for too little flow, and
+        for a second controller that switches it.

@@ -1,0 +1,8 @@
+apiVersion: 1
+providers:
+- name: heatflex
+  type: file
+  folder: heatflex
+  folderUid: heatflex
+  options:
+    path: /var/lib/heatflex/dashboards
