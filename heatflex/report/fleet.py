@@ -1,0 +1,236 @@
+"""The fleet and site dashboards as one offline page."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from heatflex.errors import InputError
+from heatflex.intervals import INTERVAL, INTERVAL_S
+from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS, STAYING_SCORE
+from heatflex.report.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    band,
+    clock,
+    faded,
+    limit,
+    line,
+    time_chart,
+)
+from heatflex.report.page import Cell, Page, Tone, percent, period
+from heatflex.telemetry import queries
+from heatflex.telemetry.fleet import Fleet
+from heatflex.telemetry.rollup import HOUR_S
+from heatflex.telemetry.schema import COLD_K
+
+_SILENT_AFTER = 2 * INTERVAL
+_STALE_AFTER = timedelta(hours=1)
+_RESERVES = {"Offered": GREY, "Delivered": GREEN, "Withdrawn": RED}
+_COLUMNS = (
+    "Site",
+    "Latest trouble",
+    "Health",
+    "Too cold, K",
+    "Short cycles",
+    "Undelivered, kW·h",
+    "Score",
+    "Earnings",
+)
+
+
+def write_fleet_report(fleet: Fleet, path: Path, worst: int, show: Sequence[str] = ()) -> None:
+    """The `worst` sites, and those named in `show`, get charts of their own."""
+    sites = fleet.sites()
+    if unknown := [name for name in show if name not in sites.index]:
+        raise InputError(f"--show {unknown[0]!r}: no such site reported then. Check its id.")
+    charted = [
+        name
+        for rank, name in enumerate(sites.index)
+        if (rank < worst or name in show) and queries.is_site_id(name)
+    ]
+    heard = pd.to_datetime(sites["Last heard"], unit="ms", utc=True).dt.tz_convert(fleet.zone)
+    # In a day that is still running, nobody has been heard at its end.
+    due = min(fleet.end, datetime.now(timezone.utc))
+    sites = sites.assign(heard=heard, silent=~(heard >= due - _SILENT_AFTER))
+
+    simulated = fleet.ask(queries.fleet('max("simulated") AS "any"'))["any"].iloc[0]
+    span = period(fleet.start.astimezone(fleet.zone), fleet.end.astimezone(fleet.zone))
+    page = Page("Fleet report", span, ["Includes simulated plants"] if simulated else [])
+    _add_headlines(page, fleet, sites)
+    if (
+        fleet.ends_with_newest
+        and not simulated
+        and fleet.end < datetime.now(timezone.utc) - _STALE_AFTER
+    ):
+        page.warnings(["No site has reported since this period ended."])
+    page.heading("Sites, worst first")
+    caption = (
+        "Health is one point for each quarter-hour reported, less penalties, most for a cold tank. "
+        f"Score is the {ROLLING_HOURS}-hour mean."
+    )
+    rows = [_row(name, site, name in charted) for name, site in sites.iterrows()]
+    page.table(_COLUMNS, rows, caption, text_columns=2)
+    _add_fleet_charts(page, fleet)
+    for name in charted:
+        _add_site_charts(page, fleet, name)
+    page.write(path)
+
+
+def _add_headlines(page: Page, fleet: Fleet, sites: pd.DataFrame) -> None:
+    def total(query: str, column: str) -> float:
+        table = fleet.ask(query)
+        return float(table[column].iloc[0]) if len(table) else float("nan")
+
+    online, troubled = (~sites["silent"]).sum(), sites["Latest trouble"].notna() | sites["silent"]
+    tone: Tone = "good" if online == len(sites) else "bad"
+    detail = f"{troubled.sum()} had trouble"
+    page.headline("Sites online", f"{online}", f"of {len(sites)}", detail, tone)
+    offered, delivered = (total(queries.FLEET_RESERVE, name) for name in ("Offered", "Delivered"))
+    detail = f"{percent(delivered / offered)} % of {offered:.0f} offered" if offered else ""
+    page.headline("Reserve delivered", f"{delivered:.0f}", "kW·h", detail)
+    page.headline("Earnings", _number(total(queries.FLEET_EARNINGS, "Earnings"), 0))
+    score = total(queries.FLEET_SCORE, "Score")
+    page.headline("Score", _number(score, 2), detail="weighted by reserve", tone=_score_tone(score))
+    outside_kh = total(queries.FLEET_COMFORT, "Outside the band")
+    page.headline("Outside the band", _number(outside_kh, 1), "K·h", "all tanks together")
+
+
+def _row(name: str, site: pd.Series, linked: bool) -> list[str | Cell]:
+    trouble = site["Latest trouble"] if pd.notna(site["Latest trouble"]) else ""
+    if site["silent"]:
+        since = f" since {site['heard']:%d %b, %H:%M}" if pd.notna(site["heard"]) else ""
+        trouble = f"Silent{since}. {trouble}".strip()
+
+    def graded(column: str, decimals: int, most: float) -> Cell:
+        return Cell(_number(site[column], decimals), "bad" if site[column] > most else "plain")
+
+    return [
+        Cell(name, anchor=f"site-{name}" if linked else ""),
+        Cell(trouble, "bad" if site["silent"] else "plain"),
+        _number(site["Health"], 0),
+        graded("Too cold", 1, COLD_K),
+        graded("Short cycles", 0, 0),
+        graded("Undelivered", 1, 0),
+        Cell(_number(site["Score"], 2), _score_tone(site["Score"])),
+        _number(site["Earnings"], 0),
+    ]
+
+
+def _add_fleet_charts(page: Page, fleet: Fleet) -> None:
+    page.heading("The fleet by hour")
+    for title, unit, query, colours in (
+        ("Reserve", "kW·h", queries.FLEET_RESERVE_BY_HOUR, _RESERVES),
+        ("Earnings", "", queries.FLEET_EARNINGS_BY_HOUR, {"Earnings": GREEN}),
+        ("Comfort", "K·h", queries.FLEET_COMFORT_BY_HOUR, {"Outside the band": RED}),
+        ("Sites online", "", queries.FLEET_ONLINE, {"Online": BLUE}),
+    ):
+        figure = time_chart(unit, 160).update_yaxes(rangemode="nonnegative")
+        _add_steps(figure, fleet.ask(query), HOUR_S, colours, filled=True)
+        page.chart(figure, title, link="fleet")
+    scores = _scores(fleet.ask(queries.FLEET_SCORE_BY_HOUR), {"Score": INK, "Lowest": BLUE})
+    page.chart(scores, "Score", "The mean by reserve, and the lowest site's.", link="fleet")
+
+
+def _add_site_charts(page: Page, fleet: Fleet, site: str) -> None:
+    page.heading(f"Site {site}", anchor=f"site-{site}")
+    reserves = fleet.ask(queries.SITE_RESERVES, site)
+    if reserves.empty:
+        page.text("Nothing was heard from this site in this period.")
+        return
+    demand = time_chart("kW", 200)
+    for query, colours in (
+        (queries.SITE_FORECAST, {"Forecast": BLUE}),
+        (queries.SITE_BID_FORECAST, {"Forecast at the bid": ORANGE}),
+        (queries.SITE_DEMAND, {"Demand": INK}),
+    ):
+        _add_steps(demand, fleet.ask(query, site), INTERVAL_S, colours)
+    held = time_chart("kW", 150).update_yaxes(rangemode="nonnegative")
+    _add_steps(held, reserves, INTERVAL_S, _RESERVES, filled=True)
+    power = time_chart("kW", 200)
+    powers = fleet.ask(queries.SITE_POWER, site)
+    _add_steps(power, powers, fleet.step_s, {"Metered": BLUE, "Base load": ORANGE}, width=1)
+    scores = _scores(fleet.ask(queries.SITE_SCORE, site), {"Hourly": BLUE, "Rolling": INK})
+    for figure, title, caption in (
+        (demand, "Heat demand", ""),
+        (held, "Reserves", ""),
+        (_tank(fleet, site), "Tank temperature", "The limits hold for the mean."),
+        (power, "Electric power", f"Means over {fleet.step_s} s, within the reserve band."),
+        (scores, "Performance score", ""),
+    ):
+        if figure.data:
+            page.chart(figure, title, caption, link=f"site-{site}")
+        else:
+            page.text(f"{title}: nothing is stored for this period.")
+
+
+def _tank(fleet: Fleet, site: str) -> go.Figure:
+    figure = time_chart("°C", 200)
+    table = fleet.ask(queries.SITE_TANK, site).dropna(axis=1, how="all")
+    if "mean_tank_c" not in table:
+        return figure
+    x, layers = clock(table.index), table.drop(columns="mean_tank_c")
+    for name in layers:
+        layer = line("Sensors", x, layers[name], faded(BLUE, 0.45), 1)
+        shown = name == layers.columns[0]
+        figure.add_trace(layer.update(legendgroup="layers", showlegend=shown, hoverinfo="skip"))
+    figure.add_trace(line("Mean", x, table["mean_tank_c"], INK, 2))
+    low_c, high_c = fleet.ask(queries.SITE_TANK_LIMITS, site).iloc[-1]
+    limit(figure, low_c, "Limits", RED)
+    limit(figure, high_c, colour=RED)
+    return figure
+
+
+def _scores(table: pd.DataFrame, colours: dict[str, str]) -> go.Figure:
+    figure = time_chart("", 170).update_yaxes(range=[0, 1.03])
+    _add_steps(figure, table, HOUR_S, colours)
+    limit(figure, QUALIFYING_SCORE, f"To qualify: {QUALIFYING_SCORE:.2f}", ORANGE)
+    limit(figure, STAYING_SCORE, f"To stay: {STAYING_SCORE:.2f}", RED)
+    return figure
+
+
+def _add_steps(
+    figure: go.Figure,
+    table: pd.DataFrame,
+    step_s: int,
+    colours: dict[str, str],
+    filled: bool = False,
+    width: float = 1.5,
+) -> None:
+    """Each value holds for its step and no longer. Columns Low and High become a band."""
+    if table.empty:
+        return
+    ends = (table.index + pd.Timedelta(seconds=step_s)).difference(table.index)
+    table = table.astype(float).reindex(table.index.union(ends))
+    # A line stops at its last value, so the value is repeated at the start of each gap.
+    table = table.ffill(limit=1)
+    gaps = ends + pd.Timedelta(seconds=1)
+    table = table.reindex(table.index.union(gaps))
+    x = clock(table.index)
+    if "Low" in table and table["Low"].notna().any():
+        name, colour = ("Reserve band", GREEN) if "Metered" in table else ("90 %", BLUE)
+        figure.add_traces(band(name, x, table["Low"], table["High"], colour, "hv"))
+    for name in (name for name in colours if name in table):
+        trace = line(name, x, table[name], colours[name], width, shape="hv")
+        if filled:
+            trace.update(y=table[name].fillna(0), fill="tozeroy", line_width=0)
+            trace.update(fillcolor=faded(colours[name], 0.6))
+        figure.add_trace(trace)
+
+
+def _number(value: float, decimals: int) -> str:
+    return "–" if pd.isna(value) else f"{value:.{decimals}f}"
+
+
+def _score_tone(score: float) -> Tone:
+    if pd.isna(score) or score >= QUALIFYING_SCORE:
+        return "plain"
+    return "warn" if score >= STAYING_SCORE else "bad"
