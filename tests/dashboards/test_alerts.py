@@ -1,0 +1,64 @@
+"""Each rule as Grafana evaluates it, on what the recorder stored for a site with one fault."""
+
+from datetime import timedelta
+
+import pytest
+from heatflex_dashboards.alerts import ALERTS, rule
+
+from heatflex.telemetry import queries
+from heatflex.twin.report import Drift
+from tests.telemetry.servers import influxdb
+from tests.telemetry.sites import REPORT, START, store
+
+HOURS = 2
+DRIFTING = REPORT.model_copy(
+    update={"drift": (Drift(kind="cop", message="The COP has fallen.", since=START),)}
+)
+
+SITES = {
+    "healthy": {},
+    "resting": {"offer": False, "mode": "shadow", "change": lambda s: {"speed_pct": s // 1800 % 2}},
+    "silent": {"hours": 1.25 - 60 / 3600, "until_h": 1.25},
+    "cold": {"change": lambda since_s: {"tank_c": 26.5 if since_s > 6500 else 33}},
+    "score": {"change": lambda _: {"electric_kw": 10}},
+    "offer": {"offer": False},
+    "undelivered": {"change": lambda since_s: {"speed_pct": 35 * (since_s < 4000)}},
+    "drift": {"report": DRIFTING},
+    "cycling": {"offer": False, "mode": "off", "change": lambda s: {"speed_pct": s // 600 % 2}},
+}
+
+
+@pytest.fixture(scope="module")
+def database(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("alerts")
+    with influxdb(folder) as server:
+        for name, options in SITES.items():
+            store(server.site("heatflex", id=name), folder, **{"hours": HOURS} | options)
+        yield server.database()
+
+
+def firing(database, alert, now):
+    query, reduce, threshold = rule(alert)["data"]
+    assert (reduce["model"]["expression"], threshold["model"]["expression"]) == ("A", "B")
+    since = now - timedelta(seconds=query["relativeTimeRange"]["from"])
+    table = database.query(queries.filled_in(query["model"]["query"], since, now))
+    (column,) = set(table) - {"time", "site"}
+    values = table.groupby("site")[column].agg(reduce["model"]["reducer"])
+    evaluator = threshold["model"]["conditions"][0]["evaluator"]
+    return set(values.index[getattr(values, evaluator["type"])(*evaluator["params"])])
+
+
+@pytest.mark.parametrize("alert", ALERTS, ids=lambda alert: alert.name)
+@pytest.mark.parametrize("minutes", [0.5, 14.9, 15.2])
+def test_an_alert_fires_for_the_site_with_its_fault_and_no_other(database, alert, minutes):
+    assert firing(database, alert, START + timedelta(hours=HOURS, minutes=minutes)) == {alert.name}
+
+
+def test_a_site_is_still_silent_two_days_later(database):
+    assert firing(database, ALERTS[0], START + timedelta(days=2)) == set(SITES)
+
+
+@pytest.mark.parametrize("alert", ALERTS, ids=lambda alert: alert.name)
+def test_an_alert_names_its_site_and_uses_no_dashboard_variable(alert):
+    assert "{{ $labels.site }}" in rule(alert)["annotations"]["summary"]
+    assert alert.query.count("$") == alert.query.count("$timeFilter") == 1
