@@ -182,10 +182,10 @@ class Twin:
             return 0.0
         plant, conditions = calibrator.believed, np.array([[*self._middle(), outdoor_c]]).T
         std = calibrator.known.balance.cop_std(law_terms(plant, *conditions)[:, 0])
-        if not is_frosty(plant, outdoor_c):
-            return std
-        defrost_std = calibrator.estimates["defrost_share"].std
-        return math.hypot(std, defrost_std * self._planning_cop(outdoor_c))
+        doubt = calibrator.known.misfit.cop_doubt
+        if is_frosty(plant, outdoor_c):
+            doubt = math.hypot(doubt, calibrator.estimates["defrost_share"].std)
+        return math.hypot(std, doubt * self._planning_cop(outdoor_c))
 
     def _power_map_kw(self, outdoor_c: float) -> tuple[float, float]:
         """At the site's lowest and highest speed, in this weather."""

@@ -16,10 +16,16 @@ DAY_S = 86_400
 AIR = Site(heat_pump={"source": "air"})
 
 
-def other_structure(plant: PlantParameters) -> PlantParameters:
-    """More layers than sensors, another lift, a Carnot law and a bent power map."""
-    bow_kw = -0.04 * (plant.max_speed_kw - plant.min_speed_kw)
-    return plant._replace(layers=20, lift_k=7.0, carnot=True, power_bow_kw=bow_kw, heat_lag_s=90.0)
+def other_structure(plant: PlantParameters, seed: int = 0) -> PlantParameters:
+    """More layers than sensors, another lift and heat lag, a Carnot law and a bent power map."""
+    random = np.random.default_rng([seed, 3])
+    return plant._replace(
+        layers=int(random.integers(10, 31)),
+        lift_k=random.uniform(4, 9),
+        heat_lag_s=random.uniform(30, 110),
+        carnot=True,
+        power_bow_kw=random.uniform(-0.06, 0.06) * (plant.max_speed_kw - plant.min_speed_kw),
+    )
 
 
 def off_nameplate(plant: PlantParameters, random: np.random.Generator) -> PlantParameters:

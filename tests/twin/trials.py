@@ -25,7 +25,7 @@ class Case(NamedTuple):
         plant = off_nameplate(self.site.nameplate(), random)
         if self.site.calibration.volume == "start":
             plant = plant._replace(volume_l=plant.volume_l * random.uniform(0.8, 1.2))
-        return Rig(other_structure(plant) if self.other else plant, seed)
+        return Rig(other_structure(plant, seed) if self.other else plant, seed)
 
     def feed(self, twin, rig, hours):
         readings = without(rig.run(hours), *self.missing)
@@ -101,6 +101,41 @@ def errors_4h_k(case, seed):
     for twin in twins:
         twin.observe(readings)
     return tuple(twin.report().error_4h_k for twin in twins)
+
+
+class Figures(NamedTuple):
+    worst_cop_error: float
+    coverage: dict[str, float]
+    hours_to_flag: list[float]
+    false_alarms: set[str]
+    worst_error_ratio: float
+
+    @property
+    def pooled_coverage(self):
+        """Without the ramp, which a speed reading without noise gives exactly."""
+        return np.mean([held for name, held in self.coverage.items() if name != "ramp_pct_per_s"])
+
+    def misses(self):
+        met = {
+            "COP within 3 %": self.worst_cop_error <= 0.03,
+            "intervals hold 85 to 95 %": 0.85 <= self.pooled_coverage <= 0.95,
+            "drop flagged within 6 h": max(self.hours_to_flag) <= 6,
+            "no false alarm": not self.false_alarms,
+            "a third of the 4 h error": self.worst_error_ratio <= 1 / 3,
+        }
+        return [target for target, is_met in met.items() if not is_met]
+
+
+def measure(case, seeds=60):
+    errors, held = zip(*(first_day(case, seed) for seed in range(seeds)), strict=True)
+    few = range(max(1, seeds // 12))
+    return Figures(
+        worst_cop_error=max(map(abs, errors)),
+        coverage={name: np.mean([day[name] for day in held]) for name in held[0]},
+        hours_to_flag=[hours_to_flag(case, seed) for seed in few],
+        false_alarms=false_alarms(case, seeds, days=30),
+        worst_error_ratio=max(np.divide(*errors_4h_k(case, seed)) for seed in few),
+    )
 
 
 def cpu_s_a_day(days):

@@ -26,7 +26,9 @@ LOSS, LOG_VOLUME, METER_GAIN, POWER_LEAD, DEMAND_LEAD, METER_LEAD, EARLIER = ran
 )
 """The leads, in hours, take up a wrong heat lag and a log's way of stamping its means.
 `EARLIER` is the share by which the COP was higher before `Balance.changed_s`."""
-COUNT = EARLIER + 1
+END_WEIGHTS = slice(EARLIER + 1, EARLIER + 3)
+"""How much more of the tank's water the top and the bottom stand for than their even share."""
+COUNT = END_WEIGHTS.stop
 LAW_NAMES = GROUPS["cop"][:6]
 NAMES = (*LAW_NAMES, "loss_w_per_k", "volume_l")
 
@@ -44,8 +46,8 @@ def prior_of(plant: PlantParameters, step_s: float = 0.0) -> tuple[Vector, Vecto
     share_stds = [spread[name].std for name in LAW_NAMES[1:]]
     law_std = [0.25, *share_stds, cross_std, cross_std * plant.follows_outdoor]
     lead_h = math.hypot(plant.heat_lag_s, step_s) / 3600
-    mean = [plant.loss_w_per_k, math.log(plant.volume_l), 1.0, 0, 0, 0, 0]
-    std = [spread["loss_w_per_k"].std, 0.5, 0.03, lead_h, lead_h, lead_h, 0.2]
+    mean = [plant.loss_w_per_k, math.log(plant.volume_l), 1.0, 0, 0, 0, 0, 0, 0]
+    std = [spread["loss_w_per_k"].std, 0.5, 0.03, lead_h, lead_h, lead_h, 0.2, 0.1, 0.1]
     return (
         np.array([plant.cop * share for share in (1, *shares, *crossed)] + mean),
         np.array([plant.cop * share for share in law_std] + std),
@@ -100,7 +102,8 @@ class Balance:
 
     def tank_heat_kwh(self, plant: PlantParameters, windows: Windows) -> Vector:
         """The heat that the tank's balance says has come in."""
-        stored_kwh = self.capacity_kwh_per_k * windows["rise_k"]
+        rise_k = windows["rise_k"] + windows["ends_rise_k"] @ self.values[END_WEIGHTS]
+        stored_kwh = self.capacity_kwh_per_k * rise_k
         lost_kwh = self.values[LOSS] * windows["above_room_kh"] / 1000
         late_kwh = self.values[POWER_LEAD] * plant.cop * windows["power_rise_kw"]
         late_kwh += self.values[DEMAND_LEAD] * windows["demand_rise_kw"]
@@ -147,10 +150,14 @@ class Balance:
         slopes[:, POWER_LEAD], slopes[:, DEMAND_LEAD] = -late_kw, -windows["demand_rise_kw"]
         slopes /= capacity
         slopes[:, LOG_VOLUME] = misses_k - windows["rise_k"]
+        slopes[:, LOG_VOLUME] -= windows["ends_rise_k"] @ values[END_WEIGHTS]
+        slopes[:, END_WEIGHTS] = -windows["ends_rise_k"]
         scale_k = np.hypot(meter_scale, windows["demand_kwh"]) / capacity
         unseen = windows["unseen_kwh2"]
+        tank, tank_rows = _select(windows, usable, misses_k, slopes, scale_k, unseen / capacity**2)
+        # With few sensors, the mean is off for as long as a front of warm water takes to pass.
         return [
-            _select(windows, usable, misses_k, slopes, scale_k, unseen / capacity**2),
+            (tank._replace(stride=1 if plant.sensors >= 5 else 3), tank_rows),
             _select(windows, usable, meter_misses, meter_slopes, meter_scale, unseen),
         ]
 

@@ -18,7 +18,7 @@ from heatflex_twin.estimate import Estimate, priors
 from heatflex_twin.observer import SEEN, Drive, Observer
 from heatflex_twin.parameters import PlantParameters
 from heatflex_twin.readings import Readings
-from heatflex_twin.scoring import Scorer
+from heatflex_twin.scoring import Misfit, Scorer
 from heatflex_twin.screening import FIRST_TANK, OddSensors, StuckSensors, possible_range
 from heatflex_twin.switching import Switching
 from heatflex_twin.windows import (
@@ -33,6 +33,7 @@ from heatflex_twin.windows import (
 )
 
 _WINDOWS_A_CHECK = 4
+_SUSPECT_S = 12 * 3600.0
 _RECENT_S = 300.0
 _LONGEST_STEP_S = 3700.0
 _LONGEST_OUTLOOK_S = 1800.0
@@ -60,6 +61,7 @@ class Knowledge:
     response: Response = field(default_factory=lambda: Response(np.empty(0), np.empty(0)))
     switching: Switching = field(default_factory=Switching)
     """As of the first pending reading, like `observer`."""
+    misfit: Misfit = field(default_factory=Misfit)
     windows: Windows = field(default_factory=lambda: np.empty(0, WINDOW))
     score_15min: Scorer = field(default_factory=lambda: Scorer(900.0, 900.0, 96))
     score_4h: Scorer = field(default_factory=lambda: Scorer(14400.0, 3600.0, 24))
@@ -159,6 +161,8 @@ class Calibrator:
         known, start = self.known, self.start
         known.unfitted = 0
         if not len(known.windows):
+            known.balance, known.power_map = Balance.unfitted(start), PowerMap.unfitted(start)
+            self._adopt()
             return
         known.balance.fit(start, known.windows)
         known.power_map.fit(start, known.windows)
@@ -188,6 +192,7 @@ class Calibrator:
         found |= known.response.estimates()
         if math.isfinite(known.defrost[0]):
             found["defrost_share"] = Estimate(*known.defrost.tolist())
+        found |= known.misfit.widen(start, found["cop"], found["loss_w_per_k"])
         values: dict[str, Any] = {name: spread[name].bound(found[name].value) for name in found}
         values["max_speed_kw"] = max(values["max_speed_kw"], 1.01 * values["min_speed_kw"])
         self.estimates = {name: Estimate(values[name], found[name].std) for name in found}
@@ -219,6 +224,7 @@ class Calibrator:
                     measured_c = float(course.mean_c[-1])
         for scorer in (known.score_15min, known.score_4h):
             scorer.advance(believed, before, drive, measured_c)
+        known.misfit.learn(known.score_15min.take_latest(), known.observer, believed, drive)
         if self.listener:
             self.listener(before, drive, measured_c)
 
@@ -250,18 +256,25 @@ class Calibrator:
         known.balance.values[EARLIER] = 0.0
 
     def _screen(self, table: NDArray[np.float64], switches: int) -> bool:
-        """Judge the sensors, and forget what a stuck one has taught. True if a verdict changed."""
+        """Judge the sensors, and forget what a bad one has taught. True if a verdict changed."""
         known = self.known
         was_stuck, was_odd = known.stuck.stuck, known.odd.odd
         known.stuck.check(table, switches, known.observer.mean_c)
         tank_c = np.where(known.stuck.stuck[FIRST_TANK:], np.nan, table[:, FIRST_TANK:])
-        known.odd.check(tank_c, self.settings.sensor_tolerance_k)
+        known.odd.check(tank_c, known.switching.running, self.settings.sensor_tolerance_k)
         newly_stuck = known.stuck.stuck & ~was_stuck
         if newly_stuck.any():
-            since_s = known.stuck.moved_s[newly_stuck].min()
-            known.windows = known.windows[known.windows["end_s"] <= since_s]
-            self.refit()
+            self._forget(known.stuck.moved_s[newly_stuck].min())
+        if (known.odd.odd & ~was_odd).any():
+            self._forget(table[-1, 0] - _SUSPECT_S)
         return bool((known.stuck.stuck != was_stuck).any() or (known.odd.odd != was_odd).any())
+
+    def _forget(self, since_s: float) -> None:
+        known = self.known
+        known.windows = known.windows[known.windows["end_s"] <= since_s]
+        if known.balance.changed_s >= since_s:
+            known.balance.changed_s = -math.inf
+        self.refit()
 
     def _trusted(self, table: NDArray[np.float64]) -> Readings:
         distrusted = self.known.stuck.stuck.copy()

@@ -84,7 +84,7 @@ class Response:
         found = {}
         if len(self.lags_s) >= 5:
             # What the speed did between two samples is unknown, however many there are.
-            found["power_lag_s"] = _median(self.lags_s, 0.04 * self.step_s)
+            found["power_lag_s"] = _median(self.lags_s, 0.035 * self.step_s)
         if len(self.ramps_pct_per_s) >= 5:
             # A command that wavered between two samples gives a slower rate, never a faster one.
             ordered = np.sort(self.ramps_pct_per_s)

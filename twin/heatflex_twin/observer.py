@@ -39,8 +39,9 @@ class Course(NamedTuple):
     """The tank at each time."""
 
     mean_c: NDArray[np.float64]
+    top_c: NDArray[np.float64]
     bottom_c: NDArray[np.float64]
-    """Both take the row's sensors at full weight, so that a fit sees no trace of the model."""
+    """These take the row's sensors at full weight, so that a fit sees no trace of the model."""
     lagged_kw: NDArray[np.float64]
     """Electric power after the heat's lag."""
 
@@ -141,8 +142,9 @@ def _follow(
         weight = 1 - math.exp(min(0.0, carried[SEEN] - drive[0, row]) / SMOOTHING_S)
         if seen:
             carried[SEEN] = drive[0, row]
-        course[1, row] = layers_c[-1] + misses_k[-1]
-        course[2, row] = carried[LAGGED]
+        course[1, row] = layers_c[0] + misses_k[0]
+        course[2, row] = layers_c[-1] + misses_k[-1]
+        course[3, row] = carried[LAGGED]
         total_c = 0.0
         for layer in range(len(layers_c)):
             total_c += layers_c[layer] + misses_k[layer]

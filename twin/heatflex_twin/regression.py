@@ -31,6 +31,8 @@ class Equations(NamedTuple):
     known_variance: Vector
     joined: NDArray[np.bool_]
     """Whether the window begins where the one before it ends."""
+    stride: int = 1
+    """The noise is judged on sums of so many windows: the time for which an end's error lasts."""
 
     def variance(self, noise: Vector) -> Vector:
         """Of each window's own error. `noise` is the error at an end, and that per `scale`."""
@@ -60,10 +62,10 @@ def weigh(equations: Equations, noise: Vector, floor: Vector, covariance: Vector
     both = np.column_stack([equations.slopes, misses])
     white = _whiten(both, equations.variance(noise), noise[0] ** 2, equations.joined)
     products = white.T @ white
-    if rows >= _ROWS_TO_TUNE:
+    if rows >= _ROWS_TO_TUNE * equations.stride:
         absorbed = min(float((products[:-1, :-1] * covariance).sum()), rows - 3.0, len(covariance))
         unfitted = misses * math.sqrt(rows / (rows - absorbed))
-        _tune(unfitted, equations.scale, equations.known_variance, equations.joined, noise, floor)
+        _tune(*_summed(equations._replace(misses=unfitted)), noise, floor)
     products /= _persistence(white[:, -1])
     return Evidence(products[:-1, :-1], products[:-1, -1])
 
@@ -75,6 +77,16 @@ def solve(evidence: list[Evidence], offset: Vector, prior_std: Vector) -> tuple[
     covariance = np.linalg.inv(information) * scales
     prior_pull = -offset / np.where(prior_std > 0, prior_std, 1) ** 2
     return covariance @ (sum(part.pull for part in evidence) + prior_pull), covariance
+
+
+def _summed(equations: Equations) -> tuple[Vector, Vector, Vector, NDArray[np.bool_]]:
+    """Misses, scale, known variance and joints, over up to `stride` joined windows."""
+    misses, _, scale, known, joined, stride = equations
+    if stride == 1:
+        return misses, scale, known, joined
+    firsts = np.flatnonzero(~joined | (np.arange(len(misses)) % stride == 0))
+    misses, squares, known = np.add.reduceat([misses, scale**2, known], firsts, axis=1)
+    return misses, np.sqrt(squares), known, joined[firsts]
 
 
 def _persistence(white: Vector) -> float:

@@ -19,7 +19,7 @@ _STUCK_ROWS = 6
 _STUCK_SWITCHES = 4
 _STUCK_TRAVEL_K = 3.0
 _BLAME_KEPT, _BLAME_RAISES, _BLAME_CLEARS = 0.97, 3.0, 0.3
-_HABIT_WINDOWS, _HABIT_SHARE, _OPEN_WINDOWS = 24, 0.8, 16
+_HABIT_WINDOWS, _APART_WINDOWS = 48, 16
 
 
 def possible_range(plant: PlantParameters) -> NDArray[np.float64]:
@@ -87,11 +87,10 @@ class OddSensors:
     """Each array has an entry for each tank sensor."""
 
     blame: NDArray[np.float64]
-    chances: NDArray[np.float64]
-    agreements: NDArray[np.float64]
-    """Of an outer sensor with its neighbour, in windows in which the next two agreed."""
-    missed_chances: NDArray[np.float64]
-    """Since the last agreement."""
+    watched: NDArray[np.float64]
+    apart: NDArray[np.float64]
+    longest_apart: NDArray[np.float64]
+    """Running windows of an outer sensor: in all, and in a row far from its neighbour."""
     odd: NDArray[np.bool_]
 
     @classmethod
@@ -99,39 +98,49 @@ class OddSensors:
         zeros = np.zeros((4, sensors))
         return cls(zeros[0], zeros[1], zeros[2], zeros[3], np.zeros(sensors, bool))
 
-    def check(self, tank_c: NDArray[np.float64], tolerance_k: float) -> None:
+    def check(self, tank_c: NDArray[np.float64], running: bool, tolerance_k: float) -> None:
         """Warm water rises, so no sensor can for long be warmer than the one above it."""
         profile_c = tank_c.mean(axis=0)
         present = np.flatnonzero(np.isfinite(profile_c))
         self.blame *= _BLAME_KEPT
         if len(present) >= 2:
-            self.blame[present[_culprits(profile_c[present], tolerance_k)]] += 1
-        if len(present) >= 3 and len(present) == len(profile_c):
-            self._watch_ends(tank_c, tolerance_k)
+            self._blame_inversion(profile_c[present], present, tolerance_k)
+        if running and len(present) >= 3 and len(present) == len(profile_c):
+            self._watch_ends(profile_c, tolerance_k)
         self.odd = self.blame > np.where(self.odd, _BLAME_CLEARS, _BLAME_RAISES)
-        habit = (self.chances >= _HABIT_WINDOWS) & (self.agreements >= _HABIT_SHARE * self.chances)
-        self.odd |= habit & (self.missed_chances >= _OPEN_WINDOWS)
+        unusual = self.apart >= np.maximum(_APART_WINDOWS, 3 * self.longest_apart)
+        self.odd |= unusual & (self.watched - self.apart >= _HABIT_WINDOWS)
 
-    def _watch_ends(self, tank_c: NDArray[np.float64], tolerance_k: float) -> None:
-        """Too warm a top or too cold a bottom inverts nothing, but its gap no longer closes."""
-        gaps_k = np.abs(tank_c[:, :-1] - tank_c[:, 1:]).min(axis=0)
+    def _blame_inversion(
+        self, profile_c: NDArray[np.float64], sensors: NDArray[np.intp], tolerance_k: float
+    ) -> None:
+        """Of the worst inverted pair, blame the one without which the profile is in order."""
+        rises_k = profile_c[1:] - profile_c[:-1]
+        upper = int(rises_k.argmax())
+        if rises_k[upper] <= tolerance_k:
+            return
+        pair = sensors[upper : upper + 2]
+        if len(sensors) == 2:
+            self.blame[pair] += 1
+            return
+        others_k = np.diff([np.delete(profile_c, place) for place in (upper, upper + 1)])
+        in_order = others_k.max(axis=1) <= tolerance_k / 2
+        if in_order.sum() == 1:
+            self.blame[pair] = in_order * (self.blame[pair].sum() + 1)
+        else:
+            roughness_k = np.abs(others_k).sum(axis=1) - 10 * self.blame[pair]
+            self.blame[pair[roughness_k.argmin()]] += 1
+
+    def _watch_ends(self, profile_c: NDArray[np.float64], tolerance_k: float) -> None:
+        """Too warm a top or too cold a bottom inverts nothing, but stands apart for good."""
+        gaps_k = profile_c[:-1] - profile_c[1:]
         for end, inner in ((0, 1), (-1, -2)):
-            if gaps_k[inner] > tolerance_k / 2 or self.odd[inner]:
+            if self.blame[inner] > _BLAME_CLEARS:
                 continue
-            self.missed_chances[end] += 1
-            if gaps_k[end] < tolerance_k:
-                self.chances[end] += self.missed_chances[end]
-                self.agreements[end] += 1
-                self.missed_chances[end] = 0
-
-
-def _culprits(profile_c: NDArray[np.float64], tolerance_k: float) -> list[int]:
-    """Of the worst inverted pair, the sensor without which the profile is smoother."""
-    rises_k = profile_c[1:] - profile_c[:-1]
-    upper = int(rises_k.argmax())
-    if rises_k[upper] <= tolerance_k:
-        return []
-    pair = [upper, upper + 1]
-    if len(profile_c) == 2:
-        return pair
-    return [min(pair, key=lambda sensor: np.abs(np.diff(np.delete(profile_c, sensor))).sum())]
+            self.watched[end] += 1
+            if gaps_k[end] - max(gaps_k[inner], 0.0) > 1.5 * tolerance_k:
+                self.apart[end] += 1
+            else:
+                # A fault that has been mended is no habit to allow for.
+                habit = 0 if self.odd[end] else self.apart[end]
+                self.longest_apart[end], self.apart[end] = max(self.longest_apart[end], habit), 0

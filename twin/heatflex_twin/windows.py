@@ -25,6 +25,7 @@ WINDOW = np.dtype(
         ("demand_kwh", "f8"),
         ("above_room_kh", "f8"),
         ("rise_k", "f8"),
+        ("ends_rise_k", "f8", 2),  # Of top and bottom, beyond the mean's.
         ("power_rise_kw", "f8"),
         ("demand_rise_kw", "f8"),
         ("unseen_kwh2", "f8"),  # Variance of the energy that jumps between samples leave open.
@@ -124,6 +125,7 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     row["demand_kwh"] = weights_h @ drive.demand_kw if is_whole(rows.demand_kw) else np.nan
     row["above_room_kh"] = weights_h @ (course.mean_c - plant.room_c)
     row["rise_k"] = course.mean_c[-1] - course.mean_c[0] if sensed[0] and sensed[-1] else np.nan
+    row["ends_rise_k"] = [c[-1] - c[0] - row["rise_k"] for c in (course.top_c, course.bottom_c)]
     row["power_rise_kw"] = course.lagged_kw[-1] - course.lagged_kw[0]
     row["demand_rise_kw"] = drive.demand_kw[-1] - drive.demand_kw[0]
     jumps_kw = np.abs(drive.electric_kw[1:] - drive.electric_kw[:-1])
