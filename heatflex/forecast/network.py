@@ -89,7 +89,7 @@ class NetworkModel:
     def fit(self, past: DayTable) -> None:
         self._past = past
         today = past.first_day.toordinal() + past.days
-        if today - 1 in self._weights_by_day:
+        if max(self._weights_by_day, default=None) == today - 1:
             self._learn(past.days - 1, past.days)
         else:
             self._start()
