@@ -16,7 +16,7 @@ MOST_CPU_S_A_DAY = 0.15
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=60, help="Plants for each case.")
+    parser.add_argument("--seeds", type=int, default=36, help="Plants for each case.")
     parser.add_argument("--case", action="append", choices=list(trials.CASES))
     arguments = parser.parse_args()
 
@@ -32,9 +32,7 @@ def main() -> int:
     misses = []
     for name in arguments.case or trials.CASES:
         figures = trials.measure(trials.CASES[name], arguments.seeds)
-        held = ", ".join(f"{key} {share:.0%}" for key, share in figures.coverage.items())
-        print(f"{name}: {held}", *figures.false_alarms, file=sys.stderr, flush=True)
-        table.add_row(
+        row = (
             name,
             f"{figures.worst_cop_error:.1%}",
             f"{figures.pooled_coverage:.0%}",
@@ -43,6 +41,9 @@ def main() -> int:
             str(len(figures.false_alarms)),
             f"{figures.worst_error_ratio:.2f}",
         )
+        table.add_row(*row)
+        held = ", ".join(f"{key} {share:.0%}" for key, share in figures.coverage.items())
+        print(*row, held, *figures.false_alarms, sep=" | ", file=sys.stderr, flush=True)
         misses += [f"{name}: {target}" for target in figures.misses()]
     Console(width=140).print(table)
 

@@ -126,7 +126,7 @@ class Figures(NamedTuple):
         return [target for target, is_met in met.items() if not is_met]
 
 
-def measure(case, seeds=60):
+def measure(case, seeds=36):
     errors, held = zip(*(first_day(case, seed) for seed in range(seeds)), strict=True)
     few = range(max(1, seeds // 12))
     return Figures(

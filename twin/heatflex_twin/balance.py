@@ -179,7 +179,7 @@ class Balance:
 
     def cop_std(self, terms: Vector) -> float:
         """Under the conditions for which `law_terms` gave `terms`."""
-        return math.sqrt(max(terms @ self.covariance[LAW, LAW] @ terms, 0.0))
+        return math.sqrt(max(float(terms @ self.covariance[LAW, LAW] @ terms), 0.0))
 
     def meter_gain(self) -> Estimate:
         variance = self.covariance[METER_GAIN, METER_GAIN]

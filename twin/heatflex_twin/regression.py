@@ -56,7 +56,8 @@ def weigh(equations: Equations, noise: Vector, floor: Vector, covariance: Vector
         return Evidence(np.zeros_like(covariance), np.zeros(len(covariance)))
     sigmas = np.abs(misses) / np.sqrt(equations.variance(noise) + 2 * noise[0] ** 2)
     typical = np.partition(sigmas, rows // 2)[rows // 2] / 0.675
-    wild = sigmas > OUTLIER_SIGMAS * max(1.0, typical)
+    # Given enough windows, go by their typical miss: a few wild ones may have inflated `noise`.
+    wild = sigmas > OUTLIER_SIGMAS * max(1.0 if rows < 3 * _ROWS_TO_TUNE else 0.3, typical)
     equations = equations._replace(known_variance=equations.known_variance + wild * 4 * misses**2)
 
     both = np.column_stack([equations.slopes, misses])

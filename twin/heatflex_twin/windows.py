@@ -56,7 +56,7 @@ def fill(values: NDArray[np.float64], time_s: NDArray[np.float64], default: floa
 
 
 def is_whole(values: NDArray[np.float64]) -> bool:
-    return np.count_nonzero(np.isnan(values)) <= (1 - _LEAST_PRESENT) * len(values)
+    return int(np.count_nonzero(np.isnan(values))) <= (1 - _LEAST_PRESENT) * len(values)
 
 
 def drive_of(
@@ -113,7 +113,7 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     terms = law_terms(plant, course.bottom_c, load_kw, drive.outdoor_c)
     under_way_kwh = terms[:, [0, -1]] * course.lagged_kw[[0, -1]] * plant.heat_lag_s / 3600
     law_kwh = terms @ (weights_h * drive.electric_kw) + under_way_kwh[:, 0] - under_way_kwh[:, 1]
-    sensed = ~np.isnan(rows.tank_c).all(axis=1)
+    sensed = np.isfinite(rows.tank_c).sum(axis=1) > 0
     informed = is_whole(rows.electric_kw) and sensed.mean() >= _LEAST_PRESENT
     running = drive.electric_kw > 0
     row["law_kwh"] = law_kwh if informed else np.nan

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from heatflex.errors import InputError
-from heatflex_cli import options, reading
+from heatflex_cli import options
 from heatflex_cli.console import progress
+from heatflex_cli.groups import grouped, site_flags
+from heatflex_cli.reading import read_flags
+
+if TYPE_CHECKING:
+    from heatflex.series import ReadOptions
+    from heatflex.site import Site
 
 Log = Annotated[
     Path,
@@ -21,20 +27,9 @@ Log = Annotated[
 ]
 
 
+@grouped(site=site_flags, reading=read_flags)
 def calibrate(
-    log: Log,
-    out: options.Out,
-    site: options.SiteFile = None,
-    twin: options.TwinFile = None,
-    timezone: options.Timezone = None,
-    column: reading.Columns = None,
-    date_order: reading.DateOrder = None,
-    decimal: reading.Decimal = None,
-    stamps: reading.Stamps = None,
-    file_timezone: reading.FileTimezone = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
-    missing: reading.Missing = None,
+    site: Site, reading: ReadOptions, log: Log, out: options.Out, twin: options.TwinFile = None
 ) -> None:
     """Fit the twin to a plant log; write twin.json and report.html.
 
@@ -42,21 +37,16 @@ def calibrate(
     """
     from heatflex.report.calibration import write_calibration_report
     from heatflex.series import read_plant_log
-    from heatflex.site import load_site
     from heatflex.study.calibrate import calibrate_log
     from heatflex.twin import load_plant
     from heatflex_twin.heat_pump import cop_at
 
-    settings = load_site(site, timezone)
-    earlier = load_plant(settings, twin) if twin else None
-    how = reading.read_options(
-        column, date_order, decimal, stamps, file_timezone, encoding, sheet, missing
-    )
-    table = read_plant_log(log, settings.zone, how)
+    earlier = load_plant(site, twin) if twin else None
+    table = read_plant_log(log, site.zone, reading)
     options.prepare_out(out)
     try:
         with progress("Calibrating") as advance:
-            calibration = calibrate_log(settings, table, advance)
+            calibration = calibrate_log(site, table, advance)
     except InputError as error:
         raise InputError(f"{log}: {error}") from None
     calibration.twin.write(out / "twin.json")
@@ -65,7 +55,7 @@ def calibrate(
     cop, fit = calibration.twin.uncertainty["cop"], calibration.fit
     print(f"COP {cop.value:.2f} (90 %: {cop.low:.2f} to {cop.high:.2f})")
     if earlier:
-        now = calibration.twin.plant(settings)
+        now = calibration.twin.plant(site)
         then = cop_at(earlier, now.cop_reference_c, now.cop_reference_kw, now.source_reference_c)
         print(f"Under the same conditions, {twin} had {then:.2f}")
     if fit.error_4h_k is not None:
