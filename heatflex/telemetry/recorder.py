@@ -52,6 +52,11 @@ class Recorder:
 
     def offer(self, offer: Offer) -> None:
         """What was offered, beside the forecast that it was made on."""
+        # Heard again after a restart, it comes without that forecast.
+        seen = {"start_s": offer.start.timestamp(), "reserve_kw": list(offer.reserve_kw)}
+        if self.spool.notes["offer"].get(0) == seen:
+            return
+        self.spool.note("offer", 0, seen)
         columns = {"reserve_kw": offer.reserve_kw}
         if self._forecast and self._forecast.start == offer.start:
             columns["demand_kw"] = self._forecast.heat_kw[: len(offer.reserve_kw)]
@@ -101,7 +106,7 @@ class Recorder:
         before = self._written.get("mode")
         if self._is_news("mode", time_s, fields):
             changed = before is None or before[1] != fields
-            self._add("mode", time_s, {**fields, "changed": changed})
+            self._add("mode", time_s, {**fields, "changed": changed or None})
         self._ledger.decide(time_s, mode=mode)
 
     def health(self, agent: str, time_s: float, problems: Sequence[str]) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from heatflex.messages import Plan
 from heatflex.site import Site
 from heatflex.study.inputs import SIGNAL_STEP_S
 from heatflex.study.results import TRACE, TRACKING
-from heatflex.study.simulation import Simulation
 from heatflex.telemetry.courier import Courier
 from heatflex.telemetry.database import Database, UnavailableError
 from heatflex.telemetry.queries import filled_in, of_site
@@ -30,6 +29,9 @@ from heatflex.telemetry.rollup import HOUR_S
 from heatflex.telemetry.spool import Spool
 from heatflex_twin.plant import TRUTH
 from heatflex_twin.readings import Readings
+
+if TYPE_CHECKING:
+    from heatflex.study.simulation import Simulation
 
 log = logging.getLogger(__name__)
 

@@ -12,6 +12,7 @@ from heatflex.errors import InputError
 from heatflex_cli import options
 from heatflex_cli.console import progress
 from heatflex_cli.groups import grouped, site_flags
+from heatflex_cli.influx import ReadFrom, history_or_files
 from heatflex_cli.reading import read_flags
 
 if TYPE_CHECKING:
@@ -35,10 +36,11 @@ Compare = Annotated[
 def backtest(
     site: Site,
     reading: ReadOptions,
-    demand: Annotated[Path, options.DEMAND],
     start: Annotated[str, options.START],
     days: options.Days,
     out: options.Out,
+    demand: Annotated[Path | None, options.DEMAND] = None,
+    influx: ReadFrom = None,
     model: ModelName = None,
     compare: Compare = None,
     demand_scale: options.DemandScale = 1.0,
@@ -58,12 +60,16 @@ def backtest(
         from heatflex.twin import load_plant
 
         load_plant(site, twin)  # No forecast depends on it, but a wrong path should not pass.
-    table = read_demand(demand, site.zone, reading)
+    if history := history_or_files(site, influx, demand=demand):
+        table, source = history.demand(first_day, days), history.source
+    else:
+        assert demand
+        table, source = read_demand(demand, site.zone, reading), str(demand)
     table = table.assign(heat_kw=table["heat_kw"] * demand_scale)
     options.prepare_out(out)
     others = [*(compare or ()), *ALWAYS_COMPARED]
     with progress("Forecasting") as advance:
-        result = study.backtest(site, table, first_day, days, others, str(demand), advance)
+        result = study.backtest(site, table, first_day, days, others, source, advance)
     _write(result, out)
 
 

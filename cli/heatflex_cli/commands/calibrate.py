@@ -11,6 +11,7 @@ from heatflex.errors import InputError
 from heatflex_cli import options
 from heatflex_cli.console import progress
 from heatflex_cli.groups import grouped, site_flags
+from heatflex_cli.influx import ReadFrom, history_or_files
 from heatflex_cli.reading import read_flags
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from heatflex.site import Site
 
 Log = Annotated[
-    Path,
+    Path | None,
     typer.Option(
         "--log",
         help="The plant's log: timestamp, electric_kw, demand_kw, tank_1_c to tank_N_c from the "
@@ -29,7 +30,14 @@ Log = Annotated[
 
 @grouped(site=site_flags, reading=read_flags)
 def calibrate(
-    site: Site, reading: ReadOptions, log: Log, out: options.Out, twin: options.TwinFile = None
+    site: Site,
+    reading: ReadOptions,
+    out: options.Out,
+    log: Log = None,
+    influx: ReadFrom = None,
+    start: Annotated[str | None, options.START] = None,
+    days: Annotated[int, typer.Option("--days", min=1, help="Days to take from --influx.")] = 7,
+    twin: options.TwinFile = None,
 ) -> None:
     """Fit the twin to a plant log; write twin.json and report.html.
 
@@ -42,15 +50,23 @@ def calibrate(
     from heatflex_twin.heat_pump import cop_at
 
     earlier = load_plant(site, twin) if twin else None
-    table = read_plant_log(log, site.zone, reading)
+    history = history_or_files(site, influx, log=log)
+    if bool(history) != bool(start):
+        raise InputError("Give --start with --influx, and not with --log, which is used whole.")
+    if history and start:
+        table = history.plant_log(options.parse_start(start), days)
+        source = name = history.source
+    else:
+        assert log
+        table, source, name = read_plant_log(log, site.zone, reading), str(log), log.name
     options.prepare_out(out)
     try:
         with progress("Calibrating") as advance:
             calibration = calibrate_log(site, table, advance)
     except InputError as error:
-        raise InputError(f"{log}: {error}") from None
+        raise InputError(f"{source}: {error}") from None
     calibration.twin.write(out / "twin.json")
-    write_calibration_report(calibration, out / "report.html", log.name)
+    write_calibration_report(calibration, out / "report.html", name)
 
     cop, fit = calibration.twin.uncertainty["cop"], calibration.fit
     print(f"COP {cop.value:.2f} (90 %: {cop.low:.2f} to {cop.high:.2f})")

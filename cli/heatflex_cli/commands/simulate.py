@@ -10,7 +10,7 @@ import typer
 from heatflex_cli import options
 from heatflex_cli.console import progress
 from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
-from heatflex_cli.influx import WriteTo, with_influx
+from heatflex_cli.influx import WriteTo, for_a_twin
 from heatflex_cli.runs import play_and_write, print_summary
 
 if TYPE_CHECKING:
@@ -41,7 +41,8 @@ def simulate(
     if influx is None:
         play_and_write(site, inputs, days, twin, seed, out)
     else:
-        _play_and_record(with_influx(site, influx), inputs, days, twin, seed, out)
+        site = for_a_twin(site, influx, inputs.day_start(), inputs.day_start(days))
+        _play_and_record(site, inputs, days, twin, seed, out)
 
 
 def _play_and_record(
@@ -49,11 +50,10 @@ def _play_and_record(
 ) -> None:
     from heatflex.study.output import write_results
     from heatflex.study.simulation import Simulation
-    from heatflex.telemetry.simulated import record, recording, require_free
+    from heatflex.telemetry.simulated import record, recording
     from heatflex.twin import load_plant
 
     simulation = Simulation(site, inputs, load_plant(site, twin), seed)
-    require_free(site, inputs.day_start(), inputs.day_start(days))
     options.prepare_out(out)
     with recording(site, out) as recorder:
         record(simulation, recorder)
