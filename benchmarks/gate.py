@@ -6,6 +6,7 @@ since the rest could not alter that verdict.
 
 from __future__ import annotations
 
+import argparse
 import os
 import sys
 import time
@@ -29,26 +30,31 @@ TARGET_CPU_S = 360.0
 HARMFUL = (
     "tracker.kp=200",
     "tank.volume_l=11000",
-    "tracker.ki=0",
     "tank.min_c=22",
-    "planner.slack_cost=0.01",
     "planner.reserve_benefit=0",
     "heat_pump.start_hold_s=0",
     "heat_pump.cop=5 calibration.cop=fixed",
-    "planner.heat_error_bound_kw=0 planner.mean_signal_bound=0",
 )
+HARMFUL_TO = {
+    "affine": (
+        "tracker.ki=0",
+        "planner.slack_cost=0.01",
+        "planner.heat_error_bound_kw=0 planner.mean_signal_bound=0",
+    ),
+    "adaptive": ("planner.comfort_risk_kh_per_day=10", "reserve.max_kw=0.6"),
+}
 HARMLESS = (
     "tracker.kp=2",
     "tank.volume_l=2250",
     "tracker.kp=2.2",
     "heat_pump.cop=3.6",
     "planner.solver=highs",
-    "planner.slack_cost=5.5",
 )
 
 
-def sonderborg() -> Trial:
-    site, data = load_site(timezone="Europe/Copenhagen"), SHARED / "data"
+def sonderborg(policy: str) -> Trial:
+    site = changed_site(load_site(timezone="Europe/Copenhagen"), [f"planner.policy={policy}"])
+    data = SHARED / "data"
     demand = data / "demand" / "sonderborg.csv"
     inputs = read_inputs(demand, data / "signal", date(2011, 2, 1), site.zone, 0.4626)
     return plan_trial(site, inputs, inputs.day_start(2))
@@ -81,12 +87,15 @@ def grounds(verdict: Verdict) -> str:
 
 
 def main() -> int:
-    trial = sonderborg()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--policy", choices=list(HARMFUL_TO), default="adaptive")
+    policy = parser.parse_args().policy
+    trial = sonderborg(policy)
     began_s = time.process_time()
     before = [play(trial, (trial.site, scenario)) for scenario in trial.scenarios]
     both_sides_s = 2 * (time.process_time() - began_s)
     table, misjudged = Table("Change", "Meant as", "Verdict", "Runs", "Grounds"), 0
-    for change in (*HARMFUL, *HARMLESS):
+    for change in (*HARMFUL, *HARMFUL_TO[policy], *HARMLESS):
         print(f"Trying {change}", file=sys.stderr)
         verdict = verdict_on(trial, before, change)
         misjudged += verdict.accepted != (change in HARMLESS)

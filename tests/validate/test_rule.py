@@ -37,7 +37,7 @@ def test_every_reason_can_name_a_key_that_exists():
 def test_a_gain_elsewhere_buys_no_loss_of_comfort():
     verdict = judged({"all": {"net_cost_per_day": 100, "score": 1.0, "unserved_share": 0.02}})
     assert verdict.reasons == (
-        "Unserved heat goes from 0.00 to 2.00 %: worse by 2.00 (90 % interval 2.00 to 2.00), "
+        "Unserved heat went from 0.00 to 2.00 %: worse by 2.00 (90 % interval 2.00 to 2.00), "
         "where gate.unserved_share allows 0.10.",
     )
 

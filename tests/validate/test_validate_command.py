@@ -8,7 +8,9 @@ import pytest
 from heatflex.site import load_site
 from heatflex.study.output import write_table
 from heatflex.study.validate import trial
+from heatflex.study.validate.candidate import changes_between
 from heatflex.study.validate.verdict import require_accepted
+from heatflex_cli.commands.validate import settings_flags
 from tests.browser import chromium, opened
 from tests.validate.trials import short_trial
 
@@ -42,7 +44,7 @@ def _half_an_hour_of_three_scenarios(request, monkeypatch):
 def test_a_wild_gain_is_rejected_in_words_in_a_file_and_on_a_page(heatflex, flags, tmp_path):
     outcome = heatflex(*flags, "--change", "tracker.kp=200", "--workers", 2, "--out", tmp_path)
     assert outcome.code == 1
-    assert "Compressor travel goes from" in outcome.out
+    assert "Compressor travel went from" in outcome.out
     verdict = json.loads((tmp_path / "verdict.json").read_text("utf-8"))
     assert verdict["accepted"] is False
     assert verdict["changes"] == [{"key": "tracker.kp", "current": 2, "candidate": 200}]
@@ -64,6 +66,17 @@ def test_an_accepted_change_leaves_a_site_file_that_its_verdict_accepts(heatflex
         assert (tmp_path / name).read_bytes() == (tmp_path / "a" / name).read_bytes()
 
 
+def test_without_a_site_a_candidate_changes_only_the_keys_that_it_names(tmp_path):
+    path = tmp_path / "candidate.toml"
+    for text, keys in (
+        ("[tracker]\nkp = 3\n", ["tracker.kp"]),
+        ('[planner]\npolicy = "affine"\n', ["planner.policy"]),
+    ):
+        path.write_text(text)
+        sides = settings_flags(path, timezone="Europe/Oslo")
+        assert [change.key for change in changes_between(*sides)] == keys
+
+
 @pytest.mark.parametrize(
     ("more", "message"),
     [
@@ -82,6 +95,7 @@ def test_bad_input_is_no_rejection(heatflex, flags, tmp_path, more, message):
 
 @pytest.mark.acceptance
 @pytest.mark.timeout(1800)
+@pytest.mark.parametrize("policy", ["adaptive", "affine"])
 @pytest.mark.parametrize(
     ("change", "code", "words"),
     [
@@ -91,11 +105,13 @@ def test_bad_input_is_no_rejection(heatflex, flags, tmp_path, more, message):
     ],
 )
 def test_two_days_of_sonderborg_tell_harm_from_none(
-    heatflex, shared, tmp_path, change, code, words
+    heatflex, shared, tmp_path, policy, change, code, words
 ):
+    (tmp_path / "site.toml").write_text(f'[planner]\npolicy = "{policy}"\n')
     outcome = heatflex(
         *("validate", "--demand", shared / "data/demand/sonderborg.csv", "--demand-scale", 0.4626),
         *("--signal", shared / "data/signal", "--timezone", "Europe/Copenhagen"),
+        *("--site", tmp_path / "site.toml"),
         *("--start", "2011-02-01", "--days", 2, "--change", change, "--out", tmp_path),
     )
     assert outcome.code == code

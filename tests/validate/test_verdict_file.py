@@ -38,7 +38,7 @@ def test_a_verdict_holds_for_no_other_candidate_settings_or_twin(path, tmp_path)
 
 def test_a_rejection_is_passed_on_with_its_reasons(path):
     made_up_verdict(Site(), CANDIDATE, accepted=False).write(path)
-    with pytest.raises(InputError, match=r"rejects this candidate\. Score goes from 0\.900"):
+    with pytest.raises(InputError, match=r"rejects this candidate\. Score went from 0\.900"):
         require_accepted(path, CANDIDATE)
 
 

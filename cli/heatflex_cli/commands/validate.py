@@ -40,12 +40,20 @@ def settings_flags(
 ) -> tuple[Site, Site]:
     """The current settings and the candidate."""
     from heatflex.site import load_site
+    from heatflex.site.file import read_toml
     from heatflex.study.validate.candidate import changed_site
 
     if bool(candidate) == bool(change):
         raise InputError("Give either --candidate FILE or --change KEY=VALUE.")
     site = load_site(site_file, timezone)
-    return site, changed_site(site, change) if change else load_site(candidate, timezone)
+    if change:
+        return site, changed_site(site, change)
+    proposed = load_site(candidate, timezone)
+    # Without --site the policy is the newest, while a file that is silent means the paper's.
+    # That difference is no change that the candidate's author asked for.
+    if site_file is None and candidate and "policy" not in read_toml(candidate).get("planner", {}):
+        site = changed_site(site, [f"planner.policy={proposed.planner.policy}"])
+    return site, proposed
 
 
 @grouped(settings=settings_flags, reading=read_flags)

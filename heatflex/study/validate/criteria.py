@@ -157,7 +157,7 @@ def compare(criterion: Criterion, gate: Gate, scenarios: Sequence[Pair]) -> Find
         interval = f" (90 % interval {number(low)} to {number(high)})"
     if worse_by > limit + _ROUNDING:
         reason = (
-            f"{criterion.label} goes from {number(current)} to {amount(candidate)}: worse by "
+            f"{criterion.label} went from {number(current)} to {amount(candidate)}: worse by "
             f"{number(worse_by)}{interval}, where gate.{criterion.key} allows {number(limit)}."
         )
     doubt = ""
@@ -180,7 +180,7 @@ def _alone(criterion: Criterion, gate: Gate, outliers: list[Difference]) -> str:
     worst = max(outliers, key=lambda each: each.worse_by)
     number, allowed = criterion.number, gate.single_scenario_factor * worst.limit
     return (
-        f"{criterion.label} goes from {number(worst.current)} to "
+        f"{criterion.label} went from {number(worst.current)} to "
         f'{criterion.amount(worst.candidate)} in the scenario "{worst.scenario.name}": worse by '
         f"{number(worst.worse_by)}, where gate.{criterion.key} allows one scenario "
         f"{number(allowed)}."
