@@ -40,9 +40,8 @@ class Trace:
         steps_s = np.sort(np.diff(stamps[:16])) / ticks_per_s
         if len(steps_s) and steps_s[0] <= 0:
             raise ValueError("History and weather need times that rise.")
-        lone_step_s = ((index[0] + index.freq) - index[0]).total_seconds() if index.freq else None
-        step_s = steps_s[len(steps_s) // 2] if len(steps_s) else lone_step_s or INTERVAL_S
-        return cls(stamps, np.asarray(series, dtype=float), ticks_per_s, float(step_s))
+        step_s = steps_s[len(steps_s) // 2] if len(steps_s) else _lone_step_s(index)
+        return cls(stamps, series.to_numpy(float), ticks_per_s, float(step_s))
 
     def ended_by(self, time_s: float) -> Trace:
         """The rows whose interval is over at `time_s`."""
@@ -91,6 +90,10 @@ class Known:
 
     def since(self, time_s: float) -> Known:
         return Known(self.heat_kw.after(time_s), self.outdoor_c.after(time_s))
+
+
+def _lone_step_s(index: pd.DatetimeIndex) -> float:
+    return ((index[0] + index.freq) - index[0]).total_seconds() if index.freq else INTERVAL_S
 
 
 def mean_powers(power: Trace, edges_s: Floats) -> Floats:
