@@ -5,12 +5,13 @@ Each tuple has one entry a quarter-hour, from `start`.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from datetime import datetime, timezone
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict
 
-from heatflex.intervals import intervals_between
+from heatflex.intervals import INTERVAL, intervals_between
 
 UtcTime = Annotated[AwareDatetime, AfterValidator(lambda time: time.astimezone(timezone.utc))]
 PlanStatus = Literal["optimal", "feasible", "fallback"]
@@ -40,6 +41,9 @@ class Forecast(Message):
     """With `low_kw`, the 90 % interval around `heat_kw`."""
     outdoor_c: tuple[float, ...] = ()
     """The weather forecast used; empty without one."""
+    electricity_per_mwh: tuple[float, ...] = ()
+    reserve_per_mwh: tuple[float, ...] = ()
+    """The prices as far as they are known; empty where the site's flat ones hold."""
     model: str = "given"
     history_days: float = 0.0
     warnings: tuple[str, ...] = ()
@@ -96,23 +100,53 @@ class Outlook(Message):
 
 
 class Offer(Message):
-    """Symmetric reserves, as offered or as awarded."""
+    """Reserves, as offered or as awarded."""
 
     start: UtcTime
     reserve_kw: tuple[float, ...]
+    skew_kw: tuple[float, ...] = ()
+    """Where up and down are sold apart: the plant can consume `reserve_kw + skew_kw` more, and
+    `reserve_kw - skew_kw` less. Empty for a symmetric reserve."""
     on: tuple[bool, ...] = ()
     """The bid's own on/off plan, from which the dispatcher's first solve starts."""
+    peak_kw: float = 0.0
+    """The month's highest power that the bids have allowed for, under a peak charge."""
     status: PlanStatus = "optimal"
     outlook: Outlook | None = None
     warnings: tuple[str, ...] = ()
 
+    @property
+    def end(self) -> datetime:
+        return self.start + len(self.reserve_kw) * INTERVAL
+
     def reserves_from(self, start: datetime, count: int) -> tuple[float, ...]:
         """The reserves of `count` intervals from `start`; zero outside the offer."""
-        first = intervals_between(self.start, start)
-        return tuple(
-            self.reserve_kw[index] if 0 <= index < len(self.reserve_kw) else 0.0
-            for index in range(first, first + count)
+        return self._from(self.reserve_kw, start, count)
+
+    def skews_from(self, start: datetime, count: int) -> tuple[float, ...]:
+        return self._from(self.skew_kw, start, count)
+
+    def since(self, start: datetime) -> Offer:
+        """Without the intervals before `start`."""
+        past = max(0, intervals_between(self.start, start))
+        ahead = {name: getattr(self, name)[past:] for name in ("reserve_kw", "skew_kw", "on")}
+        return self.model_copy(update={"start": self.start + past * INTERVAL, **ahead})
+
+    def awarded(self, shares: Sequence[float]) -> Offer:
+        """The part that the market took: a share from 0 to 1 of each interval."""
+        return self.model_copy(
+            update={
+                name: tuple(
+                    kw * share for kw, share in zip(getattr(self, name), shares, strict=False)
+                )
+                for name in ("reserve_kw", "skew_kw")
+            }
         )
+
+    def _from(self, values: tuple[float, ...], start: datetime, count: int) -> tuple[float, ...]:
+        first = intervals_between(self.start, start)
+        indexes = range(first, first + count)
+        return tuple(values[index] if 0 <= index < len(values) else 0.0 for index in indexes)
 
 
 class Plan(Message):
@@ -125,6 +159,9 @@ class Plan(Message):
     recourse_kw: tuple[float, ...]
     cost: float
     status: PlanStatus
+    skew_kw: tuple[float, ...] = ()
+    peak_kw: float = 0.0
+    """Both as in `Offer`."""
     withdrawn_kw: float = 0.0
     """Reserve of the first interval that was awarded and is given up."""
     outlook: Outlook | None = None
@@ -136,7 +173,9 @@ class Plan(Message):
         return Offer(
             start=self.start,
             reserve_kw=self.reserve_kw,
+            skew_kw=self.skew_kw,
             on=self.on,
+            peak_kw=self.peak_kw,
             status=self.status,
             outlook=self.outlook,
             warnings=self.warnings,

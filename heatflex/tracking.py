@@ -69,6 +69,7 @@ class Schedule(NamedTuple):
     on: NDArray[np.bool_]
     base_kw: NDArray[np.float64]
     reserve_kw: NDArray[np.float64]
+    skew_kw: NDArray[np.float64]
 
 
 class Command(NamedTuple):
@@ -76,6 +77,7 @@ class Command(NamedTuple):
     """The set point in whole percent; 0 for off."""
     base_kw: float
     reserve_kw: float
+    """In the direction that the signal asks for."""
     target_kw: float
 
 
@@ -91,10 +93,12 @@ def control(
 ) -> float:
     """One step: update `state` and return the speed set point. A missing input is NaN."""
     _notice_switch(settings, state, time_s, speed_pct)
+    request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
     index = math.floor((time_s - schedule.start_s) / INTERVAL_S)
     if 0 <= index < len(schedule.on):
         wanted = schedule.on[index]
-        state.base_kw, state.reserve_kw = schedule.base_kw[index], schedule.reserve_kw[index]
+        state.base_kw = schedule.base_kw[index]
+        state.reserve_kw = _reserve_kw(schedule, index, request)
     else:
         wanted = _thermostat(settings, state, tank_c)
     _switch(settings, state, time_s, wanted or _starts_early(settings, schedule, time_s, index))
@@ -102,13 +106,16 @@ def control(
     if not state.on:
         state.target_kw = 0.0
         return 0.0
-    request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
     # Equation 1. Before an early start's interval, or held on by the minimum time, it idles.
     state.target_kw = state.base_kw + request * state.reserve_kw if wanted else settings.min_kw
     if not settings.feeds_forward:
         return _pi(settings, state, electric_kw, speed_pct)
     aim_kw = state.target_kw + _coming_step_kw(settings, schedule, time_s, index, request)
     return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
+
+
+def _reserve_kw(schedule: Schedule, index: int, request: float) -> float:
+    return schedule.reserve_kw[index] + np.sign(request) * schedule.skew_kw[index]
 
 
 def _notice_switch(settings: Settings, state: Any, time_s: float, speed_pct: float) -> None:
@@ -177,8 +184,8 @@ def _coming_step_kw(
         return 0.0
     if schedule.start_s + following * INTERVAL_S - time_s > settings.response_s:
         return 0.0
-    now_kw = schedule.base_kw[index] + request * schedule.reserve_kw[index]
-    next_kw = schedule.base_kw[following] + request * schedule.reserve_kw[following]
+    now_kw = schedule.base_kw[index] + request * _reserve_kw(schedule, index, request)
+    next_kw = schedule.base_kw[following] + request * _reserve_kw(schedule, following, request)
     return next_kw - max(now_kw, settings.min_kw)
 
 
@@ -220,7 +227,7 @@ def _within_limits(settings: Settings, speed_pct: float) -> float:
 
 
 HELPERS = (
-    *(_notice_switch, _thermostat, _starts_early, _switch, _pi),
+    *(_reserve_kw, _notice_switch, _thermostat, _starts_early, _switch, _pi),
     *(_coming_step_kw, _feed_forward, _mapped_kw, _fading, _within_limits),
 )
 """What has to be compiled along with `control`."""
@@ -252,13 +259,14 @@ class Tracker:
         )
         self.state = np.zeros(1, _STATE).view(np.recarray)
         self.state[0].switched_s = -math.inf
-        self.schedule = Schedule(0.0, 0, np.zeros(0, bool), np.zeros(0), np.zeros(0))
+        self.schedule = Schedule(0.0, 0, np.zeros(0, bool), *np.zeros((3, 0)))
+        self._takes_plans = site.planner.policy != "thermostat"
 
     def follow(self, plan: Plan) -> None:
         """Let `plan` take over from its start. One older than the plan in force is ignored."""
         old = self.schedule
         first = round((plan.start.timestamp() - old.start_s) / INTERVAL_S)
-        if first < old.firm_index:
+        if first < old.firm_index or not self._takes_plans:
             return
         if plan.power_map_kw and plan.power_map_kw[0] < plan.power_map_kw[1]:
             low_kw, high_kw = plan.power_map_kw
@@ -272,6 +280,7 @@ class Tracker:
             on=np.concatenate([old.on[kept], np.array(plan.on, bool)]),
             base_kw=np.concatenate([old.base_kw[kept], plan.base_kw]),
             reserve_kw=np.concatenate([old.reserve_kw[kept], plan.reserve_kw]),
+            skew_kw=np.concatenate([old.skew_kw[kept], plan.skew_kw or [0.0] * len(plan.on)]),
         )
 
     def step(

@@ -5,9 +5,18 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_type_hints
 
-from heatflex_cli.options import PolicyName, SiteFile, Timezone
+from heatflex_cli.options import (
+    PolicyName,
+    Prices,
+    ProductName,
+    ReplayPrices,
+    ReservePrices,
+    SiteFile,
+    Timezone,
+)
 from heatflex_cli.reading import read_flags as read_flags
 
 if TYPE_CHECKING:
@@ -47,7 +56,7 @@ def _flags(function: Callable[..., Any], *left_out: str) -> list[inspect.Paramet
     ]
     # Only these hints are resolved: the others name types whose import is put off.
     holder = type("Hints", (), {"__annotations__": {p.name: p.annotation for p in parameters}})
-    hints = get_type_hints(holder, function.__globals__, {}, include_extras=True)
+    hints = get_type_hints(holder, inspect.unwrap(function).__globals__, {}, include_extras=True)
     return [p.replace(kind=p.KEYWORD_ONLY, annotation=hints[p.name]) for p in parameters]
 
 
@@ -58,9 +67,33 @@ def site_flags(site_file: SiteFile = None, timezone: Timezone = None) -> Site:
 
 
 def site_and_policy_flags(
-    site_file: SiteFile = None, timezone: Timezone = None, policy: PolicyName = None
+    site_file: SiteFile = None,
+    timezone: Timezone = None,
+    policy: PolicyName = None,
+    product: ProductName = None,
+    prices: Prices = None,
+    reserve_prices: ReservePrices = None,
+    replay_prices: ReplayPrices = False,
 ) -> Site:
+    from heatflex.market.product import product_of
     from heatflex.site import change_site
 
     site = site_flags(site_file, timezone)
-    return change_site(site, {"planner.policy": policy}, "--policy") if policy else site
+    is_file = product is not None and product.lower().endswith(".toml")
+    given = {
+        "--policy": ("planner.policy", policy),
+        "--product": (
+            "market.product",
+            str(Path(product).resolve()) if product and is_file else product,
+        ),
+        "--prices": ("market.electricity_prices", prices and str(prices.resolve())),
+        "--reserve-prices": (
+            "market.reserve_prices",
+            reserve_prices and str(reserve_prices.resolve()),
+        ),
+        "--replay-prices": ("market.replay_prices", replay_prices),
+    }
+    for flag, (key, value) in given.items():
+        site = change_site(site, {key: value}, flag) if value else site
+    product_of(site)  # A bad product is refused before any work is done.
+    return site

@@ -12,7 +12,8 @@ from typer import Option
 from heatflex.errors import InputError
 
 SiteFile = Annotated[
-    Path | None, Option("--site", help="The site file.", show_default="the reference plant")
+    Path | None,
+    Option("--site", help="The site file.", show_default="a new site, as `init` writes it"),
 ]
 TwinFile = Annotated[
     Path | None,
@@ -25,10 +26,21 @@ Seed = Annotated[int, Option("--seed", min=0, help="Seed of the sensor noise.")]
 PolicyName = Annotated[
     str | None, Option("--policy", help="How to bid and dispatch.", show_default="the site's")
 ]
+ProductName = Annotated[
+    str | None,
+    Option("--product", help="paper, pjm, fcr, afrr, fcr-n, or a file.", show_default="the site's"),
+]
+Prices = Annotated[Path | None, Option("--prices", help="Electricity prices by interval.")]
+ReservePrices = Annotated[Path | None, Option("--reserve-prices", help="Reserve pay by interval.")]
+ReplayPrices = Annotated[
+    bool, Option("--replay-prices", help="Lay the price files' days over the run's days.")
+]
 DemandScale = Annotated[float, Option("--demand-scale", help="Factor on the heat demand.")]
 
 DEMAND = Option("--demand", help="Heat demand, with outdoor temperature if there is one.")
-SIGNAL = Option("--signal", help="Regulation signal: a file, or a folder of files.")
+SIGNAL = Option(
+    "--signal", help="Regulation signal, or grid frequency for FCR: a file or a folder."
+)
 START = Option("--start", metavar="DATE", help="First local day, as YYYY-MM-DD.")
 
 

@@ -14,11 +14,6 @@ _KEPT_INTERVALS = 14 * 96
 _LONGEST_SUM = 8
 
 
-def inside_sign(operator_signal: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The operator's +1 asks a load to consume less; inside, +1 means consume more."""
-    return 0.0 - operator_signal
-
-
 class SignalMonitor:
     """Keeps a few figures for each quarter-hour of the last two weeks, never the sequence."""
 

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import logging
+from datetime import datetime
 
 import numpy as np
 
 from heatflex.intervals import intervals_between, intervals_to_midnight
+from heatflex.market.product import speed_warnings
 from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.fallback import safe_plan
-from heatflex.planning.problem import (
-    Flags,
-    Problem,
-    Solution,
-    in_blocks,
-    in_clock_blocks,
-    pose,
-)
+from heatflex.planning.posing import in_blocks, in_clock_blocks, pose
+from heatflex.planning.problem import Flags, Problem, Solution
 from heatflex.site import Site
 
 log = logging.getLogger(__name__)
@@ -43,6 +39,11 @@ class _Planner:
         has_learned = bool(forecast.day_ahead_std_kw) and forecast.history_days >= _LEARNING_DAYS
         return self.site.planner.policy == "adaptive" and has_learned
 
+    def thermostat_plan(self, forecast: Forecast, state: PlantState, intervals: int) -> Plan:
+        """About what a thermostat will do. It offers nothing; the tracker does not follow it."""
+        plan = safe_plan(self.site, forecast, state, intervals=intervals)
+        return plan.model_copy(update={"status": "feasible", "warnings": ()})
+
 
 class Bidder(_Planner):
     """Level 1: which reserves to offer."""
@@ -53,21 +54,37 @@ class Bidder(_Planner):
         state: PlantState,
         signal: SignalStatistics | None = None,
         intervals: int | None = None,
+        award: Offer | None = None,
+        offer_from: datetime | None = None,
     ) -> Plan:
-        """Bid from the forecast's start up to midnight, or for `intervals` quarter-hours."""
-        site = self.site
-        count = intervals or intervals_to_midnight(forecast.start, site.zone)
+        """Plan from the forecast's start up to midnight, or for `intervals` quarter-hours.
+
+        Before `offer_from`, the plan holds what `award` has already committed it to.
+        `plan.as_offer().since(offer_from)` is then the new offer.
+        """
+        site, start = self.site, forecast.start
+        count = intervals or intervals_to_midnight(start, site.zone)
+        open_from = intervals_between(start, offer_from or start)
+        if site.planner.policy == "thermostat":
+            return self.thermostat_plan(forecast, state, count)
         try:
             if self.adapts(forecast):
                 from heatflex.planning.adaptive.policy import bid
 
-                return bid(site, forecast, state, signal or SignalStatistics(), count)
-            problem = in_blocks(pose(site, forecast, state, count), site, state.running)
-            warnings = [LITTLE_HISTORY] if site.planner.policy == "adaptive" else []
-            return self.solve(problem).as_plan(problem, forecast.start, warnings=warnings)
+                signal = signal or SignalStatistics()
+                plan = bid(site, forecast, state, signal, award, slice(open_from, count))
+            else:
+                free = pose(site, forecast, state, count, award)
+                # A bid over given rows has no place in a day: its blocks count from the first row.
+                on_its_own = intervals is not None and offer_from is None
+                free = in_blocks(free, site) if on_its_own else in_clock_blocks(free, site, start)
+                problem = free.holding(award, start, open_from)
+                warnings = [LITTLE_HISTORY] if site.planner.policy == "adaptive" else []
+                plan = self.solve(problem).as_plan(problem, start, warnings=warnings)
         except Exception as error:  # Whatever went wrong, the building needs a plan.
             log.debug("The bid failed.", exc_info=True)
             return safe_plan(site, forecast, state, None, _cause(error), count)
+        return plan.model_copy(update={"warnings": (*speed_warnings(site), *plan.warnings)})
 
 
 class Dispatcher(_Planner):
@@ -85,6 +102,8 @@ class Dispatcher(_Planner):
         """Plan from the forecast's start up to midnight."""
         award = award or Offer(start=forecast.start, reserve_kw=())
         count = intervals_to_midnight(forecast.start, self.site.zone)
+        if self.site.planner.policy == "thermostat":
+            return self.thermostat_plan(forecast, state, count)
         try:
             if self.adapts(forecast):
                 from heatflex.planning.adaptive.policy import dispatch
@@ -101,20 +120,19 @@ class Dispatcher(_Planner):
     def _dispatch_robustly(
         self, forecast: Forecast, state: PlantState, award: Offer, count: int
     ) -> Plan:
-        site = self.site
-        free = in_clock_blocks(pose(site, forecast, state, count), site, forecast, state.running)
-        awarded_kw = np.array(award.reserves_from(forecast.start, count))
-        problem = free.with_reserves(awarded_kw)
+        site, start = self.site, forecast.start
+        free = in_clock_blocks(pose(site, forecast, state, count, award), site, start)
+        problem = free.holding(award, start)
         solution = self.solve(problem, self._last_switches(forecast, award, count))
 
         # Comfort outranks reserves.
         outside_k = _outside_in_first_block_k(problem, solution)
-        if awarded_kw.any() and outside_k > site.planner.withdraw_margin_k:
-            unbound = free.with_reserves(np.zeros(count))
+        if problem.fixed_kw.any() and outside_k > site.planner.withdraw_margin_k:
+            unbound = free.holding(None, start)
             relieved = self.solve(unbound, solution.on)
             if _outside_in_first_block_k(unbound, relieved) < outside_k - _WORTH_WITHDRAWING_K:
                 problem, solution = unbound, relieved
-        return solution.as_plan(problem, forecast.start, awarded_kw[0])
+        return solution.as_plan(problem, start, award)
 
     def _last_switches(self, forecast: Forecast, award: Offer, count: int) -> Flags | None:
         for earlier in (self._last, award):
@@ -126,7 +144,7 @@ class Dispatcher(_Planner):
 
 
 def _outside_in_first_block_k(problem: Problem, solution: Solution) -> float:
-    end_c = problem.nominal_c(solution.base_kw)[problem.block == 0][-1:]
+    end_c = problem.nominal_c(solution.mean_kw(problem))[problem.block == 0][-1:]
     return float(problem.outside_band_k(end_c, end_c)[0])
 
 

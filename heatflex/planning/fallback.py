@@ -6,7 +6,8 @@ import numpy as np
 
 from heatflex.intervals import intervals_to_midnight
 from heatflex.messages import Forecast, Offer, Plan, PlantState
-from heatflex.planning.problem import Array, Problem, Solution, in_clock_blocks, pose
+from heatflex.planning.posing import in_clock_blocks, pose
+from heatflex.planning.problem import Array, Problem, Solution
 from heatflex.site import Site
 
 _MARGIN_SHARE = 0.15
@@ -25,21 +26,21 @@ def safe_plan(
     Awarded reserves are kept while the tank stays in its band; without `award` there are none.
     """
     intervals = intervals or intervals_to_midnight(forecast.start, site.zone)
-    problem = in_clock_blocks(pose(site, forecast, state, intervals), site, forecast, state.running)
-    awarded_kw = np.array(award.reserves_from(forecast.start, intervals) if award else 0.0)
-    awarded_kw = np.broadcast_to(awarded_kw, intervals)
-    holdable_kw = problem.with_reserves(awarded_kw).max_reserve_kw
+    free = in_clock_blocks(pose(site, forecast, state, intervals, award), site, forecast.start)
+    held = free.holding(award, forecast.start)
+    base_kw, keeps = np.zeros(intervals), np.zeros(intervals, bool)
+    tank_c = free.start_c
+    for number in np.unique(free.block):
+        block = np.flatnonzero(free.block == number)
+        base_kw[block], keeps[block] = _plan_block(
+            held._replace(must_run=free.must_run), block, tank_c
+        )
+        tank_c = _end_c(free, block, tank_c, base_kw[block])
 
-    base_kw, reserve_kw = np.zeros(intervals), np.zeros(intervals)
-    tank_c = problem.start_c
-    for number in np.unique(problem.block):
-        block = np.flatnonzero(problem.block == number)
-        base_kw[block], reserve_kw[block] = _plan_block(problem, block, tank_c, holdable_kw[block])
-        tank_c = _end_c(problem, block, tank_c, base_kw[block])
-
-    solution = Solution(base_kw > 0, base_kw, reserve_kw, np.zeros(intervals))
+    reserve_kw, skew_kw = held.fixed_kw * keeps, held.fixed_skew_kw * keeps
+    solution = Solution(base_kw > 0, base_kw, reserve_kw, skew_kw, np.zeros(intervals))
     warning = f"Planning failed: {cause}. A safe plan keeps the building warm instead."
-    plan = solution.as_plan(problem, forecast.start, awarded_kw[0], [warning])
+    plan = solution.as_plan(free, forecast.start, award, [warning])
     return plan.model_copy(update={"status": "fallback"})
 
 
@@ -48,22 +49,24 @@ def _end_c(problem: Problem, block: np.ndarray, tank_c: float, base_kw: Array) -
     return tank_c + problem.k_per_kw * float(net_kw.sum())
 
 
-def _plan_block(
-    problem: Problem, block: np.ndarray, tank_c: float, reserve_kw: Array
-) -> tuple[Array, Array]:
+def _plan_block(problem: Problem, block: np.ndarray, tank_c: float) -> tuple[Array, bool]:
+    """The block's base load, and whether it keeps its reserves."""
     nothing = np.zeros(len(block))
     if not problem.may_run[block[0]]:
-        return nothing, nothing
+        return nothing, False
     missing_kw = ((problem.min_c + problem.max_c) / 2 - tank_c) / problem.k_per_kw / len(block)
     wanted_kw = (problem.demand_kw[block] + missing_kw) / problem.cop[block]
     lowest_kw, highest_kw = problem.min_kw[block], problem.max_kw[block]
 
+    reserve_kw, skew_kw = problem.fixed_kw[block], problem.fixed_skew_kw[block]
     if reserve_kw.any():
-        base_kw = np.clip(wanted_kw, lowest_kw + reserve_kw, highest_kw - reserve_kw)
+        base_kw = (
+            np.clip(wanted_kw + skew_kw, lowest_kw + reserve_kw, highest_kw - reserve_kw) - skew_kw
+        )
         if problem.min_c <= _end_c(problem, block, tank_c, base_kw) <= problem.max_c:
-            return base_kw, reserve_kw
+            return base_kw, True
     margin_k = _MARGIN_SHARE * (problem.max_c - problem.min_c)
     stays_warm = _end_c(problem, block, tank_c, nothing) >= problem.min_c + margin_k
     if stays_warm and not problem.must_run[block[0]]:
-        return nothing, nothing
-    return np.clip(wanted_kw, lowest_kw, highest_kw), nothing
+        return nothing, False
+    return np.clip(wanted_kw, lowest_kw, highest_kw), False

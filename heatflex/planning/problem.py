@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
@@ -10,20 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.intervals import INTERVAL_S, intervals_since_midnight
-from heatflex.messages import Forecast, Plan, PlantState
-from heatflex.site import Site
-from heatflex.site.plant import HeatPump
-from heatflex_twin.parameters import WATER_KJ_PER_L_K
+from heatflex.messages import Offer, Plan
 
 Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 WITHDRAWN = "A reserve was withdrawn, to keep the tank in its band or the minimum times."
-
-_PAPER_BLOCK = 2
-# The compressor obeys a few seconds late, and its switches are seen later still.
-_SWITCH_TOLERANCE_S = 60
 
 
 class Problem(NamedTuple):
@@ -38,16 +29,29 @@ class Problem(NamedTuple):
     cop: Array
     min_kw: Array
     max_kw: Array
-    min_reserve_kw: Array
-    max_reserve_kw: Array
-    reserve_is_fixed: bool
-    """If so, the reserve is `max_reserve_kw`: the dispatcher's problem."""
+    is_open: Flags
+    """Where reserves are still to be offered. Elsewhere they are fixed."""
+    fixed_kw: Array
+    fixed_skew_kw: Array
+    min_reserve_kw: float
+    max_reserve_kw: float
+    reserve_block: NDArray[np.int64]
+    """Intervals with the same number offer the same reserve."""
+    is_separate: bool
+    """Whether up and down are sold apart."""
+    max_swing_kw: float
+    """The most that can be sold in one direction."""
     has_recourse: bool
     mean_signal_bound: float
     heat_error_bound_kw: float
     electricity_cost: Array
     reserve_benefit: Array
     slack_cost: float
+    start_cost: float
+    peak_cost: float
+    """For each kW by which the highest power exceeds `peak_kw`."""
+    peak_kw: float
+    running: bool
     block: NDArray[np.int64]
     """Intervals with the same number are on or off together."""
     must_run: Flags
@@ -57,23 +61,31 @@ class Problem(NamedTuple):
     def intervals(self) -> int:
         return len(self.demand_kw)
 
-    def with_reserves(self, reserve_kw: Array) -> Problem:
-        """The reserves fixed, as far as the compressor is free and able to hold them."""
-        fits = 2 * reserve_kw <= self.max_kw - self.min_kw + 1e-6
-        fixed_kw = np.where(self.may_run & fits, reserve_kw, 0.0)
+    def holding(
+        self, award: Offer | None, start: datetime, open_from: int | None = None
+    ) -> Problem:
+        """With `award` fixed as far as the compressor is free and able to hold it.
+
+        The intervals from `open_from` on stay open; by default none does, as in a dispatch.
+        """
+        count = self.intervals
+        is_open = np.arange(count) >= (count if open_from is None else open_from)
+        award = award or Offer(start=start, reserve_kw=())
+        reserve_kw = np.array(award.reserves_from(start, count))
+        holds = self.may_run & ~is_open & (2 * reserve_kw <= self.max_kw - self.min_kw + 1e-6)
         return self._replace(
-            min_reserve_kw=fixed_kw,
-            max_reserve_kw=fixed_kw,
-            reserve_is_fixed=True,
-            must_run=self.must_run | self.whole_blocks(fixed_kw > 0),
+            is_open=is_open,
+            fixed_kw=reserve_kw * holds,
+            fixed_skew_kw=np.array(award.skews_from(start, count)) * holds,
+            must_run=self.must_run | self.whole_blocks(holds & (reserve_kw > 0)),
         )
 
     def whole_blocks(self, flags: Flags) -> Flags:
         return np.isin(self.block, self.block[flags])
 
-    def nominal_c(self, base_kw: Array) -> Array:
+    def nominal_c(self, mean_kw: Array) -> Array:
         """The tank at the end of each interval, if nothing disturbs it."""
-        return self.start_c + self.k_per_kw * np.cumsum(self.cop * base_kw - self.demand_kw)
+        return self.start_c + self.k_per_kw * np.cumsum(self.cop * mean_kw - self.demand_kw)
 
     def outside_band_k(self, coldest_c: Array, warmest_c: Array) -> Array:
         return np.maximum(0, np.maximum(self.min_c - coldest_c, warmest_c - self.max_c))
@@ -83,8 +95,16 @@ class Solution(NamedTuple):
     on: Flags
     base_kw: Array
     reserve_kw: Array
+    skew_kw: Array
     recourse_kw: Array
     is_optimal: bool = False
+
+    def mean_kw(self, problem: Problem) -> Array:
+        """The middle of what the signal can make of the base load."""
+        return self.base_kw + problem.mean_signal_bound * self.skew_kw
+
+    def peak_kw(self, problem: Problem) -> float:
+        return max(problem.peak_kw, float((self.base_kw + self.skew_kw + self.reserve_kw).max()))
 
     def half_width_k(self, problem: Problem) -> Array:
         """How far the tank may be from its nominal temperature after each interval."""
@@ -92,113 +112,39 @@ class Solution(NamedTuple):
         return problem.k_per_kw * np.cumsum(problem.cop * net_kw + problem.heat_error_bound_kw)
 
     def cost(self, problem: Problem) -> float:
-        """The objective (13a)."""
-        centre_c, half_width_k = problem.nominal_c(self.base_kw), self.half_width_k(problem)
+        """The objective (13a), and the site's costs for starts and peak if it has any."""
+        mean_kw, half_width_k = self.mean_kw(problem), self.half_width_k(problem)
+        centre_c = problem.nominal_c(mean_kw)
         slack_k = problem.outside_band_k(centre_c - half_width_k, centre_c + half_width_k)
+        starts = np.sum(np.diff(self.on.astype(int), prepend=int(problem.running)) > 0)
         return float(
-            problem.electricity_cost @ self.base_kw
+            problem.electricity_cost @ mean_kw
             - problem.reserve_benefit @ self.reserve_kw
             + problem.slack_cost * slack_k.sum()
+            + problem.start_cost * starts
+            + problem.peak_cost * (self.peak_kw(problem) - problem.peak_kw)
         )
 
     def as_plan(
         self,
         problem: Problem,
         start: datetime,
-        awarded_kw: float = 0.0,
+        award: Offer | None = None,
         warnings: Sequence[str] = (),
     ) -> Plan:
-        """The message. `awarded_kw` is the first interval's reserve, whether kept or not."""
+        """The message. What the first interval lacks of `award` counts as withdrawn."""
+        awarded_kw = award.reserves_from(start, 1)[0] if award else 0.0
         withdrawn_kw = max(0.0, awarded_kw - self.reserve_kw[0])
         return Plan(
             start=start,
             on=self.on.tolist(),
             base_kw=self.base_kw.tolist(),
             reserve_kw=self.reserve_kw.tolist(),
+            skew_kw=self.skew_kw.tolist() if self.skew_kw.any() else (),
             recourse_kw=self.recourse_kw.tolist(),
+            peak_kw=self.peak_kw(problem) if problem.peak_cost else 0.0,
             cost=self.cost(problem),
             status="optimal" if self.is_optimal else "feasible",
             withdrawn_kw=withdrawn_kw,
             warnings=(*warnings, *([WITHDRAWN] if withdrawn_kw else [])),
         )
-
-
-def shortest_run(pump: HeatPump) -> int:
-    """In intervals. The early start counts towards a run."""
-    return max(1, math.ceil((pump.min_on_s - pump.start_hold_s) / INTERVAL_S))
-
-
-def shortest_pause(pump: HeatPump) -> int:
-    """In intervals. The early start cuts a pause short."""
-    return max(1, math.ceil((pump.min_off_s + pump.start_hold_s) / INTERVAL_S))
-
-
-def locked_intervals(pump: HeatPump, state: PlantState) -> int:
-    """For how many intervals the minimum times keep the compressor as it is."""
-    if state.since_switch_s is None:
-        return 0
-    needed_s = pump.min_on_s if state.running else pump.min_off_s + pump.start_hold_s
-    return max(0, math.ceil((needed_s - state.since_switch_s - _SWITCH_TOLERANCE_S) / INTERVAL_S))
-
-
-def spread(values: Sequence[float], intervals: int) -> Array:
-    """`values` cut to `intervals`, or carried on with the last."""
-    result = np.full(intervals, values[-1], float)
-    result[: len(values)] = values[:intervals]
-    return result
-
-
-def pose(site: Site, forecast: Forecast, state: PlantState, intervals: int) -> Problem:
-    """The bidder's problem over the first `intervals` of the forecast."""
-    pump, planner = site.heat_pump, site.planner
-
-    def each(value: float, ahead: tuple[float, ...] = ()) -> Array:
-        return spread(ahead or (value,), intervals)
-
-    max_kw = np.minimum(each(pump.max_kw, state.max_kw_ahead), pump.max_kw)
-    problem = Problem(
-        start_c=state.tank_c,
-        min_c=site.tank.min_c,
-        max_c=site.tank.max_c,
-        k_per_kw=INTERVAL_S / WATER_KJ_PER_L_K / (state.volume_l or site.tank.volume_l),
-        demand_kw=each(0.0, forecast.heat_kw),
-        cop=each(state.cop, state.cop_ahead),
-        min_kw=np.minimum(pump.min_kw, max_kw),
-        max_kw=max_kw,
-        min_reserve_kw=each(site.reserve.min_kw),
-        max_reserve_kw=each(site.reserve.max_kw),
-        reserve_is_fixed=False,
-        has_recourse=planner.policy != "open-loop",
-        mean_signal_bound=planner.mean_signal_bound,
-        heat_error_bound_kw=planner.heat_error_bound_kw,
-        electricity_cost=each(planner.electricity_cost),
-        reserve_benefit=each(planner.reserve_benefit),
-        slack_cost=planner.slack_cost,
-        block=np.arange(intervals),
-        must_run=np.zeros(intervals, bool),
-        may_run=np.ones(intervals, bool),
-    )
-    return _lock(problem, state.running, locked_intervals(pump, state))
-
-
-def in_blocks(problem: Problem, site: Site, running: bool, offset: int = 0) -> Problem:
-    """On/off held through the paper's half-hours, or longer blocks for longer minimum times.
-
-    The problem begins `offset` intervals after a block did; one that has begun is finished.
-    """
-    length = max(_PAPER_BLOCK, shortest_run(site.heat_pump), shortest_pause(site.heat_pump))
-    problem = problem._replace(block=(np.arange(problem.intervals) + offset % length) // length)
-    return _lock(problem, running, 1 if offset % length else 0)
-
-
-def in_clock_blocks(problem: Problem, site: Site, forecast: Forecast, running: bool) -> Problem:
-    """`in_blocks`, counted from local midnight."""
-    return in_blocks(problem, site, running, intervals_since_midnight(forecast.start, site.zone))
-
-
-def _lock(problem: Problem, running: bool, intervals: int) -> Problem:
-    locked = np.arange(problem.intervals) < intervals
-    return problem._replace(
-        must_run=problem.whole_blocks(problem.must_run | (locked & running)),
-        may_run=~problem.whole_blocks(~problem.may_run | (locked & (not running))),
-    )

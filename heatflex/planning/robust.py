@@ -24,8 +24,8 @@ _DISPATCH_CELLS = 30
 
 
 def solve(problem: Problem, planner: Planner, last_on: Flags | None = None) -> Solution:
-    """The best plan found by the deadline. `last_on` is the last plan, shifted to this start."""
-    milp, is_dispatch = Milp(problem), problem.reserve_is_fixed
+    """The best plan found by the deadline. A dispatch may give its last plan as `last_on`."""
+    milp, is_dispatch = Milp(problem), not problem.is_open.any()
     found = search(problem, _DISPATCH_CELLS if is_dispatch else _BID_CELLS)
     deadline = time.monotonic() + planner.deadline_s
 
@@ -34,19 +34,19 @@ def solve(problem: Problem, planner: Planner, last_on: Flags | None = None) -> S
         is_proven = run_solver(milp.program, planner.solver, effort, is_linear)
         return milp.solution(is_optimal=is_proven and not is_linear)
 
-    def polish(on: Flags, offers: Flags = found.reserve_kw > 0) -> Solution:
-        milp.hold(on, offers & on)
+    def polish(start: Solution, least_kw: float = 0.0) -> Solution:
+        milp.hold(start, least_kw)
         return run(is_linear=True)
 
     best = None
     if last_on is not None:
-        best = polish((problem.whole_blocks(last_on) | problem.must_run) & problem.may_run)
+        on = (problem.whole_blocks(last_on) | problem.must_run) & problem.may_run
+        best = polish(found._replace(on=on))
     if best is None or not np.array_equal(best.on, found.on):
-        best = _cheaper(problem, best, polish(found.on))
+        best = _cheaper(problem, best, polish(found))
     # A reserve that the solver pushes down to its minimum may be better left out.
-    pushed = (best.reserve_kw > 0) & (best.reserve_kw <= problem.min_reserve_kw + 1e-6)
-    if not is_dispatch and pushed.any():
-        best = _cheaper(problem, best, polish(best.on, (best.reserve_kw > 0) & ~pushed))
+    if not is_dispatch:
+        best = _cheaper(problem, best, polish(best, problem.min_reserve_kw))
 
     if problem.intervals <= (PROVEN_DISPATCH_INTERVALS if is_dispatch else PROVEN_BID_INTERVALS):
         milp.release()

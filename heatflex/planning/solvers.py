@@ -70,6 +70,10 @@ class _WarmScip(SCIP):
         return result
 
 
+# cvxpy keeps its compiled form and the earlier solutions only while the solver stays the same.
+_SCIP = _WarmScip()
+
+
 def _load(model: pyscipopt.Model, data: dict[str, Any]) -> list[pyscipopt.Variable]:
     costs, matrix = data[settings.C], csr_array(data[settings.A])
     lower, upper = data.get("lower_bounds"), data.get("upper_bounds")
@@ -106,7 +110,7 @@ def run_solver(program: cp.Problem, solver: str, effort: Effort, is_linear: bool
             # Ctrl-C belongs to the program, not to the solver.
             "misc/catchctrlc": False,
         }
-        options = {"solver": _WarmScip(), "limits": limits, "is_linear": is_linear}
+        options = {"solver": _SCIP, "limits": limits, "is_linear": is_linear}
     else:
         options = {
             "solver": cp.HIGHS,

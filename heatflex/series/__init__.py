@@ -5,13 +5,14 @@ from heatflex.series.kinds import read_demand, read_plant_log, read_prices, read
 from heatflex.series.options import ReadOptions
 from heatflex.series.quantities import Quantity
 from heatflex.series.reader import Reading, read_series
-from heatflex.series.signal import read_signal
+from heatflex.series.signal import read_frequency, read_signal
 
 __all__ = [
     "Quantity",
     "ReadOptions",
     "Reading",
     "read_demand",
+    "read_frequency",
     "read_plant_log",
     "read_prices",
     "read_series",

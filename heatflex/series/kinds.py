@@ -78,6 +78,8 @@ def _kind_of_file(
     told = set(options.columns) - {"timestamp"}
     if _tank_sensors(layout, options) and has(q.ELECTRIC, Fit.NAMED) and has(q.LOGGED_DEMAND):
         return "a plant log", _plant_log(layout, options)
+    if q.FREQUENCY.name in told:
+        return "a grid frequency", [q.FREQUENCY]
     if q.SIGNAL.name in told:
         return "a regulation signal", [q.SIGNAL]
     if q.PRICE.name in told:
@@ -85,6 +87,8 @@ def _kind_of_file(
     no_heat = options.columns.get(q.HEAT_DEMAND.name, "").lower() == "none"
     if has(q.HEAT_DEMAND, Fit.NAMED_WITH_ENERGY if told else Fit.VAGUE) and not no_heat:
         return "heat demand", list(DEMAND)
+    if not told and len(columns) == 1 and has(q.FREQUENCY, Fit.NAMED):
+        return "a grid frequency", [q.FREQUENCY]
     if not told and (has(q.SIGNAL, Fit.NAMED) or _is_bare_signal(columns)):
         return "a regulation signal", [q.SIGNAL]
     if not told and has(q.PRICE):

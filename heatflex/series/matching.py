@@ -9,7 +9,7 @@ from enum import IntEnum
 
 from heatflex.series.account import Account, quote
 from heatflex.series.layout import Column, Layout, listing
-from heatflex.series.quantities import HEAT_DEMAND, SIGNAL, Quantity
+from heatflex.series.quantities import FREQUENCY, HEAT_DEMAND, SIGNAL, Quantity
 from heatflex.series.source import Kind
 from heatflex.series.timing import Timing
 from heatflex.series.units import Unit, parse_unit, words
@@ -17,6 +17,7 @@ from heatflex.series.units import Unit, parse_unit, words
 ACROSS = "values"
 """Stands for all value columns of a table that has dates or times across its header."""
 _EXAMPLE_UNITS = {
+    "frequency": "Hz, mHz",
     "power": "W, kW, MW",
     "energy": "Wh, kWh, MWh, GJ",
     "temperature": "C, F, K",
@@ -117,7 +118,11 @@ def _best_match(columns: list[Column], quantity: Quantity, account: Account) -> 
     if best == Fit.NONE:
         numeric = [column for column in columns if column.kind == Kind.NUMBER]
         # A signal's range is check enough on a column that is the only one.
-        return Match(quantity, numeric[0]) if quantity is SIGNAL and len(numeric) == 1 else None
+        return (
+            Match(quantity, numeric[0])
+            if quantity in (SIGNAL, FREQUENCY) and len(numeric) == 1
+            else None
+        )
     rivals = [column for found, column in fits if found == best]
     rivals = [column for column in rivals if column.kind != Kind.BLANK] or rivals
     if len(rivals) > 1:

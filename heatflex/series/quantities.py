@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 
-from heatflex.series.units import CELSIUS, PER_UNIT, PERCENT, Dimension, Unit
+from heatflex.series.units import CELSIUS, HERTZ, PER_UNIT, PERCENT, Dimension, Unit
 
 _NINES = (999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
 _FULL_WORDS = (32767.0, 32768.0, 65535.0, 3276.7, 3276.8, 6553.5, 2147483647.0, 4294967295.0)
@@ -84,6 +84,11 @@ SIGNAL = Quantity(
     unlike=r"strength|quality", vague=r"values?|wert|w",
     usual_unit=PER_UNIT, noise=0.001, scale=0.01,
 )  # fmt: skip
+FREQUENCY = Quantity(
+    "frequency_hz", "grid frequency", ("frequency",), 45.0, 65.0,
+    synonyms=r"freq|frecuen|frekven|taajuus", unlike=r"compressor|verdichter|deviation|quality",
+    vague=r"values?|wert|f|", usual_unit=HERTZ, placeholders=(0.0, *_ANY_SENSOR),
+)  # fmt: skip
 
 # In a plant log, noise around zero and the heat that a defrost takes back are measurements.
 ELECTRIC = Quantity(
@@ -112,7 +117,17 @@ SOURCE = Quantity(
 
 NAMES = tuple(
     quantity.name
-    for quantity in (HEAT_DEMAND, OUTDOOR, SIGNAL, PRICE, ELECTRIC, LOGGED_DEMAND, SPEED, SOURCE)
+    for quantity in (
+        HEAT_DEMAND,
+        OUTDOOR,
+        SIGNAL,
+        FREQUENCY,
+        PRICE,
+        ELECTRIC,
+        LOGGED_DEMAND,
+        SPEED,
+        SOURCE,
+    )
 )
 TANK_NAME = re.compile(r"tank_([1-9]\d?)_c")
 _TANK = r"(?:tank|buffer|puffer|speicher|ballon|accumulo)[a-z ]* 0*"

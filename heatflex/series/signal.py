@@ -20,7 +20,7 @@ from heatflex.series.grid import Spans
 from heatflex.series.layout import open_table
 from heatflex.series.matching import Match
 from heatflex.series.options import NO_OPTIONS, ReadOptions
-from heatflex.series.quantities import SIGNAL
+from heatflex.series.quantities import FREQUENCY, SIGNAL, Quantity
 from heatflex.series.reader import convert, read_rows
 from heatflex.series.rows import Rows
 from heatflex.series.stamps import DAY_MS, UNIX_TIME
@@ -36,7 +36,16 @@ def read_signal(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTION
 
     A day is NaN where the file has no value. `zone` gives Unix stamps their time of day.
     """
-    files = [_read_file(file, options) for file in signal_files(Path(path))]
+    return _read_days(Path(path), SIGNAL, zone, options)
+
+
+def read_frequency(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTIONS) -> np.ndarray:
+    """As `read_signal`, for the grid's frequency in Hz."""
+    return _read_days(Path(path), FREQUENCY, zone, options)
+
+
+def _read_days(path: Path, quantity: Quantity, zone: tzinfo, options: ReadOptions) -> np.ndarray:
+    files = [_read_file(file, quantity, options) for file in signal_files(path)]
     order = options.date_order or choose_date_order([rows for _, rows in files], True)
     days: dict[tuple[int, int], np.ndarray] = {}
     for number, (match, rows) in enumerate(files, 1):
@@ -55,7 +64,9 @@ def read_signal(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTION
         rows.account.log_warnings()
     known = [days[key] for key in sorted(days) if not np.isnan(days[key]).all()]
     if not known:
-        raise InputError(f"{path}: the signal has no values. Set --column signal=NAME.")
+        raise InputError(
+            f"{path}: the {quantity.label} has no values. Set --column {quantity.name}=NAME."
+        )
     return np.array(known)
 
 
@@ -83,7 +94,7 @@ def signal_files(path: Path) -> list[Path]:
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(12), file.name))
 
 
-def _read_file(path: Path, options: ReadOptions) -> tuple[Match, Rows]:
+def _read_file(path: Path, quantity: Quantity, options: ReadOptions) -> tuple[Match, Rows]:
     """The options also serve a run's demand, so those that cannot be meant here are passed over."""
     layout = open_table(Account(path), options)
     stamp = options.columns.get("timestamp")
@@ -92,7 +103,7 @@ def _read_file(path: Path, options: ReadOptions) -> tuple[Match, Rows]:
     timing = find_timing(layout, stamp)
     missing = tuple(number for number in options.missing if abs(number) > 1)
     own = replace(options, decimal=None, missing=missing)
-    (match,), rows = read_rows(layout, timing, [SIGNAL], own)
+    (match,), rows = read_rows(layout, timing, [quantity], own)
     return match, rows
 
 
@@ -100,7 +111,7 @@ def _spans(match: Match, rows: Rows, order: str, zone: tzinfo) -> Spans:
     wall_ms = wall_clock_ms(rows, order)
     if (unix := rows.stamps["offset_min"] == UNIX_TIME).any():
         wall_ms[unix] += offsets_ms(wall_ms[unix], zone)
-    values = convert(rows.values[0], rows.units[0], SIGNAL)
+    values = convert(rows.values[0], rows.units[0], match.quantity)
     keep_plausible(values, rows.lines, match, rows.account)
     timeline = in_order(Timeline(wall_ms, rows.lines, [values]), rows.account)
     times_ms = snap(timeline.times_ms, find_cadence(timeline.times_ms).step_ms, 0)

@@ -13,7 +13,7 @@ from heatflex.series.clock import to_utc_ms
 from heatflex.series.dates import choose_date_order, wall_clock_ms
 from heatflex.series.matching import Match
 from heatflex.series.options import ReadOptions, parse_zone
-from heatflex.series.quantities import SIGNAL
+from heatflex.series.quantities import FREQUENCY, SIGNAL
 from heatflex.series.rows import Rows
 from heatflex.series.stamps import DAY_MS
 from heatflex.series.timing import Timing
@@ -31,7 +31,7 @@ def build_timeline(
     rows: Rows, timing: Timing, matches: Sequence[Match], zone: tzinfo, options: ReadOptions
 ) -> Timeline:
     account = rows.account
-    is_signal = matches[0].quantity is SIGNAL
+    is_signal = matches[0].quantity in (SIGNAL, FREQUENCY)
     if rows.undated and not is_signal:
         raise account.error(
             "the stamps have no date. Add one, or name its column: --column timestamp=DATE+TIME."

@@ -7,12 +7,12 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-Dimension = Literal["power", "energy", "temperature", "price", "share"]
+Dimension = Literal["power", "energy", "temperature", "price", "share", "frequency"]
 
 
 @dataclass(frozen=True)
 class Unit:
-    """`value * scale + shift` is in kW, kWh, °C, money per MWh or percent."""
+    """`value * scale + shift` is in kW, kWh, °C, money per MWh, percent or Hz."""
 
     symbol: str
     dimension: Dimension
@@ -33,6 +33,7 @@ _POWERS_KW = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6, "MBH": 1e3 * _BTU_KWH}
 CELSIUS = Unit("°C", "temperature")
 PERCENT = Unit("%", "share")
 PER_UNIT = Unit("pu", "share", 100.0)
+HERTZ = Unit("Hz", "frequency")
 _UNITS = {
     unit.symbol.lower().lstrip("°"): unit
     for unit in (
@@ -43,6 +44,8 @@ _UNITS = {
         Unit("K", "temperature", 1.0, -273.15),
         PERCENT,
         PER_UNIT,
+        HERTZ,
+        Unit("mHz", "frequency", 1e-3),
     )
 }
 _SPELLINGS = {

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from heatflex.site.section import Section
 
-Policy = Literal["adaptive", "affine", "open-loop"]
+Policy = Literal["adaptive", "affine", "open-loop", "thermostat"]
 
 
 class Reserve(Section):

@@ -6,7 +6,7 @@ import codecs
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import tomlkit
 from pydantic import BaseModel, ValidationError
@@ -18,19 +18,42 @@ from heatflex.site.model import Site, new_site
 
 MAX_SITE_BYTES = 1_000_000
 
+Settings = TypeVar("Settings", bound=BaseModel)
+
 
 def load_site(path: Path | str | None = None, timezone: str | None = None) -> Site:
     """The site in `path`, or a new one for the reference plant; `timezone` overrides the file's."""
-    site = new_site() if path is None else parse_site(read_toml(Path(path)), str(path))
+    site = new_site() if path is None else _read_site(Path(path))
     return site if timezone is None else change_site(site, {"timezone": timezone}, "--timezone")
 
 
 def parse_site(values: Mapping[str, Any], source: str) -> Site:
+    return parse_settings(Site, values, source)
+
+
+def parse_settings(kind: type[Settings], values: Mapping[str, Any], source: str) -> Settings:
     """Check `values`; `source` names them in the error."""
     try:
-        return Site.model_validate(values)
+        return kind.model_validate(values)
     except ValidationError as error:
-        raise InputError("\n".join(f"{source}: {_explain(e)}" for e in error.errors())) from None
+        findings = (f"{source}: {_explain(kind, finding)}" for finding in error.errors())
+        raise InputError("\n".join(findings)) from None
+
+
+def _read_site(path: Path) -> Site:
+    """Market files are found beside the site file, wherever the command is run."""
+    site = parse_site(read_toml(path), str(path))
+    market = site.market
+    named = {
+        "electricity_prices": market.electricity_prices,
+        "reserve_prices": market.reserve_prices,
+    }
+    if market.product.lower().endswith(".toml"):
+        named["product"] = market.product
+    folder = path.resolve().parent
+    return change_site(
+        site, {f"market.{k}": str(folder / name) for k, name in named.items() if name}
+    )
 
 
 def change_site(site: Site, changes: Mapping[str, Any], source: str = "change") -> Site:
@@ -42,7 +65,7 @@ def change_site(site: Site, changes: Mapping[str, Any], source: str = "change") 
         for part in tables:
             table = table.setdefault(part, {})
             if not isinstance(table, dict):
-                raise InputError(f"{source}: {_unknown_key(key)}")
+                raise InputError(f"{source}: {_unknown_key(Site, key)}")
         table[name] = value
     return parse_site(values, source)
 
@@ -70,30 +93,33 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _keys(section: BaseModel, prefix: str = "") -> Iterator[str]:
-    for name, value in section:
+def _keys(kind: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    for name, field in kind.model_fields.items():
         yield prefix + name
-        if isinstance(value, BaseModel):
-            yield from _keys(value, f"{prefix}{name}.")
+        if isinstance(field.default, BaseModel):
+            yield from _keys(type(field.default), f"{prefix}{name}.")
 
 
-def _unknown_key(key: str) -> str:
-    known = list(_keys(Site()))
+def _unknown_key(kind: type[BaseModel], key: str) -> str:
+    known = list(_keys(kind))
     name = key.lower().rpartition(".")[2]
     misplaced = [candidate for candidate in known if candidate.rpartition(".")[2] == name]
     nearest = get_close_matches(key.lower(), misplaced or known, n=1, cutoff=0)
     return f"unknown key {key}. Did you mean {nearest[0]}?"
 
 
-def _explain(error: ErrorDetails) -> str:
+def _explain(kind: type[BaseModel], error: ErrorDetails) -> str:
     key = ".".join(str(part) for part in error["loc"])
     if error["type"] == "extra_forbidden":
         value = error["input"]
-        return _unknown_key(f"{key}.{next(iter(value))}" if value and type(value) is dict else key)
+        is_table = value and isinstance(value, dict)
+        return _unknown_key(kind, f"{key}.{next(iter(value))}" if is_table else key)
+    if error["type"] == "missing":
+        return f"{key} is missing. Add it."
     if key == "format_version":
         return f"format_version {error['input']!r} is unknown to this heatflex. Upgrade heatflex."
     if error["type"] == "value_error":
-        return f"{key or 'site'}: {error['ctx']['error']}"
+        return f"{key}: {error['ctx']['error']}".removeprefix(": ")
     if error["type"] == "model_type":
         return f"{key} is a table. Write [{key}] with its keys below."
     return f"{key} = {error['input']!r}: {error['msg'].replace('Input should', 'it has to')}."

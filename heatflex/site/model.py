@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from difflib import get_close_matches
 from typing import Literal
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from heatflex.site.calibration import Calibration
 from heatflex.site.connections import OpcUa, Safety
 from heatflex.site.control import Planner, Reserve, TrackerGains
 from heatflex.site.forecasting import Forecasting
 from heatflex.site.gate import Gate
+from heatflex.site.market import Market
 from heatflex.site.plant import HeatPump, Tank, nameplate
-from heatflex.site.section import Section
+from heatflex.site.section import Section, ZoneName
 from heatflex.site.telemetry import Telemetry
 from heatflex_twin.parameters import PlantParameters
 
@@ -28,11 +28,12 @@ class Site(Section):
         pattern=r"^[A-Za-z0-9_-]{1,64}$",
         description="Name in topics and telemetry: letters, digits, _ and -.",
     )
-    timezone: str = Field("UTC", description="Zone of the market day, such as Europe/Zurich.")
+    timezone: ZoneName = Field("UTC", description="Zone of the market day, such as Europe/Zurich.")
     tank: Tank = Tank()
     heat_pump: HeatPump = HeatPump()
     calibration: Calibration = Calibration()
     reserve: Reserve = Reserve()
+    market: Market = Market()
     planner: Planner = Planner()
     tracker: TrackerGains = TrackerGains()
     forecast: Forecasting = Forecasting()
@@ -40,16 +41,6 @@ class Site(Section):
     opcua: OpcUa = OpcUa()
     safety: Safety = Safety()
     telemetry: Telemetry = Telemetry()
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            nearest = get_close_matches(name, available_timezones(), n=1) or ["Europe/Zurich"]
-            raise ValueError(f"{name!r} is no time zone. Did you mean {nearest[0]}?") from None
-        return name
 
     @property
     def zone(self) -> ZoneInfo:

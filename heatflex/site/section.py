@@ -2,10 +2,24 @@
 
 from __future__ import annotations
 
+from difflib import get_close_matches
 from itertools import pairwise
-from typing import Any
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator
+
+
+def _require_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        nearest = get_close_matches(name, available_timezones(), n=1) or ["Europe/Zurich"]
+        raise ValueError(f"{name!r} is no time zone. Did you mean {nearest[0]}?") from None
+    return name
+
+
+ZoneName = Annotated[str, AfterValidator(_require_zone)]
 
 
 class Section(BaseModel):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL_S, day_start
-from heatflex.market.signal import inside_sign
-from heatflex.series import ReadOptions, read_demand, read_signal
+from heatflex.market.product import product_of
+from heatflex.market.tariff import Tariff, read_tariff
+from heatflex.series import ReadOptions, read_demand, read_frequency, read_signal
+from heatflex.site import Site
 
 Array = NDArray[np.float64]
 
@@ -36,6 +38,7 @@ class Inputs:
     zone: ZoneInfo
     source: str = "the demand"
     synthetic: bool = False
+    tariff: Tariff = field(default_factory=Tariff)
 
     def day_start(self, day: int = 0) -> datetime:
         return day_start(self.start + timedelta(days=day), self.zone)
@@ -80,6 +83,7 @@ class Inputs:
                 f"{self.source}: the heat demand is missing for {missing.mean():.0%} of the run. "
                 "Choose another --start."
             )
+        self.tariff.check(pd.to_datetime(times_s, unit="s", utc=True).tz_convert(self.zone))
         notes = []
         if missing.any():
             notes.append(
@@ -121,19 +125,23 @@ def read_inputs(
     demand: Path,
     signal: Path,
     start: date,
-    zone: ZoneInfo,
+    site: Site | ZoneInfo,
     demand_scale: float = 1.0,
     options: ReadOptions | None = None,
 ) -> Inputs:
-    """Inputs from a user's files. The signal there has the operator's sign."""
+    """Inputs from a user's files. The site's product says what the signal file holds."""
     if not 0 <= demand_scale < np.inf:
         raise InputError(f"--demand-scale {demand_scale}: give a factor of 0 or more.")
     options = options or ReadOptions()
+    site = site if isinstance(site, Site) else Site(timezone=site.key)
+    zone, product = site.zone, product_of(site)
     table = read_demand(demand, zone, options)
+    read = read_frequency if product.signal == "frequency" else read_signal
     return Inputs(
         demand=table.assign(heat_kw=table["heat_kw"] * demand_scale),
-        signal_days=inside_sign(read_signal(signal, zone, options)),
+        signal_days=product.inside_signal(read(signal, zone, options)),
         start=start,
         zone=zone,
         source=str(demand),
+        tariff=read_tariff(site, start, options),
     )

@@ -13,7 +13,16 @@ from numpy.typing import NDArray
 from heatflex.intervals import INTERVAL, intervals_between
 from heatflex.messages import Forecast, Offer, Plan, PlantState
 
-COLUMNS = ("offered_kw", "withdrawn_kw", "day_ahead_kw", "forecast_kw", "cop", "fallback")
+COLUMNS = (
+    "bid_kw",
+    "offered_kw",
+    "skew_kw",
+    "withdrawn_kw",
+    "day_ahead_kw",
+    "forecast_kw",
+    "cop",
+    "fallback",
+)
 
 
 class Journal:
@@ -34,9 +43,13 @@ class Journal:
         self._rows[start]["cop"] = state.cop
         self.add_warnings(state.warnings)
 
-    def add_offer(self, offer: Offer) -> None:
-        for index, reserve_kw in enumerate(offer.reserve_kw):
-            self._rows[offer.start + index * INTERVAL]["offered_kw"] = reserve_kw
+    def add_offer(self, offer: Offer, award: Offer | None = None) -> None:
+        """`offered_kw` is what the plant is held to: the award, if that is not the whole offer."""
+        count, held = len(offer.reserve_kw), award or offer
+        columns = held.reserves_from(offer.start, count), held.skews_from(offer.start, count)
+        for index, (bid_kw, *kw) in enumerate(zip(offer.reserve_kw, *columns, strict=True)):
+            row = self._rows[offer.start + index * INTERVAL]
+            row.update(bid_kw=bid_kw, offered_kw=kw[0], skew_kw=kw[1])
         self._rows[offer.start]["offer_intervals"] = len(offer.reserve_kw)
         self.add_warnings(offer.warnings)
 
@@ -61,4 +74,4 @@ class Journal:
                 bid_on_kw = self.forecasts[start][: int(row["offer_intervals"])]
                 day_ahead_kw[first : first + len(bid_on_kw)] = bid_on_kw[: len(index) - first]
         table["day_ahead_kw"] = day_ahead_kw
-        return table.fillna({"offered_kw": 0.0, "withdrawn_kw": 0.0, "fallback": 0.0})
+        return table.fillna(dict.fromkeys([*COLUMNS[:4], "fallback"], 0.0))

@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
+from heatflex.market.product import product_of
 from heatflex.market.score import HourScore, hourly_scores, overall_score
+from heatflex.market.tariff import Tariff
 from heatflex.site import Site
 from heatflex.study.journal import Journal
+from heatflex.study.money import Bill, Savings, draw_bill, settle
 from heatflex_twin.plant import TRUTH
 
 Array = NDArray[np.float64]
@@ -54,6 +57,9 @@ class Summary(BaseModel):
     fallback_plans: int
     days: float
     policy: str
+    product: str
+    bill: Bill
+    savings: Savings | None = None
     synthetic: bool
     notes: list[str]
     warnings: dict[str, int]
@@ -64,7 +70,7 @@ class Results:
     site: Site
     summary: Summary
     intervals: pd.DataFrame
-    """A row a quarter-hour: the columns of `intervals.csv`, the journal's, and the sensors."""
+    """A row a quarter-hour: the columns of `intervals.csv`, the journal's, sensors and money."""
     tracking: pd.DataFrame
     """`TRACKING` every 10 s."""
     scores: pd.DataFrame
@@ -78,6 +84,7 @@ def count_results(
     journal: Journal,
     notes: Sequence[str] = (),
     synthetic: bool = False,
+    tariff: Tariff | None = None,
 ) -> Results:
     """Count the whole quarter-hours of `trace`, of which there has to be one at least."""
     count = (len(trace) - 1) // SAMPLES_PER_INTERVAL
@@ -91,6 +98,8 @@ def count_results(
     hours = hourly_scores(start_s, *(tracking[name].to_numpy() for name in TRACKING))
     scores = pd.DataFrame(hours, columns=list(HourScore._fields), dtype=float)
     scores.index = pd.to_datetime(scores.pop("start_s").to_numpy(), unit="s", utc=True)
+    scores = scores.tz_convert(site.zone)
+    intervals = intervals.join(settle(site, tariff or Tariff(), intervals, scores))
     summary = Summary(
         **_energy(site, trace, intervals),
         **_comfort_and_wear(site, trace),
@@ -98,11 +107,13 @@ def count_results(
         scored_hours=len(hours),
         fallback_plans=int(intervals["fallback"].sum()),
         policy=site.planner.policy,
+        product=product_of(site).name,
+        bill=draw_bill(site, intervals, _growth(trace, "starts")),
         synthetic=synthetic,
         notes=list(notes),
         warnings=dict(journal.warnings),
     )
-    return Results(site, summary, intervals, tracking, scores.tz_convert(site.zone), journal)
+    return Results(site, summary, intervals, tracking, scores, journal)
 
 
 def _intervals(trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:
@@ -116,10 +127,12 @@ def _intervals(trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:
     table["base_kw"] = samples("base_kw").mean(axis=1)
 
     offered_kw = decided["offered_kw"].to_numpy()
-    requested_kw = samples("base_kw") + np.nan_to_num(samples("signal")) * offered_kw[:, None]
+    signal = np.nan_to_num(samples("signal"))
+    owed_kw = offered_kw[:, None] + np.sign(signal) * decided["skew_kw"].to_numpy()[:, None]
+    requested_kw = samples("base_kw") + signal * owed_kw
     miss_kw = pd.DataFrame(np.abs(samples("electric_kw") - requested_kw)).mean(axis=1).to_numpy()
     ours = ((samples("running") > 0) & (samples("controlled") > 0)).all(axis=1)
-    kept = np.median(samples("reserve_kw"), axis=1) >= offered_kw - 1e-6
+    kept = (samples("reserve_kw") >= owed_kw - 1e-6).mean(axis=1) > 0.5
     close = miss_kw <= np.maximum(offered_kw / 2, DELIVERY_TOLERANCE_KW)
     table["delivered_kw"] = np.where(ours & kept & close, offered_kw, 0.0)
     for name in trace.columns[trace.columns.str.fullmatch(r"tank(_\d+)?_c")]:

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import logging
+import time
+from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -16,18 +19,18 @@ from heatflex.intervals import (
     PLAN_LEAD_S,
     SAMPLE_S,
     SAMPLES_PER_INTERVAL,
-    forecast_intervals,
     intervals_between,
-    intervals_since_midnight,
 )
 from heatflex.market import SignalMonitor
-from heatflex.messages import Forecast, Offer
+from heatflex.market.calendar import Window, due_windows, horizon, standing
+from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning import Bidder, Dispatcher
-from heatflex.site import Site
+from heatflex.site import Site, change_site
 from heatflex.study.closed_loop import Surroundings, play
 from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
 from heatflex.study.journal import Journal
-from heatflex.study.results import TRACE, Results, count_results
+from heatflex.study.money import compare_bills
+from heatflex.study.results import TRACE, Results, Summary, count_results
 from heatflex.tracking import Tracker
 from heatflex.twin import Twin
 from heatflex_twin.parameters import PlantParameters
@@ -46,10 +49,25 @@ def start_tank_c(plant: PlantParameters) -> float:
     return START_TANK_C + plant.full_supply_c - PlantParameters().full_supply_c
 
 
+class Listener:
+    """Hears what a simulation does, without changing it. `seconds` is a solve's wall time."""
+
+    def bid(
+        self, forecast: Forecast, plan: Plan, seconds: float, offer: Offer, award: Offer
+    ) -> None:
+        """An offer was made and awarded."""
+
+    def dispatched(self, forecast: Forecast, plan: Plan, seconds: float) -> None:
+        """An interval was planned."""
+
+    def played(self, readings: Readings, trace: np.ndarray) -> None:
+        """Up to a quarter-hour went by; `trace` has the columns of `TRACE`."""
+
+
 class Simulation:
     """One run. The controllers know `site` and the sensors; `plant` is the truth.
 
-    A study may replace a controller, or override `forecast`, before it calls `run`.
+    A study may replace a controller, or override `forecast` and `award`, before it calls `run`.
     """
 
     def __init__(
@@ -60,8 +78,10 @@ class Simulation:
         seed: int = 0,
         tank_c: float | None = None,
         steps_per_tick: int = 1,
+        yardstick: Site | None = None,
     ) -> None:
-        self.site, self.inputs = site, inputs
+        """`yardstick` gives the band and the prices by which the run is counted, if not `site`."""
+        self.site, self.inputs, self._yardstick = site, inputs, yardstick or site
         plant = plant or site.nameplate()
         tank_c = start_tank_c(plant) if tank_c is None else tank_c
         begin_s = (inputs.day_start() - PLAN_LEAD).timestamp()
@@ -73,7 +93,9 @@ class Simulation:
         self.tracker = Tracker(site)
         self.monitor = SignalMonitor()
         self.journal = Journal()
-        self._award: Offer | None = None
+        self.listener = Listener()
+        self._awards: deque[Offer] = deque(maxlen=4)
+        self._is_planned = site.planner.policy != "thermostat"
         self._logged: set[str] = set()
 
     def run(self, end: datetime, progress: Callable[[float], None] | None = None) -> Results:
@@ -87,7 +109,7 @@ class Simulation:
 
         self.twin.observe(self.plant.read())
         for index in range(count + 1):
-            if index < count:
+            if index < count and self._is_planned:
                 self._plan(start + index * INTERVAL)
             self._play(trace[index * SAMPLES_PER_INTERVAL :][:SAMPLES_PER_INTERVAL])
             self._log_new_warnings()
@@ -98,25 +120,46 @@ class Simulation:
         notes = ["The plant is simulated."]
         if self.inputs.weather is not None:
             notes.append(_PERFECT_WEATHER)
-        return count_results(self.site, table, self.journal, notes, self.inputs.synthetic)
+        return count_results(
+            self._yardstick, table, self.journal, notes, self.inputs.synthetic, self.inputs.tariff
+        )
 
     def forecast(self, start: datetime) -> Forecast:
-        count = forecast_intervals(start, self.site.zone)
-        history, weather = self.inputs.demand, self.inputs.weather
-        return self.forecaster.forecast(start - PLAN_LEAD, start, count, history, weather)
+        now, inputs, intervals = start - PLAN_LEAD, self.inputs, horizon(self.site, start)
+        forecast = self.forecaster.forecast(now, start, intervals, inputs.demand, inputs.weather)
+        return inputs.tariff.priced(self.site, forecast, now)
+
+    def award(self, offer: Offer) -> Offer:
+        """What the market takes of an offer: here, all of it."""
+        return offer
 
     def _plan(self, start: datetime) -> None:
         forecast = self.forecast(start)
-        state = self.twin.predict(start, forecast)
-        statistics = self.monitor.statistics()
-        if intervals_since_midnight(start, self.site.zone) == 0:
-            self._award = self.bidder.bid(forecast, state, statistics).as_offer()
-            self.journal.add_offer(self._award)
-        plan = self.dispatcher.dispatch(forecast, state, self._award, statistics)
+        state, signal = self.twin.predict(start, forecast), self.monitor.statistics()
+        for window in due_windows(self.site, start):
+            if not self._awards or window.end > self._awards[-1].end:
+                self._bid(forecast, state, signal, window)
+        began_s = time.perf_counter()
+        held = standing(self._awards, start)
+        plan = self.dispatcher.dispatch(forecast, state, held, signal)
+        self.listener.dispatched(forecast, plan, time.perf_counter() - began_s)
         self.tracker.follow(plan)
         self.journal.add_forecast(forecast)
         self.journal.add_state(start, state)
         self.journal.add_plan(plan)
+
+    def _bid(
+        self, forecast: Forecast, state: PlantState, signal: SignalStatistics, window: Window
+    ) -> None:
+        start = forecast.start
+        count, held = intervals_between(start, window.end), standing(self._awards, start)
+        began_s = time.perf_counter()
+        plan = self.bidder.bid(forecast, state, signal, count, held, window.start)
+        seconds = time.perf_counter() - began_s
+        offer = plan.as_offer().since(window.start)
+        self._awards.append(self.award(offer))
+        self.journal.add_offer(offer, self._awards[-1])
+        self.listener.bid(forecast, plan, seconds, offer, self._awards[-1])
 
     def _play(self, trace: np.ndarray) -> None:
         plant, tracker, inputs = self.plant, self.tracker, self.inputs
@@ -139,15 +182,31 @@ class Simulation:
             readings,
             trace,
         )
-        self.twin.observe(readings)
-        time_s, signal, base_kw, reserve_kw, electric_kw = trace[:, :5].T
-        self.monitor.observe(time_s, signal, reserve_kw, electric_kw - base_kw)
+        if self._is_planned:
+            self.twin.observe(readings)
+            time_s, signal, base_kw, reserve_kw, electric_kw = trace[:, :5].T
+            self.monitor.observe(time_s, signal, reserve_kw, electric_kw - base_kw)
+        self.listener.played(readings, trace)
 
     def _log_new_warnings(self) -> None:
         for warning in self.journal.warnings:
             if warning not in self._logged:
                 self._logged.add(warning)
                 log.warning(warning)
+
+
+def thermostat_summary(
+    site: Site, inputs: Inputs, end: datetime, plant: PlantParameters | None = None
+) -> Summary:
+    """The same days under a plain thermostat."""
+    plain = change_site(site, {"planner.policy": "thermostat"})
+    return Simulation(plain, inputs, plant).run(end).summary
+
+
+def with_savings(results: Results, thermostat: Summary) -> Results:
+    comfort = thermostat.band_violation_kh_per_day, thermostat.unserved_share
+    savings = compare_bills(results.summary.bill, thermostat.bill, *comfort)
+    return replace(results, summary=results.summary.model_copy(update={"savings": savings}))
 
 
 def simulate(

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from heatflex.intervals import day_start
+from heatflex.market.product import Product, product_of
+from heatflex.market.tariff import read_tariff
 from heatflex.site import Site
 from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
 
@@ -38,8 +40,19 @@ def synthetic_inputs(site: Site, days: int = 3, seed: int = 0, start: date = DEM
     demand = pd.DataFrame(
         {"heat_kw": capacity_kw * np.maximum(load, 0), "outdoor_c": outdoor_c}, index=index
     )
-    signal_days = synthetic_signal(grid, _SIGNAL_DAYS)
-    return Inputs(demand, signal_days, start, site.zone, "the synthetic demand", synthetic=True)
+    signal_days = synthetic_signal_for(product_of(site), grid, _SIGNAL_DAYS)
+    source, tariff = "the synthetic demand", read_tariff(site, start)
+    return Inputs(demand, signal_days, start, site.zone, source, synthetic=True, tariff=tariff)
+
+
+def synthetic_signal_for(
+    product: Product, noise: np.random.Generator, days: int
+) -> NDArray[np.float64]:
+    """For a frequency product, from a frequency that wanders by 25 mHz over some minutes."""
+    if product.signal == "operator":
+        return synthetic_signal(noise, days)
+    deviation = _smooth(_wander(noise, days * 86400 // SIGNAL_STEP_S, 150), memory_steps=5)
+    return product.inside_signal(product.nominal_hz + 0.025 * deviation).reshape(days, -1)
 
 
 def synthetic_signal(noise: np.random.Generator, days: int) -> NDArray[np.float64]:

@@ -8,7 +8,7 @@ from heatflex.planning.adaptive.model import build_model, opening_prices
 from heatflex.planning.adaptive.sweeps import Menu, judge, sweep
 from heatflex.planning.adaptive.uncertainty import demand_errors, signal_mean_and_std
 from heatflex.planning.controllers import LITTLE_HISTORY
-from heatflex.planning.problem import pose
+from heatflex.planning.posing import pose
 from heatflex.site import change_site
 from tests.planning.cases import MIDNIGHT, bid_on, learned_forecast, site_with, tank
 
@@ -89,7 +89,7 @@ def test_a_sweep_lowers_the_cost_and_no_probability_is_lost(seed):
     problem = pose(ADAPTIVE, forecast, tank(), 32)
     model = build_model(ADAPTIVE, problem, forecast, tank(), SignalStatistics())
     prices, sizes_kw = opening_prices(model), np.tile([0.0, 1.0, 2.3], (32, 1))
-    menu = Menu(sizes_kw, 1.5 * sizes_kw)
+    menu = Menu(sizes_kw, 0 * sizes_kw, 1.5 * sizes_kw, np.arange(32))
     picks = np.random.default_rng(seed).integers(0, 3, 32)
     before = judge(model, prices, menu, picks)
     after = judge(model, prices, menu, sweep(model, prices, menu, picks, before.chances, 2))

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from heatflex.messages import Forecast
 from heatflex.planning import Bidder
 from heatflex.planning.formulation import Milp
-from heatflex.planning.problem import in_blocks, pose
+from heatflex.planning.posing import in_blocks, pose
+from heatflex.planning.robust import solve
 from heatflex.planning.solvers import Effort, run_solver
 from heatflex.site import Site, change_site
 from tests.planning.cases import MIDNIGHT, bid_on, tank
@@ -82,11 +83,11 @@ def test_a_compressor_that_just_stopped_is_not_planned_to_run():
 
 def test_scip_takes_the_earlier_solution_as_its_start():
     forecast = Forecast(start=MIDNIGHT, heat_kw=[25.0] * 96)
-    problem = in_blocks(pose(Site(), forecast, tank(), 96), Site(), running=False)
+    problem = in_blocks(pose(Site(), forecast, tank(), 96), Site())
     plan = bid_on(forecast.heat_kw)
     milp = Milp(problem)
-    milp.hold(np.array(plan.on), np.array(plan.reserve_kw) > 0)
+    milp.hold(solve(problem, Site().planner))
     run_solver(milp.program, "scip", Effort(0, 1, 60), is_linear=True)
     milp.release()
-    run_solver(milp.program, "scip", Effort(gap=0, nodes=0, seconds=60))
+    run_solver(milp.program, "scip", Effort(gap=10, nodes=1, seconds=60))
     assert milp.solution(False).cost(problem) == pytest.approx(plan.cost)

@@ -8,7 +8,8 @@ from heatflex.messages import Forecast, Offer
 from heatflex.planning import Bidder, Dispatcher, robust
 from heatflex.planning.fallback import safe_plan
 from heatflex.planning.formulation import Milp
-from heatflex.planning.problem import WITHDRAWN, in_blocks, pose
+from heatflex.planning.posing import in_blocks, pose
+from heatflex.planning.problem import WITHDRAWN
 from heatflex.planning.solvers import Effort, run_solver
 from heatflex.site import Site
 from tests.planning.cases import MIDNIGHT, learned_forecast, site_with, tank
@@ -58,7 +59,7 @@ def test_the_minimum_times_outrank_everything(policy):
 def test_the_last_plan_stands_where_nothing_is_cheaper():
     forecast = Forecast(start=MIDNIGHT, heat_kw=[18.0] * 24)
     roomy = site_with(heat_error_bound_kw=0)
-    problem = in_blocks(pose(roomy, forecast, tank(), 24), roomy, False).with_reserves(np.zeros(24))
+    problem = in_blocks(pose(roomy, forecast, tank(), 24), roomy).holding(None, MIDNIGHT)
     problem = problem._replace(max_c=60.0)
     found = robust.solve(problem, roomy.planner)
     heats_first = np.arange(24) < found.on.sum()
@@ -71,8 +72,9 @@ def test_a_dispatch_is_within_one_percent_of_the_proven_optimum(seed):
     random = np.random.default_rng(seed)
     demand_kw = np.abs(random.normal(random.uniform(12, 36), 4, 24))
     forecast = Forecast(start=MIDNIGHT, heat_kw=demand_kw.tolist())
-    problem = in_blocks(pose(Site(), forecast, tank(), 24), Site(), running=False)
-    problem = problem.with_reserves(np.where(random.random(24) < 0.2, 1.0, 0.0))
+    problem = in_blocks(pose(Site(), forecast, tank(), 24), Site())
+    award = Offer(start=MIDNIGHT, reserve_kw=np.where(random.random(24) < 0.2, 1.0, 0.0).tolist())
+    problem = problem.holding(award, MIDNIGHT)
     milp = Milp(problem)
     milp.release()
     assert run_solver(milp.program, "highs", Effort(1e-6, 10**6, 120))

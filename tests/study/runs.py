@@ -22,7 +22,7 @@ def measured(shared, building, policy="affine", changes=None, scale=1.0, start=N
     zone, first_day, fitting = BUILDINGS[building]
     site = change_site(load_site(timezone=zone), {"planner.policy": policy, **(changes or {})})
     files = shared / "data" / "demand" / f"{building}.csv", shared / "data" / "signal"
-    return site, read_inputs(*files, start or first_day, site.zone, fitting * scale)
+    return site, read_inputs(*files, start or first_day, site, fitting * scale)
 
 
 def steady_inputs(site, demand_kw, start=date(2025, 1, 20), history_days=10):

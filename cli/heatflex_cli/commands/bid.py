@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import logging
 from pathlib import Path
@@ -11,7 +12,7 @@ import typer
 
 from heatflex.errors import InputError
 from heatflex_cli import options
-from heatflex_cli.groups import grouped, read_flags, site_flags
+from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
 
 if TYPE_CHECKING:
     from heatflex.messages import Forecast, Plan
@@ -23,24 +24,28 @@ log = logging.getLogger(__name__)
 MAX_INTERVALS = 31 * 96
 
 
-@grouped(site=site_flags, reading=read_flags)
+@functools.wraps(site_and_policy_flags)
+def _bid_flags(policy: str | None = None, **flags: Any) -> Site:
+    """A forecast file says nothing of its errors, so the default is the robust policy."""
+    return site_and_policy_flags(policy=policy or "affine", **flags)
+
+
+@grouped(site=_bid_flags, reading=read_flags)
 def bid(
     site: Site,
     reading: ReadOptions,
     forecast: Annotated[Path, typer.Option(help="The heat demand to bid on, up to 31 days.")],
     tank_c: Annotated[float, typer.Option(help="Mean tank temperature at the start.")],
-    policy: Annotated[str, typer.Option(help="How to bid.")] = "affine",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
     twin: options.TwinFile = None,
 ) -> None:
-    """Make one bid over the rows of a forecast."""
+    """Make one bid over the rows of a forecast. The policy is affine unless --policy is given."""
+    from heatflex.market.tariff import read_tariff
     from heatflex.messages import PlantState
     from heatflex.planning import Bidder
-    from heatflex.site import change_site
 
     if not 0 <= tank_c <= 120:
         raise InputError(f"--tank-c {tank_c:g}: give a water temperature from 0 to 120 °C.")
-    site = change_site(site, {"planner.policy": policy}, "--policy")
     state = PlantState(tank_c=tank_c, cop=site.heat_pump.cop)
     if twin:
         from heatflex.twin import load_plant
@@ -49,8 +54,10 @@ def bid(
         state = PlantState(tank_c=tank_c, cop=plant.cop, volume_l=plant.volume_l)
 
     demand = _read_forecast(forecast, site, reading)
+    tariff = read_tariff(site, demand.start.astimezone(site.zone).date(), reading)
+    demand = tariff.priced(site, demand)
     plan = Bidder(site).bid(demand, state, intervals=len(demand.heat_kw))
-    for warning in plan.warnings:
+    for warning in (*demand.warnings, *plan.warnings):
         log.warning(warning)
     rows = _rows(plan, site)
     if as_json:
@@ -79,6 +86,7 @@ def _read_forecast(path: Path, site: Site, reading: ReadOptions) -> Forecast:
 def _rows(plan: Plan, site: Site) -> list[dict[str, Any]]:
     from heatflex.intervals import INTERVAL
 
+    skews_kw = plan.skew_kw or [0.0] * len(plan.on)
     return [
         {
             "timestamp": (plan.start + index * INTERVAL).astimezone(site.zone).isoformat(),
@@ -86,16 +94,19 @@ def _rows(plan: Plan, site: Site) -> list[dict[str, Any]]:
             "base_kw": plan.base_kw[index],
             "reserve_kw": plan.reserve_kw[index],
             "recourse_kw": plan.recourse_kw[index],
+            "consume_less_kw": round(plan.reserve_kw[index] - skews_kw[index], 6),
+            "consume_more_kw": round(plan.reserve_kw[index] + skews_kw[index], 6),
         }
         for index, on in enumerate(plan.on)
     ]
 
 
 def _print_table(plan: Plan, rows: list[dict[str, Any]]) -> None:
-    powers = ("base_kw", "reserve_kw", "recourse_kw")
-    print(f"{'timestamp':<27}{'on':<4}" + "".join(f"{name:>13}" for name in powers))
+    powers: tuple[str, ...] = ("base_kw", "reserve_kw", "recourse_kw")
+    powers += ("consume_less_kw", "consume_more_kw") if plan.skew_kw else ()
+    print(f"{'timestamp':<27}{'on':<4}" + "".join(f"{name:>17}" for name in powers))
     for row in rows:
-        figures = "".join(f"{row[name]:>13.2f}" for name in powers)
+        figures = "".join(f"{row[name]:>17.2f}" for name in powers)
         print(f"{row['timestamp']:<27}{'yes' if row['on'] else 'no':<4}{figures}")
     print(f"Cost {plan.cost:.2f} ({plan.status})")
 

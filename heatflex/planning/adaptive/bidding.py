@@ -11,71 +11,86 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from heatflex.messages import Outlook, SignalStatistics
+from heatflex.messages import Outlook
+from heatflex.planning.adaptive.menu import without
 from heatflex.planning.adaptive.model import Model, Prices, opening_prices
 from heatflex.planning.adaptive.sweeps import Judgement, Menu, Picks, judge, sweep
-from heatflex.planning.adaptive.uncertainty import expected_score
-from heatflex.planning.problem import Array, Flags
-from heatflex.site import Site
+from heatflex.planning.problem import Array
+from heatflex.site.control import Planner
 
 TOO_SMALL = (
     "Heat pump and tank cannot hold the band under this demand, even without reserves. "
     "Nothing is offered around those hours."
 )
 
-_SIZES = 4
-_LOWEST_SCORE = 0.85
 _WITHDRAWN_SHARE = 0.002
 _NOTICEABLE_KH_PER_DAY = 0.1
 _CLEARANCE_INTERVALS = 4
+_START_PRICE_STEPS = (1, 2, 4, 8, 16)
+_STARTS_HEADROOM = 0.5
 _ROUNDS = 5
 _MOST_ROUNDS = 10
 _LOOK_BACK = 2
 
 
 class Bid(NamedTuple):
-    reserve_kw: Array
+    model: Model
     prices: Prices
+    reserve_kw: Array
+    skew_kw: Array
+    worth: float
+    """Pay less the cost of electricity, in expectation."""
     outlook: Outlook
-    warnings: tuple[str, ...]
-
-
-def find_bid(site: Site, model: Model, signal: SignalStatistics, intervals: int) -> Bid:
-    """Offer in the first `intervals` of the model's horizon."""
-    days, planner = intervals / 96, site.planner
-    menu = _menu(site, model, signal, intervals)
-    nothing = np.zeros(model.problem.intervals, np.int64)
-    prices = opening_prices(model)
-    idle = judge(model, prices, menu, nothing)
-    idle_kh, _, idle_starts = idle.tally[:intervals].sum(axis=0)
-
     warnings: tuple[str, ...] = ()
-    noticeable_kh = max(_NOTICEABLE_KH_PER_DAY, planner.comfort_risk_kh_per_day)
-    if idle_kh > noticeable_kh * max(days, 1):
-        warnings = (TOO_SMALL,)
-        menu = _without(menu, _around(idle.tally[:, 0] > noticeable_kh / _CLEARANCE_INTERVALS / 2))
 
-    # What happens even without reserves is not the offer's doing.
-    allowed_starts = max(planner.max_starts_per_day * days, idle_starts + 0.5)
+
+def find_bid(planner: Planner, model: Model, menu: Menu, window: slice) -> Bid:
+    """The best offer for the intervals of `window`. Under a peak charge it tries three peaks."""
+    highest_kw = float(model.max_kw.max())
+    levels = 3 if model.peak_cost and model.peak_kw < highest_kw else 1
+    bids = [
+        _bid_below_peak(planner, model._replace(peak_kw=float(peak_kw)), menu, window)
+        for peak_kw in np.linspace(model.peak_kw, highest_kw, levels)
+    ]
+    return max(bids, key=lambda bid: bid.worth - model.peak_cost * bid.model.peak_kw)
+
+
+def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -> Bid:
+    days = (window.stop - window.start) / 96
+    picks, opening = np.zeros(len(menu.pay), np.int64), opening_prices(model)
+    for factor in _START_PRICE_STEPS:
+        prices = opening._replace(start=opening.start * factor)
+        judged = judge(model, prices, menu, picks)
+        if judged.tally[window, 2].sum() <= planner.max_starts_per_day * days - _STARTS_HEADROOM:
+            break
+    idle, best = judged.tally, _bid(model, prices, menu, picks, judged, window)
+
+    noticeable_kh = max(_NOTICEABLE_KH_PER_DAY, planner.comfort_risk_kh_per_day)
+    is_too_small = idle[window, 0].sum() > noticeable_kh * max(days, 1)
+    if is_too_small:
+        troubled = idle[:, 0] > noticeable_kh / _CLEARANCE_INTERVALS / 2
+        menu = without(menu, maximum_filter1d(troubled, 2 * _CLEARANCE_INTERVALS + 1))
+
+    # What happens even without the offer is not its doing.
+    allowed_starts = max(
+        planner.max_starts_per_day * days, idle[window, 2].sum() + _STARTS_HEADROOM
+    )
     limits = np.array([planner.comfort_risk_kh_per_day * days, _WITHDRAWN_SHARE, allowed_starts])
-    best, picks, judged = _bid(menu, nothing, prices, idle, intervals, warnings), nothing, idle
-    best_worth = -np.inf
+    has_found = False
     for round_number in range(_MOST_ROUNDS):
         picks = sweep(model, prices, menu, picks, judged.chances, _LOOK_BACK)
         judged = judge(model, prices, menu, picks)
-        bid = _bid(menu, picks, prices, judged, intervals, warnings)
-        outlook = bid.outlook
-        used = np.array(
-            [outlook.band_violation_kh - idle_kh, outlook.withdrawn_share, outlook.starts]
-        )
-        worth = judged.tally.sum(axis=0) @ np.array(prices) - judged.cost
-        if (used <= limits).all() and worth > best_worth:
-            best, best_worth = bid, worth
-        if round_number + 1 >= _ROUNDS and best_worth > -np.inf:
+        bid = _bid(model, prices, menu, picks, judged, window)
+        added_kh, withdrawn_kw, _ = (judged.tally - idle)[window].sum(axis=0)
+        offered_kw = max(bid.reserve_kw[window].sum(), 1e-9)
+        used = np.array([added_kh, withdrawn_kw / offered_kw, bid.outlook.starts])
+        if (used <= limits).all():
+            has_found, best = True, max(best, bid, key=lambda bid: bid.worth)
+        if round_number + 1 >= _ROUNDS and has_found:
             break
-        prices = _reprice(prices, used / limits, opening_prices(model))
+        prices = _reprice(prices, used / limits, opening)
         judged = judge(model, prices, menu, picks)
-    return best
+    return best._replace(warnings=(TOO_SMALL,) if is_too_small else ())
 
 
 def _reprice(prices: Prices, usage: Array, opening: Prices) -> Prices:
@@ -85,49 +100,19 @@ def _reprice(prices: Prices, usage: Array, opening: Prices) -> Prices:
     return Prices(*np.maximum(np.array(prices) * factors, floors).tolist())
 
 
-def _menu(site: Site, model: Model, signal: SignalStatistics, intervals: int) -> Menu:
-    """Sizes from the smallest that still scores well to the largest that fits."""
-    problem, pump = model.problem, site.heat_pump
-    step_kw = (pump.max_speed_kw - pump.min_speed_kw) / (pump.max_speed_pct - pump.min_speed_pct)
-    largest_kw = np.minimum(problem.max_reserve_kw, (problem.max_kw - problem.min_kw) / 2)
-    largest_kw[intervals:] = 0.0
-
-    tried_kw = np.linspace(site.reserve.min_kw, largest_kw.max(), 20)
-    scores = expected_score(signal, tried_kw, step_kw)
-    smallest_kw = tried_kw[np.argmax(scores >= min(_LOWEST_SCORE, scores.max()))]
-    smallest_kw = np.clip(smallest_kw, largest_kw / _SIZES, largest_kw)
-    sizes_kw = np.round(np.linspace(smallest_kw, largest_kw, _SIZES, axis=1), 6)
-    reserve_kw = np.column_stack([np.zeros(problem.intervals), sizes_kw])
-    pay = (
-        problem.reserve_benefit[:, None] * reserve_kw * expected_score(signal, reserve_kw, step_kw)
-    )
-    return _without(Menu(reserve_kw, pay), largest_kw < problem.min_reserve_kw - 1e-9)
-
-
-def _without(menu: Menu, barred: Flags) -> Menu:
-    return Menu(*(np.where(barred[:, None], 0.0, table) for table in menu))
-
-
-def _around(flags: Flags) -> Flags:
-    return maximum_filter1d(flags, 2 * _CLEARANCE_INTERVALS + 1)
-
-
 def _bid(
-    menu: Menu,
-    picks: Picks,
-    prices: Prices,
-    judged: Judgement,
-    intervals: int,
-    warnings: tuple[str, ...],
+    model: Model, prices: Prices, menu: Menu, picks: Picks, judged: Judgement, window: slice
 ) -> Bid:
-    reserve_kw = menu.reserve_kw[np.arange(len(picks)), picks]
-    violation_kh, withdrawn_kw, starts = judged.tally[:intervals].sum(axis=0)
+    picked = np.arange(len(picks)), picks
+    reserve_kw = menu.reserve_kw[picked]
+    violation_kh, withdrawn_kw, starts = judged.tally[window].sum(axis=0)
     outlook = Outlook(
         band_violation_kh=violation_kh,
-        withdrawn_share=withdrawn_kw / max(reserve_kw.sum(), 1e-9),
+        withdrawn_share=withdrawn_kw / max(reserve_kw[window].sum(), 1e-9),
         starts=starts,
         violation_price=prices.violation,
         withdrawal_price=prices.withdrawal,
         start_price=prices.start,
     )
-    return Bid(reserve_kw, prices, outlook, warnings)
+    worth = judged.tally.sum(axis=0) @ np.array(prices) - judged.cost
+    return Bid(model, prices, reserve_kw, menu.skew_kw[picked], worth, outlook)

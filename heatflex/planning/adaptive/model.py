@@ -12,14 +12,13 @@ import numpy as np
 
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, PlantState, SignalStatistics
-from heatflex.planning.adaptive.uncertainty import demand_errors, signal_mean_and_std
-from heatflex.planning.problem import (
-    Array,
-    Problem,
-    locked_intervals,
-    shortest_pause,
-    shortest_run,
+from heatflex.planning.adaptive.uncertainty import (
+    demand_errors,
+    signal_magnitude,
+    signal_mean_and_std,
 )
+from heatflex.planning.posing import locked_intervals, shortest_pause, shortest_run
+from heatflex.planning.problem import Array, Problem
 from heatflex.site import Site
 
 _CELLS_PER_BAND = 30
@@ -39,7 +38,21 @@ class Prices(NamedTuple):
 
 
 class Model(NamedTuple):
-    problem: Problem
+    """The first fields are the problem's. Compiled code is quicker with only what it needs."""
+
+    start_c: float
+    min_c: float
+    max_c: float
+    k_per_kw: float
+    cop: Array
+    min_kw: Array
+    max_kw: Array
+    electricity_cost: Array
+    reserve_benefit: Array
+    start_cost: float
+    peak_cost: float
+    peak_kw: float
+
     grid_c: Array
     levels: Array
     transitions: Array
@@ -48,6 +61,7 @@ class Model(NamedTuple):
     noise_k: Array
     signal_mean: float
     signal_std: float
+    signal_magnitude: float
     cop_loss_per_k: float
     cop_loss_per_kw: float
     mid_kw: float
@@ -74,7 +88,7 @@ def build_model(
     lock = min(locked_intervals(pump, state), (run if state.running else pause) - 1)
     signal_mean, signal_std = signal_mean_and_std(signal)
     return Model(
-        problem=problem,
+        **{name: getattr(problem, name) for name in Model._fields[: Model._fields.index("grid_c")]},
         grid_c=_grid_c(problem),
         levels=errors.levels,
         transitions=errors.transitions,
@@ -82,6 +96,7 @@ def build_model(
         noise_k=np.hypot(problem.k_per_kw * errors.hidden_std_kw, state.tank_error_k),
         signal_mean=signal_mean,
         signal_std=signal_std,
+        signal_magnitude=signal_magnitude(signal),
         cop_loss_per_k=_known(state.cop_loss_per_k, plant.cop_loss_per_k),
         cop_loss_per_kw=_known(state.cop_loss_per_kw, plant.cop_loss_per_kw),
         mid_kw=mid_kw,
@@ -108,7 +123,9 @@ def _grid_c(problem: Problem) -> Array:
 
 
 def opening_prices(model: Model) -> Prices:
-    """Where the search for prices begins, in proportion to what the plant costs to run."""
-    price = float(np.abs(model.problem.electricity_cost).mean())
-    running = price * model.mid_kw
-    return Prices(violation=20 * running, withdrawal=30 * price, start=0.1 * running)
+    """Where the search for prices begins, in proportion to the money at stake."""
+    price = max(
+        np.abs(model.electricity_cost).mean(), np.abs(model.reserve_benefit).mean() / 1.5, 0.01
+    )
+    running = float(price * model.mid_kw)
+    return Prices(violation=20 * running, withdrawal=30 * float(price), start=0.1 * running)

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from heatflex.intervals import INTERVAL_S
 from heatflex.planning.adaptive.model import Model, Prices
 
+Held = tuple[float, float]
+"""An interval's reserve and skew."""
+
 MOVE = np.dtype(
     [
         ("first_mode", "i8"),
@@ -34,18 +37,18 @@ _HOURS = INTERVAL_S / 3600
 
 @register_jitable
 def list_moves(
-    model: Model, prices: Prices, step: int, reserve_kw: float, base_levels: int
+    model: Model, prices: Prices, step: int, held: Held, base_levels: int
 ) -> NDArray[Any]:
     """All moves of one interval. Each may withdraw the reserve, at its price."""
-    problem, pause, run = model.problem, model.pause, model.run
-    low_kw, high_kw = problem.min_kw[step], problem.max_kw[step]
+    pause, run, (reserve_kw, skew_kw) = model.pause, model.run, held
+    low_kw, high_kw = model.min_kw[step], model.max_kw[step]
     moves = np.zeros(pause + 1 + (run + 1) * (base_levels + 2), MOVE)
 
     def add(count: int, first: int, last: int, to: int, base_kw: float, withdrawn_kw: float) -> int:
         move = moves[count]
         move.first_mode, move.last_mode, move.next_mode = first, last, to
         move.base_kw, move.withdrawn_kw = base_kw, withdrawn_kw
-        _work_out(model, prices, step, reserve_kw, move)
+        _work_out(model, prices, step, held, move)
         return count + 1
 
     count = add(0, 0, min(1, pause - 1), 0, 0.0, reserve_kw)
@@ -62,7 +65,7 @@ def list_moves(
         elif way == 1:
             first, last = pause, pause + min(1, run - 1)
         for level in range(levels):
-            base_kw = low_kw + reserve_kw + room_kw * level / (base_levels - 1)
+            base_kw = low_kw + reserve_kw - skew_kw + room_kw * level / (base_levels - 1)
             count = add(count, first, last, to, base_kw, 0.0)
         if reserve_kw > 0:
             count = add(count, first, last, to, low_kw, reserve_kw)
@@ -71,10 +74,10 @@ def list_moves(
 
 
 @register_jitable
-def _work_out(model: Model, prices: Prices, step: int, reserve_kw: float, move: Any) -> None:
-    problem = model.problem
-    idle_kw = problem.min_kw[step]
-    electric_kw = move.base_kw + model.signal_mean * (reserve_kw - move.withdrawn_kw)
+def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) -> None:
+    idle_kw = model.min_kw[step]
+    reserve_kw, skew_kw = (0.0, 0.0) if move.withdrawn_kw else held
+    electric_kw = move.base_kw + model.signal_mean * reserve_kw + model.signal_magnitude * skew_kw
     heat_kw = _heat_kw(model, step, electric_kw)
     was_on, is_on = move.first_mode >= model.pause, move.base_kw > 0
     if is_on and not was_on:
@@ -82,30 +85,33 @@ def _work_out(model: Model, prices: Prices, step: int, reserve_kw: float, move: 
         early_kw = _heat_kw(model, step, idle_kw) * model.early_share
         heat_kw += early_kw - heat_kw * model.lag_share
         electric_kw += idle_kw * model.early_share
-        drawn_kw = problem.demand_kw[step] * model.early_share
+        drawn_kw = model.demand_kw[step, len(model.levels) // 2] * model.early_share
         early_heat_share = 1 - model.lag_share / max(model.early_share, 1e-9)
-        move.lift_k = problem.k_per_kw * min(early_kw, drawn_kw) * early_heat_share
+        move.lift_k = model.k_per_kw * min(early_kw, drawn_kw) * early_heat_share
     elif was_on and not is_on:
         heat_kw = _heat_kw(model, step, model.mid_kw) * model.lag_share
-    move.rise_k = problem.k_per_kw * heat_kw
-    move.drift_k = move.rise_k - move.lift_k - problem.k_per_kw * problem.demand_kw[step]
-    move.cost = problem.electricity_cost[step] * electric_kw + prices.start * move.starts
-    move.cost += (prices.withdrawal + problem.reserve_benefit[step]) * move.withdrawn_kw
+    move.rise_k = model.k_per_kw * heat_kw
+    move.drift_k = (
+        move.rise_k - move.lift_k - model.k_per_kw * model.demand_kw[step, len(model.levels) // 2]
+    )
+    move.cost = model.electricity_cost[step] * electric_kw
+    move.cost += (model.start_cost + prices.start) * move.starts
+    move.cost += model.peak_cost * max(0.0, move.base_kw + skew_kw + reserve_kw - model.peak_kw)
+    move.cost += (prices.withdrawal + model.reserve_benefit[step]) * move.withdrawn_kw
 
 
 @register_jitable
 def _heat_kw(model: Model, step: int, electric_kw: float) -> float:
     load = 1 - model.cop_loss_per_kw * (electric_kw - model.mid_kw)
-    return model.problem.cop[step] * load * electric_kw
+    return model.cop[step] * load * electric_kw
 
 
 @register_jitable
 def course(model: Model, move: Any, demand_kw: float) -> tuple[float, float]:
     """The tank ends the interval at `slope * start + offset`: a warm tank lowers the COP."""
-    problem = model.problem
-    net_k = move.rise_k - problem.k_per_kw * demand_kw
+    net_k = move.rise_k - model.k_per_kw * demand_kw
     fading = min(0.5, model.cop_loss_per_k * move.rise_k)
-    middle_c = (problem.min_c + problem.max_c) / 2
+    middle_c = (model.min_c + model.max_c) / 2
     return 1 - fading, net_k + fading * (middle_c - net_k / 2)
 
 

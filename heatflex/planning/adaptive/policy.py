@@ -4,21 +4,39 @@ from __future__ import annotations
 
 import numpy as np
 
+from heatflex.intervals import LOOK_PAST_MIDNIGHT
 from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.adaptive.bidding import find_bid
+from heatflex.planning.adaptive.menu import build_menu
 from heatflex.planning.adaptive.model import Model, Prices, build_model, opening_prices
 from heatflex.planning.adaptive.program import nominal_path
-from heatflex.planning.problem import Array, Solution, pose
+from heatflex.planning.posing import pose
+from heatflex.planning.problem import Array, Problem, Solution
 from heatflex.site import Site
 
 
 def bid(
-    site: Site, forecast: Forecast, state: PlantState, signal: SignalStatistics, intervals: int
+    site: Site,
+    forecast: Forecast,
+    state: PlantState,
+    signal: SignalStatistics,
+    award: Offer | None,
+    window: slice,
 ) -> Plan:
-    model = _model(site, forecast, state, signal, intervals)
-    found = find_bid(site, model, signal, intervals)
-    plan = _plan(site, forecast, state, model, found.prices, found.reserve_kw, intervals)
-    return plan.model_copy(update={"outlook": found.outlook, "warnings": found.warnings})
+    """Offer in the intervals of `window`, and hold `award` before them."""
+    count = _horizon(forecast, window.stop)
+    problem = pose(site, forecast, state, count, award).holding(award, forecast.start, window.start)
+    problem.is_open[window.stop :] = False
+    model = build_model(site, problem, forecast, state, signal)
+    found = find_bid(site.planner, model, build_menu(site, problem, signal), window)
+    path = _path(found.model, found.prices, found.reserve_kw, found.skew_kw, window.stop)
+    # The offer is what was chosen, even where the nominal path would withdraw some of it.
+    chosen = path._replace(
+        reserve_kw=found.reserve_kw[: window.stop], skew_kw=found.skew_kw[: window.stop]
+    )
+    plan = chosen.as_plan(_nominal(problem, window.stop), forecast.start, warnings=found.warnings)
+    peak_kw = found.model.peak_kw if problem.peak_cost else 0.0
+    return plan.model_copy(update={"outlook": found.outlook, "peak_kw": peak_kw})
 
 
 def dispatch(
@@ -29,37 +47,30 @@ def dispatch(
     award: Offer,
     intervals: int,
 ) -> Plan:
-    model = _model(site, forecast, state, signal, intervals)
+    count = _horizon(forecast, intervals)
+    problem = pose(site, forecast, state, count, award).holding(award, forecast.start)
+    model = build_model(site, problem, forecast, state, signal)
     prices = opening_prices(model)
     if outlook := award.outlook:
         prices = Prices(outlook.violation_price, outlook.withdrawal_price, outlook.start_price)
-    awarded_kw = np.array(award.reserves_from(forecast.start, model.problem.intervals))
-    return _plan(site, forecast, state, model, prices, awarded_kw, intervals)
-
-
-def _model(
-    site: Site, forecast: Forecast, state: PlantState, signal: SignalStatistics, intervals: int
-) -> Model:
-    """It looks as far as the forecast does, which gives the tank's state at midnight a value."""
-    problem = pose(site, forecast, state, max(intervals, len(forecast.heat_kw)))
-    return build_model(site, problem, forecast, state, signal)
-
-
-def _plan(
-    site: Site,
-    forecast: Forecast,
-    state: PlantState,
-    model: Model,
-    prices: Prices,
-    reserve_kw: Array,
-    intervals: int,
-) -> Plan:
-    base_kw, withdrawn_kw = nominal_path(model, prices, reserve_kw)
-    kept_kw = (reserve_kw - withdrawn_kw)[:intervals]
-    solution = Solution(base_kw[:intervals] > 0, base_kw[:intervals], kept_kw, np.zeros(intervals))
-    # The plan's cost is that of its nominal path: there is no tube around it.
-    nominal = pose(site, forecast, state, intervals)._replace(
-        mean_signal_bound=0.0, heat_error_bound_kw=0.0
-    )
-    plan = solution.as_plan(nominal, forecast.start, reserve_kw[0])
+    path = _path(model, prices, problem.fixed_kw, problem.fixed_skew_kw, intervals)
+    plan = path.as_plan(_nominal(problem, intervals), forecast.start, award)
     return plan.model_copy(update={"power_map_kw": state.power_map_kw})
+
+
+def _horizon(forecast: Forecast, intervals: int) -> int:
+    """Looking past the plan's end gives the tank's state at midnight a value."""
+    return max(intervals, min(intervals + LOOK_PAST_MIDNIGHT, len(forecast.heat_kw)))
+
+
+def _path(model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array, count: int) -> Solution:
+    base_kw, withdrawn_kw = nominal_path(model, prices, reserve_kw, skew_kw)
+    keeps = withdrawn_kw == 0
+    columns = base_kw > 0, base_kw, reserve_kw * keeps, skew_kw * keeps, np.zeros(len(keeps))
+    return Solution._make([*(column[:count] for column in columns), False])
+
+
+def _nominal(problem: Problem, count: int) -> Problem:
+    """The first `count` intervals without a tube: a plan's cost is that of its nominal path."""
+    cut = Problem._make(v[:count] if isinstance(v, np.ndarray) else v for v in problem)
+    return cut._replace(mean_signal_bound=0.0, heat_error_bound_kw=0.0)

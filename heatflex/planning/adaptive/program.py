@@ -12,27 +12,26 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from heatflex.planning import problem as problem_module
 from heatflex.planning.adaptive import model as model_module
 from heatflex.planning.adaptive import moves as moves_module
 from heatflex.planning.adaptive.model import Model, Prices
-from heatflex.planning.adaptive.moves import COLD_WEIGHT, course, list_moves, violation_kh
+from heatflex.planning.adaptive.moves import COLD_WEIGHT, Held, course, list_moves, violation_kh
 from heatflex.planning.problem import Array
 from heatflex_twin.compiled import compiled
 
 Choices = NDArray[np.int16]
 
-KERNEL_MODULES = (problem_module, model_module, moves_module, sys.modules[__name__])
+KERNEL_MODULES = (model_module, moves_module, sys.modules[__name__])
 _PLANNED_BASES = 3
 _DISPATCHED_BASES = 13
 _NEGLIGIBLE = 1e-12
 
 
 @register_jitable
-def _noise_weights(model: Model, step: int, reserve_kw: float) -> Array:
+def _noise_weights(model: Model, step: int, held: Held) -> Array:
     """How one interval's noise spreads a temperature over its neighbours on the grid."""
-    problem, cell_k = model.problem, model.grid_c[1] - model.grid_c[0]
-    signal_k = problem.k_per_kw * problem.cop[step] * reserve_kw * model.signal_std
+    cell_k = model.grid_c[1] - model.grid_c[0]
+    signal_k = model.k_per_kw * model.cop[step] * held[0] * model.signal_std
     # Interpolating between nodes already spreads by a sixth of a cell's square.
     variance = max(1e-6, (model.noise_k[step] ** 2 + signal_k**2) / cell_k**2 - 1 / 6)
     if variance < 0.4:
@@ -45,10 +44,10 @@ def _noise_weights(model: Model, step: int, reserve_kw: float) -> Array:
 
 
 @register_jitable
-def _expect(model: Model, step: int, reserve_kw: float, after: Array) -> Array:
+def _expect(model: Model, step: int, held: Held, after: Array) -> Array:
     """The value of aiming at a state, before the noise and the next error level are known."""
     modes, levels, cells = after.shape
-    weights, transitions = _noise_weights(model, step, reserve_kw), model.transitions
+    weights, transitions = _noise_weights(model, step, held), model.transitions
     reach = len(weights) // 2
     expected, row = np.zeros(after.shape), np.empty(cells + 2 * reach)
     inner = row[reach : reach + cells]
@@ -79,15 +78,15 @@ def _between(values: Array, place: float) -> float:
 
 @register_jitable
 def step_back(
-    model: Model, prices: Prices, step: int, reserve_kw: float, after: Array
+    model: Model, prices: Prices, step: int, held: Held, after: Array
 ) -> tuple[Array, Choices]:
     """The cost from this interval on, before any pay for its reserve, and the best moves."""
-    expected = _expect(model, step, reserve_kw, after)
-    grid_c, min_c, max_c = model.grid_c, model.problem.min_c, model.problem.max_c
+    expected = _expect(model, step, held, after)
+    grid_c, min_c, max_c = model.grid_c, model.min_c, model.max_c
     cells, cell_k = len(grid_c), grid_c[1] - grid_c[0]
     values, choices = np.full(after.shape, np.inf), np.zeros(after.shape, np.int16)
     now, total = np.empty(cells), np.empty(cells)
-    moves = list_moves(model, prices, step, reserve_kw, _PLANNED_BASES)
+    moves = list_moves(model, prices, step, held, _PLANNED_BASES)
     for index in range(len(moves)):
         move = moves[index]
         for cell in range(cells):
@@ -111,13 +110,12 @@ def step_back(
 @register_jitable
 def final_values(model: Model, prices: Prices) -> Array:
     """Heat left in the tank is worth what it would cost to make."""
-    problem = model.problem
-    heat_price = problem.electricity_cost.mean() / problem.cop[-1] / problem.k_per_kw
+    heat_price = model.electricity_cost.mean() / model.cop[-1] / model.k_per_kw
     values = np.empty((model.pause + model.run, len(model.levels), len(model.grid_c)))
     for cell, tank_c in enumerate(model.grid_c):
         # What is outside the band at the end is taken to last an hour.
-        outside_k = max(0.0, problem.min_c - tank_c, tank_c - problem.max_c)
-        values[:, :, cell] = prices.violation * outside_k - heat_price * (tank_c - problem.start_c)
+        outside_k = max(0.0, model.min_c - tank_c, tank_c - model.max_c)
+        values[:, :, cell] = prices.violation * outside_k - heat_price * (tank_c - model.start_c)
     return values
 
 
@@ -130,23 +128,27 @@ def _deposit(chances: Array, place: float, chance: float) -> None:
 
 
 @register_jitable
-def first_chances(model: Model) -> Array:
-    grid_c = model.grid_c
-    chances = np.zeros((model.pause + model.run, len(model.levels), len(grid_c)))
-    place = (model.problem.start_c - grid_c[0]) / (grid_c[1] - grid_c[0])
+def place_start(model: Model, chances: Array) -> None:
+    place = (model.start_c - model.grid_c[0]) / (model.grid_c[1] - model.grid_c[0])
     _deposit(chances[model.first_mode, len(model.levels) // 2], place, 1.0)
-    return chances
 
 
 @register_jitable
 def step_forward(
-    model: Model, prices: Prices, step: int, reserve_kw: float, choices: Choices, chances: Array
-) -> tuple[Array, Array]:
-    """The next distribution, and this interval's expected violation, withdrawal and starts."""
+    model: Model,
+    prices: Prices,
+    step: int,
+    held: Held,
+    choices: Choices,
+    chances: Array,
+    following: Array,
+    tally: Array,
+) -> None:
+    """Add the next distribution to `following`; violation, withdrawal and starts to `tally`."""
     modes, levels, cells = chances.shape
-    grid_c, min_c, max_c = model.grid_c, model.problem.min_c, model.problem.max_c
-    moves = list_moves(model, prices, step, reserve_kw, _PLANNED_BASES)
-    aimed, tally = np.zeros(chances.shape), np.zeros(3)
+    grid_c, min_c, max_c = model.grid_c, model.min_c, model.max_c
+    moves = list_moves(model, prices, step, held, _PLANNED_BASES)
+    aimed = np.zeros(chances.shape)
     for level in range(levels):
         courses = [course(model, move, model.demand_kw[step, level]) for move in moves]
         for mode in range(modes):
@@ -160,15 +162,15 @@ def step_forward(
                     tally[0] += chance * violation_kh(min_c, max_c, move, grid_c[cell], 1.0)
                     tally[1] += chance * move.withdrawn_kw
                     tally[2] += chance * move.starts
-    return _scatter(model, step, reserve_kw, aimed), tally
+    _scatter(model, step, held, aimed, following)
 
 
 @register_jitable
-def _scatter(model: Model, step: int, reserve_kw: float, aimed: Array) -> Array:
+def _scatter(model: Model, step: int, held: Held, aimed: Array, chances: Array) -> None:
     modes, levels, cells = aimed.shape
-    weights = _noise_weights(model, step, reserve_kw)
+    weights = _noise_weights(model, step, held)
     reach = len(weights) // 2
-    chances, row = np.zeros(aimed.shape), np.empty(cells + 2 * reach)
+    row = np.empty(cells + 2 * reach)
     for mode in range(modes):
         for level in range(levels):
             row[:] = 0.0
@@ -183,29 +185,32 @@ def _scatter(model: Model, step: int, reserve_kw: float, aimed: Array) -> Array:
                 chance = model.transitions[level, following]
                 for cell in range(cells):
                     chances[mode, following, cell] += chance * inner[cell]
-    return chances
 
 
 @compiled(*KERNEL_MODULES)
-def nominal_path(model: Model, prices: Prices, reserve_kw: Array) -> tuple[Array, Array]:
+def nominal_path(
+    model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array
+) -> tuple[Array, Array]:
     """The best base load and the reserve withdrawn, interval by interval, if the forecast holds."""
     count, level, grid_c = len(reserve_kw), len(model.levels) // 2, model.grid_c
     values = [final_values(model, prices)]
     for step in range(count - 1, 0, -1):
-        values.append(step_back(model, prices, step, reserve_kw[step], values[-1])[0])
+        held = reserve_kw[step], skew_kw[step]
+        values.append(step_back(model, prices, step, held, values[-1])[0])
 
     base_kw, withdrawn_kw = np.zeros(count), np.zeros(count)
-    mode, tank_c = model.first_mode, model.problem.start_c
+    mode, tank_c = model.first_mode, model.start_c
     for step in range(count):
-        expected = _expect(model, step, reserve_kw[step], values[count - 1 - step])
+        held = reserve_kw[step], skew_kw[step]
+        expected = _expect(model, step, held, values[count - 1 - step])
         lowest, next_mode, next_c = np.inf, mode, tank_c
-        for move in list_moves(model, prices, step, reserve_kw[step], _DISPATCHED_BASES):
+        for move in list_moves(model, prices, step, held, _DISPATCHED_BASES):
             if not move.first_mode <= mode <= move.last_mode:
                 continue
             slope, offset_c = course(model, move, model.demand_kw[step, level])
             end_c = slope * tank_c + offset_c
             place = (end_c - grid_c[0]) / (grid_c[1] - grid_c[0])
-            now = violation_kh(model.problem.min_c, model.problem.max_c, move, tank_c, COLD_WEIGHT)
+            now = violation_kh(model.min_c, model.max_c, move, tank_c, COLD_WEIGHT)
             total = move.cost + prices.violation * now
             total += _between(expected[move.next_mode, level], place)
             if total < lowest:

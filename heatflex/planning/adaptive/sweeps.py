@@ -9,10 +9,11 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from heatflex.planning.adaptive.model import Model, Prices
+from heatflex.planning.adaptive.moves import Held
 from heatflex.planning.adaptive.program import (
     KERNEL_MODULES,
     final_values,
-    first_chances,
+    place_start,
     step_back,
     step_forward,
 )
@@ -21,12 +22,21 @@ from heatflex_twin.compiled import compiled
 
 Picks = NDArray[np.int64]
 
+SIZES = 4
+
 
 class Menu(NamedTuple):
-    """The reserves to choose from, by interval and size; the first size is none."""
+    """The reserves to choose from, by interval and choice.
+
+    Choice 0 is what is held anyway: nothing, or an earlier award. The others come in runs of
+    `SIZES`, from small to large: symmetric ones, then one-sided ones where the product has them.
+    """
 
     reserve_kw: Array
+    skew_kw: Array
     pay: Array
+    block_first: Picks
+    """The first interval of each interval's block; all of a block make the same choice."""
 
 
 class Judgement(NamedTuple):
@@ -40,22 +50,22 @@ class Judgement(NamedTuple):
 
 @compiled(*KERNEL_MODULES)
 def judge(model: Model, prices: Prices, menu: Menu, picks: Picks) -> Judgement:
-    """What comes of offering the sizes `picks`, under the best dispatch."""
+    """What comes of offering the choices `picks`, under the best dispatch."""
     count = len(picks)
     values = final_values(model, prices)
     choices, pay = [], 0.0
     for step in range(count - 1, -1, -1):
-        values, chosen = step_back(model, prices, step, menu.reserve_kw[step, picks[step]], values)
+        values, chosen = step_back(model, prices, step, _held(menu, picks, step), values)
         choices.append(chosen)
         pay += menu.pay[step, picks[step]]
 
-    chances, tally = np.empty((count, *values.shape)), np.empty((count, 3))
-    following = first_chances(model)
+    chances, tally = np.zeros((count + 1, *values.shape)), np.zeros((count, 3))
+    place_start(model, chances[0])
     for step in range(count):
-        chances[step] = following
-        reserve_kw = menu.reserve_kw[step, picks[step]]
-        chosen = choices[count - 1 - step]
-        following, tally[step] = step_forward(model, prices, step, reserve_kw, chosen, following)
+        held, chosen = _held(menu, picks, step), choices[count - 1 - step]
+        step_forward(
+            model, prices, step, held, chosen, chances[step], chances[step + 1], tally[step]
+        )
     return Judgement(_mean(chances[0], values) - pay, tally, chances)
 
 
@@ -63,58 +73,61 @@ def judge(model: Model, prices: Prices, menu: Menu, picks: Picks) -> Judgement:
 def sweep(
     model: Model, prices: Prices, menu: Menu, picks: Picks, chances: Array, look_back: int
 ) -> Picks:
-    """Go through the day from its end, and keep each small change that lowers the cost.
+    """Go through the blocks from the last, and keep each small change that lowers the cost.
 
     A change is judged `look_back` intervals earlier, so that the dispatcher can prepare for it.
     """
-    picks = picks.copy()
     after = final_values(model, prices)
     for step in range(len(picks) - 1, -1, -1):
-        first = max(0, step - look_back)
-        trials = _neighbours(menu, picks, step)
-        if len(trials) > 1:
-            costs = [_cost(model, prices, menu, t, first, step, after, chances) for t in trials]
-            picks = trials[np.argmin(np.array(costs))]
-        after = step_back(model, prices, step, menu.reserve_kw[step, picks[step]], after)[0]
+        ends_block = step + 1 == len(picks) or menu.block_first[step + 1] > step
+        trials = _neighbours(menu, picks, step) if ends_block else [picks]
+        first = menu.block_first[step]
+        first = max(0, min(first - look_back, menu.block_first[max(0, first - 1)]))
+        lowest = np.inf
+        for trial in trials[: len(trials) if len(trials) > 1 else 0]:
+            values, cost = after, 0.0
+            for earlier in range(step, first - 1, -1):
+                values = step_back(model, prices, earlier, _held(menu, trial, earlier), values)[0]
+                cost -= menu.pay[earlier, trial[earlier]]
+            cost += _mean(chances[first], values)
+            if cost < lowest - 1e-9:
+                lowest, picks = cost, trial
+        after = step_back(model, prices, step, _held(menu, picks, step), after)[0]
     return picks
 
 
 @register_jitable
-def _neighbours(menu: Menu, picks: Picks, step: int) -> list[Picks]:
-    """`picks`, then: one size up or down, all or nothing, or swapped with the interval before."""
-    trials, size = [picks], picks[step]
-    largest = int(np.argmax(menu.reserve_kw[step]))
-    for other in range(largest + 1):
-        if other != size and (abs(other - size) == 1 or other in (0, largest)):
+def _held(menu: Menu, picks: Picks, step: int) -> Held:
+    return menu.reserve_kw[step, picks[step]], menu.skew_kw[step, picks[step]]
+
+
+@register_jitable
+def _neighbours(menu: Menu, picks: Picks, last: int) -> list[Picks]:
+    """`picks`, then: one size up or down, all or nothing, or swapped with the block before."""
+    trials, pick, first = [picks], picks[last], menu.block_first[last]
+    for other in range(menu.pay.shape[1]):
+        is_near = abs(other - pick) == 1 or other % SIZES == 0
+        if other != pick and is_near and _is_listed(menu, last, other):
             trials.append(picks.copy())
-            trials[-1][step] = other
-    if step > 0 and largest > 0 and (picks[step - 1] == 0) != (size == 0):
+            trials[-1][first : last + 1] = other
+    before = picks[first - 1] if first > 0 else pick
+    is_edge = (before == 0) != (pick == 0)
+    if is_edge and _is_listed(menu, last, before) and _is_listed(menu, first - 1, pick):
         trials.append(picks.copy())
-        trials[-1][step], trials[-1][step - 1] = picks[step - 1], size
+        trials[-1][first : last + 1] = before
+        trials[-1][menu.block_first[first - 1] : first] = pick
     return trials
 
 
 @register_jitable
-def _cost(
-    model: Model,
-    prices: Prices,
-    menu: Menu,
-    picks: Picks,
-    first: int,
-    last: int,
-    values: Array,
-    chances: Array,
-) -> float:
-    pay = 0.0
-    for step in range(last, first - 1, -1):
-        values = step_back(model, prices, step, menu.reserve_kw[step, picks[step]], values)[0]
-        pay += menu.pay[step, picks[step]]
-    return _mean(chances[first], values) - pay
+def _is_listed(menu: Menu, step: int, choice: int) -> bool:
+    return choice == 0 or menu.reserve_kw[step, choice] > 0
 
 
 @register_jitable
 def _mean(chances: Array, values: Array) -> float:
     total = 0.0
-    for index in np.ndindex(chances.shape):
-        total += chances[index] * values[index]
+    flat_values = values.ravel()
+    for index, chance in enumerate(chances.ravel()):
+        total += chance * flat_values[index]
     return total

@@ -8,7 +8,8 @@ import numpy as np
 
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, SignalStatistics
-from heatflex.planning.problem import Array, spread
+from heatflex.planning.posing import spread
+from heatflex.planning.problem import Array
 
 _NODES = np.linspace(-3, 3, 9)
 # Real errors have heavier tails than a normal law: this stretches three deviations to over four.
@@ -87,10 +88,14 @@ def signal_mean_and_std(signal: SignalStatistics) -> tuple[float, float]:
     )
 
 
+def signal_magnitude(signal: SignalStatistics) -> float:
+    return signal.mean_magnitude or _PRIOR_MAGNITUDE
+
+
 def expected_score(signal: SignalStatistics, reserve_kw: Array, step_kw: float) -> Array:
     """The score that reserves of these sizes earn. `step_kw` is one percent of speed."""
     miss_kw = step_kw if signal.miss_kw is None else signal.miss_kw
     miss_kw = miss_kw + signal.miss_per_reserve * reserve_kw
-    asked_kw = np.maximum(reserve_kw * (signal.mean_magnitude or _PRIOR_MAGNITUDE), 1e-9)
+    asked_kw = np.maximum(reserve_kw * signal_magnitude(signal), 1e-9)
     # Precision is a third of the score, and accuracy falls about half as fast.
     return np.clip(1 - 0.5 * miss_kw / asked_kw, 0, 1)

@@ -1,0 +1,71 @@
+"""Which day is offered when, and what stands from earlier offers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+from heatflex.intervals import (
+    INTERVAL,
+    LOOK_PAST_MIDNIGHT,
+    PLAN_LEAD,
+    day_start,
+    intervals_between,
+)
+from heatflex.market.product import product_of
+from heatflex.messages import Offer
+from heatflex.site import Site
+
+
+class Window(NamedTuple):
+    """The time that one offer covers."""
+
+    start: datetime
+    end: datetime
+    closes: datetime
+
+
+def due_windows(site: Site, start: datetime) -> list[Window]:
+    """The days that have to be offered by the cycle for `start`, earliest first.
+
+    The first is what is left of today. A day is due in the last cycle before its closing time.
+    """
+    product, zone = product_of(site), site.zone
+    days = [start.astimezone(zone).date() + timedelta(days=ahead) for ahead in range(4)]
+    windows = [
+        Window(
+            max(start, day_start(day, zone)), day_start(after, zone), product.closes_at(day, zone)
+        )
+        for day, after in pairwise(days)
+    ]
+    return [window for window in windows if window.closes < start - PLAN_LEAD + INTERVAL]
+
+
+def horizon(site: Site, start: datetime) -> int:
+    """How long a forecast the cycle for `start` needs: past the end of the last day that is due."""
+    return intervals_between(start, due_windows(site, start)[-1].end) + LOOK_PAST_MIDNIGHT
+
+
+def standing(awards: Iterable[Offer], start: datetime) -> Offer | None:
+    """All that is awarded from `start` on, as one offer. The day in hand gives its outlook."""
+    # A day that ends at `start` holds nothing any more, but still tells the month's peak.
+    ahead = sorted((award for award in awards if award.end >= start), key=lambda a: a.start)
+    if not ahead:
+        return None
+    count = intervals_between(start, ahead[-1].end)
+    current = next((award for award in ahead if award.end > start), ahead[-1]).since(start)
+    return current.model_copy(
+        update={
+            "start": start,
+            "reserve_kw": tuple(
+                map(sum, zip(*(a.reserves_from(start, count) for a in ahead), strict=True))
+            ),
+            "skew_kw": tuple(
+                map(sum, zip(*(a.skews_from(start, count) for a in ahead), strict=True))
+            ),
+            "peak_kw": max(award.peak_kw for award in ahead),
+            "on": current.on if current.start == start else (),
+        }
+    )

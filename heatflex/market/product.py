@@ -1,0 +1,145 @@
+"""A reserve product: the rules of one market, in a file that a user can correct."""
+
+from __future__ import annotations
+
+from datetime import date, datetime, time, timedelta, timezone
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from heatflex.errors import InputError
+from heatflex.intervals import INTERVAL
+from heatflex.site import Site
+from heatflex.site.file import parse_settings, read_toml
+from heatflex.site.plant import HeatPump
+from heatflex.site.section import Section, ZoneName
+
+SHIPPED = Path(__file__).parent / "products"
+
+
+class Product(Section):
+    """The keys of a product file."""
+
+    format_version: Literal[1] = 1
+    name: str = Field(min_length=1, max_length=64)
+    block_min: int = Field(ge=15, le=1440, multiple_of=15)
+    closing_time: time
+    closing_days_before: int = Field(ge=0, le=1)
+    closing_zone: ZoneName | None = None
+    minimum_kw: float = Field(0.0, ge=0)
+    step_kw: float = Field(0.0, ge=0)
+    shape: Literal["symmetric", "separate"] = "symmetric"
+    signal: Literal["operator", "frequency"] = "operator"
+    positive_signal: Literal["consume-less", "consume-more"] = "consume-less"
+    nominal_hz: float = Field(50.0, gt=0)
+    dead_band_hz: float = Field(0.0, ge=0)
+    full_deviation_hz: float = Field(0.2, gt=0)
+    full_activation_s: float | None = Field(None, gt=0)
+    scoring: Literal["composite", "precision", "delivery"] = "composite"
+    unpaid_below: float = Field(0.0, ge=0, le=1)
+    pay_per_mwh: float | None = Field(None, ge=0)
+    penalty_factor: float = Field(0.0, ge=0)
+
+    @model_validator(mode="after")
+    def _fits_the_day(self) -> Product:
+        self.require_ascending("dead_band_hz", "full_deviation_hz")
+        if 1440 % self.block_min:
+            raise ValueError(f"block_min ({self.block_min}) must divide a day")
+        if self.closing_days_before == 0 and self.closing_time != time():
+            raise ValueError("offers must close by the day's start: set closing_days_before = 1")
+        return self
+
+    @property
+    def directions(self) -> int:
+        """How many reserves an offer sells, each at the price."""
+        return 2 if self.shape == "separate" else 1
+
+    def closes_at(self, day: date, zone: ZoneInfo) -> datetime:
+        """When offers for the local `day` close; at its start at the latest."""
+        closing_zone = ZoneInfo(self.closing_zone) if self.closing_zone else zone
+        closing_day = day - timedelta(days=self.closing_days_before)
+        closing = datetime.combine(closing_day, self.closing_time, closing_zone)
+        start = datetime.combine(day, time(), zone)
+        return min(closing.astimezone(timezone.utc), start.astimezone(timezone.utc))
+
+    def blocks(self, start: datetime, intervals: int, zone: ZoneInfo) -> NDArray[np.int64]:
+        """Numbers the quarter-hours from `start` by their block on the local clock."""
+        first = start.astimezone(timezone.utc)
+        clocks = [(first + index * INTERVAL).astimezone(zone) for index in range(intervals)]
+        number, into = np.divmod([60 * c.hour + c.minute for c in clocks], self.block_min)
+        begins = (into < 15) | (np.diff(number, prepend=-1) != 0)
+        return np.cumsum(begins) - 1
+
+    def inside_signal(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """From the operator's signal, or the frequency in Hz, to +1 for "consume more"."""
+        if self.signal == "operator":
+            return values if self.positive_signal == "consume-more" else 0.0 - values
+        deviation_hz = np.round(values - self.nominal_hz, 9)
+        share = np.clip(deviation_hz / self.full_deviation_hz, -1, 1)
+        return np.where(np.abs(deviation_hz) <= self.dead_band_hz, 0.0, share)
+
+
+def product_of(site: Site) -> Product:
+    """The product that `site` sells."""
+    return load_product(site.market.product)
+
+
+def shipped_products() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def load_product(name: str) -> Product:
+    """A shipped product by name, or a user's by the path of its file."""
+    path = Path(name) if name.lower().endswith(".toml") else SHIPPED / f"{name.lower()}.toml"
+    try:
+        return _read(path, path.stat().st_mtime_ns)
+    except OSError:
+        raise InputError(
+            f"There is no product {name!r}. Choose one of {', '.join(shipped_products())}, "
+            "or give the path of a product file that ends in .toml."
+        ) from None
+
+
+@lru_cache(maxsize=32)
+def _read(path: Path, _changed_ns: int) -> Product:
+    return parse_settings(Product, read_toml(path), str(path))
+
+
+def kw_per_pct(pump: HeatPump) -> float:
+    return (pump.max_speed_kw - pump.min_speed_kw) / (pump.max_speed_pct - pump.min_speed_pct)
+
+
+def reach_kw(site: Site) -> float:
+    """The largest change of power that the compressor makes within the product's time."""
+    pump, allowed_s = site.heat_pump, product_of(site).full_activation_s
+    if allowed_s is None:
+        return np.inf
+    ramping_s = max(0.0, allowed_s - pump.dead_time_s - pump.power_lag_s)
+    return ramping_s * pump.ramp_pct_per_s * kw_per_pct(pump)
+
+
+def speed_warnings(site: Site) -> list[str]:
+    """What a user should know before bidding, if the compressor is too slow for the product."""
+    product, most_kw = product_of(site), reach_kw(site)
+    if most_kw >= site.reserve.max_kw:
+        return []
+    outcome = (
+        "Offers are limited to that." if most_kw >= site.reserve.min_kw else "Nothing is offered."
+    )
+    return [
+        f"The compressor is too slow for {site.reserve.max_kw:g} kW of {product.name}: within "
+        f"the {product.full_activation_s:g} s allowed it moves {most_kw:.2f} kW. {outcome}"
+    ]
+
+
+def flat_reserve_per_mwh(site: Site) -> float:
+    """The pay where no file gives one: the site's, else the product's, else the paper's ratio."""
+    market, planner = site.market, site.planner
+    ratio_per_mwh = market.electricity_per_mwh * planner.reserve_benefit / planner.electricity_cost
+    stated = (market.reserve_per_mwh, product_of(site).pay_per_mwh, ratio_per_mwh)
+    return next(price for price in stated if price is not None)

@@ -1,0 +1,52 @@
+"""Which reserves an adaptive bid may choose from, and what each would be paid."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from heatflex.market.product import kw_per_pct, product_of
+from heatflex.messages import SignalStatistics
+from heatflex.planning.adaptive.sweeps import SIZES, Menu
+from heatflex.planning.adaptive.uncertainty import expected_score
+from heatflex.planning.problem import Array, Flags, Problem
+from heatflex.site import Site
+
+_LOWEST_SCORE = 0.85
+
+
+def build_menu(site: Site, problem: Problem, signal: SignalStatistics) -> Menu:
+    """Sizes run from the smallest that still scores well to the largest that fits its block."""
+
+    def score(reserve_kw: Array) -> Array:
+        if product_of(site).scoring == "delivery":
+            return np.ones_like(reserve_kw)
+        return expected_score(signal, reserve_kw, kw_per_pct(site.heat_pump))
+
+    steps = np.arange(problem.intervals)
+    continues = (np.diff(problem.reserve_block, prepend=-1) == 0) & problem.is_open
+    continues &= np.roll(problem.is_open, 1)
+    block_first = np.maximum.accumulate(np.where(continues, 0, steps))
+    room_kw = np.full(problem.intervals, problem.max_reserve_kw, float)
+    np.minimum.at(room_kw, block_first, (problem.max_kw - problem.min_kw) / 2 * problem.is_open)
+    largest_kw = room_kw[block_first]
+
+    tried_kw = np.linspace(problem.min_reserve_kw, largest_kw.max(), 20)
+    scores = score(tried_kw)
+    smallest_kw = max(tried_kw[np.argmax(scores >= min(_LOWEST_SCORE, scores.max()))], tried_kw[0])
+    smallest_kw = np.clip(smallest_kw, largest_kw / SIZES, largest_kw)
+    sizes_kw = np.round(np.linspace(smallest_kw, largest_kw, SIZES, axis=1), 6)
+    sizes_kw[largest_kw < problem.min_reserve_kw - 1e-9] = 0.0
+
+    one_sided_kw = np.minimum(sizes_kw, problem.max_swing_kw / 2)
+    shapes = [(sizes_kw, 0), *((one_sided_kw, side) for side in (1, -1) if problem.is_separate)]
+    reserve_kw = np.column_stack([problem.fixed_kw, *(kw for kw, _ in shapes)])
+    skew_kw = np.column_stack([problem.fixed_skew_kw, *(kw * side for kw, side in shapes)])
+    pay = problem.reserve_benefit[:, None] * reserve_kw * score(reserve_kw)
+    return Menu(reserve_kw, skew_kw, pay, block_first)
+
+
+def without(menu: Menu, barred: Flags) -> Menu:
+    """With nothing to offer in the blocks that touch `barred`."""
+    reserve_kw = menu.reserve_kw.copy()
+    reserve_kw[np.isin(menu.block_first, menu.block_first[barred]), 1:] = 0.0
+    return menu._replace(reserve_kw=reserve_kw)

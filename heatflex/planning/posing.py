@@ -1,0 +1,135 @@
+"""From the site, the forecast and the plant's state to a planning problem."""
+
+from __future__ import annotations
+
+import calendar
+import math
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+
+from heatflex.intervals import INTERVAL_S, intervals_since_midnight
+from heatflex.market.product import flat_reserve_per_mwh, product_of, reach_kw
+from heatflex.messages import Forecast, Offer, PlantState
+from heatflex.planning.problem import Array, Problem
+from heatflex.site import Site
+from heatflex.site.plant import HeatPump
+from heatflex_twin.parameters import WATER_KJ_PER_L_K
+
+_PAPER_BLOCK = 2
+# The compressor obeys a few seconds late, and its switches are seen later still.
+_SWITCH_TOLERANCE_S = 60
+
+
+def shortest_run(pump: HeatPump) -> int:
+    """In intervals. The early start counts towards a run."""
+    return max(1, math.ceil((pump.min_on_s - pump.start_hold_s) / INTERVAL_S))
+
+
+def shortest_pause(pump: HeatPump) -> int:
+    """In intervals. The early start cuts a pause short."""
+    return max(1, math.ceil((pump.min_off_s + pump.start_hold_s) / INTERVAL_S))
+
+
+def locked_intervals(pump: HeatPump, state: PlantState) -> int:
+    """For how many intervals the minimum times keep the compressor as it is."""
+    if state.since_switch_s is None:
+        return 0
+    needed_s = pump.min_on_s if state.running else pump.min_off_s + pump.start_hold_s
+    return max(0, math.ceil((needed_s - state.since_switch_s - _SWITCH_TOLERANCE_S) / INTERVAL_S))
+
+
+def spread(values: Sequence[float], intervals: int) -> Array:
+    """`values` cut to `intervals`, or carried on with the last."""
+    result = np.full(intervals, values[-1], float)
+    result[: len(values)] = values[:intervals]
+    return result
+
+
+def pose(
+    site: Site, forecast: Forecast, state: PlantState, intervals: int, award: Offer | None = None
+) -> Problem:
+    """The problem over the first `intervals` of the forecast, with all reserves open.
+
+    Money is in the planner's units: the site's flat price makes `planner.electricity_cost`.
+    `award` tells which peak the month has already been allowed.
+    """
+    pump, planner, market, product = site.heat_pump, site.planner, site.market, product_of(site)
+
+    def each(value: float, ahead: tuple[float, ...] = ()) -> Array:
+        return spread(ahead or (value,), intervals)
+
+    per_price = planner.electricity_cost / market.electricity_per_mwh
+    per_money = per_price * 1000 * 3600 / INTERVAL_S
+    electricity_cost = per_price * each(market.electricity_per_mwh, forecast.electricity_per_mwh)
+    reserve_per_mwh = each(flat_reserve_per_mwh(site), forecast.reserve_per_mwh)
+    dearest = max(1.0, np.abs(electricity_cost).max() / planner.electricity_cost)
+    max_kw = np.minimum(each(pump.max_kw, state.max_kw_ahead), pump.max_kw)
+    peak_kw, days_left = _month_so_far(site, forecast.start, award)
+    problem = Problem(
+        start_c=state.tank_c,
+        min_c=site.tank.min_c,
+        max_c=site.tank.max_c,
+        k_per_kw=INTERVAL_S / WATER_KJ_PER_L_K / (state.volume_l or site.tank.volume_l),
+        demand_kw=each(0.0, forecast.heat_kw),
+        cop=each(state.cop, state.cop_ahead),
+        min_kw=np.minimum(pump.min_kw, max_kw),
+        max_kw=max_kw,
+        is_open=np.ones(intervals, bool),
+        fixed_kw=each(0.0),
+        fixed_skew_kw=each(0.0),
+        min_reserve_kw=site.reserve.min_kw,
+        max_reserve_kw=min(site.reserve.max_kw, reach_kw(site)),
+        reserve_block=product.blocks(forecast.start, intervals, site.zone),
+        is_separate=product.shape == "separate",
+        max_swing_kw=min(site.reserve.max_kw * product.directions, reach_kw(site)),
+        has_recourse=planner.policy != "open-loop",
+        mean_signal_bound=planner.mean_signal_bound,
+        heat_error_bound_kw=planner.heat_error_bound_kw,
+        electricity_cost=electricity_cost,
+        reserve_benefit=per_price * reserve_per_mwh * product.directions,
+        # A spike in the price must not make a cold tank look cheap.
+        slack_cost=planner.slack_cost * float(dearest),
+        start_cost=per_money * market.start_cost,
+        # A higher peak serves every day that is left of the month, so each bears its share.
+        peak_cost=per_money * market.peak_charge_per_kw / days_left,
+        peak_kw=peak_kw,
+        running=state.running,
+        block=np.arange(intervals),
+        must_run=np.zeros(intervals, bool),
+        may_run=np.ones(intervals, bool),
+    )
+    return _lock(problem, locked_intervals(pump, state))
+
+
+def _month_so_far(site: Site, start: datetime, award: Offer | None) -> tuple[float, int]:
+    """The peak that is paid for already, and the days left, today included."""
+    today = start.astimezone(site.zone)
+    same_month = award is not None and award.start.astimezone(site.zone).month == today.month
+    peak_kw = max(site.heat_pump.min_kw, award.peak_kw if award and same_month else 0.0)
+    return peak_kw, calendar.monthrange(today.year, today.month)[1] - today.day + 1
+
+
+def in_blocks(problem: Problem, site: Site, offset: int = 0) -> Problem:
+    """On/off held through the paper's half-hours, or longer blocks for longer minimum times.
+
+    The problem begins `offset` intervals after a block did; one that has begun is finished.
+    """
+    length = max(_PAPER_BLOCK, shortest_run(site.heat_pump), shortest_pause(site.heat_pump))
+    problem = problem._replace(block=(np.arange(problem.intervals) + offset % length) // length)
+    return _lock(problem, 1 if offset % length else 0)
+
+
+def in_clock_blocks(problem: Problem, site: Site, start: datetime) -> Problem:
+    """`in_blocks`, counted from local midnight."""
+    return in_blocks(problem, site, intervals_since_midnight(start, site.zone))
+
+
+def _lock(problem: Problem, intervals: int) -> Problem:
+    """Keep the compressor as it is for the first `intervals`."""
+    locked = np.arange(problem.intervals) < intervals
+    return problem._replace(
+        must_run=problem.whole_blocks(problem.must_run | (locked & problem.running)),
+        may_run=~problem.whole_blocks(~problem.may_run | (locked & (not problem.running))),
+    )

@@ -1,0 +1,123 @@
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from heatflex.errors import InputError
+from heatflex.market.tariff import PriceFile, Tariff
+from heatflex.planning import Bidder
+from heatflex.site import Site, change_site
+from heatflex.study.money import draw_bill, settle
+from heatflex.study.simulation import simulate, thermostat_summary, with_savings
+from tests.planning.cases import MIDNIGHT, learned_forecast, site_with, tank
+from tests.study.runs import ADAPTIVE, measured, steady_inputs
+
+POLICIES = pytest.mark.parametrize("policy", ["affine", "adaptive"])
+
+
+def quarter_hours(start, count, zone="UTC"):
+    return pd.date_range(start, periods=count, freq="15min", tz=zone)
+
+
+def prices(values, start="2025-01-20", zone="UTC", replay_from=None):
+    series = pd.Series(values, quarter_hours(start, len(values), zone), dtype=float)
+    return PriceFile("prices.csv", series, replay_from)
+
+
+def test_tomorrows_prices_are_unknown_until_they_are_published():
+    tariff = Tariff(prices([10] * 96 + [99] * 96))
+    tomorrow = learned_forecast(20.0, start=MIDNIGHT + timedelta(days=1), intervals=96)
+    known = [tariff.priced(Site(), tomorrow, MIDNIGHT + timedelta(hours=h)) for h in (8, 14)]
+    assert [set(forecast.electricity_per_mwh) for forecast in known] == [{10}, {99}]
+
+
+def test_replayed_prices_keep_their_time_of_day_across_a_clock_change():
+    spring = prices(range(92), "2026-03-29", "Europe/Berlin", replay_from=date(2011, 2, 1))
+    laid = spring.at(quarter_hours("2011-02-02", 96, "Europe/Berlin"))
+    assert laid[[0, 7, 8, 11, 12, 95]].tolist() == [0, 7, 7, 7, 8, 91]
+
+
+def test_a_run_that_the_prices_do_not_cover_is_refused():
+    inputs = replace(steady_inputs(Site(), 20), tariff=Tariff(prices([50] * 40)))
+    with pytest.raises(InputError, match=r"no price for 2025-01-20 10:00.*--replay-prices"):
+        simulate(Site(), inputs, 1)
+
+
+@POLICIES
+def test_the_tank_is_filled_while_the_price_is_negative(policy):
+    site = site_with(policy=policy, reserve_benefit=0)
+    tariff = Tariff(prices([100] * 8 + [-50] * 4 + [100] * 100))
+    plan = Bidder(site).bid(tariff.priced(site, learned_forecast(25.0, 1.0)), tank())
+    assert np.mean(plan.base_kw[8:12]) > 11
+    assert np.mean(plan.base_kw[12:16]) < 5
+
+
+def bid_under(policy, demand_kw, **market):
+    site = change_site(site_with(policy=policy), {f"market.{k}": v for k, v in market.items()})
+    return Bidder(site).bid(learned_forecast(demand_kw, 1.0), tank())
+
+
+@POLICIES
+def test_a_cost_for_each_start_makes_for_fewer_starts(policy):
+    free, dear = (bid_under(policy, 24.0, start_cost=cost).on for cost in (0, 2))
+    assert np.sum(np.diff(dear)) < np.sum(np.diff(free))
+
+
+@POLICIES
+def test_a_peak_charge_lowers_the_highest_power(policy):
+    free, dear = (bid_under(policy, 24.0, peak_charge_per_kw=charge) for charge in (0, 100))
+    assert max(np.add(free.base_kw, free.reserve_kw)) > 11
+    assert max(np.add(dear.base_kw, dear.reserve_kw)) <= dear.peak_kw + 1e-6 < 10.5
+
+
+@pytest.mark.parametrize(
+    ("product", "pay", "penalty"), [("pjm", 3 * 0.5, 0), ("fcr", 3, 1), ("afrr", 6, 2)]
+)
+def test_the_bill_of_one_hour(product, pay, penalty):
+    market = {"product": product, "reserve_per_mwh": 2000, "peak_charge_per_kw": 31 * 24}
+    site = change_site(Site(), {f"market.{k}": v for k, v in {**market, "start_cost": 3}.items()})
+    index = quarter_hours("2025-01-20", 4)
+    table = pd.DataFrame(
+        {"electric_kw": [8, 8, 12, 12], "offered_kw": 2.0, "delivered_kw": [2, 2, 2, 0]}, index
+    )
+    scores = pd.DataFrame({"precision": 0.5, "composite": 0.9}, index[:1])
+    settled = table.join(settle(site, Tariff(prices([-100, 100, 100, 100])), table, scores))
+    bill = draw_bill(site, settled, starts=1)
+    assert (bill.energy, bill.peak, bill.starts) == pytest.approx((0.6, 12, 3))
+    assert (bill.reserves, bill.penalties) == pytest.approx((pay, penalty))
+    assert bill.total == pytest.approx(15.6 - pay + penalty)
+
+
+def test_the_parts_of_the_saving_add_up_and_the_thermostat_keeps_warm():
+    inputs = steady_inputs(ADAPTIVE, 24)
+    thermostat = thermostat_summary(ADAPTIVE, inputs, inputs.day_start(1))
+    saved = with_savings(simulate(ADAPTIVE, inputs, 1), thermostat).summary.savings
+    parts = saved.reserves, saved.shifted_energy, saved.lost_cop, saved.peak, saved.penalties
+    assert sum(parts) == pytest.approx(saved.total)
+    assert saved.shifted_energy == pytest.approx(0, abs=1e-9)
+    assert saved.reserves > 0
+    assert (thermostat.offered_kwh, thermostat.unserved_share) == pytest.approx((0, 0), abs=1e-4)
+    assert thermostat.shortest_run_s >= 1800
+
+
+@pytest.mark.parametrize("days", [2, pytest.param(10, marks=pytest.mark.acceptance)])
+def test_knowing_the_prices_pays_on_measured_days(shared, days):
+    def summary(policy, **changes):
+        market = {"electricity_prices": str(shared / "data/exports/entsoe_prices.csv")}
+        market |= {"replay_prices": True, "reserve_per_mwh": 20, **changes}
+        keys = {f"market.{key}": value for key, value in market.items()}
+        return simulate(*measured(shared, "sonderborg", policy, keys), days).summary
+
+    knowing, blind = summary("adaptive"), summary("adaptive", plan_with_prices=False)
+    thermostat = summary("thermostat")
+    print(
+        [
+            (s.bill, s.band_violation_kh_per_day, s.unserved_share)
+            for s in (knowing, blind, thermostat)
+        ]
+    )
+    assert knowing.bill.total < min(blind.bill.total, thermostat.bill.total)
+    assert knowing.band_violation_kh_per_day <= 0.1
+    assert knowing.unserved_share <= max(1e-4, thermostat.unserved_share)
