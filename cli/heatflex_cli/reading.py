@@ -59,9 +59,6 @@ def read_flags(
     )
 
 
-read_options = read_flags
-
-
 def _split_column(text: str) -> tuple[str, str]:
     quantity, _, name = text.partition("=")
     if not quantity.strip() or not name.strip():

@@ -12,19 +12,29 @@ if TYPE_CHECKING:
     from heatflex.site import Site
     from heatflex.study.inputs import Inputs
     from heatflex.study.results import Results
+    from heatflex.study.simulation import Listener
 
 
 def play_and_write(
-    site: Site, inputs: Inputs, days: int, twin: Path | None, seed: int, out: Path
+    site: Site,
+    inputs: Inputs,
+    days: int,
+    twin: Path | None,
+    seed: int,
+    out: Path,
+    listener: Listener | None = None,
 ) -> Results:
     from heatflex.study.output import write_results
-    from heatflex.study.simulation import simulate
+    from heatflex.study.simulation import Simulation, thermostat_summary, with_savings
     from heatflex.twin import load_plant
 
-    plant = load_plant(site, twin)
+    plant, end = load_plant(site, twin), inputs.day_start(days)
+    simulation = Simulation(site, inputs, plant, seed, listener=listener)
     prepare_out(out)
     with progress("Simulating") as advance:
-        results = simulate(site, inputs, days, plant, seed, advance)
+        results = simulation.run(end, advance)
+    if site.planner.policy != "thermostat":
+        results = with_savings(results, thermostat_summary(site, inputs, end, plant))
     write_results(results, out)
     print_summary(results, out)
     return results
@@ -41,8 +51,11 @@ def print_summary(results: Results, out: Path) -> None:
         "Unserved heat": f"{summary.unserved_share:.2%}",
         "Starts": f"{summary.starts_per_day:.1f} a day",
         "Electricity": f"{summary.electric_kwh:.0f} kWh",
-        "Report": out / "report.html",
     }
+    if summary.savings:
+        saved = f"{summary.savings.total:.2f} {summary.bill.currency}"
+        figures["Saving"] = f"{saved} against a thermostat, at the site's prices"
+    figures["Report"] = str(out / "report.html")
     print(f"Policy {summary.policy} on the simulated plant, with {inputs}:")
     for name, figure in figures.items():
         print(f"  {name:<16}{figure}")

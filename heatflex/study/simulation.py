@@ -79,6 +79,7 @@ class Simulation:
         tank_c: float | None = None,
         steps_per_tick: int = 1,
         yardstick: Site | None = None,
+        listener: Listener | None = None,
     ) -> None:
         """`yardstick` gives the band and the prices by which the run is counted, if not `site`."""
         self.site, self.inputs, self._yardstick = site, inputs, yardstick or site
@@ -93,7 +94,7 @@ class Simulation:
         self.tracker = Tracker(site)
         self.monitor = SignalMonitor()
         self.journal = Journal()
-        self.listener = Listener()
+        self.listener = listener or Listener()
         self._awards: deque[Offer] = deque(maxlen=4)
         self._is_planned = site.planner.policy != "thermostat"
         self._logged: set[str] = set()

@@ -138,8 +138,7 @@ def test_the_plant_follows_a_partial_award_and_tomorrow_is_bid_at_the_closing_ti
 
     site, heard = selling(product, "adaptive"), []
     inputs = steady_inputs(site, 38)
-    simulation = HalfThenNothing(site, inputs)
-    simulation.listener = Bids()
+    simulation = HalfThenNothing(site, inputs, listener=Bids())
     results = simulation.run(inputs.day_start() + timedelta(hours=21))
     table = results.intervals
     closing = {"pjm": "20:15", "afrr": "09:00"}[product]
