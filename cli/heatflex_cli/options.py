@@ -35,6 +35,12 @@ ReservePrices = Annotated[Path | None, Option("--reserve-prices", help="Reserve 
 ReplayPrices = Annotated[
     bool, Option("--replay-prices", help="Lay the price files' days over the run's days.")
 ]
+Workers = Annotated[
+    int | None, Option("--workers", min=1, help="Processes to use.", show_default="one a core")
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to use instead.")
+]
 DemandScale = Annotated[float, Option("--demand-scale", help="Factor on the heat demand.")]
 
 DEMAND = Option("--demand", help="Heat demand, with outdoor temperature if there is one.")

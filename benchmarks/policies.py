@@ -1,0 +1,79 @@
+"""What the policies achieve on measured demand: other buildings, plants and comfort risks."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from typing import Any
+
+from benchmarks.measuring import SHARED
+from heatflex.messages import Forecast, Offer, Plan
+from heatflex.study.simulation import Listener, Simulation
+from tests.study.runs import measured
+
+TENFOLD = {
+    "tank.volume_l": 22000,
+    "tank.loss_w_per_k": 80,
+    "heat_pump.min_speed_kw": 80,
+    "heat_pump.min_kw": 82,
+    "heat_pump.max_kw": 128,
+    "heat_pump.max_speed_kw": 130,
+    "reserve.min_kw": 4,
+    "reserve.max_kw": 23,
+    "planner.heat_error_bound_kw": 40,
+    "planner.slack_cost": 50,
+    "tracker.kp": 0.2,
+    "tracker.ki": 0.04,
+}
+RISK = "planner.comfort_risk_kh_per_day"
+CASES: dict[str, tuple[str, dict[str, Any], float]] = {
+    "berkeley": ("berkeley", {}, 1),
+    "sonderborg": ("sonderborg", {}, 1),
+    "nis": ("nis", {}, 1),
+    "500 l": ("sonderborg", {"tank.volume_l": 500}, 1),
+    "500 l, no reserve": (
+        "sonderborg",
+        {"tank.volume_l": 500, "reserve.min_kw": 0, "reserve.max_kw": 0},
+        1,
+    ),
+    "10,000 l": ("sonderborg", {"tank.volume_l": 10000}, 1),
+    "tenfold plant": ("sonderborg", TENFOLD, 10),
+    **{f"risk {risk}": ("berkeley", {RISK: risk}, 1) for risk in (0.003, 0.1, 0.3)},
+}
+COLUMNS = {
+    "flexible_share": ".1%",
+    "delivered_share": ".1%",
+    "score": ".2f",
+    "band_violation_kh_per_day": ".3f",
+    "unserved_share": ".2%",
+    "starts_per_day": ".1f",
+    "net_cost": ".0f",
+    "travel_pct_per_day": ".0f",
+}
+
+
+class Promises(Listener):
+    expected_kh = 0.0
+
+    def bid(
+        self, forecast: Forecast, plan: Plan, seconds: float, offer: Offer, award: Offer
+    ) -> None:
+        self.expected_kh += offer.outlook.band_violation_kh if offer.outlook else 0.0
+
+
+def main() -> None:
+    """Arguments: the policy, then the cases; by default adaptive on all."""
+    policy, *names = sys.argv[1:] or ["adaptive"]
+    logging.disable(logging.WARNING)
+    print("case", *COLUMNS, "promised_kh_per_day", sep=" | ")
+    for name in names or CASES:
+        building, changes, scale = CASES[name]
+        site, inputs = measured(SHARED, building, policy, changes, scale)
+        promises = Promises()
+        summary = Simulation(site, inputs, listener=promises).run(inputs.day_start(10)).summary
+        figures = (format(getattr(summary, column), style) for column, style in COLUMNS.items())
+        print(name, *figures, f"{promises.expected_kh / 10:.3f}", sep=" | ", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The paper's two numerical studies, and the closed-loop one that it could not run."""
