@@ -9,11 +9,10 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from heatflex.intervals import utc
 from heatflex.messages import Forecast, Message, Offer, PlantState, SignalStatistics
-from heatflex.site import Site
 from heatflex_agents.linux import die_with_parent
 from heatflex_agents.settings import Settings
+from heatflex_agents.warm_up import warm_up_planning
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +36,7 @@ def forecast_job(settings: Settings) -> Job:
 def bid_job(settings: Settings) -> Job:
     from heatflex.planning import Bidder
 
-    _warm_up(settings.site)
+    warm_up_planning(settings.site)
     bidder = Bidder(settings.site)
 
     def run(request: dict[str, Any]) -> Any:
@@ -50,7 +49,7 @@ def bid_job(settings: Settings) -> Job:
 def dispatch_job(settings: Settings) -> Job:
     from heatflex.planning import Dispatcher
 
-    _warm_up(settings.site)
+    warm_up_planning(settings.site)
     dispatcher = Dispatcher(settings.site)
 
     def run(request: dict[str, Any]) -> Any:
@@ -59,17 +58,6 @@ def dispatch_job(settings: Settings) -> Job:
         return plan.model_dump(mode="json")
 
     return run
-
-
-def _warm_up(site: Site) -> None:
-    """Load and compile everything now, so that no deadline pays for it."""
-    from heatflex.planning import Bidder
-
-    pump, tank = site.heat_pump, site.tank
-    heat_kw = (pump.cop * (pump.min_kw + pump.max_kw) / 2,) * 4
-    forecast = Forecast(start=utc(0), heat_kw=heat_kw)
-    state = PlantState(tank_c=(tank.min_c + tank.max_c) / 2, cop=pump.cop)
-    Bidder(site).bid(forecast, state, intervals=len(heat_kw))
 
 
 _JOBS = {"forecast": forecast_job, "bid": bid_job, "dispatch": dispatch_job}

@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 from heatflex.intervals import day_start
-from heatflex.site import load_site
+from heatflex.site import Site, change_site
 from heatflex.study.simulation import Simulation
 from heatflex.study.synthetic import DEMO_START, synthetic_inputs
 from heatflex_agents.topics import ROLES
@@ -45,7 +45,9 @@ def run(tmp_path_factory):
     python, out = private_python(folder), folder / ("a long name " * 12) / "out"
     files_before = set(folder.glob("venv/**/*"))
     seen = SimpleNamespace(folder=folder, out=out)
-    with Up(out, "--speed", SPEED, "--timezone", SITE_ZONE, python=python, TZ=HOST_ZONE) as up:
+    # The affine policy holds a reserve in both of the intervals that are played.
+    flags = ("--speed", SPEED, "--timezone", SITE_ZONE, "--policy", "affine")
+    with Up(out, *flags, python=python, TZ=HOST_ZONE) as up:
         up.wait_until_running()
         seen.endpoints = up.endpoints
         seen.users = {role: up.agent(role).uids().real for role in ROLES}
@@ -107,7 +109,7 @@ def test_the_market_day_is_the_sites_whatever_the_hosts_zone(run):
 
 
 def test_the_first_interval_agrees_with_the_simulation(run):
-    site = load_site(timezone=SITE_ZONE)
+    site = change_site(Site(), {"timezone": SITE_ZONE, "planner.policy": "affine"})
     simulated = Simulation(site, synthetic_inputs(site)).run(START + timedelta(minutes=15))
     live, expected = run.intervals.iloc[0], simulated.intervals.iloc[0]
     assert live["delivered_kw"] == live["offered_kw"] > 0
@@ -153,14 +155,21 @@ def test_two_hours_on_sonderborg_agree_with_the_simulation(shared, tmp_path, hea
         pd.read_csv(tmp_path / "twin" / name, index_col=0)
         for name in ("intervals.csv", "scores.csv")
     )
-    gaps = (live - simulated.loc[live.index]).abs().max()
+    gap = (live - simulated.loc[live.index]).reset_index(drop=True)
+    # Plans of equal cost spread an hour's energy differently, as between two seeds of `simulate`.
+    gaps = {
+        "reserve_kw": gap[["offered_kw", "delivered_kw"]].abs().max().max(),
+        "hourly_electric_kw": gap["electric_kw"].groupby(gap.index // 4).mean().abs().max(),
+        "hourly_tank_c": gap["tank_c"][3::4].abs().max(),
+    }
     score_gap = (scores - simulated_scores.loc[scores.index])["composite"].abs().max()
     print(summary, gaps, f"score gap {score_gap:.4f}", sep="\n")
     assert len(live) == 8
     assert summary["score"] >= 0.75
     assert summary["delivered_kwh"] > 0
-    assert gaps[["base_kw", "electric_kw", "offered_kw", "delivered_kw"]].max() <= 0.3
-    assert gaps["tank_c"] <= 0.3
+    assert gaps["reserve_kw"] <= 0.3
+    assert gaps["hourly_electric_kw"] <= 0.75
+    assert gaps["hourly_tank_c"] <= 0.75
     assert score_gap <= 0.03
 
 

@@ -119,6 +119,11 @@ def host(settings: Settings) -> None:
     bus = VolttronBus(operator)
     for topic in _RELAYED:
         bus.subscribe(topic.path(site_id), partial(relay, topic, site_id))
+    compiled_code = Path(os.environ["NUMBA_CACHE_DIR"])
+    if not compiled_code.exists():
+        tell("step", "Compiling; only a first run has to")
+    while not compiled_code.exists():
+        gevent.sleep(0.1)
     tell("step", "Starting the agents, and making the first plan")
     start_agents(caller_on(operator), site_id)
     watch(caller_on(operator), site_id)

@@ -23,6 +23,7 @@ from heatflex.site import Site
 from heatflex.study.inputs import Inputs
 from heatflex.study.journal import Journal
 from heatflex_agents.clock import Clock
+from heatflex_agents.rehearsal.compiled_code import Compilers
 from heatflex_agents.rehearsal.privileges import CAP_DAC_OVERRIDE
 from heatflex_agents.rehearsal.sandbox import Sandbox
 from heatflex_agents.rehearsal.script import pace_of, write_script
@@ -77,12 +78,14 @@ class Run:
         self._sandbox = Sandbox()
         self._keeper: Popen[bytes] | None = None
         self._clock = Clock(pace_of(self._order.inputs, self._order.speed, self._sandbox))
+        self._compilers = Compilers(self._order.site, self._order.inputs)
         try:
             asyncio.run(self._until_ended())
         finally:
             for ending in _ENDINGS:
                 signal.signal(ending, signal.SIG_IGN)
             self._end_platform()
+            self._compilers.stop()
             self._sandbox.remove()
         return None if self._stage is None or not self._stage.share_done else self._stage.trace()
 
@@ -169,6 +172,8 @@ class Run:
         def all_ready() -> bool:
             return self._has_plan and self._healthy == set(self._pids) == set(ROLES)
 
+        await self._compilers.finish()
+        self._sandbox.add_compiled_code()
         if not await _comes_true(all_ready, _START_TIMEOUT_S):
             raise RunError(f"The agents were not ready within {_START_TIMEOUT_S} s.")
         self._clock.release()

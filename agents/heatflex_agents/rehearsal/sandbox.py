@@ -16,12 +16,13 @@ import sys
 import sysconfig
 import tempfile
 import venv
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
 from heatflex.errors import InputError
+from heatflex_agents.rehearsal.compiled_code import copy_cache
 from heatflex_agents.rehearsal.privileges import unprivileged_account
 
 # The bus's socket is named after VOLTTRON_HOME, in at most 107 bytes, and inside a URL.
@@ -66,14 +67,19 @@ class Sandbox:
             folder.mkdir(mode=0o700)
         (self.volttron_home / "pyproject.toml").write_text(_PROJECT)
         self._build_layer()
-        self._copy_compiled_code()
 
     def hand_over(self) -> None:
         """Give all to the platform's user, but for the top folder, where we go on writing."""
         if self.account is not None:
-            for path in self.root.rglob("*"):
-                os.lchown(path, *self.account[:2])
+            self._give(self.root.rglob("*"))
             self.root.chmod(0o755)
+
+    def add_compiled_code(self) -> None:
+        """The folder appears whole, which tells the platform's side to start the agents."""
+        draft = self.root / "numba.draft"
+        copy_cache({file.parent for file in _our_files("*.py")}, draft)
+        self._give([*draft.rglob("*"), draft])
+        draft.rename(self.root / "numba")
 
     def environment(self) -> dict[str, str]:
         """Little of ours is passed on, since it may hold secrets that are not that user's."""
@@ -85,7 +91,7 @@ class Sandbox:
             "PATH": f"{self.python.parent}:{os.defpath}",
             "HOME": str(self._scratch),
             "TMPDIR": str(self._scratch),
-            "NUMBA_CACHE_DIR": str(self._scratch / "numba"),
+            "NUMBA_CACHE_DIR": str(self.root / "numba"),
             "OMP_NUM_THREADS": "1",
             "OPENBLAS_NUM_THREADS": "1",
             "POETRY_KEYRING_ENABLED": "false",
@@ -95,6 +101,11 @@ class Sandbox:
 
     def remove(self) -> None:
         shutil.rmtree(self.root, ignore_errors=True)
+
+    def _give(self, paths: Iterable[Path]) -> None:
+        if self.account is not None:
+            for path in paths:
+                os.lchown(path, self.account.uid, self.account.gid)
 
     def _build_layer(self) -> None:
         venv.EnvBuilder(symlinks=True).create(self._layer)
@@ -108,17 +119,6 @@ class Sandbox:
         for name, text in scripts.items():
             self.python.with_name(name).write_text(text)
             self.python.with_name(name).chmod(0o755)
-
-    def _copy_compiled_code(self) -> None:
-        """Numba reads no cache that it cannot write to, and compiling takes many seconds."""
-        locator = getattr(import_module("numba.core.caching"), "InTreeCacheLocator", None)
-        if locator is None:
-            return
-        for compiled in _our_files("*.nb[ci]"):
-            source = str(compiled.parent.with_name("module.py"))
-            folder = self._scratch / "numba" / locator.get_suitable_cache_subpath(source)
-            folder.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(compiled, folder / compiled.name)
 
 
 def _our_files(pattern: str) -> Iterator[Path]:
