@@ -29,9 +29,10 @@ def main() -> int:
         "False alarms",
         "Worst 4 h error ÷ nameplate's",
     )
-    misses = []
+    misses, measured = [], []
     for name in arguments.case or trials.CASES:
         figures = trials.measure(trials.CASES[name], arguments.seeds)
+        measured.append(figures)
         row = (
             name,
             f"{figures.worst_cop_error:.1%}",
@@ -47,6 +48,12 @@ def main() -> int:
         misses += [f"{name}: {target}" for target in figures.misses()]
     Console(width=140).print(table)
 
+    shares = trials.overall_coverage(measured)
+    print(
+        f"Over all cases, {shares[0]:.0%} of the intervals hold, and {shares[1]:.0%} of the COP's"
+    )
+    if not all(0.85 <= share <= 0.95 for share in shares):
+        misses.append("intervals hold 85 to 95 %")
     twin_s, plant_s = trials.cpu_s_a_day(days=10)
     print(f"CPU a day: twin {twin_s:.3f} s; the simulated plant that feeds it {plant_s:.3f} s")
     if twin_s > MOST_CPU_S_A_DAY:

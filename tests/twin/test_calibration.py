@@ -36,7 +36,7 @@ def test_the_cop_is_within_3_percent_after_a_day(case):
 
 @pytest.mark.parametrize("name", ["reference", "other, 1 sensor, one meter", "air"])
 def test_a_sudden_drop_is_flagged_and_the_tank_error_falls_to_a_third(name):
-    assert trials.hours_to_flag(trials.CASES[name], seed=0, healthy_days=1) <= 6
+    assert trials.hours_to_flag(trials.CASES[name], seed=0) <= 6
     calibrated_k, nameplate_k = trials.errors_4h_k(trials.CASES[name], seed=0)
     assert calibrated_k <= nameplate_k / 3
 
@@ -54,9 +54,11 @@ def test_most_intervals_hold_the_truth_and_they_are_narrow():
 
 
 @pytest.mark.acceptance
-@every_case
-def test_every_target_over_many_seeds(case):
-    assert trials.measure(case).misses() == []
+@pytest.mark.timeout(3600)
+def test_every_target_over_many_seeds():
+    figures = {name: trials.measure(case) for name, case in trials.CASES.items()}
+    assert {name: case.misses() for name, case in figures.items() if case.misses()} == {}
+    assert trials.overall_coverage(figures.values()) == pytest.approx([0.9, 0.9], abs=0.05)
 
 
 @pytest.mark.parametrize("step_s", [2, 10])
