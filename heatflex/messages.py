@@ -145,8 +145,8 @@ class Offer(Message):
 
     def _from(self, values: tuple[float, ...], start: datetime, count: int) -> tuple[float, ...]:
         first = intervals_between(self.start, start)
-        indexes = range(first, first + count)
-        return tuple(values[index] if 0 <= index < len(values) else 0.0 for index in indexes)
+        before = (0.0,) * min(max(0, -first), count)
+        return (before + values[max(0, first) :] + (0.0,) * count)[:count]
 
 
 class Plan(Message):

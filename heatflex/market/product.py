@@ -69,6 +69,8 @@ class Product(Section):
 
     def blocks(self, start: datetime, intervals: int, zone: ZoneInfo) -> NDArray[np.int64]:
         """Numbers the quarter-hours from `start` by their block on the local clock."""
+        if timedelta(minutes=self.block_min) == INTERVAL:
+            return np.arange(intervals)
         first = start.astimezone(timezone.utc)
         clocks = [(first + index * INTERVAL).astimezone(zone) for index in range(intervals)]
         number, into = np.divmod([60 * c.hour + c.minute for c in clocks], self.block_min)

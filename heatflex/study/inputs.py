@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -56,16 +56,18 @@ class Inputs:
     def outdoor_c(self, times_s: Array) -> Array:
         if self.weather is None:
             return np.full(len(times_s), np.nan)
-        known = self.weather.notna().to_numpy()
-        middles_s = self._stamps_s[known] + self._step_s / 2
-        return np.interp(times_s, middles_s, self.weather.to_numpy()[known])
+        return np.interp(times_s, *self._outdoor_line)
 
     def signal(self, times_s: Array) -> Array:
         """Signal days replay by the local time of day, in order, repeating."""
-        moments = pd.to_datetime(np.floor(times_s).astype("int64"), unit="s", utc=True)
-        clock = moments.tz_convert(self.zone).tz_localize(None) - pd.Timestamp(self.start)
-        steps = clock.total_seconds().to_numpy().astype("int64") // SIGNAL_STEP_S
-        return self.signal_days.ravel()[steps % self.signal_days.size]
+        quarters, which = np.unique(times_s // INTERVAL_S * INTERVAL_S, return_inverse=True)
+        midnight = datetime.combine(self.start, time(), self.zone)
+        # Within one zone, Python subtracts clock readings and ignores clock changes.
+        clocks_s = [
+            (datetime.fromtimestamp(q, self.zone) - midnight).total_seconds() for q in quarters
+        ]
+        steps = (np.array(clocks_s)[which] + times_s % INTERVAL_S) // SIGNAL_STEP_S
+        return self.signal_days.ravel()[steps.astype(np.int64) % self.signal_days.size]
 
     def check(self, end: datetime) -> list[str]:
         """Refuse a run up to `end` that the demand does not cover; else say what is patched."""
@@ -104,6 +106,12 @@ class Inputs:
     @cached_property
     def _step_s(self) -> float:
         return float(np.median(np.diff(self._stamps_s))) if len(self.demand) > 1 else INTERVAL_S
+
+    @cached_property
+    def _outdoor_line(self) -> tuple[Array, Array]:
+        outdoor_c = self.demand["outdoor_c"].to_numpy()
+        known = ~np.isnan(outdoor_c)
+        return self._stamps_s[known] + self._step_s / 2, outdoor_c[known]
 
     def _rows(self, times_s: Array) -> NDArray[np.intp]:
         return np.maximum(np.searchsorted(self._stamps_s, times_s, side="right") - 1, 0)
