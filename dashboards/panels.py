@@ -176,8 +176,7 @@ def _site_variable() -> Json:
         "label": "Site",
         "type": "query",
         "datasource": DATASOURCE,
-        # Without a time, InfluxDB 3 lists only the last day's sites.
-        "query": 'SHOW TAG VALUES FROM "spool" WITH KEY = "site" WHERE time > 0',
+        "query": 'SHOW TAG VALUES FROM "spool" WITH KEY = "site"',
         "refresh": 1,
         "sort": 7,
         "multi": False,

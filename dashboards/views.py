@@ -32,7 +32,7 @@ _RESERVES = [
 _SCORE_LEVELS = f"It takes {QUALIFYING_SCORE:.2f} to qualify and {STAYING_SCORE:.2f} to stay."
 _SCORE_AXIS: Json = {"min": 0, "max": 1, "decimals": 2, "thresholds": _SCORES}
 _BAND = "Kelvin-hours of the mean tank temperature outside its limits."
-_EARNINGS = "Pay for delivered reserves, in the unit of each site's prices."
+_EARNINGS = "Pay for delivered reserves less penalties, in the sites' currency."
 
 
 def all_dashboards() -> list[Json]:
@@ -50,7 +50,7 @@ def _fleet() -> Json:
     panels = [
         online | {"timeFrom": "35m", "hideTimeOverride": True},
         stat("Reserve", "Offered and delivered.", ask.FLEET_RESERVE, 8, unit=KWH, decimals=0),
-        stat("Earnings", _EARNINGS, ask.FLEET_EARNINGS, decimals=0),
+        stat("Earnings", _EARNINGS, ask.FLEET_EARNINGS, decimals=2),
         stat("Score", f"Weighted by reserve. {_SCORE_LEVELS}", ask.FLEET_SCORE, **_SCORE_AXIS),
         stat("Outside the band", _BAND, ask.FLEET_COMFORT, unit=KELVIN_HOURS, decimals=1),
         _sites(),
@@ -78,7 +78,7 @@ def _sites() -> Json:
             graded("Short cycles", _NONE_IS_GOOD),
             graded("Undelivered", _NONE_IS_GOOD, unit=KWH, decimals=1),
             graded("Score", _SCORES, decimals=2),
-            styled("Earnings", decimals=0),
+            styled("Earnings", decimals=2),
         ],
         size=(24, 12),
     )

@@ -97,7 +97,10 @@ def _add_headlines(page: Page, fleet: Fleet, sites: pd.DataFrame) -> None:
     offered, delivered = (total(queries.FLEET_RESERVE, name) for name in ("Offered", "Delivered"))
     detail = f"{percent(delivered / offered)} % of {offered:.0f} offered" if offered else ""
     page.headline("Reserve delivered", f"{delivered:.0f}", "kW·h", detail)
-    page.headline("Earnings", _number(total(queries.FLEET_EARNINGS, "Earnings"), 0))
+    currencies = fleet.ask(queries.fleet('distinct("currency")')).get("distinct", [])
+    earnings = _number(total(queries.FLEET_EARNINGS, "Earnings"), 2)
+    mixed = "added up without conversion" if len(currencies) > 1 else "after penalties"
+    page.headline("Earnings", earnings, ", ".join(currencies), mixed)
     score = total(queries.FLEET_SCORE, "Score")
     page.headline("Score", _number(score, 2), detail="weighted by reserve", tone=_score_tone(score))
     outside_kh = total(queries.FLEET_COMFORT, "Outside the band")
@@ -121,7 +124,7 @@ def _row(name: str, site: pd.Series, linked: bool) -> list[str | Cell]:
         graded("Short cycles", 0, 0),
         graded("Undelivered", 1, 0),
         Cell(_number(site["Score"], 2), _score_tone(site["Score"])),
-        _number(site["Earnings"], 0),
+        _number(site["Earnings"], 2),
     ]
 
 

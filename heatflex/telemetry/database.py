@@ -49,6 +49,8 @@ def read_token(settings: Telemetry) -> str:
             raise InputError(f"{path}: {error.strerror}. Correct telemetry.token_file.") from None
         if shared:
             raise InputError(f"{path}: anyone can open this token. Run chmod 600 on it.")
+        if not token.strip():
+            raise InputError(f"{path}: is empty. Put InfluxDB's token in it.")
     token = token.strip()
     if not token.isprintable() or not (token.isascii() or settings.user):
         raise InputError(f"{source}: this is no token. Give the token alone, on one line.")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from heatflex.errors import InputError
 from heatflex.intervals import SAMPLE_S, day_start
+from heatflex.market.tariff import read_tariff
 from heatflex.site import Site
 from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
 from heatflex.telemetry.database import Database
@@ -36,7 +37,8 @@ class History:
             raise InputError(f"--demand-scale {demand_scale}: give a factor of 0 or more.")
         demand = self.demand(start, days)
         demand["heat_kw"] *= demand_scale
-        return Inputs(demand, self.signal_days(start, days), start, self.site.zone, self.source)
+        signal_days, tariff = self.signal_days(start, days), read_tariff(self.site, start)
+        return Inputs(demand, signal_days, start, self.site.zone, self.source, tariff=tariff)
 
     def demand(self, start: date, days: int) -> pd.DataFrame:
         """`heat_kw` and `outdoor_c` by quarter-hour, with the history before and the day after."""

@@ -9,6 +9,7 @@ from typing import Any
 
 from heatflex.intervals import INTERVAL_S, utc
 from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS
+from heatflex.market.tariff import Tariff
 from heatflex.site import Site
 from heatflex.telemetry.points import Fields
 from heatflex.telemetry.rollup import (
@@ -33,8 +34,9 @@ class Ledger:
     roll-ups after a clock that was wrong for a moment.
     """
 
-    def __init__(self, site: Site, spool: Spool) -> None:
+    def __init__(self, site: Site, spool: Spool, tariff: Tariff | None) -> None:
         self.site, self._spool, self._notes = site, spool, spool.notes
+        self._tariff = tariff
 
     def add_sample(self, kind: str, time_s: int, values: Note) -> None:
         if time_s < self._begun_s():
@@ -65,25 +67,25 @@ class Ledger:
         for hour_s, hour in sorted(self._notes["hour"].items()):
             until_s = min(ended_s, hour_s + _CLOSES_AFTER_S)
             if until_s > hour["counted_s"]:
-                yield from self._count(hour_s, hour["counted_s"], until_s)
+                yield from self._count(hour_s, until_s)
                 self._forget_before(hour_s - _MEMORY_S)
 
-    def _count(
-        self, hour_s: int, counted_s: int, until_s: int
-    ) -> Iterator[tuple[str, int, Fields]]:
+    def _count(self, hour_s: int, until_s: int) -> Iterator[tuple[str, int, Fields]]:
         notes = self._notes
         trace = build_trace(notes["plant"], notes["tracking"], hour_s, until_s)
         switch_s = notes["hour"].get(hour_s - HOUR_S, {}).get("switch_s")
-        counted = count_hour(self.site, trace, notes["quarter"], switch_s)
+        counted = count_hour(self.site, trace, notes["quarter"], switch_s, self._tariff)
         # What came before our first sample may be in the database from an earlier spool.
         quarters = counted.quarters[counted.quarters.index >= self._begun_s()]
         # A quarter-hour without measurements gets a point only if a reserve was promised.
         quarters = quarters[(quarters["online"] > 0) | (quarters["offered_kw"] > 0)]
         closed = until_s == hour_s + _CLOSES_AFTER_S
-        for start_s, fields in quarters.loc[counted_s:].to_dict("index").items():
+        # All are written again, since a product may pay by the score of the whole hour.
+        for start_s, fields in quarters.to_dict("index").items():
             yield "quarter_hour", start_s, fields
         if len(quarters):
             fields = hour_fields(quarters) | self._score(hour_s, counted)
+            fields["currency"] = self.site.market.currency
             # Only once the score is final: a field that was written cannot be taken back.
             if closed and fields.get("rolling_score", 1.0) < QUALIFYING_SCORE:
                 fields["health_points"] -= LOW_SCORE_PENALTY * len(quarters)

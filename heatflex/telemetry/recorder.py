@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
-from heatflex.intervals import INTERVAL_S, SAMPLE_S
+from heatflex.intervals import INTERVAL_S, SAMPLE_S, intervals_between
+from heatflex.market.tariff import Tariff
 from heatflex.messages import Forecast, Offer, Plan
 from heatflex.site import Site
 from heatflex.telemetry.ledger import Ledger
 from heatflex.telemetry.points import Fields, make_point
+from heatflex.telemetry.rollup import PRICES
 from heatflex.telemetry.spool import Spool
 from heatflex.twin.report import TwinReport
 
@@ -26,9 +28,12 @@ Values = Mapping[str, float | None]
 class Recorder:
     """Every stamp is plant time. Nothing is safe on disk before `advance` or the spool's commit."""
 
-    def __init__(self, site: Site, spool: Spool, simulated: bool = False) -> None:
+    def __init__(
+        self, site: Site, spool: Spool, simulated: bool = False, tariff: Tariff | None = None
+    ) -> None:
+        """Without a `tariff`, each quarter-hour is paid at the prices that its forecast gave."""
         self.site, self.spool, self._simulated = site, spool, simulated
-        self._ledger = Ledger(site, spool)
+        self._ledger = Ledger(site, spool, tariff)
         self._forecast: Forecast | None = None
         self._written: dict[str, tuple[float, object]] = {}
         self._ill_since_s: dict[str, float] = {}
@@ -48,7 +53,8 @@ class Recorder:
         names = ("heat_kw", "low_kw", "high_kw", "outdoor_c")
         columns = {name: getattr(forecast, name)[:AHEAD] for name in names}
         self._add_intervals("forecast", forecast.start, columns)
-        self._ledger.decide(forecast.start.timestamp(), forecast_kw=forecast.heat_kw[0])
+        prices = {name: known[0] for name in PRICES if (known := getattr(forecast, name))}
+        self._ledger.decide(forecast.start.timestamp(), forecast_kw=forecast.heat_kw[0], **prices)
 
     def offer(self, offer: Offer) -> None:
         """What was offered, beside the forecast that it was made on."""
@@ -58,8 +64,8 @@ class Recorder:
             return
         self.spool.note("offer", 0, seen)
         columns = {"reserve_kw": offer.reserve_kw}
-        if self._forecast and self._forecast.start == offer.start:
-            columns["demand_kw"] = self._forecast.heat_kw[: len(offer.reserve_kw)]
+        if self._forecast and (lead := intervals_between(self._forecast.start, offer.start)) >= 0:
+            columns["demand_kw"] = self._forecast.heat_kw[lead:][: len(offer.reserve_kw)]
         for index, demand_kw in enumerate(columns.get("demand_kw", ())):
             time_s = offer.start.timestamp() + index * INTERVAL_S
             self._ledger.decide(time_s, bid_forecast_kw=demand_kw)
@@ -67,9 +73,11 @@ class Recorder:
 
     def award(self, award: Offer) -> None:
         """The reserves that the site is held to."""
+        made = award.status != "fallback"
+        skews_kw = award.skews_from(award.start, len(award.reserve_kw))
         for index, reserve_kw in enumerate(award.reserve_kw):
             time_s = award.start.timestamp() + index * INTERVAL_S
-            self._ledger.decide(time_s, offered_kw=reserve_kw, offer=award.status != "fallback")
+            self._ledger.decide(time_s, offered_kw=reserve_kw, skew_kw=skews_kw[index], offer=made)
 
     def plan(self, plan: Plan) -> None:
         names = ("on", "base_kw", "reserve_kw")

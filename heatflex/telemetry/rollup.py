@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL, utc
+from heatflex.market.tariff import PriceFile, Tariff
 from heatflex.messages import Offer
 from heatflex.site import Site
 from heatflex.study.journal import Journal
@@ -16,13 +17,14 @@ from heatflex.study.results import TRACE, count_results
 from heatflex.telemetry.schema import COLD_K, DRIFT_PENALTY, PENALTIES
 
 HOUR_S = 3600
+PRICES = ("electricity_per_mwh", "reserve_per_mwh")
 
 _HOURS = INTERVAL_S / HOUR_S
 _HELD_SAMPLES = 3
 _SWITCH_TOLERANCE_S = 60
 _METERS = ("electric", "heat", "demand")
 _ENERGIES = (*_METERS, "unserved", "offered", "delivered", "withdrawn")
-_SUMS = ("earnings", "electricity_cost", "band_violation_kh", "starts", "short_cycles", "fallbacks")
+_SUMS = ("earnings", "energy_cost", "band_violation_kh", "starts", "short_cycles", "fallbacks")
 
 Rows = Mapping[int, Mapping[str, Any]]
 
@@ -55,19 +57,24 @@ def build_trace(plant: Rows, tracking: Rows, first_s: int, last_s: int) -> pd.Da
     return trace
 
 
-def count_hour(site: Site, trace: pd.DataFrame, decided: Rows, switch_s: float | None) -> Counted:
+def count_hour(
+    site: Site, trace: pd.DataFrame, decided: Rows, switch_s: float | None, tariff: Tariff | None
+) -> Counted:
     """Count the hour at the start of `trace`. Its score reaches into the quarter-hour after."""
     first_s = int(trace["time_s"].iloc[0])
     starts_s = range(first_s, int(trace["time_s"].iloc[-1]), INTERVAL_S)
     notes = [decided.get(start_s, {}) for start_s in starts_s]
     journal = Journal()
     offered_kw = tuple(note.get("offered_kw", 0.0) for note in notes)
-    journal.add_offer(Offer(start=utc(first_s), reserve_kw=offered_kw))
-    results = count_results(site, trace, journal)
+    skew_kw = tuple(note.get("skew_kw", 0.0) for note in notes)
+    journal.add_offer(Offer(start=utc(first_s), reserve_kw=offered_kw, skew_kw=skew_kw))
+    results = count_results(
+        site, trace, journal, tariff=tariff or _forecast_tariff(site, starts_s, notes)
+    )
 
     hour = trace.iloc[: HOUR_S // SAMPLE_S + 1]
     quarters = results.intervals.set_axis(starts_s).iloc[:4]
-    quarters = _energy(site, hour, quarters).join(_comfort(site, hour))
+    quarters = _energy(hour, quarters).join(_comfort(site, hour))
     quarters["short_cycles"], switch_s = _short_cycles(site, hour, switch_s)
     quarters = quarters.join(_decisions(quarters, notes[:4]))
     scores = results.scores[results.scores.index == utc(first_s)].to_dict("records")
@@ -91,6 +98,16 @@ def hour_fields(quarters: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def _forecast_tariff(site: Site, starts_s: range, notes: Sequence[Mapping[str, Any]]) -> Tariff:
+    index = pd.to_datetime(list(starts_s), unit="s", utc=True).tz_convert(site.zone)
+    electricity, reserve = (
+        pd.Series([note.get(name) for note in notes], index, float) for name in PRICES
+    )
+    # A forecast's price includes the surcharge, which a tariff adds itself.
+    electricity -= site.market.surcharge_per_mwh
+    return Tariff(PriceFile("the forecast", electricity), PriceFile("the forecast", reserve))
+
+
 def _on_grid(rows: Rows, times_s: np.ndarray) -> pd.DataFrame:
     """A sample stands for up to 30 s, so that one late message is no outage."""
     reach_s = range(times_s[0] - _HELD_SAMPLES * SAMPLE_S, times_s[-1] + 1, SAMPLE_S)
@@ -105,7 +122,7 @@ def _by_quarter(values: pd.Series) -> Any:
     return values.iloc[:-1].groupby(values.index[:-1] // INTERVAL_S * INTERVAL_S)
 
 
-def _energy(site: Site, hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
+def _energy(hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
     table = counted.filter(regex=r"^(tank(_\d+)?_c|base_kw|offered_kw|delivered_kw)$").copy()
     for name in _METERS:
         table[f"{name}_kw"] = counted[f"{name}_kw"].where(
@@ -117,8 +134,8 @@ def _energy(site: Site, hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFra
         coverage=_by_quarter(hour["electric_kw"]).count() / SAMPLES_PER_INTERVAL,
         online=(_by_quarter(hour["electric_kw"]).count() > 0).astype(float),
         starts=np.diff(hour["starts"].iloc[::SAMPLES_PER_INTERVAL]),
-        earnings=site.planner.reserve_benefit * table["delivered_kw"],
-        electricity_cost=site.planner.electricity_cost * table["electric_kw"],
+        earnings=counted["reserve_pay"] - counted["penalty"],
+        energy_cost=counted["energy_cost"].where(table["electric_kw"].notna()),
     )
 
 

@@ -8,15 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from heatflex_cli import options
-from heatflex_cli.console import progress
 from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
 from heatflex_cli.influx import WriteTo, for_a_twin
-from heatflex_cli.runs import play_and_write, print_summary
+from heatflex_cli.runs import play_and_write
 
 if TYPE_CHECKING:
     from heatflex.series import ReadOptions
     from heatflex.site import Site
-    from heatflex.study.inputs import Inputs
 
 
 @grouped(site=site_and_policy_flags, reading=read_flags)
@@ -37,30 +35,17 @@ def simulate(
     from heatflex.study.inputs import read_inputs
 
     first_day = options.parse_start(start)
-    inputs = read_inputs(demand, signal, first_day, site.zone, demand_scale, reading)
+    inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
     if influx is None:
         play_and_write(site, inputs, days, twin, seed, out)
-    else:
-        site = for_a_twin(site, influx, inputs.day_start(), inputs.day_start(days))
-        _play_and_record(site, inputs, days, twin, seed, out)
+        return
 
+    from heatflex.telemetry.listener import RecordingListener
+    from heatflex.telemetry.simulated import recording
 
-def _play_and_record(
-    site: Site, inputs: Inputs, days: int, twin: Path | None, seed: int, out: Path
-) -> None:
-    from heatflex.study.output import write_results
-    from heatflex.study.simulation import Simulation
-    from heatflex.telemetry.simulated import record, recording
-    from heatflex.twin import load_plant
-
-    simulation = Simulation(site, inputs, load_plant(site, twin), seed)
-    options.prepare_out(out)
-    with recording(site, out) as recorder:
-        record(simulation, recorder)
-        with progress("Simulating") as advance:
-            results = simulation.run(inputs.day_start(days), advance)
-        write_results(results, out)
-    print_summary(results, out)
+    site = for_a_twin(site, influx, inputs.day_start(), inputs.day_start(days))
+    with recording(site, out, inputs.tariff) as recorder:
+        play_and_write(site, inputs, days, twin, seed, out, RecordingListener(recorder, inputs))
 
 
 def register(app: typer.Typer) -> None:

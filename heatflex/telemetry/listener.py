@@ -1,0 +1,73 @@
+"""Makes a simulation leave in InfluxDB what a live site would."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from heatflex.intervals import INTERVAL_S, SAMPLE_S
+from heatflex.messages import Forecast, Offer, Plan
+from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
+from heatflex.study.results import TRACE, TRACKING
+from heatflex.study.simulation import Listener
+from heatflex.telemetry.recorder import Recorder
+from heatflex.telemetry.rollup import HOUR_S
+from heatflex.twin import Twin
+from heatflex_twin.plant import TRUTH
+from heatflex_twin.readings import Readings
+
+MODE = "simulated"
+
+
+class RecordingListener(Listener):
+    def __init__(self, recorder: Recorder, inputs: Inputs) -> None:
+        self._recorder, self._inputs = recorder, inputs
+        self._start_s = self._counted_s = inputs.day_start().timestamp()
+        # A listener cannot see the run's twin. This one learns the same from the same readings.
+        self._twin = Twin(recorder.site)
+
+    def bid(
+        self, forecast: Forecast, plan: Plan, seconds: float, offer: Offer, award: Offer
+    ) -> None:
+        self._recorder.forecast(forecast)
+        self._recorder.offer(offer)
+        self._recorder.award(award)
+        self._solved("bidder", plan, seconds)
+
+    def dispatched(self, forecast: Forecast, plan: Plan, seconds: float) -> None:
+        self._recorder.forecast(forecast)
+        self._recorder.plan(plan)
+        self._solved("dispatcher", plan, seconds)
+        self._recorder.mode(plan.start.timestamp(), MODE, in_control=True)
+        self._recorder.twin(plan.start.timestamp(), self._twin.report())
+
+    def played(self, readings: Readings, trace: np.ndarray) -> None:
+        self._twin.observe(readings)
+        sensors = readings.tank_c.shape[1]
+        names = [*Readings._fields[1:-1], *(f"tank_{n + 1}_c" for n in range(sensors)), "tank_c"]
+        sensed = np.column_stack([readings.table(), readings.tank_c.mean(axis=1)])
+        for (time_s, *values), traced in zip(sensed.tolist(), trace.tolist(), strict=True):
+            if time_s >= self._start_s:
+                row = dict(zip(TRACE, traced, strict=False))
+                truth = {name: row[name] for name in TRUTH}
+                self._recorder.plant(time_s, dict(zip(names, values, strict=True)), truth)
+                self._recorder.tracking(time_s, {n: row[n] for n in (*TRACKING, "controlled")})
+        last_s = float(sensed[-1, 0])
+        self._add_signal(max(sensed[0, 0], self._start_s), last_s + SAMPLE_S)
+        # Once an hour is enough here. Only the run's last stretch ends on a quarter-hour.
+        if last_s >= self._counted_s + HOUR_S or last_s % INTERVAL_S == 0:
+            self._counted_s = last_s
+            self._recorder.advance(last_s)
+
+    def _solved(self, agent: str, plan: Plan, seconds: float) -> None:
+        self._recorder.solve(agent, plan.start, seconds, plan.status)
+        problems = plan.warnings if plan.status == "fallback" else ()
+        self._recorder.health(agent, plan.start.timestamp(), problems)
+
+    def _add_signal(self, first_s: float, end_s: float) -> None:
+        times_s = np.arange(first_s, end_s, SIGNAL_STEP_S)
+        values = self._inputs.signal(times_s)
+        for time_s, value in zip(times_s.tolist(), values.tolist(), strict=True):
+            if not math.isnan(value):
+                self._recorder.signal(time_s, value)
