@@ -15,7 +15,7 @@ from heatflex.errors import InputError
 from heatflex.intervals import utc
 from heatflex_agents.bus import VolttronBus
 from heatflex_agents.settings import CONFIG_NAME, Settings, parse_settings
-from heatflex_agents.topics import FORMAT_VERSION, HEALTH, ROLES, Health, identity
+from heatflex_agents.topics import FORMAT_VERSION, HEALTH, Health, identity
 from heatflex_agents.volttron_api import Agent, vip_main
 
 if TYPE_CHECKING:
@@ -34,8 +34,10 @@ class HeatflexAgent(Agent):
         logging.getLogger().setLevel(logging.WARNING)  # VOLTTRON has set it to log everything.
         super().__init__(**options)
         self._role = self.core.identity.rpartition(".")[2]
-        if self._role not in ROLES or self.core.identity.count(".") != 2:
-            raise SystemExit(f"Give this agent the identity heatflex.SITE.ROLE, ROLE in {ROLES}.")
+        if self._role not in HEALTH or self.core.identity.count(".") != 2:
+            raise SystemExit(
+                f"Give this agent the identity heatflex.SITE.ROLE, ROLE in {[*HEALTH]}."
+            )
         self._build = import_module(f"heatflex_agents.{self._role}").SERVICE
         self._bus = VolttronBus(self)
         self._service: Service | None = None

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from heatflex.intervals import utc
 from heatflex.safety.store import State, StateFile
+from heatflex_agents.backlog import Backlog
 from heatflex_agents.bus import Bus, CallError
 from heatflex_agents.clock import Clock
 from heatflex_agents.settings import Settings
@@ -42,6 +43,7 @@ class Service:
         self.clock = Clock(settings.rehearsal.pace if settings.rehearsal else None)
         self.problems: dict[str, str] = {}
         self._published: dict[str, Any] = {}
+        self._backlog = Backlog()
         self._tasks = Group()
         self._health_changed = Event()
 
@@ -51,6 +53,7 @@ class Service:
     def start(self) -> None:
         self.wire()
         self.bus.export("latest", lambda name: self._published.get(name))
+        self.bus.export("recent", self._backlog.since)
         self.repeat(self._report_health)
 
     def stop(self) -> None:
@@ -59,6 +62,7 @@ class Service:
 
     def publish(self, topic: Topic[Body], body: Body) -> None:
         self._published[topic.name] = body.model_dump(mode="json")
+        self._backlog.add(self.clock.now_s(), topic.name, self._published[topic.name])
         self.publish_plain(topic.path(self.site.id), self._published[topic.name])
 
     def publish_plain(self, path: str, body: Any) -> None:

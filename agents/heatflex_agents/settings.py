@@ -11,15 +11,17 @@ from heatflex.errors import InputError
 from heatflex.site import Site
 from heatflex.site.file import parse_site
 from heatflex_agents.clock import Pace
-from heatflex_agents.topics import Mode
+from heatflex_agents.topics import HISTORIAN, ROLES, Mode
 
 CONFIG_NAME = "config"
+SPOOL_NAME = "spool.sqlite"
 
 
 class Rehearsal(BaseModel):
     """What stands in for the world in `up`."""
 
     pace: Pace
+    end_s: float | None = None
     signal_file: Path
     """A NumPy array: the signal every 2 s from the pace's origin, with the inside sign."""
     weather_file: Path | None = None
@@ -38,6 +40,11 @@ class Settings(BaseModel):
     calibration: dict[str, Any] | None = None
     """The content of a twin.json, from which the twin starts."""
     rehearsal: Rehearsal | None = None
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """The agents that this site needs."""
+        return (*ROLES, HISTORIAN) if self.site.telemetry.url else ROLES
 
 
 def parse_settings(stored: Any) -> Settings:

@@ -18,6 +18,7 @@ from heatflex.messages import (
 from heatflex.safety.sample import Sample
 
 ROLES = ("driver", "twin", "tso", "forecaster", "bidder", "dispatcher", "tracker")
+HISTORIAN = "historian"
 OPERATOR = "operator"
 FORMAT_VERSION = 1
 SIGNAL_STEP_S = 2
@@ -139,4 +140,4 @@ WITHDRAWAL = Topic("withdrawal", "tso", Withdrawal)
 PLAN = Topic("plan", "dispatcher", Plan)
 TRACKING = Topic("tracking", "tracker", Tracking)
 SOLVE = {role: Topic(f"solve/{role}", role, Solve) for role in ("bidder", "dispatcher")}
-HEALTH = {role: Topic(f"health/{role}", role, Health) for role in ROLES}
+HEALTH = {role: Topic(f"health/{role}", role, Health) for role in (*ROLES, HISTORIAN)}

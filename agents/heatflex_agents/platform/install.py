@@ -13,7 +13,7 @@ import gevent
 from heatflex_agents.platform.vctl import PlatformError, vctl
 from heatflex_agents.platform.wheel import write_launcher_wheel
 from heatflex_agents.settings import CONFIG_NAME, Settings
-from heatflex_agents.topics import ROLES, identity
+from heatflex_agents.topics import HISTORIAN, ROLES, identity
 from heatflex_agents.volttron_api import CONFIGURATION_STORE, CONTROL, control_connection
 
 _TIMEOUT_S = 60
@@ -53,7 +53,7 @@ def installed_agents(call: Call, site_id: str) -> dict[str, Installed]:
     states = {row[0]: row[2] for row in call(CONTROL, "status_agents")}
     uuids = {agent["identity"]: agent["uuid"] for agent in call(CONTROL, "list_agents")}
     agents = {}
-    for role in ROLES:
+    for role in (*ROLES, HISTORIAN):
         if uuid := uuids.get(identity(site_id, role)):
             pid, exit_code = states.get(uuid, (None, None))
             agents[role] = Installed(uuid, pid if exit_code is None else None, exit_code)
@@ -65,12 +65,12 @@ def install_agents(settings: Settings) -> None:
     site_id = settings.site.id
     with as_vctl() as call:
         present = installed_agents(call, site_id)
-        for role in ROLES:
+        for role in settings.roles:
             config = CONFIG_NAME, settings.model_dump_json(), "json"
             call(CONFIGURATION_STORE, "set_config", identity(site_id, role), *config)
     with tempfile.TemporaryDirectory() as folder:
         wheel = write_launcher_wheel(Path(folder))
-        for role in ROLES:
+        for role in settings.roles:
             if role not in present:
                 name = identity(site_id, role)
                 vctl("install", wheel, "--vip-identity", name, "--tag", role, "--enable")

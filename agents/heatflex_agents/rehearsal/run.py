@@ -28,7 +28,8 @@ from heatflex_agents.rehearsal.privileges import CAP_DAC_OVERRIDE
 from heatflex_agents.rehearsal.sandbox import Sandbox
 from heatflex_agents.rehearsal.script import pace_of, write_script
 from heatflex_agents.rehearsal.stage import Stage
-from heatflex_agents.topics import ROLES, Award, Health, Prediction, Tracking
+from heatflex_agents.rehearsal.telemetry import linger_s, rescue_spool, send_the_rest
+from heatflex_agents.topics import Award, Health, Prediction, Tracking
 from heatflex_twin.parameters import PlantParameters
 
 log = logging.getLogger(__name__)
@@ -81,6 +82,8 @@ class Run:
         self._compilers = Compilers(self._order.site, self._order.inputs)
         try:
             asyncio.run(self._until_ended())
+            if self._stage is not None and self._stage.share_done:
+                send_the_rest(self._settings, self._stage.server.plant.time_s, self._order.out)
         finally:
             for ending in _ENDINGS:
                 signal.signal(ending, signal.SIG_IGN)
@@ -96,11 +99,14 @@ class Run:
                 asyncio.get_running_loop().add_signal_handler(ending, work.cancel)
         try:
             await work
+            await asyncio.sleep(linger_s(self._order.site.telemetry, self._order.speed))
         except asyncio.CancelledError:
             self._say("Stopping")
         except RunError as error:
             self.failure = f"{error} See {self._order.out / LOG_NAME}."
         finally:
+            if self._stage is not None and self._stage.share_done:
+                rescue_spool(self._settings, self._order.out)
             # Before the server goes, or the agents would report it lost.
             self._end_platform()
             if self._stage is not None:
@@ -121,7 +127,7 @@ class Run:
         await stage.server.start()
         assert self._clock.pace is not None
         sandbox.build()
-        settings = write_script(
+        settings = self._settings = write_script(
             order.site, order.inputs, order.end, self._clock.pace, stage.server.url, sandbox
         )
         (sandbox.inputs / "settings.json").write_text(settings.model_dump_json())
@@ -170,7 +176,7 @@ class Run:
 
     async def _direct(self, stage: Stage) -> None:
         def all_ready() -> bool:
-            return self._has_plan and self._healthy == set(self._pids) == set(ROLES)
+            return self._has_plan and self._healthy == set(self._pids) == set(self._settings.roles)
 
         await self._compilers.finish()
         self._sandbox.add_compiled_code()

@@ -18,6 +18,7 @@ from heatflex.study.inputs import Inputs
 from heatflex.study.output import write_table
 from heatflex_agents.clock import Pace
 from heatflex_agents.platform.version import MODULAR
+from heatflex_agents.rehearsal.telemetry import with_token_in
 from heatflex_agents.settings import Rehearsal, Settings
 from heatflex_agents.topics import SIGNAL_STEP_S
 
@@ -67,13 +68,16 @@ def write_script(
     times_s = np.arange(pace.origin_s, end.timestamp() + INTERVAL_S, SIGNAL_STEP_S)
     np.save(signal_file, inputs.signal(times_s))
     forecast = Forecasting.model_validate({**dict(site.forecast), "weather": "none"})
+    telemetry = with_token_in(sandbox.inputs, site.telemetry)
+    replaced = {"opcua": OpcUa(url=url), "forecast": forecast, "telemetry": telemetry}
     return Settings(
-        site=site.model_copy(update={"opcua": OpcUa(url=url), "forecast": forecast}),
+        site=site.model_copy(update=replaced),
         state_folder=sandbox.volttron_home / "heatflex" / site.id,
         first_mode="active",
         history_file=history_file,
         rehearsal=Rehearsal(
             pace=pace,
+            end_s=end.timestamp(),
             signal_file=signal_file,
             weather_file=weather_file if inputs.weather is not None else None,
         ),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 from heatflex.site.telemetry import Telemetry
@@ -27,9 +29,18 @@ def linger_s(telemetry: Telemetry, speed: float) -> float:
     return min(_LONGEST_LINGER_S, 1 + 20 / speed) if telemetry.url else 0.0
 
 
+def rescue_spool(settings: Settings, out: Path) -> None:
+    """Copy the spool from under the running historian, since its folder goes with the platform."""
+    source, copy = settings.state_folder / SPOOL_NAME, out / SPOOL_NAME
+    if source.exists():
+        copy.unlink(missing_ok=True)
+        with closing(sqlite3.connect(source)) as live, closing(sqlite3.connect(copy)) as kept:
+            live.backup(kept)
+
+
 def send_the_rest(settings: Settings, end_s: float, out: Path) -> None:
-    """Call it when the historian is gone."""
-    spool_file = settings.state_folder / SPOOL_NAME
-    if spool_file.exists():
-        with recording(settings.site, out, spool_file=spool_file) as recorder:
+    """Roll up the last quarter-hour, and empty the rescued spool."""
+    if settings.site.telemetry.url and (copy := out / SPOOL_NAME).exists():
+        with recording(settings.site, out, spool_file=copy) as recorder:
             recorder.advance(end_s)
+        copy.unlink()

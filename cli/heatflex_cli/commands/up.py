@@ -13,6 +13,7 @@ from heatflex.errors import InputError
 from heatflex_cli import options
 from heatflex_cli.console import progress
 from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
+from heatflex_cli.influx import WriteTo, for_a_twin
 from heatflex_cli.runs import print_summary
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ def up(
     hours: Hours = None,
     seed: options.Seed = 0,
     twin: options.TwinFile = None,
+    influx: WriteTo = None,
 ) -> None:
     """Run the agents on a private VOLTTRON, against the twin over OPC-UA."""
     from heatflex_agents.rehearsal.script import check_request, run_end
@@ -57,6 +59,7 @@ def up(
     inputs = _inputs(site, reading, demand, signal, start, demand_scale, hours)
     end = run_end(inputs, hours)
     patched = inputs.check(end)
+    site = for_a_twin(site, influx, inputs.day_start(), end)
     order = Order(site, inputs, load_plant(site, twin), end, speed, seed, options.prepare_out(out))
     with progress("Plant time") as advance:
         run = Run(order, lambda step: print(step, file=sys.stderr), advance)
