@@ -17,5 +17,8 @@ setup(
         *FOLDERS,
         *(f"{top}.{sub}" for top, folder in FOLDERS.items() for sub in find_packages(folder)),
     ],
-    package_data={"": ["py.typed", "*.toml", "*.yml", "*.service", "*.j2", "*.css", "*.js"]},
+    package_data={
+        "heatflex.market": ["products/*.toml"],
+        "": ["py.typed", "*.toml", "*.yml", "*.service", "*.j2", "*.css", "*.js"],
+    },
 )

@@ -76,7 +76,7 @@ class Tariff:
     def actual(self, site: Site, index: pd.DatetimeIndex) -> tuple[Array, Array]:
         """The prices of electricity and of reserve, per MWh."""
         files = (self.electricity, self.reserve)
-        return _filled(site, len(index), *(file and file.at(index) for file in files))
+        return _filled(site, len(index), *(file.at(index) if file else None for file in files))
 
     def priced(self, site: Site, forecast: Forecast, now: datetime | None = None) -> Forecast:
         """`forecast` with the prices that are known `now`; with all of them, if that is None."""
@@ -85,7 +85,7 @@ class Tariff:
             return forecast
         index = pd.date_range(forecast.start, periods=len(forecast.heat_kw), freq=INTERVAL)
         until = index[-1] + INTERVAL if now is None else _published_until(site, now)
-        known = [file and file.known(index, until) for file in files]
+        known = [file.known(index, until) if file else None for file in files]
         has_gaps = any(prices is not None and np.isnan(prices).any() for prices in known)
         electricity, reserve = _filled(site, len(index), *known)
         return forecast.model_copy(

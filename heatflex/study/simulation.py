@@ -164,8 +164,10 @@ class Simulation:
 
     def _play(self, trace: np.ndarray) -> None:
         plant, tracker, inputs = self.plant, self.tracker, self.inputs
-        signal_times_s = plant.time_s + np.arange(0, len(trace) * SAMPLE_S, SIGNAL_STEP_S)
-        times_s = plant.time_s + np.arange(len(trace)) * SAMPLE_S
+        signal_times_s = np.arange(
+            plant.time_s, plant.time_s + len(trace) * SAMPLE_S, SIGNAL_STEP_S
+        )
+        times_s = signal_times_s[:: SAMPLE_S // SIGNAL_STEP_S]
         surroundings = Surroundings(
             inputs.signal(signal_times_s).reshape(len(trace), -1),
             inputs.demand_kw(times_s),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, SignalStatistics
@@ -40,16 +41,18 @@ def demand_errors(forecast: Forecast, intervals: int) -> DemandErrors:
     std_kw = spread(forecast.day_ahead_std_kw, intervals)
     correlation = np.clip(forecast.error_autocorrelation or (1.0,), 0, 1)
 
-    def at(lag: Array | float) -> Array:
-        return np.interp(lag, np.arange(len(correlation)), correlation)
+    def at(lag: ArrayLike) -> Array:
+        return np.interp(np.asarray(lag, float), np.arange(len(correlation)), correlation)
 
     age = np.inf if forecast.error_age_s is None else forecast.error_age_s / INTERVAL_S
     hidden = (1 - at(age) ** 2) * _sum_variance(at(np.arange(_COMMITTED_INTERVALS)))
     # The levels carry the rest of what the error does to the tank over a few hours.
-    lags = np.arange(_PERSISTENCE_LAGS)
-    fading = at(_PERSISTENCE_LAGS + _COMMITTED_INTERVALS) / max(at(_COMMITTED_INTERVALS), 1e-6)
+    lags = np.arange(_PERSISTENCE_LAGS, dtype=np.float64)
+    fading = at(_PERSISTENCE_LAGS + _COMMITTED_INTERVALS) / (at(_COMMITTED_INTERVALS) + 1e-9)
     persistence = float(np.clip(fading ** (1 / _PERSISTENCE_LAGS), 0.5, 0.995))
-    revealed = np.clip((_sum_variance(at(lags)) - hidden) / _sum_variance(persistence**lags), 0, 1)
+    revealed = np.clip(
+        (_sum_variance(at(lags)) - hidden) / _sum_variance(np.power(persistence, lags)), 0, 1
+    )
 
     weights = np.exp(-(_NODES**2) / 2)
     weights /= weights.sum()
@@ -94,8 +97,8 @@ def signal_magnitude(signal: SignalStatistics) -> float:
 
 def expected_score(signal: SignalStatistics, reserve_kw: Array, step_kw: float) -> Array:
     """The score that reserves of these sizes earn. `step_kw` is one percent of speed."""
-    miss_kw = step_kw if signal.miss_kw is None else signal.miss_kw
-    miss_kw = miss_kw + signal.miss_per_reserve * reserve_kw
+    floor_kw = step_kw if signal.miss_kw is None else signal.miss_kw
+    miss_kw = floor_kw + signal.miss_per_reserve * reserve_kw
     asked_kw = np.maximum(reserve_kw * signal_magnitude(signal), 1e-9)
     # Precision is a third of the score, and accuracy falls about half as fast.
     return np.clip(1 - 0.5 * miss_kw / asked_kw, 0, 1)

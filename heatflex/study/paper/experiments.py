@@ -133,7 +133,8 @@ def _played(setup: Setup, job: Job) -> Row:
 def _bound(setup: Setup, job: Job) -> Row:
     """The omniscient bid on the very demand and signal that the policies meet."""
     inputs, planner = _inputs(setup, job.demand_kw), setup.site.planner
-    times_s = np.arange(*(inputs.day_start(d).timestamp() for d in (0, setup.days)), SIGNAL_STEP_S)
+    first_s, end_s = inputs.day_start().timestamp(), inputs.day_start(setup.days).timestamp()
+    times_s = np.arange(first_s, end_s, SIGNAL_STEP_S)
     demand_kw = inputs.demand_kw(times_s[:: INTERVAL_S // SIGNAL_STEP_S])
     _, reserve_kw, base_kw = _omniscient(setup, demand_kw, inputs.signal(times_s))
     net_cost = planner.electricity_cost * base_kw - planner.reserve_benefit * reserve_kw

@@ -49,4 +49,4 @@ def omniscient_bid(problem: Problem, signal: Array, effort: Effort = _EFFORT) ->
         reserve_kw <= problem.max_reserve_kw * on,
     ]
     run_solver(cp.Problem(cp.Minimize(cost), constraints), "highs", effort)
-    return Outcome(*(float(np.sum(part.value)) for part in (cost, reserve_kw, base_kw)))
+    return Outcome(*(float(np.asarray(part.value).sum()) for part in (cost, reserve_kw, base_kw)))
