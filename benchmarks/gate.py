@@ -56,7 +56,7 @@ def sonderborg(policy: str) -> Trial:
     site = changed_site(load_site(timezone="Europe/Copenhagen"), [f"planner.policy={policy}"])
     data = SHARED / "data"
     demand = data / "demand" / "sonderborg.csv"
-    inputs = read_inputs(demand, data / "signal", date(2011, 2, 1), site.zone, 0.4626)
+    inputs = read_inputs(demand, data / "signal", date(2011, 2, 1), site, 0.4626)
     return plan_trial(site, inputs, inputs.day_start(2))
 
 

@@ -10,6 +10,7 @@ from heatflex.intervals import INTERVAL, INTERVAL_S, SAMPLE_S
 from heatflex.market.score import QUALIFYING_SCORE, STAYING_SCORE
 from heatflex.report.page import Cell, Page, Tone, percent, period
 from heatflex.report.run_charts import add_tracking_charts, add_whole_run_charts
+from heatflex.report.run_money import add_money, money
 from heatflex.study.results import Results, Summary
 
 _TOLERABLE_UNSERVED_SHARE = 0.005
@@ -34,6 +35,7 @@ def write_run_report(results: Results, path: Path) -> None:
     page.notes(_notes(results))
     add_whole_run_charts(page, results)
     add_tracking_charts(page, results)
+    add_money(page, results)
     _add_totals(page, results)
     _add_days(page, results)
     page.write(path)
@@ -46,13 +48,13 @@ def _score_tone(score: float) -> Tone:
 
 
 def _add_headlines(page: Page, summary: Summary) -> None:
-    page.headline("Flexible share", percent(summary.flexible_share), "%", "of the electricity used")
+    page.headline("Flexible share", percent(summary.flexible_share), "%", "of the electricity")
     if summary.offered_kwh:
-        detail = f"of {summary.offered_kwh:,.1f} kW·h offered"
+        detail = "of the reserve offered"
         tone: Tone = "plain" if summary.delivered_share >= _RELIABLE_DELIVERED_SHARE else "warn"
-        page.headline("Reserve delivered", percent(summary.delivered_share), "%", detail, tone)
+        page.headline("Delivered", percent(summary.delivered_share), "%", detail, tone)
     else:
-        page.headline("Reserve delivered", "–", detail="none was offered")
+        page.headline("Delivered", "–", detail="none was offered")
     if summary.scored_hours:
         detail = f"{QUALIFYING_SCORE:.2f} qualifies"
         page.headline("Score", f"{summary.score:.2f}", "", detail, _score_tone(summary.score))
@@ -65,8 +67,12 @@ def _add_headlines(page: Page, summary: Summary) -> None:
     tone = "warn" if violation >= _TOLERABLE_VIOLATION_KH_PER_DAY else "plain"
     page.headline("Band violation", f"{violation:.2f}", "K·h", "a day", tone)
     page.headline("Starts", f"{summary.starts_per_day:.1f}", "", "a day")
-    detail = f"for {summary.heat_kwh:,.0f} kWh of heat"
+    detail = f"{summary.heat_kwh:,.0f} kWh of heat"
     page.headline("Electricity", f"{summary.electric_kwh:,.0f}", "kWh", detail)
+    if summary.savings:
+        tone = "plain" if summary.savings.total >= 0 else "warn"
+        saved = money(summary.savings.total)
+        page.headline("Saving", saved, summary.bill.currency, "against a thermostat", tone)
 
 
 def _notes(results: Results) -> list[str]:
@@ -103,7 +109,7 @@ def _add_totals(page: Page, results: Results) -> None:
             ["Mean COP", cop],
             ["Reserve delivered", f"{summary.delivered_kwh:,.1f} kW·h"],
             ["Reserve withdrawn", f"{summary.withdrawn_kwh:,.1f} kW·h"],
-            ["Net cost, at the site's prices", f"{summary.net_cost:,.1f}"],
+            ["Net cost, in the planner's units", f"{summary.net_cost:,.1f}"],
             ["Compressor travel", f"{summary.travel_pct_per_day:,.0f} % a day"],
             ["Shortest run", shortest(summary.shortest_run_s, heat_pump.min_on_s)],
             ["Shortest pause", shortest(summary.shortest_pause_s, heat_pump.min_off_s)],

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 from plotly.colors import sample_colorscale
 
-from heatflex.intervals import INTERVAL, SAMPLE_S
+from heatflex.intervals import INTERVAL, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS, STAYING_SCORE
 from heatflex.report.charts import (
     BLUE,
@@ -31,13 +31,14 @@ from heatflex.report.charts import (
     time_chart,
 )
 from heatflex.report.page import Page, period
-from heatflex.study.results import Results
+from heatflex.study.results import TRACKING, Results
 
 _HOUR = pd.Timedelta(hours=1)
 _MOST_POWER_POINTS = 90_000
 _POWER_STEPS_S = (SAMPLE_S, 30, 60, 180, 300, 900)
 _FORECAST_HOURS = 4
 _MOST_LAYERS = 8
+_PRICES = {"electricity_per_mwh": ("Electricity", BLUE), "reserve_per_mwh": ("Reserve", GREEN)}
 _SCORE_PARTS = {"accuracy": ORANGE, "delay": GREEN, "precision": PURPLE, "composite": BLUE}
 _LAYER_COLOURS = ["rgb(214,96,77)", "rgb(226,180,90)", "rgb(67,147,195)"]
 
@@ -57,6 +58,8 @@ def add_whole_run_charts(page: Page, results: Results) -> None:
         (_score(results), "Performance score", "An hour without a reserve has none."),
     ):
         page.chart(daily_from_afar(figure), title, caption, link="run")
+    if (results.intervals[list(_PRICES)].nunique() > 1).any():
+        page.chart(daily_from_afar(_prices(results)), "Prices", link="run")
 
 
 def add_tracking_charts(page: Page, results: Results) -> None:
@@ -71,12 +74,12 @@ def add_tracking_charts(page: Page, results: Results) -> None:
     page.text(f"{period(first, end)}.{chosen}")
 
     x = clock(samples.index)
-    signal, base_kw, reserve_kw, electric_kw = (samples[name] for name in samples.columns[:4])
+    signal, base_kw, reserve_kw, electric_kw = (samples[name] for name in TRACKING)
     requested_kw = base_kw + signal.fillna(0) * reserve_kw
     power = time_chart("kW", 260)
-    power.add_traces(
-        band("Reserve band", x, base_kw - reserve_kw, base_kw + reserve_kw, GREEN, "hv")
-    )
+    _, low_kw, high_kw = _reserve_band(samples)
+    quarters = edges(samples.index[::SAMPLES_PER_INTERVAL])
+    power.add_traces(band("Reserve band", quarters, held(low_kw), held(high_kw), GREEN, "hv"))
     power.add_traces([line("Requested", x, requested_kw, ORANGE), line("Metered", x, electric_kw)])
     page.chart(power, "Electric power", link="tracking")
     asked = time_chart("", 150).add_trace(line("Signal", x, signal, PURPLE))
@@ -172,22 +175,44 @@ def _tank(results: Results) -> go.Figure:
     return figure
 
 
+def _reserve_band(samples: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """Base load and the band's edges by quarter-hour. A reserve may differ by direction."""
+
+    def usual(values: pd.Series) -> pd.Series:
+        return values.groupby(np.arange(len(values)) // SAMPLES_PER_INTERVAL).median()
+
+    base_kw, reserve_kw, signal = (
+        usual(samples["base_kw"]),
+        samples["reserve_kw"],
+        samples["signal"],
+    )
+    less_kw, more_kw = (
+        usual(reserve_kw.where(asked)).fillna(usual(reserve_kw))
+        for asked in (signal < 0, signal > 0)
+    )
+    return base_kw, base_kw - less_kw, base_kw + more_kw
+
+
 def _power(results: Results, step_s: int) -> go.Figure:
     table, tracking = results.intervals, results.tracking
     x = edges(table.index)
-    base_kw, reserve_kw = (
-        np.median(tracking[name].to_numpy().reshape(len(table), -1), axis=1)
-        for name in ("base_kw", "reserve_kw")
-    )
+    base_kw, low_kw, high_kw = _reserve_band(tracking)
     metered_kw = tracking["electric_kw"].resample(f"{step_s}s", origin="start").mean()
-    low_kw, high_kw = held(base_kw - reserve_kw), held(base_kw + reserve_kw)
     return time_chart("kW", 240).add_traces(
         [
-            *band("Reserve band", x, low_kw, high_kw, GREEN, "hv"),
+            *band("Reserve band", x, held(low_kw), held(high_kw), GREEN, "hv"),
             line("Metered", clock(metered_kw.index), metered_kw, faded(BLUE, 0.8), 0.8),
             steps("Base load", x, base_kw, ORANGE),
         ]
     )
+
+
+def _prices(results: Results) -> go.Figure:
+    table = results.intervals
+    figure = time_chart(f"{results.summary.bill.currency}/MWh", 190)
+    for column, (name, colour) in _PRICES.items():
+        figure.add_trace(steps(name, edges(table.index), table[column], colour))
+    return figure
 
 
 def _score(results: Results) -> go.Figure:

@@ -3,6 +3,7 @@ import re
 import pytest
 
 from heatflex.report.run import write_run_report
+from heatflex.study.simulation import with_savings
 from tests.browser import opened
 from tests.report.runs import made_up_run
 
@@ -77,6 +78,21 @@ def test_a_run_without_reserves_claims_neither_delivery_nor_a_score(tmp_path):
         assert words in text
     assert "nan" not in text
     assert "ynthetic" not in text
+
+
+def test_the_saving_stands_beside_the_thermostats_bill_and_comfort(tmp_path):
+    results, thermostat = made_up_run(8), made_up_run(8, reserve_kw=0).summary
+    plain = text_of(results, tmp_path / "report.html")
+    assert "Thermostat" not in plain
+    assert "<h3>Prices" not in plain
+
+    results = with_savings(results, thermostat.model_copy(update={"unserved_share": 0.1234}))
+    results.intervals["electricity_per_mwh"] += results.intervals["demand_kw"]
+    text = text_of(results, tmp_path / "report.html")
+    saving = results.summary.savings.total
+    assert saving > 0.01
+    for words in (f"{saving:.2f} <small>EUR", ">12.34<", "is an assumption", "<h3>Prices"):
+        assert words in text
 
 
 def test_warnings_are_listed_with_their_counts(tmp_path):

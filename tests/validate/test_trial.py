@@ -34,6 +34,20 @@ def test_a_candidate_is_counted_at_the_current_prices_and_minimum_times():
     assert outcome.figures.cut_short_s > 3600
 
 
+def test_a_site_with_a_market_of_its_own_is_judged_by_its_bill():
+    def day_cost(current, candidate):
+        site, settings = (
+            change_site(QUICK_SITE, {"market.peak_charge_per_kw": charge})
+            for charge in (current, candidate)
+        )
+        trial = short_trial(0.25, names=["twin"], site=site)
+        outcome = play(trial, (settings, trial.scenarios[0]))
+        return outcome.figures.net_cost_per_day, outcome.intervals["electric_kw"].max()
+
+    (cheap, peak_kw), (dear, _) = day_cost(31, 31), day_cost(62, 31)
+    assert dear - cheap == pytest.approx(peak_kw)
+
+
 def test_the_plants_come_from_the_twin_file_and_never_from_the_candidate(tmp_path, monkeypatch):
     twin, plants = tmp_path / "twin.json", []
     twin.write_text('{"format_version": 1, "cop": 3.0, "volume_l": 1800}')

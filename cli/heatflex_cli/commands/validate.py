@@ -13,6 +13,7 @@ from heatflex.errors import InputError
 from heatflex_cli import options
 from heatflex_cli.console import progress
 from heatflex_cli.groups import grouped, read_flags
+from heatflex_cli.options import Scheduler, Workers
 
 if TYPE_CHECKING:
     from heatflex.series import ReadOptions
@@ -22,12 +23,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 REJECTED = 1
-Workers = Annotated[
-    int | None, Option(min=1, max=1024, help="Local processes.", show_default="one a core")
-]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="A Dask scheduler to send the runs to instead.")
-]
 
 
 def settings_flags(
@@ -82,7 +77,7 @@ def validate(
 
     site, candidate = settings
     first_day = options.parse_start(start)
-    inputs = read_inputs(demand, signal, first_day, site.zone, demand_scale, reading)
+    inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
     trial = plan_trial(site, inputs, inputs.day_start(days), draws, seed, twin)
     options.prepare_out(out)
     with progress("Validating") as advance:

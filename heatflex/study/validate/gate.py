@@ -23,6 +23,12 @@ _YARDSTICK_KEYS = (
     "heat_pump.min_off_s",
     "planner.electricity_cost",
     "planner.reserve_benefit",
+    "market.product",
+    "market.electricity_",
+    "market.reserve_",
+    "market.surcharge_per_mwh",
+    "market.peak_charge_per_kw",
+    "market.start_cost",
 )
 UNCALIBRATED = "The plant is the site's nameplate, not a calibration. Give --twin to try your own."
 UNEXERCISED = "No figure moved, so these runs say nothing about the keys that changed."

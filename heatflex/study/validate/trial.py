@@ -16,6 +16,7 @@ from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast
 from heatflex.site import Site
+from heatflex.site.market import Market
 from heatflex.study import simulation
 from heatflex.study.inputs import Inputs
 from heatflex.study.results import Results
@@ -124,9 +125,7 @@ def stressed_inputs(inputs: Inputs, scenario: Scenario) -> Inputs:
 class _Stressed(Simulation):
     def __init__(self, trial: Trial, settings: Site, scenario: Scenario) -> None:
         inputs = stressed_inputs(trial.inputs, scenario)
-        super().__init__(settings, inputs, scenario.plant, scenario.seed)
-        # The controllers have their settings now; from here on the site only counts the run.
-        self.site = trial.site
+        super().__init__(settings, inputs, scenario.plant, scenario.seed, yardstick=trial.site)
         self._factor = scenario.forecast_factor
 
     def forecast(self, start: datetime) -> Forecast:
@@ -151,7 +150,11 @@ def _unlogged() -> Iterator[None]:
 
 def _figures(results: Results, plant: PlantParameters) -> Figures:
     summary, site = results.summary, results.site
-    price_per_kwh = site.planner.electricity_cost * 3600 / INTERVAL_S
+    if site.market == Market():
+        cost, price_per_kwh = summary.net_cost, site.planner.electricity_cost * 3600 / INTERVAL_S
+    else:  # A site with a market of its own is judged by its bill.
+        cost = summary.bill.total
+        price_per_kwh = results.intervals["electricity_per_mwh"].abs().mean() / 1000
     # Otherwise a run that happens to end on a cold tank would look cheap.
     gained_k = results.intervals["tank_c"].iloc[-1] - start_tank_c(plant)
     stored_kwh = gained_k * plant.capacity_kj_per_k / 3600 / plant.cop
@@ -172,7 +175,7 @@ def _figures(results: Results, plant: PlantParameters) -> Figures:
         travel_pct_per_day=summary.travel_pct_per_day,
         cut_short_s=max([0.0, *shortfalls_s]),
         fallback_share=summary.fallback_plans / len(results.intervals),
-        net_cost_per_day=(summary.net_cost - price_per_kwh * stored_kwh) / summary.days,
+        net_cost_per_day=(cost - price_per_kwh * stored_kwh) / summary.days,
         electricity_cost_per_day=price_per_kwh * summary.electric_kwh / summary.days,
         flexible_share=summary.flexible_share,
     )
