@@ -13,6 +13,7 @@ from heatflex.site.control import Planner, Reserve, TrackerGains
 from heatflex.site.forecasting import Forecasting
 from heatflex.site.gate import Gate
 from heatflex.site.market import Market
+from heatflex.site.mqtt import Mqtt
 from heatflex.site.plant import HeatPump, Tank, nameplate
 from heatflex.site.section import Section, ZoneName
 from heatflex.site.telemetry import Telemetry
@@ -40,6 +41,7 @@ class Site(Section):
     gate: Gate = Gate()
     opcua: OpcUa = OpcUa()
     safety: Safety = Safety()
+    mqtt: Mqtt = Mqtt()
     telemetry: Telemetry = Telemetry()
 
     @property
