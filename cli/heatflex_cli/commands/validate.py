@@ -13,6 +13,7 @@ from heatflex.errors import InputError
 from heatflex_cli import options
 from heatflex_cli.console import progress
 from heatflex_cli.groups import grouped, read_flags
+from heatflex_cli.influx import ReadFrom, history_or_files
 from heatflex_cli.options import Scheduler, Workers
 
 if TYPE_CHECKING:
@@ -55,11 +56,12 @@ def settings_flags(
 def validate(
     settings: tuple[Site, Site],
     reading: ReadOptions,
-    demand: Annotated[Path, options.DEMAND],
-    signal: Annotated[Path, options.SIGNAL],
     start: Annotated[str, options.START],
     days: options.Days,
     out: options.Out,
+    demand: Annotated[Path | None, options.DEMAND] = None,
+    signal: Annotated[Path | None, options.SIGNAL] = None,
+    influx: ReadFrom = None,
     demand_scale: options.DemandScale = 1.0,
     twin: options.TwinFile = None,
     draws: Annotated[
@@ -77,7 +79,11 @@ def validate(
 
     site, candidate = settings
     first_day = options.parse_start(start)
-    inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
+    if history := history_or_files(site, influx, demand=demand, signal=signal):
+        inputs = history.inputs(first_day, days, demand_scale)
+    else:
+        assert demand and signal
+        inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
     trial = plan_trial(site, inputs, inputs.day_start(days), draws, seed, twin)
     options.prepare_out(out)
     with progress("Validating") as advance:
