@@ -115,6 +115,21 @@ def table(
     return panel if timed else panel | {"transformations": [hide_time]}
 
 
+def timeline(title: str, description: str, query: str, overrides: Sequence[Json]) -> Json:
+    """A bar for each column, cut where its value changes."""
+    options = {
+        "mergeValues": True,
+        "showValue": "auto",
+        "rowHeight": 0.8,
+        "legend": _LEGEND | {"showLegend": False},
+        "tooltip": {"mode": "single", "sort": "none"},
+    }
+    field, targets = {"color": {"mode": "palette-classic"}}, [target(query)]
+    return _panel(
+        "state-timeline", title, description, targets, (12, 10), options, field, overrides
+    )
+
+
 def dashboard(
     name: str, title: str, description: str, panels: Sequence[Json], per_site: bool = True
 ) -> Json:

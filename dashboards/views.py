@@ -16,6 +16,7 @@ from heatflex_dashboards.panels import (
     styled,
     table,
     thresholds,
+    timeline,
 )
 
 from heatflex.market.score import QUALIFYING_SCORE, STAYING_SCORE
@@ -196,18 +197,11 @@ def _operations() -> Json:
             [graded("Problems", _NONE_IS_GOOD)],
             (12, 10),
         ),
-        table(
+        timeline(
             "Mode changes",
-            "Each change of mode or of who runs the compressor, and each start of the historian.",
-            of_site(
-                each("", Mode="mode", In_control="in_control", Cause="cause"),
-                "mode",
-                'AND "changed" = 1',
-            ),
-            ("Time", "highest"),
+            "The mode, whether heatflex runs the compressor, and why it does not.",
+            of_site(each("", Mode="mode", In_control="in_control", Cause="cause"), "mode"),
             [styled("In control", unit="bool_yes_no")],
-            (12, 10),
-            timed=True,
         ),
         chart(
             "Problems by agent",

@@ -111,10 +111,8 @@ class Recorder:
 
     def mode(self, time_s: float, mode: str, in_control: bool, cause: str = "") -> None:
         fields: Fields = {"mode": mode, "in_control": in_control, "cause": cause}
-        before = self._written.get("mode")
         if self._is_news("mode", time_s, fields):
-            changed = before is None or before[1] != fields
-            self._add("mode", time_s, {**fields, "changed": changed or None})
+            self._add("mode", time_s, fields)
         self._ledger.decide(time_s, mode=mode)
 
     def health(self, agent: str, time_s: float, problems: Sequence[str]) -> None:
