@@ -1,6 +1,7 @@
 import copy
 import json
 import re
+import zlib
 from pathlib import Path
 
 import jsonschema
@@ -19,7 +20,9 @@ import {{ Dashboard }} from './node_modules/@grafana/schema/dist/types/raw/dashb
 import * as stat from '{_PANEL.format("stat")}';
 import * as table from '{_PANEL.format("table")}';
 import * as timeseries from '{_PANEL.format("timeseries")}';
+import * as timeline from '{_PANEL.format("statetimeline")}';
 export interface All {{
+  'state-timeline'?: timeline.Options;
   dashboard?: Dashboard;
   stat?: stat.Options;
   table?: table.Options;
@@ -42,7 +45,7 @@ def make_schema(folder):
 
 @pytest.fixture(scope="module")
 def schema():
-    folder = fetched(f"grafana-schema-{SCHEMA_VERSION}", make_schema)
+    folder = fetched(f"grafana-schema-{SCHEMA_VERSION}-{zlib.crc32(_TYPES.encode())}", make_schema)
     return jsonschema.Draft7Validator(json.loads((folder / "schema.json").read_text()))
 
 

@@ -27,6 +27,8 @@ dir = "{folder}/data"
 wal-dir = "{folder}/wal"
 query-log-enabled = false
 {data}
+[coordinator]
+write-timeout = "10m"
 [monitor]
 store-enabled = false
 [http]

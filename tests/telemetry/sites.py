@@ -3,6 +3,7 @@
 import math
 from datetime import datetime, timezone
 
+import pytest
 from heatflex_dashboards.views import all_dashboards
 
 from heatflex.intervals import SAMPLE_S, utc
@@ -59,3 +60,20 @@ def panel_answers(database, start, end, site):
                 values = table.drop(columns=["time", "site", "agent"], errors="ignore")
                 answers[board["title"], panel["title"], target["refId"]] = values.dropna(how="all")
     return answers
+
+
+def assert_totals_equal(database, site_id, summary):
+    total = database.query(f"SELECT sum(*) FROM hour WHERE site = '{site_id}'").iloc[0]
+    total = total.rename(lambda name: name.removeprefix("sum_"))
+    energies = ("electric", "heat", "demand", "offered", "delivered", "withdrawn")
+    stored = {f"{name}_kwh": total[f"{name}_kwh"] for name in energies} | {
+        "unserved_share": total["unserved_kwh"] / total["demand_kwh"],
+        "band_violation_kh_per_day": total["band_violation_kh"] / summary["days"],
+        "starts_per_day": total["starts"] / summary["days"],
+        "fallback_plans": total["fallbacks"],
+        "score": total.get("weighted_score", 0) / total.get("score_weight", 1),
+    }
+    assert stored == pytest.approx({name: summary[name] for name in stored}, abs=1e-6)
+    bill = summary["bill"]
+    assert total["earnings"] == pytest.approx(bill["reserves"] - bill["penalties"])
+    assert total["energy_cost"] == pytest.approx(bill["energy"])

@@ -1,6 +1,5 @@
 """A small simulated fleet in a real InfluxDB: its totals, panels, report and history."""
 
-import json
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -9,22 +8,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from heatflex_dashboards.views import all_dashboards
 
 from heatflex.errors import InputError
 from heatflex.site import Site, change_site
-from heatflex.study.output import write_table
 from heatflex.study.simulation import Simulation
 from heatflex.study.synthetic import synthetic_inputs
 from heatflex.telemetry import queries
 from heatflex.telemetry.history import History
+from heatflex.telemetry.listener import RecordingListener
 from heatflex.telemetry.points import make_point
 from heatflex.telemetry.recorder import Recorder
 from heatflex.telemetry.schema import RAW_MEASUREMENTS
-from heatflex.telemetry.simulated import record, recording, require_free
+from heatflex.telemetry.simulated import recording, require_free
 from heatflex.telemetry.spool import Spool
 from tests.browser import chromium, opened
-from tests.telemetry.servers import free_port
-from tests.telemetry.sites import START, START_S, panel_answers, store
+from tests.telemetry.sites import START, START_S, assert_totals_equal, panel_answers, store
 
 HOURS = 5
 END = START + timedelta(hours=HOURS)
@@ -41,9 +40,10 @@ class Run:
 def simulate(site, out, hours, seed=0, scale=1.0):
     inputs = synthetic_inputs(site, 3, seed)
     inputs.demand.loc[inputs.day_start() :, "heat_kw"] *= scale
-    simulation = Simulation(site, inputs, seed=seed)
-    with recording(site, out) as recorder:
-        record(simulation, recorder)
+    with recording(site, out, inputs.tariff) as recorder:
+        simulation = Simulation(
+            site, inputs, seed=seed, listener=RecordingListener(recorder, inputs)
+        )
         results = simulation.run(inputs.day_start() + timedelta(hours=hours))
     return Run(site, inputs, results)
 
@@ -52,40 +52,11 @@ def simulate(site, out, hours, seed=0, scale=1.0):
 def fleet(influx, tmp_path_factory):
     """One site is well. The other cannot meet its demand, and then falls silent."""
     out = tmp_path_factory.mktemp("fleet")
-    cold = change_site(influx.site("fleet", id="cold"), {"planner.reserve_benefit": 2}, "test")
+    cold = change_site(influx.site("fleet", id="cold"), {"market.product": "pjm"}, "test")
     return {
         "well": simulate(influx.site("fleet", id="well"), out, HOURS),
         "cold": simulate(cold, out, 2, seed=1, scale=2.0),
     }
-
-
-def assert_totals_equal(database, site_id, summary):
-    total = database.query(f"SELECT sum(*) FROM hour WHERE site = '{site_id}'").iloc[0]
-    total = total.rename(lambda name: name.removeprefix("sum_"))
-    days = summary["days"]
-    for name in ("electric", "heat", "demand", "offered", "delivered", "withdrawn"):
-        assert total[f"{name}_kwh"] == pytest.approx(summary[f"{name}_kwh"], abs=1e-6)
-    assert [
-        total["unserved_kwh"] / total["demand_kwh"],
-        total["band_violation_kh"] / days,
-        total["starts"] / days,
-        total["electricity_cost"] - total["earnings"],
-        total["fallbacks"],
-    ] == pytest.approx(
-        [
-            summary[name]
-            for name in (
-                "unserved_share",
-                "band_violation_kh_per_day",
-                "starts_per_day",
-                "net_cost",
-                "fallback_plans",
-            )
-        ],
-        abs=1e-6,
-    )
-    if summary["scored_hours"]:
-        assert total["weighted_score"] / total["score_weight"] == pytest.approx(summary["score"])
 
 
 def test_each_site_s_totals_equal_its_summary(influx, fleet):
@@ -111,6 +82,8 @@ def test_every_panel_has_rows_and_the_fleet_s_show_the_sums(influx, fleet):
         assert answers["Fleet", panel, "A"].sum().tolist() == pytest.approx(
             summaries[["offered_kwh", "delivered_kwh"]].sum().tolist()
         )
+    variable = all_dashboards()[1]["templating"]["list"][0]
+    assert influx.database("fleet").query(variable["query"])["value"].tolist() == ["cold", "well"]
     assert answers["Fleet", "Sites online by hour", "A"]["Online"].tolist() == [2, 2, 1, 1, 1]
     worst = answers["Fleet", "Sites, worst first", "A"].sort_values("Health").iloc[0]
     assert "too cold" in worst["Latest trouble"]
@@ -130,8 +103,9 @@ def test_the_docs_name_every_measurement_and_field(influx, fleet):
 
 def test_the_default_spool_holds_well_over_a_week_and_recording_changes_no_result(fleet, tmp_path):
     run, end = fleet["well"], START + timedelta(hours=1)
-    spool, simulation = Spool(tmp_path / "spool", 100), Simulation(run.site, run.inputs)
-    record(simulation, Recorder(run.site, spool))
+    spool = Spool(tmp_path / "spool", 100)
+    listener = RecordingListener(Recorder(run.site, spool), run.inputs)
+    simulation = Simulation(run.site, run.inputs, listener=listener)
     assert simulation.run(end).summary == Simulation(run.site, run.inputs).run(end).summary
     assert Site().telemetry.spool_mb / spool.figures()["used_mb"] > 14 * 24
 
@@ -166,22 +140,24 @@ def test_the_report_shows_the_worst_site_first_and_links_to_its_charts(
     site_file.write_text(f'[telemetry]\nurl = "{influx.url}"\ndatabase = "fleet"\n')
     odd_name, trouble = "<b>x</b>'/", '<img src=x onerror="alert(1)">'
     fields = {"health_points": 4, "trouble": trouble, "heard_ms": END.timestamp() * 1000}
-    influx.database("fleet").write(
-        [make_point("hour", {"site": odd_name}, START_S - 3600, fields).line]
-    )
+    odd = make_point("hour", {"site": odd_name}, START_S - 3600, fields)
+    last_s = START_S - 5 * 86400
+    lost = make_point("hour", {"site": "lost"}, last_s - 3600, {"heard_ms": last_s * 1000})
+    influx.database("fleet").write([odd.line, lost.line])
     assert heatflex("fleet", "report", "--site", site_file, "--out", tmp_path).code == 0
 
     with chromium() as browser, opened(browser, tmp_path / "report.html") as page:
         rows = [row.split("\t") for row in page.locator("tbody tr").all_inner_texts()]
-        assert [row[0] for row in rows] == ["cold", odd_name, "well"]
+        assert [row[0] for row in rows] == ["cold", "lost", odd_name, "well"]
         assert rows[0][1].startswith("Silent since 20 Jan, 02:00. The tank was")
-        assert rows[1][1] == trouble
+        assert [rows[1][1], rows[2][1]] == ["Silent since 15 Jan, 00:00.", trouble]
         assert "Includes simulated plants" in page.inner_text("header")
-        earnings = sum(
-            4 * run.results.summary.delivered_kwh * run.site.planner.reserve_benefit
-            for run in fleet.values()
-        )
-        assert page.locator(".headlines .value").all_inner_texts()[2].strip() == f"{earnings:.0f}"
+        bills = [run.results.summary.bill for run in fleet.values()]
+        earnings = sum(bill.reserves - bill.penalties for bill in bills)
+        assert page.locator(".headlines .value").all_inner_texts()[2].split() == [
+            f"{earnings:.2f}",
+            bills[0].currency,
+        ]
         assert page.locator(".js-plotly-plot").count() == 5 + 2 * 5
         page.click("tbody >> text=well")
         assert page.inner_text(":target") == "Site well"
@@ -229,32 +205,10 @@ def test_a_simulation_never_overwrites_a_real_site(influx, fleet, tmp_path):
     require_free(fleet["well"].site, START, END)
 
 
-def write_inputs(folder, days):
-    inputs = synthetic_inputs(Site(), days)
-    write_table(inputs.demand, folder / "demand.csv")
-    index = pd.date_range(START, periods=43200, freq="2s")
-    write_table(pd.DataFrame({"signal": inputs.signal_days[0]}, index), folder / "signal.csv")
-    files = ["--demand", folder / "demand.csv", "--signal", folder / "signal.csv"]
-    return [*files, "--start", START.date(), "--days", days]
-
-
-def test_simulate_stops_before_it_starts_if_the_database_is_down(heatflex, tmp_path):
-    url = f"http://127.0.0.1:{free_port()}"
-    outcome = heatflex("simulate", *write_inputs(tmp_path, 1), "--influx", url, "--out", tmp_path)
+def test_validate_asks_the_database_for_its_days(influx, fleet, heatflex, tmp_path):
+    site_file = tmp_path / "site.toml"
+    site_file.write_text('id = "well"\n[telemetry]\ndatabase = "fleet"\n')
+    flags = ["--site", site_file, "--influx", influx.url, "--change", "tracker.kp=3"]
+    outcome = heatflex("validate", *flags, "--start", START.date(), "--days", 1, "--out", tmp_path)
     assert outcome.code == 2
-    assert f"{url}: InfluxDB does not answer" in outcome.err
-
-
-@pytest.mark.parametrize(
-    ("sites", "days"), [(1, 1), pytest.param(3, 2, marks=pytest.mark.acceptance)]
-)
-def test_simulate_fills_the_database_with_its_own_totals(influx, heatflex, tmp_path, sites, days):
-    inputs, zones = write_inputs(tmp_path, days), ["UTC", "Asia/Kolkata", "Europe/Zurich"]
-    for number in range(sites):
-        name, out = f"s{sites}-{number}", tmp_path / str(number)
-        (tmp_path / "site.toml").write_text(f'id = "{name}"\ntimezone = "{zones[number]}"\n')
-        flags = ["--site", tmp_path / "site.toml", "--demand-scale", 1 + number / 5]
-        assert heatflex("simulate", *inputs, *flags, "--influx", influx.url, "--out", out).code == 0
-        assert_totals_equal(influx.database(), name, json.loads((out / "summary.json").read_text()))
-        answers = panel_answers(influx.database(), START, START + timedelta(days=days), name)
-        assert all(len(table) for table in answers.values())
+    assert "(site well): covers 2025-01-20 00:00 to 2025-01-20 04:45" in outcome.err

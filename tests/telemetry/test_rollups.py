@@ -4,10 +4,11 @@ from datetime import datetime
 import pandas as pd
 import pytest
 
+from heatflex.messages import Forecast
 from heatflex.site import Site
 from heatflex.telemetry.recorder import Recorder
 from heatflex.telemetry.spool import Spool
-from tests.telemetry.sites import START_S, feed
+from tests.telemetry.sites import START, START_S, feed
 
 SITE = Site()
 
@@ -43,11 +44,22 @@ def test_a_perfect_hour_has_the_figures_worked_out_by_hand(recorder):
         1,
         4,
     ]
-    assert hour["earnings"] == 4 * 2 * 1.5
     assert hour["demand_kwh"] == pytest.approx(30)
     assert hour["electric_kwh"] == pytest.approx(10, abs=0.1)
     assert hour["score"] > 0.9
     assert "unserved_kwh" not in hour.dropna()
+
+
+def test_a_live_quarter_hour_is_paid_at_the_prices_of_its_forecast(recorder):
+    prices = {"electricity_per_mwh": (400,), "reserve_per_mwh": (1000,)}
+    recorder.forecast(Forecast(start=START, heat_kw=(30,), **prices))
+    play(recorder, 0, 1800)
+    priced, flat = (row for _, row in rolled_up(recorder.spool, "quarter_hour").iterrows())
+    score = rolled_up(recorder.spool, "hour")["score"][0]
+    assert priced["earnings"] == pytest.approx(2 * 0.25 * score)
+    assert priced["energy_cost"] == pytest.approx(priced["electric_kw"] * 0.25 * 0.4)
+    flat_per_kwh = SITE.market.electricity_per_mwh / 1000
+    assert flat["energy_cost"] == pytest.approx(flat["electric_kw"] * 0.25 * flat_per_kwh)
 
 
 def test_restarts_in_the_middle_of_an_hour_change_no_roll_up(recorder, tmp_path):
