@@ -1,0 +1,46 @@
+"""Sharing out the live signal and the money."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from heatflex.pool.offers import Array
+
+SILENCE_S = 30.0
+"""A site that has not reported for this long is lost, and the others take its share."""
+_TOLERANCE_KW = 0.3
+
+
+def asked_side(signal: ArrayLike, sides: Array) -> Array:
+    """Of the two `sides`, the one that the signal calls on."""
+    return np.where(np.asarray(signal) < 0, sides[1], sides[0])
+
+
+def share_signal(signal: ArrayLike, sold_kw: Array, held_kw: Array) -> Array:
+    """The signal for the sites, as a share of the reserve that each of them holds.
+
+    `sold_kw` has the pool's two sides. `held_kw` has those of each site that is alive, with the
+    sites along its first axis. Either may have a last axis of time, as `signal` then has.
+    The sites' answers add up to the pool's request, as far as their reserves reach.
+    """
+    signal = np.clip(signal, -1.0, 1.0)
+    total_kw = asked_side(signal, held_kw.sum(axis=0))
+    request_kw = signal * asked_side(signal, sold_kw)
+    # While nobody holds a reserve the signal passes as it is, and the sites learn its ways.
+    return np.where(total_kw > 0, np.clip(request_kw / np.maximum(total_kw, 1e-9), -1, 1), signal)
+
+
+def followed(miss_kw: Array, reserve_kw: Array) -> NDArray[np.bool_]:
+    """Whether a mean distance from the requested power counts as delivery, as for one site."""
+    return miss_kw <= np.maximum(reserve_kw / 2, _TOLERANCE_KW)
+
+
+def share_money(amounts: Array, weights: Array, otherwise: Array) -> Array:
+    """Each site's sum of the intervals' `amounts`, by `weights` with a row a site.
+
+    An interval in which no site has any weight is shared by `otherwise`, or else evenly.
+    """
+    for fallback in (otherwise, 1.0):
+        weights = np.where(weights.sum(axis=0) > 0, weights, fallback)
+    return (weights / weights.sum(axis=0)) @ amounts

@@ -1,0 +1,151 @@
+"""A pool in closed loop: every site's twin, dispatcher and tracker follow its share."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heatflex.intervals import (
+    INTERVAL,
+    INTERVAL_S,
+    PLAN_LEAD_S,
+    SAMPLE_S,
+    intervals_between,
+)
+from heatflex.market.calendar import Window, due_windows
+from heatflex.market.product import product_of
+from heatflex.messages import Offer
+from heatflex.pool.offers import (
+    Array,
+    firm_kw,
+    join_offers,
+    share_award,
+    sides_kw,
+    sites_in_share,
+)
+from heatflex.pool.sharing import SILENCE_S, asked_side, share_signal
+from heatflex.site import Site
+from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
+from heatflex.study.pool_crew import Crew, hire
+from heatflex.study.pool_member import Member
+from heatflex.study.pool_plans import plan_sites
+from heatflex.study.pool_results import Ledger, PoolResults, count_pool
+from heatflex.study.pool_sites import PoolSite
+
+_PER_SAMPLE = SAMPLE_S // SIGNAL_STEP_S
+# Fewer than this do not repay the start of a process.
+_SITES_PER_WORKER = 4
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A `share` of the sites, drawn by lot, is cut off from the pool from `start` to `end`."""
+
+    share: float
+    start: datetime
+    end: datetime
+
+
+class PoolSimulation:
+    """One run. `common` has the pool's market; `inputs` has its signal, calendar and prices.
+
+    A study may override `award` before it calls `run`.
+    """
+
+    def __init__(
+        self,
+        common: Site,
+        inputs: Inputs,
+        sites: Sequence[PoolSite],
+        margin_share: float = 0.0,
+        outage: Outage | None = None,
+        seed: int = 0,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> None:
+        self.common, self.inputs, self.sites = common, inputs, sites
+        self.margin_share, self.outage = margin_share, outage
+        self._seed, self._scheduler = seed, scheduler
+        self._workers = workers or max(1, min(os.cpu_count() or 1, len(sites) // _SITES_PER_WORKER))
+        lost = sites_in_share(outage.share, len(sites)) if outage else 0
+        self._lost = np.random.default_rng(seed).permutation(len(sites)) < lost
+
+    def run(
+        self,
+        end: datetime,
+        progress: Callable[[float], None] | None = None,
+        notes: Sequence[str] = (),
+    ) -> PoolResults:
+        """Play from the inputs' start to the quarter-hour `end`."""
+        first = self.inputs.day_start()
+        ledger = Ledger(first, intervals_between(first, end), len(self.sites))
+        members = [(*site[:3], self._seed + number) for number, site in enumerate(self.sites)]
+        offered_until, held_kw = first, np.zeros((len(self.sites), 2, 2))
+        with hire(Member, members, self._workers) as crew:
+            for index in range(ledger.count + 1):
+                start = first + index * INTERVAL
+                for window in due_windows(self.common, start):
+                    if offered_until < window.end and window.start < end:
+                        self._sell(crew, ledger, start, window)
+                        offered_until = window.end
+                # Plans are made five minutes ahead, so each round plays parts of two intervals.
+                held_kw[..., 0] = held_kw[..., 1]
+                held_kw[..., 1] = crew.all(Member.dispatch, start) if start < end else 0.0
+                self._play(crew, ledger, index, held_kw)
+                if progress:
+                    progress(index / ledger.count)
+            outcomes = crew.all(Member.outcome, end)
+        return count_pool(self, ledger, outcomes, self._lost, notes)
+
+    def award(self, offer: Offer) -> Offer:
+        """What the market takes of the pool's offer: here, all of it."""
+        return offer
+
+    def _sell(self, crew: Crew, ledger: Ledger, start: datetime, window: Window) -> None:
+        product, count = product_of(self.common), intervals_between(window.start, window.end)
+        requests = crew.all(Member.bid_request, start)
+        offers = plan_sites(requests, window, product, self._workers, self._scheduler)
+        if self.outage and self.outage.start < start <= self.outage.end:
+            offers = [
+                offer.awarded([0.0] * count) if lost else offer
+                for offer, lost in zip(offers, self._lost, strict=True)
+            ]
+        span = window.start, count
+        joined = join_offers(offers, *span, product, self.common.zone, self.margin_share)
+        award = self.award(joined)
+        awards = share_award(award, offers, self.margin_share)
+        crew.each(Member.take_award, [(own,) for own in awards])
+        firm = firm_kw(offers, *span, self.margin_share)
+        ledger.add_sale(offers, firm, sides_kw(award, *span), awards)
+
+    def _play(self, crew: Crew, ledger: Ledger, index: int, held_kw: Array) -> None:
+        length_s = INTERVAL_S if index < ledger.count else PLAN_LEAD_S + SAMPLE_S
+        since_s = np.arange(0, length_s, SIGNAL_STEP_S) - PLAN_LEAD_S
+        times_s = ledger.start.timestamp() + index * INTERVAL_S + since_s
+        part = (since_s >= 0).astype(int)
+        held_kw, sold_kw = held_kw[..., part], ledger.sold_around(index)[:, part]
+        is_cut, is_missed = self._cut_off(times_s)
+
+        signal = self.inputs.signal(times_s)
+        shared = share_signal(signal, sold_kw, held_kw * ~is_missed[:, None])
+        sent = np.where(is_cut, np.nan, shared)
+        reports = np.array(crew.each(Member.follow, [(own,) for own in sent]))
+
+        samples = slice(None, None, _PER_SAMPLE)
+        reach_kw = asked_side(signal, (held_kw * ~is_cut[:, None]).sum(axis=0))
+        pool = np.array([times_s, signal, asked_side(signal, sold_kw), reach_kw])[:, samples]
+        holds = held_kw.any(axis=1) & ~is_cut
+        ledger.add_samples(pool, sent[:, samples], holds[:, samples], reports)
+
+    def _cut_off(self, times_s: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """By site and time: who is cut off, and whom the pool knows to be so."""
+        begin_s = end_s = np.inf
+        if outage := self.outage:
+            begin_s, end_s = outage.start.timestamp(), outage.end.timestamp()
+        is_cut = self._lost[:, None] & (times_s >= begin_s) & (times_s < end_s)
+        return is_cut, is_cut & (times_s >= begin_s + SILENCE_S)

@@ -1,0 +1,121 @@
+"""One site of a simulated pool: its own closed loop, played a quarter-hour at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from heatflex.intervals import INTERVAL_S, SAMPLE_S
+from heatflex.market.calendar import standing
+from heatflex.messages import Offer
+from heatflex.pool.offers import Array, sides_kw
+from heatflex.site import Site
+from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
+from heatflex.study.pool_plans import BidRequest
+from heatflex.study.results import TRACE
+from heatflex.study.simulation import Simulation, thermostat_summary
+from heatflex_twin.parameters import PlantParameters
+
+MOST_VIOLATION_KH_PER_DAY = 0.1
+MOST_UNSERVED_SHARE = 0.001
+REPORTED = ("base_kw", "reserve_kw", "electric_kw")
+
+
+def is_comfortable(band_violation_kh_per_day: float, unserved_share: float) -> bool:
+    return (
+        band_violation_kh_per_day <= MOST_VIOLATION_KH_PER_DAY
+        and unserved_share <= MOST_UNSERVED_SHARE
+    )
+
+
+class Outcome(NamedTuple):
+    """How a site fared. A live pool would see none of this."""
+
+    band_violation_kh_per_day: float
+    unserved_share: float
+    starts_per_day: float
+    electric_kwh: float
+    thermostat_band_violation_kh_per_day: float
+    thermostat_unserved_share: float
+    """Both are NaN for a site within the comfort limits, which needs no excuse."""
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Relayed(Inputs):
+    """Inputs whose signal is what the pool has just sent."""
+
+    sent: Array = field(default_factory=lambda: np.zeros(INTERVAL_S // SIGNAL_STEP_S))
+
+    def signal(self, times_s: Array) -> Array:
+        return self.sent[: len(times_s)]
+
+
+class Member(Simulation):
+    """It keeps running sums and no trace, so that its memory does not grow with the run."""
+
+    def __init__(self, site: Site, inputs: Inputs, plant: PlantParameters, seed: int) -> None:
+        self._own = inputs
+        known = {name: getattr(inputs, name) for name in inputs.__dataclass_fields__}
+        self._relayed = _Relayed(**known)
+        super().__init__(site, self._relayed, plant, seed)
+        self.twin.observe(self.plant.read())
+        self._first: Array | None = None
+        self._last = np.zeros(len(TRACE))
+        self._outside_kh = 0.0
+
+    def bid_request(self, start: datetime) -> BidRequest:
+        forecast = self.forecast(start)
+        state, held = self.twin.predict(start, forecast), standing(self._awards, start)
+        return BidRequest(self.site, forecast, state, self.monitor.statistics(), held)
+
+    def take_award(self, award: Offer) -> None:
+        self._awards.append(award)
+        self.journal.add_warnings(award.warnings)
+
+    def dispatch(self, start: datetime) -> Array:
+        """Plan the interval from `start`. Returns the two sides of the reserve that it keeps."""
+        _, forecast, state, signal, held = self.bid_request(start)
+        plan = self.dispatcher.dispatch(forecast, state, held, signal)
+        self.tracker.follow(plan)
+        self.journal.add_warnings((*forecast.warnings, *state.warnings, *plan.warnings))
+        return sides_kw(plan.as_offer(), start, 1)[:, 0]
+
+    def follow(self, signal: Array) -> Array:
+        """Play for as long as `signal` lasts. Returns a row of samples for each of `REPORTED`."""
+        self._relayed.sent[: len(signal)] = signal
+        samples = len(signal) * SIGNAL_STEP_S // SAMPLE_S
+        trace = np.empty((samples, len(TRACE) + self.plant.parameters.sensors))
+        self._play(trace)
+        self._count(trace[trace[:, 0] >= self._own.day_start().timestamp()])
+        return trace[:, [TRACE.index(name) for name in REPORTED]].T
+
+    def outcome(self, end: datetime) -> Outcome:
+        assert self._first is not None
+        grown = dict(zip(TRACE, self._last - self._first, strict=False))
+        days, demand_kwh = grown["time_s"] / 86400, grown["demand_kwh"]
+        unserved_share = max(0.0, 1 - grown["served_kwh"] / demand_kwh) if demand_kwh else 0.0
+        theirs = np.nan, np.nan
+        if not is_comfortable(self._outside_kh / days, unserved_share):
+            plain = thermostat_summary(self.site, self._own, end, self.plant.parameters)
+            theirs = plain.band_violation_kh_per_day, plain.unserved_share
+        return Outcome(
+            band_violation_kh_per_day=self._outside_kh / days,
+            unserved_share=unserved_share,
+            starts_per_day=grown["starts"] / days,
+            electric_kwh=grown["electric_kwh"],
+            thermostat_band_violation_kh_per_day=theirs[0],
+            thermostat_unserved_share=theirs[1],
+            warnings=tuple(self.journal.warnings),
+        )
+
+    def _count(self, trace: Array) -> None:
+        if self._first is None:
+            self._first = trace[0].copy()
+        self._last = trace[-1].copy()
+        tank, tank_c = self.site.tank, trace[:, TRACE.index("tank_c")]
+        outside_k = np.abs(tank_c - np.clip(tank_c, tank.min_c, tank.max_c))
+        self._outside_kh += float(outside_k.sum()) * SAMPLE_S / 3600

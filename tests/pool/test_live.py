@@ -1,0 +1,89 @@
+"""Three whole VOLTTRON platforms in a pool. tests/pool/test_agent.py has the short form."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack, closing
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomlkit
+
+from heatflex.connectors.mqtt_messages import WireOffer
+from heatflex.site import load_site
+from heatflex.study.synthetic import synthetic_signal
+from heatflex_agents.clock import Clock, Pace
+from heatflex_agents.pool import PoolAgent
+from tests.agents.live import START_TIMEOUT_S
+from tests.agents.local_bus import MIDNIGHT_S
+from tests.pool.market import SITES, Operator, pool_broker, pool_file
+from tests.pool.offers import product_file
+
+SPEED = 8
+HOURS = 0.75
+BROKER_DOWN_S = (1800, 1860)
+
+
+def start_site(folder, name, broker, product):
+    values = {
+        "id": name,
+        "planner": {"policy": "adaptive"},
+        "market": {"product": str(product), "reserve_per_mwh": 150},
+        "mqtt": broker.settings(name).model_dump(),
+    }
+    (folder / f"{name}.toml").write_text(tomlkit.dumps(values))
+    flags = ["--site", folder / f"{name}.toml", "--speed", SPEED, "--hours", HOURS]
+    flags += ["--seed", SITES.index(name), "--out", folder / name]
+    command = [sys.executable, "-m", "tests.pool.up_in_step", folder / "clock", *flags]
+    with (folder / f"{name}.txt").open("w") as console:
+        return subprocess.Popen(map(str, command), stdout=console, stderr=subprocess.STDOUT)
+
+
+@pytest.mark.live
+@pytest.mark.acceptance
+@pytest.mark.timeout(1800)
+def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(tmp_path):
+    clock = Clock(Pace(origin_s=MIDNIGHT_S - 300, speed=SPEED, release_file=tmp_path / "clock"))
+    signal = synthetic_signal(np.random.default_rng(1), 1)[0]
+    product, stop = product_file(tmp_path, block_min=15), threading.Event()
+    with ExitStack() as stack:
+        broker = stack.enter_context(pool_broker(tmp_path / "broker"))
+        stack.enter_context(closing((operator := Operator(broker)).link))
+        sites = [stack.enter_context(start_site(tmp_path, n, broker, product)) for n in SITES]
+        for site in sites:
+            stack.callback(site.terminate)
+        agent = PoolAgent(pool_file(broker), load_site(tmp_path / "a.toml"), tmp_path, clock)
+        threading.Thread(target=agent.run, args=(stop,)).start()
+        stack.callback(stop.set)
+
+        deadline_s = time.monotonic() + 2 * START_TIMEOUT_S
+        while len(list(tmp_path.glob("ready-*"))) < 3 or not operator.heard(WireOffer):
+            assert time.monotonic() < deadline_s
+            assert all(site.poll() is None for site in sites)
+            operator.step()
+            time.sleep(0.1)
+        clock.release()
+        for since_s in range(-300, int(HOURS * 3600), 2):
+            while clock.held or clock.now_s() < MIDNIGHT_S + since_s:
+                time.sleep(clock.wall_s_until(MIDNIGHT_S + since_s))
+            operator.step()
+            operator.ask(MIDNIGHT_S + since_s, signal[since_s // 2])
+            if since_s in BROKER_DOWN_S:
+                broker.stop() if since_s == BROKER_DOWN_S[0] else broker.start()
+        assert [site.wait(120) for site in sites] == [0, 0, 0]
+
+    tracks = [pd.read_csv(tmp_path / name / "tracking.csv") for name in SITES]
+    response_kw = sum((t["electric_kw"] - t["base_kw"]) * (t["reserve_kw"] > 0) for t in tracks)
+    since_s = 10 * np.arange(len(response_kw) - 1)
+    sold_kw = np.array(operator.heard(WireOffer)[0].reserve_kw)[since_s // 900]
+    request_kw, answer_kw = signal[since_s // 2] * sold_kw, response_kw.fillna(0).to_numpy()[1:]
+    for span in (since_s < BROKER_DOWN_S[0], since_s > BROKER_DOWN_S[1] + 120):
+        assert sold_kw[span].max() >= 2
+        delivered = request_kw[span] @ answer_kw[span] / (request_kw[span] @ request_kw[span])
+        print(f"sold {sold_kw[span].mean():.1f} kW, delivered {delivered:.1%}")
+        assert delivered == pytest.approx(1, abs=0.15)
+    for name in SITES:
+        assert json.loads((tmp_path / name / "summary.json").read_text())["unserved_share"] == 0

@@ -1,0 +1,169 @@
+"""Short closed loops of a few sites, and the 200 of the target."""
+
+import json
+from datetime import date, timedelta
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from heatflex.errors import InputError
+from heatflex.intervals import INTERVAL
+from heatflex.pool.file import Entry, PoolFile, read_pool_file
+from heatflex.report.pool import write_pool_results
+from heatflex.series import ReadOptions
+from heatflex.site import change_site
+from heatflex.study.pool import Outage, PoolSimulation
+from heatflex.study.pool_crew import hire
+from heatflex.study.pool_inputs import pool_inputs
+from heatflex.study.pool_sites import read_sites, varied_pool
+from tests.browser import chromium, opened
+from tests.pool.offers import product_file
+from tests.study.runs import ADAPTIVE, BUILDINGS
+
+START = date(2025, 1, 20)
+
+
+class StruckAtItsPeak(PoolSimulation):
+    """The outage begins with the largest block of the first two hours."""
+
+    def award(self, offer):
+        if self.outage:
+            start = offer.start + int(np.argmax(offer.reserve_kw[:8])) * INTERVAL
+            self.outage = Outage(self.outage.share, start, start + timedelta(hours=1))
+        return offer
+
+
+@pytest.fixture(scope="module")
+def play(tmp_path_factory):
+    @cache
+    def played(name="pjm", count=5, hours=3, lost_share=0.0, **changes):
+        rules = product_file(tmp_path_factory.mktemp("product"), name, **changes)
+        common = change_site(ADAPTIVE, {"market.product": str(rules)})
+        inputs, notes = pool_inputs(common, None, START, 1, 0, ReadOptions())
+        listed = varied_pool(count, [], common, START, 1)
+        eager = listed.model_copy(update={"planning_pay_per_mwh": 150})
+        sites = read_sites(eager, common, START, 1)
+        first = inputs.day_start()
+        outage = Outage(lost_share, first, first) if lost_share else None
+        run = StruckAtItsPeak(common, inputs, sites, outage=outage)
+        return run.run(first + timedelta(hours=hours), notes=["<b>note</b>", *notes])
+
+    return played
+
+
+def test_a_pool_delivers_its_blocks_though_a_site_is_lost(play):
+    results = play(lost_share=0.2)
+    summary, sold_kw = results.summary, results.intervals["offered_kw"].to_numpy()
+    assert sold_kw.max() >= 4
+    assert (sold_kw[::2] == sold_kw[1::2]).all()
+    assert (sold_kw % 1 == 0).all()
+    assert summary.lost_sites == 1
+    assert summary.lost_block_delivered_share >= 0.95
+    assert summary.composite_score >= 0.9
+    assert summary.comfortable_sites == 5
+
+
+def test_the_lost_site_heats_on_and_is_paid_only_for_what_it_delivers(play):
+    results = play(lost_share=0.2)
+    lost, others = (results.sites[results.sites["lost"] == flag] for flag in (True, False))
+    assert (lost["unserved_share"] == 0).all()
+    assert (lost["delivered_kwh"] < lost["awarded_kwh"] - 0.5).all()
+    assert others["delivered_kwh"].to_numpy() == pytest.approx(others["awarded_kwh"].to_numpy())
+    assert results.sites["reserve_pay"].sum() == pytest.approx(results.summary.reserve_pay)
+    assert results.summary.reserve_pay > 0
+
+
+def test_a_loss_beyond_the_margin_shows_and_is_charged_to_the_lost_sites(play):
+    results = play("fcr-n", count=3, hours=2, lost_share=0.6, block_min=30)
+    assert results.summary.lost_block_delivered_share < 0.8
+    assert results.summary.delivered_share < 0.9
+    penalties = results.sites.groupby("lost")["penalty"].sum()
+    assert penalties[True] == pytest.approx(results.summary.penalties)
+    assert penalties[True] > 0
+
+
+def test_up_and_down_are_delivered_apart(play):
+    results = play("afrr", count=3, hours=1, block_min=30)
+    assert results.summary.mean_sold_kw > 0
+    assert results.summary.delivered_share == pytest.approx(1)
+    assert results.blocks["delivered_share"].min() > 0.9
+
+
+def test_the_report_opens_and_says_what_is_made_up(play, tmp_path):
+    write_pool_results(play(lost_share=0.2), tmp_path)
+    assert json.loads((tmp_path / "summary.json").read_text())["synthetic"]
+    assert len(pd.read_csv(tmp_path / "blocks.csv")) == 6
+    with chromium() as browser, opened(browser, tmp_path / "report.html") as page:
+        text = page.inner_text("body")
+    for words in ("synthetic inputs", "is an assumption", "<b>note</b>", "(lost)"):
+        assert words in text.lower()
+
+
+def test_the_command_says_when_the_minimum_is_out_of_reach(heatflex, tmp_path):
+    flags = "--sites", 2, "--product", "pjm", "--policy", "thermostat"
+    outcome = heatflex("pool", *flags, "--out", tmp_path)
+    assert outcome.code == 0
+    assert "Nothing was sold" in outcome.err
+    assert "synthetic demand" in outcome.out
+    assert read_pool_file(tmp_path / "varied-pool.toml").product == "pjm"
+
+
+@pytest.mark.parametrize(
+    ("flags", "complaint"),
+    [
+        ((), "either a pool file"),
+        (("--sites", 1), "from 2 to 2000"),
+        (("--sites", 3, "--margin-share", 10), "--margin-share"),
+        (("--sites", 3, "--lose", 10), "--lose 10"),
+        (("--sites", 3, "--lose", 0.1, "--lose-at", "noon"), "is no time"),
+        (("--sites", 3, "--lose", 0.1, "--lose-at", "2020-01-01T00:00"), "outside the run"),
+        (("--sites", 3, "--demand-timezone", "UTC"), "for each --demand"),
+    ],
+)
+def test_bad_flags_are_refused(heatflex, tmp_path, flags, complaint):
+    outcome = heatflex("pool", *flags, "--out", tmp_path)
+    assert outcome.code == 2
+    assert complaint in outcome.err
+
+
+def test_a_listed_site_plays_its_own_date_by_its_own_clock(tmp_path):
+    index = pd.date_range("2020-01-01", periods=24 * 20, freq="1h", tz="Asia/Tokyo")
+    table = pd.DataFrame({"timestamp": index, "heat_kw": index.day + index.hour / 100})
+    table.to_csv(tmp_path / "heat.csv", index=False)
+    entry = Entry(id="a", demand=str(tmp_path / "heat.csv"), timezone="Asia/Tokyo", scale=2)
+
+    def read(first):
+        pool = PoolFile(sites=(entry.model_copy(update={"start": first}),))
+        return read_sites(pool, ADAPTIVE, START, 1)[0].inputs
+
+    inputs = read(date(2020, 1, 13))
+    seven_s = inputs.day_start().timestamp() + 7 * 3600
+    assert inputs.demand_kw(np.array([seven_s])) == pytest.approx(2 * 13.07)
+    with pytest.raises(InputError, match=r"a, .*heat.csv: covers 2020-01-01"):
+        read(date(2021, 1, 13))
+
+
+def test_workers_keep_their_objects_and_pass_errors_on():
+    with hire(list, [([number],) for number in range(3)], workers=2) as crew:
+        crew.each(list.append, [("a",), ("b",), ("c",)])
+        assert crew.all(list.copy) == [[0, "a"], [1, "b"], [2, "c"]]
+        with pytest.raises(ValueError, match="not in list"):
+            crew.all(list.index, "a")
+
+
+@pytest.mark.acceptance
+@pytest.mark.timeout(7200)
+def test_two_hundred_sites_sell_pjm_for_three_days(heatflex, shared, tmp_path):
+    flags = ["--signal", shared / "data" / "signal", "--product", "pjm", "--days", 3]
+    for name, (zone, *_) in BUILDINGS.items():
+        flags += ["--demand", shared / "data" / "demand" / f"{name}.csv", "--demand-timezone", zone]
+    flags += ["--timezone", "America/New_York", "--margin-share", 0.1]
+    flags += ["--lose", 0.1, "--lose-at", "2025-01-20T12:00"]
+    assert heatflex("pool", "--sites", 200, *flags, "--out", tmp_path).code == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["sold_block_share"] >= 0.9
+    assert summary["score"] >= 0.9
+    assert summary["lost_block_delivered_share"] >= 0.95
+    assert summary["comfortable_sites"] == 200
