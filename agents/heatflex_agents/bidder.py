@@ -1,4 +1,4 @@
-"""The bidder: one offer for each market day."""
+"""The bidder: one offer for each market day, made in the last cycle before its closing time."""
 
 from __future__ import annotations
 
@@ -6,15 +6,18 @@ from datetime import datetime
 
 from pydantic import BaseModel
 
-from heatflex.intervals import intervals_to_midnight
+from heatflex.intervals import INTERVAL
+from heatflex.market.calendar import Window, due_windows
+from heatflex.market.product import speed_warnings
 from heatflex.messages import Offer
-from heatflex_agents.cycle import PlanningService, covers
-from heatflex_agents.topics import OFFER
+from heatflex_agents.cycle import PlanningService
+from heatflex_agents.topics import COMMITMENTS, OFFER, Commitments
 
 
 class BidderState(BaseModel):
     offer: Offer | None = None
     accepted: bool = False
+    """Whether the TSO proxy has taken it over."""
 
 
 class BidderService(PlanningService):
@@ -23,31 +26,54 @@ class BidderService(PlanningService):
 
     def wire(self) -> None:
         self._state = self.load(BidderState) or BidderState()
+        self._commitments = self.follow(COMMITMENTS, self.news)
         super().wire()
 
     def work(self, start: datetime) -> None:
-        if not covers(self._state.offer, start):
-            self.worker.start()
-            self._bid(start)
-        elif intervals_to_midnight(start, self.site.zone) == 1:
-            self.worker.start()
-        offer = self._state.offer
-        if offer is not None and covers(offer, start) and not self._state.accepted:
-            self._submit(offer)
-
-    def _bid(self, start: datetime) -> None:
-        if (plan := self.plan(start)) is not None:
-            # Stored before it is sent, so that a restart repeats this offer and makes no other.
-            self._state = BidderState(offer=plan.as_offer())
-            self.save(self._state)
-            self.publish(OFFER, plan.as_offer())
+        self.report("product", " ".join(speed_warnings(self.site)))
+        if not self._submit():
+            return
+        if self._open_window(start + INTERVAL) is None and self._open_window(start) is None:
             # A solver that waits all day would only hold memory.
             self.worker.stop()
+            return
+        self.worker.start()
+        if (window := self._open_window(start)) is not None:
+            self._bid(start, window)
 
-    def _submit(self, offer: Offer) -> None:
+    def _open_window(self, start: datetime) -> Window | None:
+        """The first day that is due and has no offer."""
+        known = self._commitments.value or Commitments()
+        offers = [*known.awards, *known.pending, *filter(None, [self._state.offer])]
+        for window in due_windows(self.site, start):
+            if not any(offer.start < window.end and window.start < offer.end for offer in offers):
+                return window
+        return None
+
+    def _bid(self, start: datetime, window: Window) -> None:
+        # The topic may not yet show the offer that we submitted a moment ago.
+        if (fresh := self.ask("tso", "latest", COMMITMENTS.name)) is not None:
+            self._commitments.value = Commitments.model_validate(fresh)
+        if self._commitments.value is None or self._open_window(start) != window:
+            return
+        held = self._commitments.value.standing(start, with_pending=True)
+        if (plan := self.plan(start, held, window)) is not None:
+            offer = plan.as_offer().since(window.start)
+            # Stored before it is sent, so that a restart repeats this offer and makes no other.
+            self._state = BidderState(offer=offer)
+            self.save(self._state)
+            self.publish(OFFER, offer)
+            self.news.set()
+
+    def _submit(self) -> bool:
+        """Whether the last offer is off our hands."""
+        offer = self._state.offer
+        if offer is None or self._state.accepted or offer.end.timestamp() <= self.clock.now_s():
+            return True
         if self.ask("tso", "submit_offer", offer.model_dump(mode="json")) is not None:
             self._state.accepted = True
             self.save(self._state)
+        return self._state.accepted
 
 
 SERVICE = BidderService

@@ -9,6 +9,7 @@ from typing import ClassVar
 from gevent.event import Event
 
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD_S, intervals_between, utc
+from heatflex.market.calendar import Window
 from heatflex.messages import Offer, Plan, PlantState
 from heatflex.planning.fallback import safe_plan
 from heatflex.site import change_site
@@ -33,10 +34,6 @@ _TWIN_TIMEOUT_S = 10.0
 def interval_in_hand(now_s: float) -> datetime:
     """The start of the interval whose cycle began last."""
     return utc((now_s + PLAN_LEAD_S + HEAD_START_S) // INTERVAL_S * INTERVAL_S)
-
-
-def covers(offer: Offer | None, start: datetime) -> bool:
-    return offer is not None and 0 <= intervals_between(offer.start, start) < len(offer.reserve_kw)
 
 
 class CycleService(Service):
@@ -85,9 +82,11 @@ class PlanningService(CycleService):
         super().stop()
         self.worker.stop()
 
-    def plan(self, start: datetime, award: Offer | None = None) -> Plan | None:
-        """None while the forecast or the plant's state is wanting."""
-        request = self._gather(start, award)
+    def plan(
+        self, start: datetime, held: Offer | None, window: Window | None = None
+    ) -> Plan | None:
+        """A plan that keeps `held`, and offers for `window`. None while an input is wanting."""
+        request = self._gather(start, held, window)
         if request is None:
             return None
         began_s = time.monotonic()
@@ -95,7 +94,8 @@ class PlanningService(CycleService):
             answer = self.worker.run(request.model_dump(mode="json"), self._limit_s + _KILL_GRACE_S)
             plan = Plan.model_validate(answer)
         except WorkerError as error:
-            plan = safe_plan(self.site, request.forecast, request.state, award, str(error))
+            kept, given = None if window else held, (request.forecast, request.state)
+            plan = safe_plan(self.site, *given, kept, str(error), request.intervals)
         late_s = max(0.0, self.clock.now_s() - start.timestamp())
         wall_s = time.monotonic() - began_s
         solve = Solve(start=start, wall_s=wall_s, late_s=late_s, status=plan.status)
@@ -105,10 +105,13 @@ class PlanningService(CycleService):
         self.report("solve", " ".join(failure + lateness))
         return plan.model_copy(update={"warnings": (*plan.warnings, *lateness)})
 
-    def _gather(self, start: datetime, award: Offer | None) -> PlanRequest | None:
+    def _gather(
+        self, start: datetime, held: Offer | None, window: Window | None
+    ) -> PlanRequest | None:
         forecast, statistics = self._forecast.value, self._statistics.value
         wanting, state = "a forecast", None
-        if forecast is not None and forecast.start == start:
+        count = intervals_between(start, window.end) if window else None
+        if forecast and forecast.start == start and len(forecast.heat_kw) >= (count or 0):
             wanting = "the plant's state from the twin"
             given = start.isoformat(), forecast.model_dump(mode="json")
             state = self.ask("twin", "predict", *given, timeout_s=_TWIN_TIMEOUT_S)
@@ -116,5 +119,11 @@ class PlanningService(CycleService):
         self.report("inputs", f"The {self.job} is waiting for {wanting}." if overdue else None)
         if forecast is None or state is None:
             return None
-        state = PlantState.model_validate(state)
-        return PlanRequest(forecast=forecast, state=state, statistics=statistics, award=award)
+        return PlanRequest(
+            forecast=forecast,
+            state=PlantState.model_validate(state),
+            statistics=statistics,
+            award=held,
+            intervals=count,
+            offer_from=window.start if window else None,
+        )

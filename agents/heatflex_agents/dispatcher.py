@@ -3,9 +3,17 @@
 from __future__ import annotations
 
 from datetime import datetime
+from typing import NamedTuple
 
-from heatflex_agents.cycle import GATE_S, PlanningService, covers
-from heatflex_agents.topics import AWARD, PLAN, Award
+from heatflex.messages import Offer
+from heatflex_agents.cycle import GATE_S, PlanningService
+from heatflex_agents.topics import COMMITMENTS, PLAN, Commitments
+
+
+class _Planned(NamedTuple):
+    start: datetime
+    held: Offer | None
+    was_awarded: bool
 
 
 class DispatcherService(PlanningService):
@@ -13,25 +21,41 @@ class DispatcherService(PlanningService):
     job = "dispatch"
 
     def wire(self) -> None:
-        self._planned: tuple[datetime, Award | None] | None = None
-        self._award = self.follow(AWARD, self.news)
+        self._planned: _Planned | None = None
+        self._commitments = self.follow(COMMITMENTS, self.news)
         self.worker.start()
         super().wire()
 
     def work(self, start: datetime) -> None:
-        award = self._award.value if covers(self._award.value, start) else None
-        if self._planned == (start, award) or self._should_wait(start, award):
+        known = self._commitments.value or Commitments()
+        held, is_awarded = known.standing(start), known.award_at(start) is not None
+        if self._is_planned(start, held) or (not is_awarded and self._should_wait(start, known)):
             return
-        self.report("award", None if award else "There is no award for today, so no reserve.")
-        if (plan := self.plan(start, award)) is not None:
-            self._planned = (start, award)
+        self.report("award", None if is_awarded else "There is no award for today, so no reserve.")
+        if (plan := self.plan(start, held)) is not None:
+            self._planned = _Planned(start, held, is_awarded)
             self.publish(PLAN, plan)
 
-    def _should_wait(self, start: datetime, award: Award | None) -> bool:
-        """An award is worth waiting for until the gate closes, unless it failed to come before."""
-        failed_before = self._planned is not None and self._planned[1] is None
-        gate_is_open = self.clock.now_s() < start.timestamp() - GATE_S
-        return award is None and gate_is_open and not failed_before
+    def _is_planned(self, start: datetime, held: Offer | None) -> bool:
+        """Once its gate has closed, an interval is planned anew only for its own reserve."""
+        if self._planned is None or self._planned.start != start:
+            return False
+        if self._gate_is_open(start):
+            return self._planned.held == held
+        return _first_kw(self._planned.held, start) == _first_kw(held, start)
+
+    def _should_wait(self, start: datetime, known: Commitments) -> bool:
+        """Our own bid is worth waiting for, unless it failed to come before. An operator is not."""
+        failed_before = self._planned is not None and not self._planned.was_awarded
+        is_with_operator = any(offer.start <= start < offer.end for offer in known.pending)
+        return self._gate_is_open(start) and not failed_before and not is_with_operator
+
+    def _gate_is_open(self, start: datetime) -> bool:
+        return self.clock.now_s() < start.timestamp() - GATE_S
+
+
+def _first_kw(held: Offer | None, start: datetime) -> tuple[float, ...]:
+    return (*held.reserves_from(start, 1), *held.skews_from(start, 1)) if held else (0.0, 0.0)
 
 
 SERVICE = DispatcherService

@@ -1,4 +1,4 @@
-"""The forecaster's worker: the model, its history and the weather. Arguments are plain JSON."""
+"""The forecaster's worker: the model, its history, weather and prices. Arguments are plain JSON."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from typing import Any
 
 from heatflex.connectors.weather import LiveWeather, WeatherError
 from heatflex.forecast import Forecaster
-from heatflex.intervals import PLAN_LEAD, forecast_intervals
+from heatflex.intervals import PLAN_LEAD
+from heatflex.market.calendar import horizon
 from heatflex_agents.history import History, read_clean_table
 from heatflex_agents.meter_log import MeterLog
+from heatflex_agents.prices import LivePrices
 from heatflex_agents.settings import Settings
 
 _WEATHER_LIFE = timedelta(hours=1)
@@ -17,7 +19,8 @@ _WEATHER_LIFE = timedelta(hours=1)
 
 class ForecastJob:
     def __init__(self, settings: Settings) -> None:
-        self._zone = settings.site.zone
+        self._site = settings.site
+        self._prices = LivePrices(settings.site)
         self._forecaster = Forecaster(settings.site)
         self._history = History(settings.history_file, MeterLog(settings.state_folder))
         self._weather = LiveWeather(settings.site)
@@ -43,10 +46,16 @@ class ForecastJob:
             return str(error)
         return ""
 
+    def update_prices(self, start: str) -> str:
+        """Says what failed."""
+        return self._prices.refresh(
+            datetime.fromisoformat(start).astimezone(self._site.zone).date()
+        )
+
     def forecast(self, start: str) -> dict[str, Any]:
         moment = datetime.fromisoformat(start)
-        count = forecast_intervals(moment, self._zone)
+        now, count = moment - PLAN_LEAD, horizon(self._site, moment)
         weather = self._weather.outdoor_c if self._perfect_c is None else self._perfect_c
         history = self._history.demand()
-        forecast = self._forecaster.forecast(moment - PLAN_LEAD, moment, count, history, weather)
-        return forecast.model_dump(mode="json")
+        forecast = self._forecaster.forecast(now, moment, count, history, weather)
+        return self._prices.tariff.priced(self._site, forecast, now).model_dump(mode="json")

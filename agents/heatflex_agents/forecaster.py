@@ -47,6 +47,7 @@ class ForecasterService(CycleService):
             return
         try:
             self._update_weather(start)
+            self.report("prices", self._run("update_prices", start=start.isoformat()))
             answer = self._run("forecast", start=start.isoformat())
         except WorkerError as error:
             self.report("forecast", f"The forecast failed: {error}.")

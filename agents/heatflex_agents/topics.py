@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any, Generic, Literal, TypeVar
 
+from heatflex.connectors.mqtt_messages import WithdrawalCause
+from heatflex.market.calendar import standing
 from heatflex.messages import (
     Forecast,
     Message,
@@ -22,6 +25,7 @@ HISTORIAN = "historian"
 OPERATOR = "operator"
 FORMAT_VERSION = 1
 SIGNAL_STEP_S = 2
+_IN_REACH = timedelta(days=3)
 
 Mode = Literal["shadow", "active", "off"]
 Body = TypeVar("Body", bound=Message)
@@ -60,7 +64,23 @@ class Calibration(Message):
 
 class Award(Offer):
     binding: bool = False
-    """Whether it was offered in earnest, in active mode."""
+    """Whether it was offered in earnest: in active mode, and to a market."""
+
+
+class Commitments(Message):
+    """The last few days' awards as the plant is to hold them, and the offers that await one."""
+
+    awards: tuple[Award, ...] = ()
+    pending: tuple[Offer, ...] = ()
+
+    def award_at(self, moment: datetime) -> Award | None:
+        return next((award for award in self.awards if award.start <= moment < award.end), None)
+
+    def standing(self, start: datetime, with_pending: bool = False) -> Offer | None:
+        """All that is held from `start` on. A bid has to allow for the pending offers too."""
+        offers = (*self.awards, *(self.pending if with_pending else ()))
+        # A clock that was wrong may have left an award for a distant day.
+        return standing((offer for offer in offers if offer.start < start + _IN_REACH), start)
 
 
 class Signal(Message):
@@ -99,6 +119,8 @@ class Withdrawal(Message):
     start: UtcTime
     reserve_kw: float
     cause: str
+    kind: WithdrawalCause = "control"
+    """All that the operator is told of the cause."""
 
 
 class Solve(Message):
@@ -133,6 +155,7 @@ CALIBRATION = Topic("calibration", "twin", Calibration)
 FORECAST = Topic("forecast", "forecaster", Forecast)
 OFFER = Topic("offer", "bidder", Offer)
 AWARD = Topic("award", "tso", Award)
+COMMITMENTS = Topic("commitments", "tso", Commitments)
 SIGNAL = Topic("signal", "tso", Signal)
 STATISTICS = Topic("statistics", "tso", SignalStatistics)
 SCORE = Topic("score", "tso", Score)

@@ -5,7 +5,7 @@ The operator is an aggregator or a pool. Each tuple has one entry a quarter-hour
 
 from __future__ import annotations
 
-from datetime import datetime, timedelta
+from datetime import MAXYEAR, datetime, timedelta
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, StrictFloat, ValidationError, model_validator
@@ -45,6 +45,8 @@ class Record(WireMessage):
     def _starts_on_the_grid(self) -> Record:
         if self.start.timestamp() % INTERVAL_S:
             raise ValueError("start is no quarter-hour")
+        if self.start.year == MAXYEAR:  # Its end could not be counted.
+            raise ValueError("start is out of range")
         return self
 
     def topic(self, prefix: str, site_id: str) -> str:

@@ -12,9 +12,10 @@ from heatflex.messages import Forecast, Offer, PlantState
 from heatflex.site import Site, change_site
 from heatflex_agents import cycle, topics
 from heatflex_agents.bidder import BidderService, BidderState
+from heatflex_agents.bus import CallError
 from heatflex_agents.dispatcher import DispatcherService
 from heatflex_agents.scorekeeper import Scorekeeper
-from heatflex_agents.topics import Award, Control, Tracking
+from heatflex_agents.topics import Award, Commitments, Control, Tracking
 from heatflex_agents.tso import TsoService
 from tests.agents.local_bus import MIDNIGHT_S, eventually
 
@@ -46,6 +47,22 @@ def test_a_day_is_awarded_once_even_across_a_restart(platform):
 def test_an_offer_in_shadow_mode_binds_nobody(platform):
     start_tso(platform, "shadow")
     assert not submit(platform).binding
+
+
+def test_what_was_offered_in_shadow_mode_is_not_held_in_active_mode(platform):
+    start_tso(platform, "shadow")
+    submit(platform)
+    assert platform.heard(topics.COMMITMENTS)[-1].standing(MIDNIGHT).reserve_kw == OFFER.reserve_kw
+    platform.publish(topics.CONTROL, Control(time=MIDNIGHT, mode="active", in_control=True))
+    assert not any(platform.heard(topics.COMMITMENTS)[-1].standing(MIDNIGHT).reserve_kw)
+
+
+@pytest.mark.parametrize("caller", ["dispatcher", "heatflex.other.bidder", "foreign.agent"])
+def test_only_the_bidder_may_submit_an_offer(platform, caller):
+    start_tso(platform)
+    with pytest.raises(CallError, match="refused"):
+        platform.call(caller, "tso", "submit_offer", OFFER.model_dump(mode="json"))
+    assert not platform.heard(topics.AWARD)
 
 
 @pytest.mark.parametrize(("sent_s", "closed"), [(-60, 0), (-59, 1), (30, 1), (850, 2)])
@@ -90,7 +107,7 @@ def test_a_solver_that_ignores_its_limit_is_killed_and_a_safe_plan_goes_out(plat
     stuck.send_signal(signal.SIGSTOP)
     dispatcher.worker._warm = True
     platform.set_time(20)
-    platform.publish(topics.AWARD, Award(**dict(OFFER)))
+    platform.publish(topics.COMMITMENTS, Commitments(awards=[Award(**dict(OFFER))]))
     platform.publish(topics.FORECAST, Forecast(start=MIDNIGHT, heat_kw=[35.0] * 112))
 
     (plan,) = eventually(lambda: platform.heard(topics.PLAN))
