@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic
 import gevent
 from gevent.event import Event
 from gevent.pool import Group
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from heatflex.intervals import utc
 from heatflex.safety.store import State, StateFile
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 CALL_TIMEOUT_S = 2.0
 _HEALTH_PERIOD_S = 20.0
 _RETRY_WALL_S = 0.5
+_NOTICE_S = 60.0
 
 
 class Latest(Generic[Body]):
@@ -46,6 +47,8 @@ class Service:
         self._backlog = Backlog()
         self._tasks = Group()
         self._health_changed = Event()
+        self._notices: dict[str, float] = {}
+        self._unsaved: BaseModel | None = None
 
     def wire(self) -> None:
         raise NotImplementedError
@@ -149,15 +152,23 @@ class Service:
         return self.clock.now_s() // period_s * period_s
 
     def load(self, model: type[State]) -> State | None:
-        return self._state_file(model).load()
+        file = self._state_file(model)
+        state = file.load()
+        if file.damaged:
+            outcome = "its copy is used" if state else "the agent starts afresh"
+            self.notify("state", f"{file.damaged[0]}: is damaged, so {outcome}.")
+            self._unsaved = state
+        return state
 
     def save(self, state: State) -> None:
-        """A disk that fails must not stop control."""
+        """A disk that fails must not stop control. The state is saved once it works again."""
         file = self._state_file(type(state))
         try:
             file.save(state)
+            self._unsaved = None
             self.report("disk", None)
         except OSError as error:
+            self._unsaved = state
             self.report("disk", f"{file.path}: cannot be written ({error.strerror}).")
 
     def report(self, kind: str, problem: str | None) -> None:
@@ -170,6 +181,11 @@ class Service:
         else:
             del self.problems[kind]
         self._health_changed.set()
+
+    def notify(self, kind: str, event: str) -> None:
+        """Show in health, for a minute, something that is already over."""
+        self._notices[kind] = self.clock.steady_s()
+        self.report(kind, event)
 
     def _state_file(self, model: type[State]) -> StateFile[State]:
         return StateFile(self.settings.state_folder / f"{self.role}.json", model)
@@ -189,6 +205,12 @@ class Service:
             return
 
     def _report_health(self) -> None:
+        if self._unsaved is not None:
+            self.save(self._unsaved)
+        for kind, since_s in list(self._notices.items()):
+            if self.clock.steady_s() - since_s > _NOTICE_S:
+                del self._notices[kind]
+                self.report(kind, None)
         self._health_changed.clear()
         self.bus.set_health(not self.problems, " ".join(self.problems.values()))
         health = Health(time=utc(self.clock.now_s()), problems=self.problems)

@@ -7,25 +7,25 @@ import math
 from gevent.event import Event
 from pydantic import BaseModel
 
-from heatflex.intervals import INTERVAL_S, SAMPLE_S
+from heatflex.intervals import SAMPLE_S
 from heatflex.messages import Plan
+from heatflex.safety.follower import Follower
+from heatflex.safety.interlock import SET_POINT
 from heatflex.safety.sample import Sample
-from heatflex.tracking import PERIOD_S, Command, Tracker
+from heatflex.tracking import PERIOD_S, Command
 from heatflex_agents.bus import Bus
 from heatflex_agents.service import Service
 from heatflex_agents.settings import Settings
 from heatflex_agents.topics import PLAN, SIGNAL, SIGNAL_STEP_S, TRACKING, Control, Tracking
 
-_SET_POINT = "speed_setpoint_pct"
-_PLAN_LIFE_S = 2 * INTERVAL_S
 _SIGNAL_LIFE_S = 3.0 * SIGNAL_STEP_S
 _REPEAT_S = 1.5
+_FULL_RATE_SPEED = 60
 _IDLE = Command(0.0, 0.0, 0.0, 0.0)
 
 
 class TrackerState(BaseModel):
     plans: list[Plan] = []
-    """The last two: a plan comes while the one before it is still running."""
 
 
 class TrackerService(Service):
@@ -33,8 +33,7 @@ class TrackerService(Service):
 
     def __init__(self, bus: Bus, settings: Settings) -> None:
         super().__init__(bus, settings)
-        self._state = self.load(TrackerState) or TrackerState()
-        self._tracker: Tracker | None = None
+        self._follower = Follower(self.site, (self.load(TrackerState) or TrackerState()).plans)
         self._path = f"heatflex/{self.site.id}"
         self._signal_came = Event()
         self._due_s = self.clock.now_s() + PERIOD_S
@@ -47,11 +46,8 @@ class TrackerService(Service):
         self.repeat(self._track)
 
     def _take_plan(self, plan: Plan) -> None:
-        earlier = [old for old in self._state.plans if old.start < plan.start]
-        self._state.plans = [*earlier[-1:], plan]
-        if self._tracker is not None:
-            self._tracker.follow(plan)
-        self.save(self._state)
+        self._follower.take(plan)
+        self.save(TrackerState(plans=self._follower.plans))
 
     def _track(self) -> None:
         self._wait_for_tick()
@@ -63,7 +59,8 @@ class TrackerService(Service):
         time_s = sample.time.timestamp()
         signal = self._fresh_signal(time_s)
         if control.mode != "off" and self._has_plan(time_s):
-            command = self._step(sample, control, signal)
+            switched_s = control.switched.timestamp() if control.switched else None
+            command = self._follower.step(sample, signal, _is_obeyed(control), switched_s)
             self._send(time_s, command.speed_pct)
         else:
             command = _IDLE
@@ -75,11 +72,12 @@ class TrackerService(Service):
     def _wait_for_tick(self) -> None:
         """Each signal starts a tick at once, and three more follow it. Late ones are skipped."""
         signal = self._signal.value
-        due_s = min(self._due_s, self.clock.now_s() + PERIOD_S)
+        period_s = PERIOD_S if self.clock.speed <= _FULL_RATE_SPEED else SAMPLE_S
+        due_s = min(self._due_s, self.clock.now_s() + period_s)
         if signal and 0 <= due_s - signal.time.timestamp() - SIGNAL_STEP_S < PERIOD_S:
             due_s += PERIOD_S / 2  # The next signal is about to come.
         self.sleep_until(due_s, self._signal_came)
-        self._due_s = self.clock.now_s() + PERIOD_S
+        self._due_s = self.clock.now_s() + period_s
 
     def _fresh_signal(self, time_s: float) -> float:
         signal, life_s = self._signal.value, self.clock.patience_s(_SIGNAL_LIFE_S)
@@ -90,39 +88,24 @@ class TrackerService(Service):
         return math.nan
 
     def _has_plan(self, time_s: float) -> bool:
-        plans = self._state.plans
-        age_s = time_s - plans[-1].start.timestamp() if plans else math.inf
-        usable = -INTERVAL_S < age_s < _PLAN_LIFE_S
+        usable = self._follower.has_plan(time_s)
         self.report("plan", None if usable else "There is no current plan from the dispatcher.")
         return usable
-
-    def _step(self, sample: Sample, control: Control, signal: float) -> Command:
-        # Whoever else ran the compressor, we go on from where it is and keep its minimum times.
-        if self._tracker is None or not control.in_control:
-            self._tracker = Tracker(self.site)
-            for plan in self._state.plans:
-                self._tracker.follow(plan)
-            if control.switched is not None:
-                self._tracker.state[0].switched_s = control.switched.timestamp()
-        return self._tracker.step(
-            sample.time.timestamp(),
-            signal,
-            sample.value("electric_kw"),
-            sample.value("speed_pct"),
-            sample.mean_tank_c(self.site.tank.sensors),
-        )
 
     def _send(self, time_s: float, speed_pct: float) -> None:
         sent_s, sent_pct = self._sent or (-math.inf, math.nan)
         if speed_pct != sent_pct or abs(time_s - sent_s) >= self.clock.patience_s(_REPEAT_S):
             self._sent = (time_s, speed_pct)
-            self.ask("driver", "set_point", self._path, _SET_POINT, speed_pct)
+            self.ask("driver", "set_point", self._path, SET_POINT, speed_pct, time_s)
 
     def _let_go(self) -> None:
-        self._tracker = None
         if self._sent is not None:
             self._sent = None
-            self.ask("driver", "revert_point", self._path, _SET_POINT)
+            self.ask("driver", "revert_point", self._path, SET_POINT)
+
+
+def _is_obeyed(control: Control) -> bool:
+    return control.in_control and "tank" not in control.limit
 
 
 def _tracking(sample: Sample, control: Control, signal: float, command: Command) -> Tracking:
@@ -134,7 +117,7 @@ def _tracking(sample: Sample, control: Control, signal: float, command: Command)
         target_kw=command.target_kw,
         electric_kw=sample.values.get("electric_kw"),
         speed_setpoint_pct=command.speed_pct,
-        in_control=control.in_control and "tank" not in control.limit,
+        in_control=_is_obeyed(control),
     )
 
 

@@ -21,6 +21,8 @@ from heatflex_twin.readings import Readings
 log = logging.getLogger(__name__)
 
 _READING_LIFE_S = 120.0
+_SAVE_PERIOD_S = 3600
+"""A snapshot is large, and many sites run from a memory card."""
 _TIME: TypeAdapter[datetime] = TypeAdapter(UtcTime)
 
 
@@ -30,6 +32,7 @@ class TwinState(BaseModel):
 
 class TwinService(Service):
     role = "twin"
+    _saved_period: float | None = None
 
     def wire(self) -> None:
         self._twin = self._resume()
@@ -38,10 +41,15 @@ class TwinService(Service):
         self.bus.export("predict", self.predict)
         self.repeat(self._publish_calibration)
 
+    def stop(self) -> None:
+        super().stop()
+        if self._saved_period is not None:
+            self.save(TwinState(snapshot=self._twin.snapshot()))
+
     def predict(self, start: str, forecast: Any = None) -> dict[str, Any] | None:
         """COP and state at `start`; None without a recent reading of the tank."""
         seen_s, life_s = self._tank_seen_s, self.clock.patience_s(_READING_LIFE_S)
-        if seen_s is None or self.clock.now_s() - seen_s > life_s:
+        if seen_s is None or abs(self.clock.now_s() - seen_s) > life_s:
             return None
         moment = _TIME.validate_python(start)
         state = self._twin.predict(moment, forecast and Forecast.model_validate(forecast))
@@ -77,7 +85,9 @@ class TwinService(Service):
             CALIBRATION, Calibration(time=utc(time_s), report=report.model_dump(mode="json"))
         )
         self.report("drift", " ".join(drift.message for drift in report.drift))
-        self.save(TwinState(snapshot=self._twin.snapshot()))
+        if time_s // _SAVE_PERIOD_S != self._saved_period:
+            self._saved_period = time_s // _SAVE_PERIOD_S
+            self.save(TwinState(snapshot=self._twin.snapshot()))
 
 
 SERVICE = TwinService

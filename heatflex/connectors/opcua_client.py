@@ -6,13 +6,16 @@ It polls, because a subscription dies silently when its server restarts.
 from __future__ import annotations
 
 import asyncio
+import math
+import time
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from typing import TypeVar
 
 from asyncua import Client, ua
 
-from heatflex.safety.sample import BAD, GOOD, UNCERTAIN, RawValues
+from heatflex.connectors.opcua_session import SESSION_LIFE_S, connect, describe
+from heatflex.safety.sample import BAD, GOOD, STALE, UNCERTAIN, RawValues
 from heatflex.site.connections import OpcUa
 
 Result = TypeVar("Result")
@@ -31,6 +34,8 @@ class OpcUaPlant:
         self._types: dict[str, ua.VariantType] = {}
         self._client: Client | None = None
         self._turn = asyncio.Lock()
+        self._used_s = -math.inf
+        self._stamps: dict[str, tuple[object, float]] = {}
 
     async def read(self) -> RawValues:
         """Every point, in one request."""
@@ -39,8 +44,8 @@ class OpcUaPlant:
             nodes = list(self._nodes.values())
             return await client.uaclient.read_attributes(nodes, ua.AttributeIds.Value)
 
-        answers = await self._ask(request)
-        return {name: _unpack(answer) for name, answer in zip(self._nodes, answers, strict=True)}
+        answers = zip(self._nodes, await self._ask(request), strict=True)
+        return {name: self._unpack(name, answer) for name, answer in answers}
 
     async def write(self, values: Mapping[str, float]) -> None:
         """Write in the given order, in one request."""
@@ -69,21 +74,16 @@ class OpcUaPlant:
                 client.disconnect_socket()
 
     async def _ask(self, request: Callable[[Client], Awaitable[Result]]) -> Result:
-        url, timeout_s = self._settings.url, self._settings.timeout_s
-
-        async def connected() -> Result:
-            if self._client is None:
-                self._client = Client(url, timeout=timeout_s, watchdog_intervall=3600)
-                await self._client.connect()
-            return await request(self._client)
-
         async with self._turn:
+            if time.monotonic() - self._used_s > SESSION_LIFE_S / 2:
+                await self.close()
+            self._used_s = time.monotonic()
+            client = self._client = self._client or await connect(self._settings)
             try:
-                return await asyncio.wait_for(connected(), timeout_s)
+                return await asyncio.wait_for(request(client), self._settings.timeout_s)
             except Exception as error:  # asyncua raises plain Exception too.
                 await self.close()
-                cause = str(error) or f"no answer within {timeout_s:g} s"
-                raise ConnectionError(f"{url}: {cause}") from error
+                raise ConnectionError(describe(error, self._settings)) from error
 
     async def _pack(self, client: Client, name: str, value: float) -> ua.DataValue:
         """Many PLCs take only the node's declared type, and the value without status or time."""
@@ -97,7 +97,16 @@ class OpcUaPlant:
             ua.Variant(float(value) if kind in _FLOATS else round(value), kind), None
         )
 
+    def _unpack(self, name: str, answer: ua.DataValue) -> tuple[object, str]:
+        severity = 0 if answer.StatusCode is None else answer.StatusCode.value >> 30
+        value = None if answer.Value is None else answer.Value.Value
+        is_stale = severity == 0 and self._is_stale(name, answer.SourceTimestamp)
+        return value, STALE if is_stale else _QUALITY_BY_SEVERITY[severity]
 
-def _unpack(answer: ua.DataValue) -> tuple[object, str]:
-    severity = 0 if answer.StatusCode is None else answer.StatusCode.value >> 30
-    return None if answer.Value is None else answer.Value.Value, _QUALITY_BY_SEVERITY[severity]
+    def _is_stale(self, name: str, stamp: object) -> bool:
+        """By how long the stamp has rested, since a PLC's clock is seldom right."""
+        if not self._settings.max_age_s or stamp is None or not name.endswith(("_kw", "_c")):
+            return False
+        if name not in self._stamps or self._stamps[name][0] != stamp:
+            self._stamps[name] = (stamp, time.monotonic())
+        return time.monotonic() - self._stamps[name][1] > self._settings.max_age_s

@@ -13,7 +13,8 @@ class Plc:
     """Set the public fields as a client writes them, and call `scan` at every step."""
 
     def __init__(self, site: Site, watchdog_s: float = WATCHDOG_S) -> None:
-        self._pump, self._tank, self._watchdog_s = site.heat_pump, site.tank, watchdog_s
+        self._pump, self._tank = site.heat_pump, site.tank
+        self.watchdog_s = watchdog_s
         self.speed_setpoint_pct = 0.0
         self.remote_enable = False
         self.local_mode = False
@@ -40,7 +41,7 @@ class Plc:
         """The speed set point for the compressor; 0 for off."""
         if self._toggled:
             self._toggled, self._beat_s = False, time_s
-        if self.local_mode or time_s - self._beat_s > self._watchdog_s:
+        if self.local_mode or time_s - self._beat_s > self.watchdog_s:
             self.remote_enable = False
         speed_pct = (
             self.speed_setpoint_pct if self.remote_active else self._thermostat(time_s, tank_c)

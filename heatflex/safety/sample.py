@@ -16,6 +16,8 @@ UNCERTAIN = "uncertain"
 BAD = "bad"
 IMPLAUSIBLE = "implausible"
 UNREACHABLE = "unreachable"
+STALE = "stale"
+STUCK = "stuck"
 
 RawValues = Mapping[str, tuple[object, str]]
 """By point, the value as a connection got it, and the quality that came with it."""

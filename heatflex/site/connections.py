@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from difflib import get_close_matches
 from ipaddress import ip_address
+from typing import Literal
 from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
@@ -14,6 +15,8 @@ from heatflex.site.section import Section
 SENSED_POINTS = ("electric_kw", "speed_pct", "heat_kw", "demand_kw", "outdoor_c", "command_pct")
 WRITTEN_POINTS = ("speed_setpoint_pct", "heartbeat", "remote_enable")
 PLC_POINTS = ("remote_active", "local_mode")
+PASSWORD_VARIABLE = "HEATFLEX_OPCUA_PASSWORD"
+_SECURITY_FILES = ("certificate_file", "private_key_file", "server_certificate_file")
 _NODE_ID = re.compile(r"(ns=\d+;)?(i=\d+|[sgb]=.+)")
 
 
@@ -32,6 +35,23 @@ class OpcUa(Section):
     url: str = Field("opc.tcp://127.0.0.1:4840", description="Address of the server.")
     timeout_s: float = Field(
         3.0, gt=0, le=30, description="A request that takes longer drops the connection."
+    )
+    max_age_s: float = Field(
+        0.0, ge=0, description="A measurement whose source time rests this long is stale; 0 never."
+    )
+    certificate_file: str = Field(
+        "", description="Our certificate, in PEM or DER. With it, all is signed and encrypted."
+    )
+    private_key_file: str = Field("", description="A private file with our certificate's key.")
+    server_certificate_file: str = Field(
+        "", description="The server's own certificate. No other server is trusted."
+    )
+    security_policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = Field(
+        "Basic256Sha256", description="The algorithms, where there are certificates."
+    )
+    user: str = Field("", description='The login; "" for none.')
+    password_file: str = Field(
+        "", description=f'A private file with the password; "" takes {PASSWORD_VARIABLE}.'
     )
     allow_unsecured: bool = Field(
         False, description="Allow a connection without encryption to another machine."
@@ -52,19 +72,39 @@ class OpcUa(Section):
                 raise ValueError(f"{name} = {node!r} is no node id. Write ns=2;s=Name or ns=2;i=7")
         return points
 
+    @field_validator("url")
+    @classmethod
+    def _is_an_address(cls, url: str) -> str:
+        if "@" in url:
+            raise ValueError("the address holds a login, which logs would show. Use opcua.user")
+        try:
+            address = urlsplit(url := url.strip())
+            is_sound = address.scheme == "opc.tcp" and address.hostname and address.port != 0
+        except ValueError:
+            is_sound = False
+        if not is_sound:
+            raise ValueError("this is no OPC-UA address. Write opc.tcp://host:port")
+        host = address.netloc.rstrip(":")
+        return url if address.port else address._replace(netloc=f"{host}:4840").geturl()
+
     @model_validator(mode="after")
     def _is_reachable_safely(self) -> OpcUa:
-        address = urlsplit(self.url)
-        if address.scheme != "opc.tcp" or not address.hostname:
-            raise ValueError("url is no OPC-UA address. Write opc.tcp://host:port")
-        if "@" in address.netloc:
-            raise ValueError("url holds a login, which would end up in logs. Remove it")
-        if not (self.allow_unsecured or _is_loopback(address.hostname)):
+        missing = [name for name in _SECURITY_FILES if not getattr(self, name)]
+        if 0 < len(missing) < len(_SECURITY_FILES):
+            raise ValueError(f"a secured connection needs {' and '.join(missing)} too")
+        if self.password_file and not self.user:
+            raise ValueError("password_file needs a user")
+        host = urlsplit(self.url).hostname or ""
+        if not (self.is_secured or self.allow_unsecured or _is_loopback(host)):
             raise ValueError(
-                f"the connection to {address.hostname} would not be encrypted. "
-                "Set allow_unsecured = true if that network is trusted"
+                f"the connection to {host} would not be encrypted. Give "
+                f"{', '.join(_SECURITY_FILES)}, or allow_unsecured = true on a trusted network"
             )
         return self
+
+    @property
+    def is_secured(self) -> bool:
+        return bool(self.certificate_file)
 
     def node_ids(self, sensors: int) -> dict[str, str]:
         """Node id by name, for the points that the plant has."""

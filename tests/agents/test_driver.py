@@ -117,8 +117,8 @@ def test_a_refused_set_point_never_lets_the_plant_follow_an_old_one(bench):
     bench.site = change_site(bench.site, {"opcua.points.speed_setpoint_pct": "ns=2;s=heat_kw"})
     bench.start()
     written = []
-    original = bench.driver._plant.write
-    bench.driver._plant.write = lambda values: written.extend(values) or original(values)
+    original = bench.driver._interlock.link.write
+    bench.driver._interlock.link.write = lambda values: written.extend(values) or original(values)
     assert bench.set_speed(35) is None
     assert written == ["speed_setpoint_pct", "heartbeat"]
     assert "opcua.points.speed_setpoint_pct" in bench.cause()
