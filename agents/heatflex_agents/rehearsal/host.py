@@ -1,6 +1,7 @@
-"""The platform's side of `up`: start VOLTTRON, install the agents, restart any that dies.
+"""The platform's side of `up`: start VOLTTRON, install the agents, and watch over both.
 
-`python -m heatflex_agents.rehearsal.host SETTINGS` tells `up` what happens, a line of JSON each.
+`python -m heatflex_agents.rehearsal.host SETTINGS [TOPIC...]` tells `up` what happens, a line of
+JSON each.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ import json
 import logging
 import os
 import sys
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,7 +31,6 @@ from heatflex_agents.platform.install import (
     installed_agents,
     start_agents,
 )
-from heatflex_agents.platform.vctl import PlatformError
 from heatflex_agents.settings import Settings
 from heatflex_agents.volttron_api import CONTROL, Agent, platform_address
 
@@ -37,6 +38,9 @@ log = logging.getLogger(__name__)
 
 _AUTH = "platform.auth"
 _WATCH_PERIOD_S = 0.5
+_WATCHERS_TURN_S = 15.0
+_ORPHANS_END_S = 3.0
+_AGAIN = "HEATFLEX_PLATFORM_RAN"
 _RELAYED: tuple[topics.Topic[Any], ...] = (
     topics.FORECAST,
     topics.PREDICTION,
@@ -47,17 +51,22 @@ _RELAYED: tuple[topics.Topic[Any], ...] = (
 )
 
 
+class PlatformEndedError(Exception):
+    """Its argument is the exit code."""
+
+
 def tell(kind: str, body: Any) -> None:
     print(json.dumps([kind, body]), flush=True)
 
 
 def start_platform(home: Path) -> None:
+    (home / "VOLTTRON_PID").unlink(missing_ok=True)
     command = [sys.executable, "-m", "volttron.server"]
     platform = subprocess.Popen(command, stdout=sys.stderr, preexec_fn=linux.die_with_parent)
     waiting = gevent.getcurrent()
 
     def notice_end() -> None:
-        gevent.kill(waiting, PlatformError(f"VOLTTRON ended with exit code {platform.wait()}."))
+        gevent.kill(waiting, PlatformEndedError(platform.wait()))
 
     gevent.spawn(notice_end)
     while not (home / "VOLTTRON_PID").exists():
@@ -67,10 +76,12 @@ def start_platform(home: Path) -> None:
 def connect_as_operator(home: Path, site_id: str) -> Any:
     """An identity of our own, so that `vctl` stays free for the user."""
     name = topics.identity(site_id, topics.OPERATOR)
-    with as_vctl() as call:
-        call(_AUTH, "create_credentials", identity=name)
-        call(_AUTH, "add_agents_to_group", "admin_users", [name])
-    keys = json.loads((home / "credentials_store" / f"{name}.json").read_text())
+    key_file = home / "credentials_store" / f"{name}.json"
+    if _AGAIN not in os.environ:
+        with as_vctl() as call:
+            call(_AUTH, "create_credentials", identity=name)
+            call(_AUTH, "add_agents_to_group", "admin_users", [name])
+    keys = json.loads(key_file.read_text())
     agent = Agent(
         credentials=VolttronCredentials(**keys),
         options=AgentOptions(enable_store=False),
@@ -87,11 +98,31 @@ def relay(topic: topics.Topic[Any], site_id: str, sender: str, body: Any) -> Non
         tell(topic.name, body)
 
 
+def overhear(name: str, sender: str, body: Any) -> None:
+    tell("overheard", [name, time.monotonic(), body])
+
+
 def watch(call: Call, site_id: str) -> None:
-    """An agent that `vctl stop` ended in good order stays stopped."""
+    """The agents restart each other; we step in only where none of them does.
+
+    One that `vctl stop` ended in good order stays stopped.
+    """
     told: dict[str, int | None] = {}
+    dead_since_s: dict[str, float] = {}
     while True:
-        agents = installed_agents(call, site_id)
+        agents, now_s = installed_agents(call, site_id), time.monotonic()
+        for role, agent in agents.items():
+            is_replaced = agent.pid and told.get(role) not in (None, agent.pid)
+            if (agent.exit_code or is_replaced) and role not in dead_since_s:
+                tell("died", {"role": role, "exit_code": agent.exit_code})
+            if not agent.exit_code:
+                dead_since_s.pop(role, None)
+            elif now_s - dead_since_s.setdefault(role, now_s) > _WATCHERS_TURN_S:
+                del dead_since_s[role]
+                try:
+                    call(CONTROL, "start_agent", agent.uuid)
+                except Exception as error:  # Its watcher may have got there first.
+                    log.warning("Could not restart the %s: %s", role, error)
         # One that died keeps its entry until its successor has a process id.
         pids = {
             role: agent.pid or told.get(role)
@@ -100,39 +131,45 @@ def watch(call: Call, site_id: str) -> None:
         }
         if pids != told:
             tell("pids", told := pids)
-        for role, agent in agents.items():
-            if agent.exit_code:
-                tell("died", {"role": role, "exit_code": agent.exit_code})
-                try:
-                    call(CONTROL, "start_agent", agent.uuid)
-                except Exception as error:  # The platform may have got there first.
-                    log.warning("Could not restart the %s: %s", role, error)
         gevent.sleep(_WATCH_PERIOD_S)
 
 
-def host(settings: Settings) -> None:
+def host(settings: Settings, overheard: tuple[str, ...]) -> None:
     home, site_id = Path(os.environ["VOLTTRON_HOME"]), settings.site.id
     start_platform(home)
-    tell("step", "Installing the agents")
-    install_agents(settings)
+    if _AGAIN not in os.environ:
+        tell("step", "Installing the agents")
+        install_agents(settings)
     operator = connect_as_operator(home, site_id)
     bus = VolttronBus(operator)
     for topic in _RELAYED:
         bus.subscribe(topic.path(site_id), partial(relay, topic, site_id))
+    for name in overheard:
+        bus.subscribe(f"heatflex/{site_id}/{name}", partial(overhear, name))
+    if _AGAIN not in os.environ:  # Else they start with the platform.
+        start_when_compiled(caller_on(operator), site_id)
+    watch(caller_on(operator), site_id)
+
+
+def start_when_compiled(call: Call, site_id: str) -> None:
     compiled_code = Path(os.environ["NUMBA_CACHE_DIR"])
     if not compiled_code.exists():
         tell("step", "Compiling; only a first run has to")
     while not compiled_code.exists():
         gevent.sleep(0.1)
     tell("step", "Starting the agents, and making the first plan")
-    start_agents(caller_on(operator), site_id)
-    watch(caller_on(operator), site_id)
+    start_agents(call, site_id)
 
 
-def main(settings_file: str) -> None:
+def main(settings_file: str, *overheard: str) -> None:
     logging.basicConfig(level=logging.WARNING)
     try:
-        host(Settings.model_validate_json(Path(settings_file).read_bytes()))
+        host(Settings.model_validate_json(Path(settings_file).read_bytes()), overheard)
+    except PlatformEndedError as end:
+        tell("ended", end.args[0])
+        # The agents notice that they are orphans, and `up` may decide to end us meanwhile.
+        time.sleep(_ORPHANS_END_S)
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], {**os.environ, _AGAIN: "1"})
     except Exception as error:
         log.exception("The private platform failed.")
         tell("failed", str(error) or type(error).__name__)

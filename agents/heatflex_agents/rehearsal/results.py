@@ -27,7 +27,8 @@ def write_run(order: Order, trace: pd.DataFrame | None, journal: Journal) -> Res
     ]
     if order.inputs.weather is not None:
         notes.append("The logged outdoor temperature stands in for a perfect weather forecast.")
-    results = count_results(order.site, trace, journal, notes, order.inputs.synthetic)
+    inputs = order.inputs
+    results = count_results(order.site, trace, journal, notes, inputs.synthetic, inputs.tariff)
     write_results(results, order.out)
     return results
 

@@ -38,6 +38,7 @@ LOG_NAME = "volttron.log"
 _START_TIMEOUT_S = 600
 _TAKEOVER_TIMEOUT_S = 10
 _DEATHS_AT_START = 3
+_PLATFORM_RESTARTS = 3
 _LONGEST_LINE = 2**24
 _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -58,6 +59,9 @@ class Order:
 
 
 class Run:
+    overheard: tuple[str, ...] = ()
+    """Topics that a subclass wants to be told of, as `overheard`, with the time of receipt."""
+
     def __init__(
         self, order: Order, say: Callable[[str], None], advance: Callable[[float], None]
     ) -> None:
@@ -149,6 +153,7 @@ class Run:
                 "VOLTTRON runs unprivileged, but file permissions do not bind it."
             )
         host = [sandbox.python, "-m", f"{package}.host", sandbox.inputs / "settings.json"]
+        host += self.overheard
         # The keeper stays root, so it runs nothing that the platform's user could have changed.
         keeper = [
             sys.executable,
@@ -219,6 +224,8 @@ class Run:
                 self._write_endpoints()
             case "died", _, _:
                 self._take_death(**body)
+            case "ended", _, _:
+                self._take_platform_end(body)
             case "step", _, _:
                 self._say(body)
             case "failed", _, _:
@@ -238,12 +245,19 @@ class Run:
         found = {f"{role}: {problem}" for problem in health.problems.values()}
         self.journal.add_warnings(found - self._problems)
 
-    def _take_death(self, role: str, exit_code: int) -> None:
+    def _take_death(self, role: str, exit_code: int | None) -> None:
         self._healthy.discard(role)
         self._deaths[role] += 1
         if self._clock.held and self._deaths[role] >= _DEATHS_AT_START:
             raise RunError(f"The {role} agent does not start (exit code {exit_code}).")
         self.journal.add_warnings([f"The {role} agent died and was restarted."])
+
+    def _take_platform_end(self, exit_code: int) -> None:
+        """Unless this raises, VOLTTRON is started again, as systemd would after a crash."""
+        self._deaths["platform"] += 1
+        if not exit_code or self._clock.held or self._deaths["platform"] > _PLATFORM_RESTARTS:
+            raise RunError(f"VOLTTRON ended with exit code {exit_code}.")
+        self.journal.add_warnings(["VOLTTRON died and was restarted."])
 
     def _write_endpoints(self) -> None:
         if self._stage is None or not self._announced:

@@ -35,7 +35,7 @@ class Stage:
         end_s: float,
     ) -> None:
         self._inputs, self._clock = inputs, clock
-        self._origin_s = clock.now_s()
+        self._origin_s = clock.steady_s()
         self._times_s = np.arange(self._origin_s, end_s + SAMPLE_S / 2, SAMPLE_S)
         self._demand_kw = inputs.demand_kw(self._times_s)
         self._outdoor_c = inputs.outdoor_c(self._times_s)
@@ -61,14 +61,15 @@ class Stage:
 
     async def play(self) -> None:
         """Run to the end. Every tick is computed, but on a busy machine not every one is shown."""
-        plant = self.server.plant
+        plant, clock = self.server.plant, self._clock
         await self._record()
         while self._count < len(self._times_s):
-            wait_s = self._clock.wall_s_until(plant.time_s + TICK_S)
+            wait_s = max(0.0, plant.time_s + TICK_S - clock.steady_s()) / clock.speed
             await asyncio.sleep(max(wait_s, _SHORTEST_SLEEP_S) if wait_s else 0)
             row, sample_s = self._count - 1, self._times_s[self._count]
-            ticks = math.floor((min(self._clock.now_s(), sample_s) - plant.time_s) / TICK_S)
-            if ticks:
+            ticks = math.floor((min(clock.steady_s(), sample_s) - plant.time_s) / TICK_S)
+            if ticks > 0:
+                self.server.plc.watchdog_s = clock.patience_s(WATCHDOG_S)
                 self.server.tick(self._demand_kw[row], self._outdoor_c[row], ticks)
                 await (self._record() if plant.time_s >= sample_s else self.server.show())
 

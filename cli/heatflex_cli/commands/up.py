@@ -87,7 +87,7 @@ def _inputs(
 
     if demand and signal and start:
         first_day = options.parse_start(start)
-        return read_inputs(demand, signal, first_day, site.zone, demand_scale, reading)
+        return read_inputs(demand, signal, first_day, site, demand_scale, reading)
     if demand or signal or start or demand_scale != 1:
         given = {"--demand": demand, "--signal": signal, "--start": start}
         missing = " and ".join(flag for flag, value in given.items() if not value)
