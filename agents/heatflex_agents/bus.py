@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 import gevent
+from gevent.local import local
 from gevent.queue import Queue
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,7 @@ class VolttronBus:
         self._listeners: dict[str, list[Listener]] = {}
         self._methods: dict[str, Callable[..., Any]] = {}
         self._exported: set[str] = set()
+        self._own_call = local()
         self._outbox = Queue()
         gevent.spawn(self._send_all)
 
@@ -72,17 +74,34 @@ class VolttronBus:
             raise CallError(f"{peer}.{method}: {error}") from error
 
     def export(self, name: str, method: Callable[..., Any]) -> None:
-        def forward(*arguments: Any, **keywords: Any) -> Any:
-            return self._methods[name](*arguments, **keywords)
-
         self._methods[name] = method
         # Exporting anew would drop the check that VOLTTRON wraps around a protected method.
         if name not in self._exported:
-            self._exported.add(name)
-            self._vip.rpc.export(forward, name)
+            self.declare(name)
+
+    def declare(self, name: str, check: Callable[[str], None] | None = None) -> None:
+        """Offer a method before there is a service behind it. `check` may refuse the caller."""
+
+        def forward(*arguments: Any, **keywords: Any) -> Any:
+            if check is not None:
+                check(name)
+            if name not in self._methods:
+                raise RuntimeError(f"{name} is not ready, since the agent has not started.")
+            return self._methods[name](*arguments, **keywords)
+
+        self._exported.add(name)
+        self._vip.rpc.export(forward, name)
+
+    def call_own(self, caller: str, name: str, *arguments: Any) -> Any:
+        """Call one of this agent's methods on behalf of `caller`."""
+        self._own_call.caller = caller
+        try:
+            return self._methods[name](*arguments)
+        finally:
+            del self._own_call.caller
 
     def caller(self) -> str:
-        return str(self._vip.rpc.context.vip_message.peer)
+        return str(getattr(self._own_call, "caller", "") or self._vip.rpc.context.vip_message.peer)
 
     def set_health(self, good: bool, context: str) -> None:
         self._vip.health.set_status("GOOD" if good else "BAD", context)

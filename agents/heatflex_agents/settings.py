@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from pathlib import Path
 from typing import Any, Literal
 
@@ -45,6 +47,10 @@ class Settings(BaseModel):
     def roles(self) -> tuple[str, ...]:
         """The agents that this site needs."""
         return (*ROLES, HISTORIAN) if self.site.telemetry.url else ROLES
+
+    def digest(self) -> str:
+        text = json.dumps(self.model_dump(mode="json"), sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()
 
 
 def parse_settings(stored: Any) -> Settings:

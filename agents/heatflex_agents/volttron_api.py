@@ -5,7 +5,9 @@ Importing it makes gevent patch sockets, so only processes on the bus may.
 
 from __future__ import annotations
 
+import base64
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from heatflex_agents.platform.version import MODULAR
@@ -27,8 +29,19 @@ Agent: Any = _agents.Agent
 vip_main = _utils.vip_main
 CONFIGURATION_STORE: str = _known.CONFIGURATION_STORE
 CONTROL: str = _known.CONTROL
+AUTH: str = _known.AUTH
 
 
 def control_connection() -> Any:
     """A connection with the rights and the identity of `vctl`, which it locks out: end it soon."""
     return import_module(_CONNECTION_MODULE).ControlConnection(platform_address())
+
+
+def send_wheel(connection: Any, wheel: Path, identity: str) -> str:
+    """What `vctl install` does, without its start-up time and its limit of 20 s. Gives the uuid."""
+    if MODULAR:
+        data = base64.b64encode(wheel.read_bytes()).decode()
+        options = {"source": wheel.name, "data": data, "identity": identity}
+        return str(connection.call_no_get("install_agent", options).get())
+    sender = import_module("volttron.platform.control.install_agents")
+    return str(sender.send_agent(connection, str(wheel), identity, None, None, False).get())

@@ -15,6 +15,7 @@ from heatflex.site.gate import Gate
 from heatflex.site.market import Market
 from heatflex.site.mqtt import Mqtt
 from heatflex.site.plant import HeatPump, Tank, nameplate
+from heatflex.site.platform_driver import PlatformDriver
 from heatflex.site.section import Section, ZoneName
 from heatflex.site.telemetry import Telemetry
 from heatflex_twin.parameters import PlantParameters
@@ -40,6 +41,7 @@ class Site(Section):
     forecast: Forecasting = Forecasting()
     gate: Gate = Gate()
     opcua: OpcUa = OpcUa()
+    platform_driver: PlatformDriver = PlatformDriver()
     safety: Safety = Safety()
     mqtt: Mqtt = Mqtt()
     telemetry: Telemetry = Telemetry()

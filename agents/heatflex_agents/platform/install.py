@@ -1,25 +1,24 @@
-"""Installing the agents on a running platform. Run it as the platform's user."""
+"""Adding, starting and removing the agents on a running platform. Run it as the platform's user."""
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import os
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import gevent
-
-from heatflex_agents.platform.vctl import PlatformError, vctl
-from heatflex_agents.platform.wheel import write_launcher_wheel
+from heatflex_agents.platform.capabilities import Call as Call
+from heatflex_agents.platform.capabilities import grant
+from heatflex_agents.platform.vctl import SLOW_TIMEOUT_S, as_vctl
+from heatflex_agents.platform.vctl import caller_on as caller_on
+from heatflex_agents.platform.version import MODULAR, version_of
+from heatflex_agents.platform.wheel import DISTRIBUTION, WHEEL_NAME
 from heatflex_agents.settings import CONFIG_NAME, Settings
 from heatflex_agents.topics import HISTORIAN, ROLES, identity
-from heatflex_agents.volttron_api import CONFIGURATION_STORE, CONTROL, control_connection
+from heatflex_agents.volttron_api import CONFIGURATION_STORE, CONTROL
 
-_TIMEOUT_S = 60
-
-Call = Callable[..., Any]
-"""An RPC that waits for its answer: peer, method, arguments."""
+ALL_ROLES = (*ROLES, HISTORIAN)
+START_PRIORITY = "50"
 
 
 class Installed(NamedTuple):
@@ -27,57 +26,87 @@ class Installed(NamedTuple):
     pid: int | None = None
     """None unless it runs."""
     exit_code: int | None = None
+    starts_with_platform: bool = False
 
 
-def caller_on(agent: Any) -> Call:
-    def call(peer: str, method: str, *arguments: Any, **keywords: Any) -> Any:
-        with gevent.Timeout(_TIMEOUT_S, PlatformError(f"{peer} does not answer {method}.")):
-            return agent.vip.rpc.call(peer, method, *arguments, **keywords).get()
-
-    return call
-
-
-@contextmanager
-def as_vctl() -> Iterator[Call]:
-    connection = control_connection()
-    try:
-        with gevent.Timeout(_TIMEOUT_S, PlatformError("The platform does not answer.")):
-            agent = connection.server
-        yield caller_on(agent)
-    finally:
-        connection.kill()
-
-
-def installed_agents(call: Call, site_id: str) -> dict[str, Installed]:
+def installed_agents(
+    call: Call, site_id: str, roles: tuple[str, ...] = ALL_ROLES
+) -> dict[str, Installed]:
     """This site's agents, by role."""
-    states = {row[0]: row[2] for row in call(CONTROL, "status_agents")}
-    uuids = {agent["identity"]: agent["uuid"] for agent in call(CONTROL, "list_agents")}
+    states = {row[0]: row[-2] for row in call(CONTROL, "status_agents")}
+    listed = {agent["identity"]: agent for agent in call(CONTROL, "list_agents")}
     agents = {}
-    for role in (*ROLES, HISTORIAN):
-        if uuid := uuids.get(identity(site_id, role)):
-            pid, exit_code = states.get(uuid, (None, None))
-            agents[role] = Installed(uuid, pid if exit_code is None else None, exit_code)
+    for role in roles:
+        if agent := listed.get(identity(site_id, role)):
+            pid, exit_code = states.get(agent["uuid"], (None, None))
+            pid = pid if exit_code is None else None
+            agents[role] = Installed(agent["uuid"], pid, exit_code, bool(agent["priority"]))
     return agents
 
 
+def stored_config(call: Call, name: str) -> str | None:
+    if CONFIG_NAME not in call(CONFIGURATION_STORE, "list_configs", name):
+        return None
+    return str(call(CONFIGURATION_STORE, "get_config", name, CONFIG_NAME))
+
+
+def store_config(call: Call, name: str, text: str | None) -> None:
+    """None deletes it."""
+    if text is None:
+        call(CONFIGURATION_STORE, "delete_store", name)
+    else:
+        call(CONFIGURATION_STORE, "set_config", name, CONFIG_NAME, text, "json")
+
+
 def install_agents(settings: Settings) -> None:
-    """Install the agents that are missing, set to start with the platform, and store `settings`."""
+    """For a private platform: install what is missing, tagged by role, and store `settings`."""
     site_id = settings.site.id
-    with as_vctl() as call:
-        present = installed_agents(call, site_id)
+    with as_vctl() as vctl:
+        present = installed_agents(vctl, site_id)
         for role in settings.roles:
-            config = CONFIG_NAME, settings.model_dump_json(), "json"
-            call(CONFIGURATION_STORE, "set_config", identity(site_id, role), *config)
-    with tempfile.TemporaryDirectory() as folder:
-        wheel = write_launcher_wheel(Path(folder))
-        for role in settings.roles:
+            store_config(vctl, identity(site_id, role), settings.model_dump_json())
             if role not in present:
-                name = identity(site_id, role)
-                vctl("install", wheel, "--vip-identity", name, "--tag", role, "--enable")
+                uuid = vctl.install_launcher(identity(site_id, role))
+                vctl(CONTROL, "tag_agent", uuid, role)
+                vctl(CONTROL, "prioritize_agent", uuid, START_PRIORITY)
+        grant(vctl, site_id, settings.roles)
 
 
 def start_agents(call: Call, site_id: str) -> None:
     """Start those that do not run."""
-    for agent in installed_agents(call, site_id).values():
+    for role, agent in installed_agents(call, site_id).items():
         if agent.pid is None:
-            call(CONTROL, "start_agent", agent.uuid)
+            start_agent(call, site_id, role, agent.uuid)
+
+
+def start_agent(call: Call, site_id: str, role: str, uuid: str) -> None:
+    try:
+        call(CONTROL, "start_agent", uuid)
+    except RuntimeError:
+        if installed_agents(call, site_id)[role].pid is None:  # Else its watcher was quicker.
+            raise
+
+
+def stop_agent(call: Call, uuid: str) -> None:
+    call(CONTROL, "stop_agent", uuid, timeout_s=SLOW_TIMEOUT_S)
+
+
+def remove_agent(call: Call, site_id: str, role: str) -> None:
+    """With its keys and capabilities, if it is there."""
+    if agent := installed_agents(call, site_id).get(role):
+        # First, since `remove_agent` cuts an agent off from the bus before it can hand back.
+        stop_agent(call, agent.uuid)
+        call(CONTROL, "remove_agent", agent.uuid, timeout_s=SLOW_TIMEOUT_S)
+
+
+def remove_unused_launcher(call: Call) -> None:
+    """VOLTTRON 11 keeps a copy of each wheel, and after a failed install the package too."""
+    names = [agent["name"] for agent in call(CONTROL, "list_agents")]
+    if not MODULAR or any(name.startswith(DISTRIBUTION) for name in names):
+        return
+    if version_of(DISTRIBUTION):
+        call(CONTROL, "remove_library", DISTRIBUTION, timeout_s=SLOW_TIMEOUT_S)
+    wheelhouse = Path(os.environ["VOLTTRON_HOME"], "wheelhouse")
+    (wheelhouse / WHEEL_NAME).unlink(missing_ok=True)
+    with suppress(OSError):
+        wheelhouse.rmdir()

@@ -1,19 +1,17 @@
-"""Which VOLTTRON is installed, found out without importing it."""
+"""Which VOLTTRON and which heatflex are installed, found out without importing them."""
 
 from __future__ import annotations
 
 from importlib import metadata
 
 
-def _is_installed(distribution: str) -> bool:
+def version_of(distribution: str) -> str:
+    """Empty if it is not installed."""
     try:
-        metadata.version(distribution)
+        return metadata.version(distribution)
     except metadata.PackageNotFoundError:
-        return False
-    return True
+        return ""
 
 
-MODULAR = _is_installed("volttron-core")
-VCTL_MODULE = (
-    "volttron.client.commands.control" if MODULAR else "volttron.platform.control.control_parser"
-)
+MODULAR = bool(version_of("volttron-core"))
+HEATFLEX_VERSION = version_of("heatflex")

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import json
 import zipfile
 from pathlib import Path
 
@@ -15,6 +16,8 @@ DISTRIBUTION = "heatflex-launcher"
 _MODULE = "heatflex_launcher"
 _VERSION = "1.0"
 _INFO = f"{_MODULE}-{_VERSION}.dist-info"
+_ENTRY = f"{_MODULE}.agent:main"
+WHEEL_NAME = f"{_MODULE}-{_VERSION}-py3-none-any.whl"
 
 _FILES = {
     f"{_MODULE}/__init__.py": "",
@@ -28,10 +31,14 @@ _FILES = {
     f"{_INFO}/WHEEL": (
         "Wheel-Version: 1.0\nGenerator: heatflex\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
     ),
-    # VOLTTRON 11 looks for the first entry point, VOLTTRON 9 for the second.
-    f"{_INFO}/entry_points.txt": (
-        f"[console_scripts]\n{DISTRIBUTION} = {_MODULE}.agent:main\n\n"
-        f"[setuptools.installation]\neggsecutable = {_MODULE}.agent:main\n"
+    # VOLTTRON 11 finds the entry point in the first file, VOLTTRON 9 in the second.
+    f"{_INFO}/entry_points.txt": f"[console_scripts]\n{DISTRIBUTION} = {_ENTRY}\n",
+    f"{_INFO}/metadata.json": json.dumps(
+        {
+            "name": _MODULE,
+            "version": _VERSION,
+            "exports": {"setuptools.installation": {"eggsecutable": _ENTRY}},
+        }
     ),
 }
 
@@ -39,7 +46,7 @@ _FILES = {
 def write_launcher_wheel(folder: Path) -> Path:
     """Write the wheel, the same bytes every time."""
     record = "".join(_record_line(name, text.encode()) for name, text in _FILES.items())
-    path = folder / f"{_MODULE}-{_VERSION}-py3-none-any.whl"
+    path = folder / WHEEL_NAME
     with zipfile.ZipFile(path, "w") as wheel:
         for name, text in {**_FILES, f"{_INFO}/RECORD": f"{record}{_INFO}/RECORD,,\n"}.items():
             entry = zipfile.ZipInfo(name)

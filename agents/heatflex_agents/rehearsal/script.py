@@ -14,6 +14,7 @@ from heatflex.intervals import INTERVAL_S, PLAN_LEAD, SAMPLE_S, utc
 from heatflex.site import Site
 from heatflex.site.connections import OpcUa
 from heatflex.site.forecasting import Forecasting
+from heatflex.site.platform_driver import PlatformDriver
 from heatflex.study.inputs import Inputs
 from heatflex.study.output import write_table
 from heatflex_agents.clock import Pace
@@ -71,7 +72,7 @@ def write_script(
     telemetry = with_token_in(sandbox.inputs, site.telemetry)
     replaced = {"opcua": OpcUa(url=url), "forecast": forecast, "telemetry": telemetry}
     return Settings(
-        site=site.model_copy(update=replaced),
+        site=site.model_copy(update={**replaced, "platform_driver": PlatformDriver()}),
         state_folder=sandbox.volttron_home / "heatflex" / site.id,
         first_mode="active",
         history_file=history_file,

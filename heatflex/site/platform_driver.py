@@ -1,0 +1,54 @@
+"""Settings of a site whose points come from VOLTTRON's platform driver."""
+
+from __future__ import annotations
+
+from difflib import get_close_matches
+
+from pydantic import Field, field_validator
+
+from heatflex.site.connections import point_names
+from heatflex.site.section import Section
+
+
+class PlatformDriver(Section):
+    """Points from VOLTTRON's platform driver (BACnet, Modbus), in place of [opcua]."""
+
+    device: str = Field(
+        "", description='The heat pump\'s device, such as campus/building/hp; "" for OPC-UA.'
+    )
+    points: dict[str, str] = Field(
+        {},
+        description='VOLTTRON point name by ours, or device/point on another device; "" for none. '
+        "One left out has our name.",
+    )
+    identity: str = Field(
+        "platform.driver", min_length=1, description="The platform driver's VIP identity."
+    )
+    timeout_s: float = Field(3.0, gt=0, le=30, description="A request may take this long.")
+    reuse_s: float = Field(
+        1.0, ge=0, le=2, description="A reading serves this long, to spare a slow field bus."
+    )
+
+    @field_validator("points")
+    @classmethod
+    def _are_points(cls, points: dict[str, str]) -> dict[str, str]:
+        known = point_names(sensors=50)
+        for name in points:
+            if name not in known:
+                nearest = get_close_matches(name, known, n=1, cutoff=0)[0]
+                raise ValueError(f"unknown point {name}. Did you mean {nearest}?")
+        return points
+
+    @property
+    def in_use(self) -> bool:
+        return bool(self.device)
+
+    def addresses(self, sensors: int) -> dict[str, tuple[str, str]]:
+        """Device and VOLTTRON point name by our name, for the points that the plant has."""
+        addresses = {}
+        for name in point_names(sensors):
+            device, _, point = self.points.get(name, name).rpartition("/")
+            if point:
+                path = (device or self.device).strip("/").removeprefix("devices/")
+                addresses[name] = path, point
+        return addresses
