@@ -1,0 +1,1 @@
+"""Finding out whether a platform, a site file and a plant are fit for heatflex."""

@@ -1,0 +1,96 @@
+"""Whether the mapped points are what heatflex takes them for, however they are reached."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from heatflex.safety.sample import GOOD, judge
+from heatflex.site import Site
+from heatflex.site.connections import PLC_POINTS, WRITTEN_POINTS, point_names, tank_points
+from heatflex_agents.doctor.findings import Finding
+
+SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS)
+_DISPENSABLE = {
+    "outdoor_c": "",
+    "command_pct": "",
+    "heat_kw": "the COP cannot be measured directly",
+    "demand_kw": "the forecast cannot learn from the building",
+    "remote_active": "nothing confirms that the PLC follows",
+    "local_mode": "an operator's switch to local goes unseen",
+}
+_UNITS = {"kw": "kW, not W", "c": "°C, not °F, K or tenths", "pct": "percent, not rpm or tenths"}
+_FAR_FROM_BAND_K = 25.0
+_INVERSION_K = 2.0
+
+
+class Point(NamedTuple):
+    address: str
+    error: str = ""
+    """Why it cannot be read at all."""
+    value: object = None
+    quality: str = GOOD
+    writable: bool | None = None
+    """None where that cannot be told without writing."""
+
+
+def check_points(site: Site, table: str, points: Mapping[str, Point]) -> Iterator[Finding]:
+    """`table` is the one in the site file that maps them."""
+    owners: dict[str, str] = {}
+    for name in point_names(site.tank.sensors):
+        key = f"{table}.points.{name}"
+        if name not in points:
+            yield from _unmapped(name, key)
+        elif (owner := owners.setdefault(points[name].address, name)) != name and not _may_share(
+            owner, name
+        ):
+            yield Finding("FAIL", name, f"{owner} is the same point. Correct {key}.")
+        else:
+            yield _check(site, name, key, points[name])
+    if all(name not in points or points[name].error for name in ("heat_kw", "demand_kw")):
+        text = f"COP and volume cannot be told apart. Map {table}.points.demand_kw or heat_kw."
+        yield Finding("FAIL", "heat meter", text)
+    values = judge(site, 0, {name: (p.value, p.quality) for name, p in points.items()}).values
+    tank_c = [values[name] for name in tank_points(site.tank.sensors) if name in values]
+    if tank_c and tank_c[-1] - tank_c[0] > _INVERSION_K:
+        text = "The top is colder than the bottom. Number the sensors from the top."
+        yield Finding("warn", "tank", text)
+
+
+def _may_share(first: str, second: str) -> bool:
+    return {first, second} == {"command_pct", "speed_pct"}
+
+
+def _unmapped(name: str, key: str) -> Iterator[Finding]:
+    if name not in _DISPENSABLE:
+        yield Finding("FAIL", name, f"It is required. Set {key}.")
+    elif loss := _DISPENSABLE[name]:
+        yield Finding("warn", name, f"Without it, {loss}. Set {key} if the plant has it.")
+
+
+def _check(site: Site, name: str, key: str, point: Point) -> Finding:
+    address, value = point.address, point.value
+    if point.error:
+        way_out = ', or set it to "" if there is none' if name in _DISPENSABLE else ""
+        return Finding("FAIL", name, f"{address}: {point.error}. Correct {key}{way_out}.")
+    if point.quality != GOOD:
+        text = f"{address}: its quality is {point.quality}. Check the sensor and its wiring."
+        return Finding("warn" if _DISPENSABLE.get(name) == "" else "FAIL", name, text)
+    wanted = "Boolean, or 0 and 1" if name in SWITCHES else "number"
+    if not isinstance(value, int | float) or (isinstance(value, bool) and name not in SWITCHES):
+        text = f"{address}: has the type {type(value).__name__}. Set {key} to a single {wanted}."
+        return Finding("FAIL", name, text)
+    if name in WRITTEN_POINTS and point.writable is False:
+        text = f"{address}: is not writable. Allow our user to write it, or correct {key}."
+        return Finding("FAIL", name, text)
+    unit = _UNITS.get(name.rpartition("_")[2], wanted)
+    if name not in judge(site, 0, {name: (value, GOOD)}).values:
+        text = f"{address}: {value:g} is implausible. Check the sensor, and that it is in {unit}."
+        return Finding("FAIL", name, text)
+    if name.startswith("tank_") and value > site.tank.max_c + _FAR_FROM_BAND_K:
+        text = f"{address}: {value:g} is far above tank.max_c. Check that it is in {unit}."
+        return Finding("warn", name, text)
+    if name in WRITTEN_POINTS and point.writable is None:
+        text = f"{address}: may not be writable. See that the driver's registry allows it."
+        return Finding("warn", name, text)
+    return Finding("ok", name, f"{address} = {value:g}")

@@ -1,0 +1,112 @@
+"""A point map guessed from the names on a server, in English or German."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import tomlkit
+
+from heatflex.site.connections import WRITTEN_POINTS, point_names, tank_points
+from heatflex_agents.doctor.points import SWITCHES, Point
+
+_SET = "setp|sp |soll|set |ref "
+_COMMAND = "command|cmd|befehl"
+_SPEED = "speed|drehzahl|freq|rpm"
+_POWER = "power|pwr|kw |leistung|p "
+_HEAT = "heat |therm|waerme |waermel|heizl|q "
+_BUILDING = "demand|building|load|gebaeude|verbraucher|bedarf"
+_REMOTE = "remote|extern|ext |fern|bms|ems|glt"
+_CONFIRMED = "activ|aktiv|status|feedback|ack"
+_NO_READING = f"{_SET}|min |max |limit|grenz|alarm|kwh|energ"
+_NO_COMPRESSOR = "fan|pump |pumpe|luefter|ventil"
+_TANK = "tank|buffer|storage|puffer|speicher"
+_HEIGHTS = {"top|oben": 0, "upper": 1, "mid|mitte": 2, "lower": 3, "bottom|unten": 4}
+
+# By point: groups of word beginnings, one of each is needed; and those that rule a name out.
+_RULES = {
+    "electric_kw": ((_POWER, "el |elec|elek|active|wirk|compr|verdichter"), _NO_READING),
+    "speed_pct": ((_SPEED,), f"{_NO_READING}|{_COMMAND}|{_NO_COMPRESSOR}"),
+    "heat_kw": ((_HEAT, f"{_POWER}|output|heizl|waermel"), f"{_NO_READING}|{_BUILDING}"),
+    "demand_kw": ((_BUILDING, f"{_POWER}|{_HEAT}"), f"{_NO_READING}|elec|elek"),
+    "outdoor_c": (("outdoor|outside|ambient|oat |aussen",), f"{_NO_READING}|hum|feucht"),
+    "command_pct": ((_COMMAND, f"{_SPEED}|pct"), _NO_COMPRESSOR),
+    "speed_setpoint_pct": ((_SPEED, f"{_SET}|{_COMMAND}"), _NO_COMPRESSOR),
+    "heartbeat": (("heartbeat|heart |watchdog|alive|lifebit|lebens|toggle",), "timeout|alarm"),
+    "remote_enable": ((_REMOTE, "enable|request|freigabe|release"), _CONFIRMED),
+    "remote_active": ((_REMOTE, _CONFIRMED), "alarm"),
+    "local_mode": (("local|manual|hand|lokal",), "alarm"),
+}
+
+
+class Variable(NamedTuple):
+    path: tuple[str, ...]
+    point: Point
+
+
+def propose(variables: list[Variable], sensors: int) -> dict[str, list[Variable]]:
+    """By point, the variables that may be it, the likeliest first. No two get the same first."""
+    usable = [v for v in variables if isinstance(v.point.value, int | float)]
+    names = point_names(sensors)
+    found = {n: [v for v in usable if _words(v.path[-1]) == _words(n)] for n in names}
+    tanks = sorted((v for v in usable if _is_tank_sensor(v)), key=_height)
+    if not any(found[name] for name in tank_points(sensors)):
+        found |= {name: [v] for name, v in zip(tank_points(sensors), tanks, strict=False)}
+    for name in sorted(_RULES, key=lambda name: name not in WRITTEN_POINTS):
+        taken = {each[0].point.address for each in found.values() if each}
+        free = (v for v in usable if v.point.address not in taken and _fits(name, v))
+        found[name] = found[name] or sorted(free, key=lambda v: len(_words(v.path[-1]).split()))
+    return found
+
+
+def as_toml(proposal: Mapping[str, list[Variable]]) -> str:
+    lines = ["# Guessed from names alone. Check each line against the PLC's documentation."]
+    lines.append("[opcua.points]")
+    for name, variables in proposal.items():
+        node_id, remark = "", "nothing found"
+        if variables:
+            (path, point), *others = variables
+            node_id, remark = point.address, f"{'/'.join(path)} = {point.value:g}"
+            remark += "".join(f"; or {other.point.address}" for other in others[:3])
+        remark = "".join(char if char.isprintable() else " " for char in remark)
+        lines.append(f"{name} = {tomlkit.item(node_id).as_string()}  # {remark}")
+    return "\n".join(lines) + "\n"
+
+
+def _words(name: str) -> str:
+    """In lower case, each followed by a space. A heat pump is neither heat nor a pump."""
+    plain = name.translate(str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"}))
+    words = re.findall(r"[kK][wW]h?(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", plain)
+    return re.sub("heat ?pump |waermepumpe ", "", "".join(f"{w.lower()} " for w in words))
+
+
+def _has(words: str, beginnings: str) -> bool:
+    return re.search(rf"\b({beginnings})", words) is not None
+
+
+def _context(variable: Variable) -> str:
+    return "".join(map(_words, variable.path[-2:]))
+
+
+def _fits(name: str, variable: Variable) -> bool:
+    needed, ruled_out = _RULES[name]
+    value, words = variable.point.value, _context(variable)
+    is_right_type = value in (0, 1) if name in SWITCHES else not isinstance(value, bool)
+    if not is_right_type or (name in WRITTEN_POINTS and not variable.point.writable):
+        return False
+    return all(_has(words, group) for group in needed) and not _has(words, ruled_out)
+
+
+def _is_tank_sensor(variable: Variable) -> bool:
+    words = _context(variable)
+    is_temperature = "temp" in words or _has(words, "t |c |tt |fuehler|sensor")
+    is_other = _has(words, f"{_NO_READING}|mean|avg|average|mittel|dhw")
+    is_number = not isinstance(variable.point.value, bool)
+    return _has(words, _TANK) and is_temperature and is_number and not is_other
+
+
+def _height(variable: Variable) -> tuple[int, list[int]]:
+    words = _context(variable)
+    place = next((rank for names, rank in _HEIGHTS.items() if _has(words, names)), 2)
+    return place, [int(number) for number in re.findall(r"\d+", words)]

@@ -1,0 +1,92 @@
+"""Checks of a site file, and of the files and servers that it names."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from heatflex.errors import InputError
+from heatflex.market.product import product_of, speed_warnings
+from heatflex.site import Site
+from heatflex.site.file import parse_site
+from heatflex_agents.doctor import nodes
+from heatflex_agents.doctor.findings import Finding
+from heatflex_agents.doctor.points import check_points
+from heatflex_agents.doctor.proposal import Variable, as_toml, propose
+
+_BROKER_PATIENCE_S = 10.0
+
+
+def examine_site(errand: object, site: dict[str, Any]) -> list[Finding]:
+    checked = parse_site(site, "--site")
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+    findings = [*_file(checked), _broker(checked)]
+    return findings if checked.platform_driver.in_use else findings + asyncio.run(_plant(checked))
+
+
+def propose_points(errand: object, site: dict[str, Any]) -> str:
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+    try:
+        return asyncio.run(_browse(parse_site(site, "--site")))
+    except ConnectionError as error:
+        raise InputError(str(error)) from None
+
+
+def _file(site: Site) -> Iterator[Finding]:
+    try:
+        product_of(site)
+        if site.market.electricity_prices or site.market.reserve_prices:
+            from heatflex.market.tariff import read_tariff
+
+            read_tariff(site, datetime.now(site.zone).date())
+    except InputError as error:
+        yield Finding("FAIL", "site file", str(error))
+        return
+    yield Finding("ok", "site file", f"{site.id}, {site.planner.policy}, {site.market.product}")
+    yield from (Finding("warn", "site file", warning) for warning in speed_warnings(site))
+    if site.timezone == "UTC":
+        yield Finding("warn", "site file", "The market day is UTC's. Set timezone to the site's.")
+
+
+def _broker(site: Site) -> Finding:
+    if not site.mqtt.url:
+        return Finding("warn", "broker", "No offer is sent and no signal comes. Set mqtt.url.")
+    from heatflex.connectors.mqtt import MqttLink
+    from heatflex.connectors.mqtt_messages import TO_SITE
+
+    # Under another name, or the broker would drop the running agent's connection.
+    login = site.mqtt.model_copy(update={"user": site.mqtt.user or site.id})
+    try:
+        link = MqttLink(login, f"{site.id}-doctor", site.id, TO_SITE)
+    except InputError as error:
+        return Finding("FAIL", "broker", str(error))
+    deadline_s = time.monotonic() + _BROKER_PATIENCE_S
+    while not link.connected and time.monotonic() < deadline_s:
+        time.sleep(0.1)
+    failure = "" if link.connected else link.problem or "It does not answer. Check mqtt.url."
+    link.close()
+    return Finding("FAIL" if failure else "ok", "broker", failure or site.mqtt.url)
+
+
+async def _plant(site: Site) -> list[Finding]:
+    node_ids = site.opcua.node_ids(site.tank.sensors)
+    try:
+        async with nodes.session(site.opcua) as client:
+            points = await nodes.read_points(client, list(node_ids.values()))
+    except (ConnectionError, InputError) as error:
+        return [Finding("FAIL", "connection", str(error))]
+    checks = check_points(site, "opcua", dict(zip(node_ids, points, strict=True)))
+    return [Finding("ok", "connection", site.opcua.url), *checks]
+
+
+async def _browse(site: Site) -> str:
+    async with nodes.session(site.opcua) as client:
+        paths, is_complete = await nodes.browse(client)
+        points = await nodes.read_points(client, list(paths))
+    variables = [Variable(paths[point.address], point) for point in points]
+    limit = "" if is_complete else f"# Only the first {nodes.MOST_NODES:,} nodes were looked at.\n"
+    return limit + as_toml(propose(variables, site.tank.sensors))

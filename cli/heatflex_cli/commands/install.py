@@ -1,0 +1,70 @@
+"""`heatflex install`."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from heatflex_cli import installed, options
+from heatflex_cli.groups import grouped, read_flags
+
+if TYPE_CHECKING:
+    from heatflex.series import ReadOptions
+    from heatflex.site import Site
+
+PastDemand = Annotated[
+    Path | None, typer.Option("--demand", help="Past heat demand, for the forecast to learn from.")
+]
+
+
+@grouped(reading=read_flags)
+def install(
+    reading: ReadOptions,
+    volttron_home: installed.HomeFolder = None,
+    site_file: installed.SiteFile = None,
+    timezone: options.Timezone = None,
+    twin: options.TwinFile = None,
+    demand: PastDemand = None,
+) -> None:
+    """Put the agents on a running VOLTTRON in shadow mode, or upgrade or repair them."""
+    from heatflex.market.product import product_of
+
+    home = installed.open_home(volttron_home)
+    site = installed.given_or_installed(home, site_file, timezone)
+    product_of(site)
+    done = installed.on_platform(
+        home,
+        "install",
+        site=site.model_dump(mode="json"),
+        state_folder=str(home.state_folder(site.id)),
+        calibration=_calibration(site, twin) if twin else None,
+        history_csv=_clean_csv(site, demand, reading) if demand else None,
+    )
+    if done["is_new"]:
+        print(f"{site.id} is installed in shadow mode: it plans and reports, and never writes.")
+        print("Watch it with `heatflex status`; `heatflex mode active` gives it the plant.")
+    else:
+        print(f"{site.id} is up to date." + ("" if done["changed"] else " Nothing was changed."))
+
+
+def _calibration(site: Site, twin: Path) -> dict[str, object]:
+    from heatflex.twin.file import load_plant, read_twin_file
+
+    load_plant(site, twin)
+    return read_twin_file(twin).model_dump(mode="json")
+
+
+def _clean_csv(site: Site, demand: Path, reading: ReadOptions) -> str:
+    from heatflex.series import read_demand
+    from heatflex.series.clean_csv import write_clean_csv
+
+    text = io.StringIO()
+    write_clean_csv(read_demand(demand, site.zone, reading), text)
+    return text.getvalue()
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(install)

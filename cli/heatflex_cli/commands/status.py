@@ -1,0 +1,90 @@
+"""`heatflex status`."""
+
+from __future__ import annotations
+
+import json
+from datetime import datetime, timedelta, tzinfo
+from itertools import groupby
+from statistics import fmean
+from typing import Any
+
+import typer
+
+from heatflex_cli import installed, options
+from heatflex_cli.installed import show
+
+_QUARTER = timedelta(minutes=15)
+_SPANS_SHOWN = 6
+
+
+def status(
+    volttron_home: installed.HomeFolder = None,
+    site_file: installed.SiteFile = None,
+    as_json: installed.AsJson = False,
+    timezone: options.Timezone = None,
+    twin: options.TwinFile = None,
+) -> None:
+    """Show an installed site's mode, health, today's offer and score."""
+    from heatflex.site import change_site
+
+    home = installed.open_home(volttron_home)
+    site = home.settings(installed.installed_id(home, site_file)).site
+    zone = change_site(site, {"timezone": timezone or site.timezone}, "--timezone").zone
+    told = installed.on_platform(home, "status", site_id=site.id)
+    print(json.dumps(told, indent=2)) if as_json else print_status(told, zone)
+
+
+def print_status(told: dict[str, Any], zone: tzinfo) -> None:
+    show("Site", f"{told['site']}, {_local(told['time'], zone):%Y-%m-%d %H:%M:%S %Z}")
+    show("Mode", told["mode"] or "unknown, since the driver does not answer")
+    thermostat = f"the plant's thermostat: {told['cause'] or 'there is no heartbeat'}"
+    show("Control", "heatflex" if told["in_control"] else thermostat)
+    show("Plant", _plant(told["values"]))
+    show("Offer", _offer(told["offer"], zone))
+    show("Score", _score(told["score"], zone))
+    if change := told["last_change"]:
+        when = f"{_local(change['time'], zone):%Y-%m-%d %H:%M}"
+        show("Changed", f"{when} by {change['user']}, {change['action']}: {change['detail']}")
+    print()
+    for role, agent in told["agents"].items():
+        for line, problem in enumerate(agent["problems"] or ["ok"]):
+            show("" if line else role, problem)
+
+
+def _local(stamp: str, zone: tzinfo) -> datetime:
+    return datetime.fromisoformat(stamp.replace("Z", "+00:00")).astimezone(zone)
+
+
+def _plant(values: dict[str, float]) -> str:
+    tank_c = [value for name, value in values.items() if name.startswith("tank_")]
+    parts = [f"tank {fmean(tank_c):.1f} °C"] if tank_c else []
+    shown = {"electric_kw": "power {:.1f} kW", "speed_pct": "speed {:.0f} %"}
+    parts += [text.format(values[name]) for name, text in shown.items() if name in values]
+    return ", ".join(parts) or "no readings"
+
+
+def _offer(offer: dict[str, Any] | None, zone: tzinfo) -> str:
+    if offer is None:
+        return "none for today"
+    reserve_kw, spans, first = offer["reserve_kw"], [], 0
+    start = _local(offer["start"], zone).timestamp()
+    for is_offered, run in groupby(kw > 0 for kw in reserve_kw):
+        edges = first, (first := first + len(list(run)))
+        times = (datetime.fromtimestamp(start + n * _QUARTER.seconds, zone) for n in edges)
+        spans += ["-".join(f"{time:%H:%M}" for time in times)] if is_offered else []
+    if not spans:
+        return "no reserve today"
+    listed = ", ".join(spans[:_SPANS_SHOWN]) + (", ..." if spans[_SPANS_SHOWN:] else "")
+    caveat = "" if offer["binding"] else "; not binding, so no reserve is sold today"
+    return f"up to {max(reserve_kw):.1f} kW, {sum(reserve_kw) / 4:.1f} kWh ({listed}){caveat}"
+
+
+def _score(score: dict[str, Any] | None, zone: tzinfo) -> str:
+    if score is None:
+        return "none yet"
+    hour = f"{_local(score['start'], zone):%Y-%m-%d %H:%M}"
+    return f"{score['composite']:.2f} in the hour from {hour}, rolling {score['rolling']:.2f}"
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(status)

@@ -1,0 +1,146 @@
+"""A VOLTTRON 11 that was there before heatflex, with a foreign agent in a package of its own."""
+
+import asyncio
+import json
+import subprocess
+import sys
+import threading
+import time
+import zipfile
+from contextlib import contextmanager
+from pathlib import Path
+
+from heatflex.connectors.opcua_server import TwinServer
+from heatflex.safety.plc import Plc
+from heatflex.site import Site
+from heatflex_agents.platform.home import Home
+from heatflex_agents.rehearsal.sandbox import Sandbox
+from heatflex_twin.plant import TICK_S, Plant
+from tests.agents.live import wait_for
+
+NEIGHBOUR = "acme.driver"
+_CALLS = """
+import json, os, sys
+from heatflex_agents.platform.vctl import as_vctl
+with as_vctl() as vctl:
+    print(json.dumps([vctl(*call) for call in json.loads(sys.argv[1])]), flush=True)
+os._exit(0)
+"""
+
+
+class Existing:
+    """It borrows the throw-away environment of `up`, and the keeper that ends all it started."""
+
+    def __init__(self):
+        self.sandbox = Sandbox()
+        self.home = self.sandbox.volttron_home
+        self.packages = None
+        self._keeper = None
+
+    def __enter__(self):
+        self.sandbox.build()
+        self.packages = next(self.sandbox.python.parents[1].glob("lib/*/site-packages"))
+        wheel = _neighbours_wheel(self.sandbox.inputs)
+        self.sandbox.hand_over()
+        self.sandbox.add_compiled_code()
+        self.start()
+        self.vctl("install", wheel, "--vip-identity", NEIGHBOUR, "--enable", "--start")
+        return self
+
+    def __exit__(self, *failure):
+        self.kill()
+        self.sandbox.remove()
+
+    def start(self):
+        sandbox = self.sandbox
+        (self.home / "VOLTTRON_PID").unlink(missing_ok=True)
+        keeper = [sys.executable, "-m", "heatflex_agents.rehearsal.keeper", sandbox.root / "none"]
+        keeper += [json.dumps(sandbox.account), json.dumps(sandbox.environment())]
+        with (sandbox.root / "volttron.log").open("a") as log:
+            command = [*keeper, sandbox.python, "-m", "volttron.server"]
+            self._keeper = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log)
+        wait_for(lambda: (self.home / "VOLTTRON_PID").exists(), 300, "the platform")
+
+    def kill(self):
+        self._keeper.stdin.close()
+        self._keeper.wait()
+
+    def python(self, *arguments):
+        platform = Home(self.home).running()
+        done = subprocess.run(
+            [platform.python, *arguments],
+            env=platform.environment,
+            cwd=self.sandbox.inputs,
+            capture_output=True,
+            text=True,
+            **platform.as_user,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    def vctl(self, *arguments):
+        return self.python("-m", "volttron.client.commands.control", *arguments)
+
+    def calls(self, *calls):
+        return json.loads(self.python("-c", _CALLS, json.dumps(calls)).splitlines()[-1])
+
+    def footprint(self):
+        """All that an install touches, but for compiled code and what the agents write."""
+        files = [*self.home.glob("agents/*/[A-Z]*"), *self.home.glob("configuration_store/*")]
+        files += [*self.home.glob("credentials_store/*"), *self.home.glob("wheelhouse/*")]
+        files += [self.home / "authz.json", self.home / "pyproject.toml"]
+        files += self.packages.glob("*.dist-info/RECORD")
+        return {str(file): file.read_bytes() for file in files}
+
+
+def _neighbours_wheel(folder):
+    info = "acme_driver-1.0.dist-info"
+    files = {
+        "acme_driver.py": Path(__file__).with_name("neighbour.py").read_text(),
+        f"{info}/METADATA": "Metadata-Version: 2.1\nName: acme-driver\nVersion: 1.0\n",
+        f"{info}/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        f"{info}/entry_points.txt": "[console_scripts]\nacme-driver = acme_driver:main\n",
+    }
+    files[f"{info}/RECORD"] = "".join(f"{name},,\n" for name in [*files, f"{info}/RECORD"])
+    path = folder / "acme_driver-1.0-py3-none-any.whl"
+    with zipfile.ZipFile(path, "w") as wheel:
+        for name, text in files.items():
+            wheel.writestr(name, text)
+    return path
+
+
+@contextmanager
+def served(build):
+    """Run `await build()`, an object with `stop` and perhaps `play`, in a thread of its own."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+    server = asyncio.run_coroutine_threadsafe(build(), loop).result()
+    try:
+        yield server
+    finally:
+        asyncio.run_coroutine_threadsafe(server.stop(), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+
+
+class LiveTwin(TwinServer):
+    """The twin's server at real speed."""
+
+    @classmethod
+    async def build(cls):
+        server = cls(Plant(Site().nameplate(), time.time(), 33.0, 0), Plc(Site()))
+        server.tick(15.0, 3.0)
+        await server.start()
+        server.playing = asyncio.ensure_future(server.play())
+        return server
+
+    async def play(self):
+        while True:
+            await asyncio.sleep(TICK_S)
+            self.tick(15.0, 3.0, max(1, int((time.time() - self.plant.time_s) / TICK_S)))
+            await self.show()
+
+    async def stop(self):
+        self.playing.cancel()
+        await super().stop()
