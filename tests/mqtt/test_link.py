@@ -25,6 +25,7 @@ from heatflex.messages import Offer
 from heatflex.site import Site, change_site
 from heatflex.site.mqtt import PASSWORD_VARIABLE, Mqtt
 from heatflex_agents.book import within_offer
+from heatflex_agents.mqtt_login import with_login_in
 from tests.agents.local_bus import eventually
 from tests.mqtt.broker import write_certificate
 
@@ -172,3 +173,14 @@ def test_an_award_holds_the_lesser_of_offered_and_taken_in_each_direction(offere
     expected = fields([(min(a[0], b[0]), min(a[1], b[1])) for a, b in sides])
     assert award.reserve_kw == pytest.approx(expected["reserve_kw"], abs=1e-9)
     assert award.skew_kw == pytest.approx(expected["skew_kw"], abs=1e-9)
+
+
+def test_a_rehearsal_gets_copies_of_a_test_brokers_login_and_nothing_of_a_real_one(
+    broker, tmp_path
+):
+    assert with_login_in(tmp_path, broker.settings("reference", rehearse=False)) == Mqtt()
+    copied = with_login_in(tmp_path, broker.settings("reference"))
+    (broker.folder / "reference.password").unlink()
+    broker.ca_file.unlink()
+    with link_of(copied) as link:
+        eventually(lambda: link.connected, 20)
