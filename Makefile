@@ -25,6 +25,7 @@ acceptance: dev
 
 generated: dev
 	$(BIN)/python -m tests.generated
+	$(BIN)/heatflex dashboards export --out dashboards
 
 dev: .venv/.dev
 	@.ci/system-packages

@@ -37,8 +37,3 @@ def intervals_to_midnight(start: datetime, zone: ZoneInfo) -> int:
 
 def intervals_since_midnight(start: datetime, zone: ZoneInfo) -> int:
     return intervals_between(day_start(start.astimezone(zone).date(), zone), start)
-
-
-def forecast_intervals(start: datetime, zone: ZoneInfo) -> int:
-    """How far the planners look: to midnight, and on into the night to value the tank's heat."""
-    return intervals_to_midnight(start, zone) + LOOK_PAST_MIDNIGHT

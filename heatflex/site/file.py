@@ -15,8 +15,7 @@ from tomlkit.exceptions import TOMLKitError
 
 from heatflex.errors import InputError
 from heatflex.site.model import Site, new_site
-
-MAX_SITE_BYTES = 1_000_000
+from heatflex.stored import read_small
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
@@ -72,13 +71,7 @@ def change_site(site: Site, changes: Mapping[str, Any], source: str = "change") 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file as editors save it: with a byte-order mark, as UTF-16, or in Windows-1252."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_SITE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if len(raw) > MAX_SITE_BYTES:
-        raise InputError(f"{path}: larger than 1 MB, so it is no settings file. Check the path.")
+    raw = read_small(path, "settings file", "Check the path.")
     try:
         is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")

@@ -133,7 +133,7 @@ def read_inputs(
     demand: Path,
     signal: Path,
     start: date,
-    site: Site | ZoneInfo,
+    site: Site,
     demand_scale: float = 1.0,
     options: ReadOptions | None = None,
 ) -> Inputs:
@@ -141,7 +141,6 @@ def read_inputs(
     if not 0 <= demand_scale < np.inf:
         raise InputError(f"--demand-scale {demand_scale}: give a factor of 0 or more.")
     options = options or ReadOptions()
-    site = site if isinstance(site, Site) else Site(timezone=site.key)
     zone, product = site.zone, product_of(site)
     table = read_demand(demand, zone, options)
     read = read_frequency if product.signal == "frequency" else read_signal

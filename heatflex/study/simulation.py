@@ -52,6 +52,9 @@ def start_tank_c(plant: PlantParameters) -> float:
 class Listener:
     """Hears what a simulation does, without changing it. `seconds` is a solve's wall time."""
 
+    def began(self, twin: Twin) -> None:
+        """The run starts. `twin` is the controllers' own, to be read and not fed."""
+
     def bid(
         self, forecast: Forecast, plan: Plan, seconds: float, offer: Offer, award: Offer
     ) -> None:
@@ -108,6 +111,7 @@ class Simulation:
         rows = _LEAD_SAMPLES + count * SAMPLES_PER_INTERVAL + 1
         trace = np.empty((rows, len(TRACE) + len(sensors)))
 
+        self.listener.began(self.twin)
         self.twin.observe(self.plant.read())
         for index in range(count + 1):
             if index < count and self._is_planned:

@@ -24,8 +24,9 @@ class RecordingListener(Listener):
     def __init__(self, recorder: Recorder, inputs: Inputs) -> None:
         self._recorder, self._inputs = recorder, inputs
         self._start_s = self._counted_s = inputs.day_start().timestamp()
-        # A listener cannot see the run's twin. This one learns the same from the same readings.
-        self._twin = Twin(recorder.site)
+
+    def began(self, twin: Twin) -> None:
+        self._twin = twin
 
     def bid(
         self, forecast: Forecast, plan: Plan, seconds: float, offer: Offer, award: Offer
@@ -43,7 +44,6 @@ class RecordingListener(Listener):
         self._recorder.twin(plan.start.timestamp(), self._twin.report())
 
     def played(self, readings: Readings, trace: np.ndarray) -> None:
-        self._twin.observe(readings)
         sensors = readings.tank_c.shape[1]
         names = [*Readings._fields[1:-1], *(f"tank_{n + 1}_c" for n in range(sensors)), "tank_c"]
         sensed = np.column_stack([readings.table(), readings.tank_c.mean(axis=1)])

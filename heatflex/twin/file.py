@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
@@ -13,12 +12,12 @@ from pydantic import ConfigDict, Field, ValidationError
 from heatflex.errors import InputError
 from heatflex.messages import Message, UtcTime
 from heatflex.site import Site
+from heatflex.stored import read_versioned_json
 from heatflex.twin.report import Estimate
 from heatflex_twin.estimate import priors
 from heatflex_twin.parameters import PlantParameters
 
 FORMAT_VERSION = 1
-_LARGEST_BYTES = 1_000_000
 _NAMEPLATE_DOUBT = {
     "cop": 0.07,
     "cop_loss_per_k": 0.2,
@@ -105,24 +104,7 @@ class TwinFile(Message):
 
 def read_twin_file(path: Path) -> TwinFile:
     cure = "Give the twin.json that `heatflex calibrate` writes."
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). {cure}") from None
-    if len(content) > _LARGEST_BYTES:
-        raise InputError(f"{path}: is over 1 MB, which no calibration is. {cure}")
-    try:
-        stored = json.loads(content)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not JSON ({error}). {cure}") from None
-    if not isinstance(stored, dict) or "format_version" not in stored:
-        raise InputError(f"{path}: has no format_version, so it is no calibration. {cure}")
-    if isinstance(version := stored["format_version"], int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: has format_version {version}, and this heatflex reads {FORMAT_VERSION}. "
-            "Upgrade heatflex."
-        )
+    stored = read_versioned_json(path, "calibration", cure, FORMAT_VERSION)
     try:
         return TwinFile.model_validate(stored)
     except ValidationError as error:

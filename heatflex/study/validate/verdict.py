@@ -12,9 +12,9 @@ from pydantic import AwareDatetime, ValidationError
 from heatflex.errors import InputError
 from heatflex.messages import Message
 from heatflex.site import Site
+from heatflex.stored import read_versioned_json
 
 FORMAT_VERSION = 1
-_LARGEST_BYTES = 10_000_000
 _CURE = "Run `heatflex validate` on this candidate, and give the verdict.json that it writes."
 
 
@@ -117,25 +117,7 @@ def _hash_of(values: dict[str, Any]) -> str:
 def read_verdict(path: Path) -> Verdict:
     """`path` is a verdict.json, or the folder that holds one."""
     path = path / "verdict.json" if path.is_dir() else path
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). {_CURE}") from None
-    if len(content) > _LARGEST_BYTES:
-        raise InputError(f"{path}: is over 10 MB, which no verdict is. {_CURE}")
-    try:
-        stored = json.loads(content)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not JSON ({error}). {_CURE}") from None
-    version = stored.get("format_version") if isinstance(stored, dict) else None
-    if version is None:
-        raise InputError(f"{path}: has no format_version, so it is no verdict. {_CURE}")
-    if isinstance(version, int | float) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: has format_version {version}, and this heatflex reads {FORMAT_VERSION}. "
-            "Upgrade heatflex."
-        )
+    stored = read_versioned_json(path, "verdict", _CURE, FORMAT_VERSION, largest_mb=10)
     try:
         return Verdict.model_validate(stored)
     except ValidationError as error:
