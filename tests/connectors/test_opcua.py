@@ -3,9 +3,11 @@
 import asyncio
 import math
 import socket
+import time
 
 import pytest
 from asyncua import ua
+from asyncua.ua.ua_binary import struct_to_binary
 
 from heatflex.connectors.opcua_client import OpcUaPlant
 from heatflex.errors import InputError
@@ -83,6 +85,17 @@ def test_a_write_has_the_nodes_own_type_and_nothing_but_the_value(twin, connect)
     stored = twin.wait(node.read_data_value())
     assert stored.Value == ua.Variant(35, ua.VariantType.Int16)
     assert stored.SourceTimestamp is None
+    sent = twin.wait(plant._pack(plant._client, "speed_setpoint_pct", 35.0))
+    assert struct_to_binary(sent) == bytes([1, 4, 35, 0])  # Value only; Int16; 35.
+
+
+def test_a_measurement_whose_source_time_rests_is_stale(twin, connect):
+    plant = connect(max_age_s=0.05)
+    sample(twin, plant)
+    time.sleep(0.1)
+    assert sample(twin, plant).quality["tank_1_c"] == "stale"
+    twin.play(2)
+    assert sample(twin, plant).quality["tank_1_c"] == "good"
 
 
 def test_a_refused_write_names_the_point(twin, connect):
