@@ -93,3 +93,7 @@ def test_two_clocks_stand_until_the_release_and_then_run_together(tmp_path):
     ours.release()
     time.sleep(0.4)
     assert 1005 <= theirs.now_s() <= ours.now_s() <= theirs.now_s()
+    ours.change(speed=1, step_s=-600)
+    time.sleep(1.05)
+    assert theirs.speed == 1
+    assert theirs.now_s() - theirs.steady_s() == pytest.approx(-600, abs=5)
