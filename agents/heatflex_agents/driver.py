@@ -15,6 +15,7 @@ from heatflex.safety.sample import GOOD, Sample
 from heatflex.site import Site
 from heatflex_agents.bus import Bus
 from heatflex_agents.opcua_link import OpcUaLink
+from heatflex_agents.platform_driver import PlatformDriverPlant
 from heatflex_agents.service import Service
 from heatflex_agents.settings import Settings
 from heatflex_agents.topics import CONTROL, MEASUREMENTS, OPERATOR, Control
@@ -28,7 +29,7 @@ _UNITS = {"kw": "kW", "c": "degreesCelsius", "pct": "percent"}
 
 
 def open_link(bus: Bus, site: Site) -> PlantLink:
-    return OpcUaLink(site)
+    return PlatformDriverPlant(bus, site) if site.platform_driver.in_use else OpcUaLink(site)
 
 
 class DriverService(Service):
