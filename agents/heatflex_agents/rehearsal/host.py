@@ -40,6 +40,7 @@ _AUTH = "platform.auth"
 _WATCH_PERIOD_S = 0.5
 _WATCHERS_TURN_S = 15.0
 _ORPHANS_END_S = 3.0
+_FAREWELL_S = 2.0
 _AGAIN = "HEATFLEX_PLATFORM_RAN"
 _RELAYED: tuple[topics.Topic[Any], ...] = (
     topics.FORECAST,
@@ -78,18 +79,20 @@ def connect_as_operator(home: Path, site_id: str) -> Any:
     name = topics.identity(site_id, topics.OPERATOR)
     key_file = home / "credentials_store" / f"{name}.json"
     if _AGAIN not in os.environ:
+        # The bus ignores an identity that comes back before it has seen it go.
+        gevent.sleep(_FAREWELL_S)
         with as_vctl() as call:
             call(_AUTH, "create_credentials", identity=name)
             call(_AUTH, "add_agents_to_group", "admin_users", [name])
     keys = json.loads(key_file.read_text())
-    agent = Agent(
-        credentials=VolttronCredentials(**keys),
-        options=AgentOptions(enable_store=False),
-        address=platform_address(),
-    )
     connected = Event()
-    gevent.spawn(agent.core.run, connected)
-    connected.wait()
+    while not connected.is_set():  # VOLTTRON gives up on a platform that is slow to greet.
+        agent = Agent(
+            credentials=VolttronCredentials(**keys),
+            options=AgentOptions(enable_store=False),
+            address=platform_address(),
+        )
+        gevent.wait([connected, gevent.spawn(agent.core.run, connected)], count=1)
     return agent
 
 
