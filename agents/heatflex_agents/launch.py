@@ -71,7 +71,7 @@ class HeatflexAgent(Agent):
         self.core.onstop.connect(self._on_stop, self)
 
     def _about(self) -> dict[str, str]:
-        """For the installer: the code that runs, and the digests of settings taken and refused."""
+        """For installer and watcher: the code that runs, and the digests of settings taken and refused."""
         return {
             "version": HEATFLEX_VERSION,
             "in_force": self._service.settings.digest() if self._service else "",

@@ -70,7 +70,7 @@ class Supervisor:
 
     def _answers(self, role: str) -> bool:
         try:
-            self._bus.call(identity(self._site_id, role), "agent.version", timeout_s=ROUND_S)
+            self._bus.call(identity(self._site_id, role), "about", timeout_s=ROUND_S)
         except CallError:
             return False
         return True

@@ -6,6 +6,7 @@ Importing it makes gevent patch sockets, so only processes on the bus may.
 from __future__ import annotations
 
 import base64
+import errno
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,24 @@ vip_main = _utils.vip_main
 CONFIGURATION_STORE: str = _known.CONFIGURATION_STORE
 CONTROL: str = _known.CONTROL
 AUTH: str = _known.AUTH
+
+
+def _take_errors_by_name() -> None:
+    """With pyzmq 23 or later on Python 3.10, the router of 9 sends `Errno.NAME` for a number.
+
+    VOLTTRON cannot read that, so one call to an absent peer would end the caller's message loop.
+    """
+    error = import_module("volttron.platform.vip.agent.errors").VIPError
+    from_number = error.from_errno
+
+    def from_errno(code: object, *details: Any) -> Any:
+        return from_number(getattr(errno, str(code).removeprefix("Errno."), code), *details)
+
+    error.from_errno = staticmethod(from_errno)
+
+
+if not MODULAR:
+    _take_errors_by_name()
 
 
 def control_connection() -> Any:

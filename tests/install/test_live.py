@@ -71,8 +71,10 @@ def takes_control(plant):
 def test_an_install_that_fails_half_way_leaves_no_trace(run, platform, site_file):
     in_the_way = platform.home / "agents" / "heatflex.mill.twin"
     in_the_way.touch()
-    said = run("install", "--site", site_file, code=1)
-    in_the_way.unlink()
+    try:
+        said = run("install", "--site", site_file, code=1)
+    finally:
+        in_the_way.unlink()
     assert "heatflex.mill.twin" in said and "All is as it was" in said
     assert platform.footprint() == platform.before
     assert not (platform.home / "heatflex").exists()
@@ -86,8 +88,8 @@ def test_install_starts_in_shadow_mode_and_a_second_changes_nothing(run, platfor
     assert len(list(platform.home.glob("agents/heatflex.*/AUTOSTART"))) == 7
 
 
-def test_doctor_finds_no_fault(run):
-    assert "All 7 run" in run("doctor")
+def test_doctor_finds_no_fault(run, site_file):
+    assert "All 7 run" in run("doctor", "--site", site_file)
 
 
 def test_in_shadow_mode_it_offers_and_never_writes(run, plant):
@@ -155,7 +157,7 @@ def test_an_upgrade_keeps_all_state_and_a_restart_brings_the_agents_back(
     newer = platform.packages / "heatflex-99.dist-info"
     newer.mkdir()
     (newer / "METADATA").write_text("Metadata-Version: 2.1\nName: heatflex\nVersion: 99\n")
-    assert "same version" in run("install", code=2)
+    assert "same version" in run("install", "--site", site_file, code=2)
     monkeypatch.setattr("heatflex_agents.platform.remote.HEATFLEX_VERSION", "99")
     run("install")
     told = status(run)
@@ -170,8 +172,9 @@ def test_an_upgrade_keeps_all_state_and_a_restart_brings_the_agents_back(
 
 def test_points_can_come_from_the_platform_driver(run, platform, site_file):
     through = {"platform_driver.device": "mill/hp", "platform_driver.identity": NEIGHBOUR}
-    run("apply", "--candidate", variant(site_file, through), "--force")
-    assert "mill/hp/tank_1_c = 31" in run("doctor")
+    candidate = variant(site_file, through)
+    assert "mill/hp/tank_1_c = 31" in run("doctor", "--site", candidate)
+    run("apply", "--candidate", candidate, "--force")
     run("mode", "active")
     wait_for(lambda: status(run)["in_control"], 300, "control through the platform driver")
     assert status(run)["values"]["tank_6_c"] == 31

@@ -63,11 +63,16 @@ def _setup() -> Iterator[Finding]:
     config = ConfigParser(interpolation=None, strict=False)
     with suppress(Error):
         config.read(home / "config")
-    if config.get("volttron", "agent-isolation-mode", fallback="").lower() == "true":
-        text = "Agents of different users cannot share state. Turn agent-isolation-mode off."
+    # VOLTTRON 11 writes agent-isolation-mode = True by default, and heeds only the older key.
+    isolation = "secure-agent-users" if MODULAR else "agent-isolation-mode"
+    if config.get("volttron", isolation, fallback="").lower() == "true":
+        text = f"Agents of different users cannot share state. Turn {isolation} off."
         yield Finding("FAIL", _SUBJECT, text)
     if config.get("volttron", "message-bus", fallback="zmq") == "rmq":
         yield Finding("warn", _SUBJECT, "heatflex is untested on RabbitMQ. Prefer ZeroMQ.")
+    if not MODULAR and not str(import_module("zmq").EHOSTUNREACH).isdigit():
+        text = "With this pyzmq, it can stop when it sends to an agent that has just died. "
+        yield Finding("warn", _SUBJECT, text + "Have systemd restart it.")
     if MODULAR and not all(map(shutil.which, ("poetry", "pip"))):
         text = "It installs agents with poetry and pip. Start it with both on its PATH."
         yield Finding("FAIL", _SUBJECT, text)
