@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import os
 import secrets
 import ssl
@@ -230,14 +231,16 @@ def read_password(settings: Mqtt) -> str:
     try:
         if path.stat().st_mode & 0o007:
             raise InputError(f"{path}: anyone can open this password. Run chmod 600 on it.")
-        lines = path.read_text(encoding="utf-8-sig").strip("\n").split("\n")
+        raw = path.read_bytes()
+        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        password = raw.decode("utf-16" if is_utf16 else "utf-8-sig").strip()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Correct mqtt.password_file.") from None
     except UnicodeError:
         raise InputError(f"{path}: is not UTF-8. Save it as that.") from None
-    if len(lines) != 1 or not lines[0] or not lines[0].isprintable():
+    if not password or not password.isprintable():
         raise InputError(f"{path}: must hold the password alone, on one line.")
-    return lines[0]
+    return password
 
 
 def _trust(ca_file: str) -> ssl.SSLContext:

@@ -93,7 +93,9 @@ def test_reconnecting_under_volttrons_patches_leaves_no_socket_behind(broker):
     assert (counts[-1], done.stderr) == (counts[2], "")
 
 
-@pytest.mark.parametrize("saved", [b"pa ss", b"pa ss\n", b"\xef\xbb\xbfpa ss\r\n\r\n"])
+@pytest.mark.parametrize(
+    "saved", [b"pa ss \n \n", "pa ss".encode("utf-16"), b"\xef\xbb\xbfpa ss\r\n\r\n"]
+)
 def test_the_password_comes_from_a_private_file_however_it_was_saved(tmp_path, saved):
     path = tmp_path / "password"
     path.write_bytes(saved)

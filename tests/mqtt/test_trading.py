@@ -90,6 +90,8 @@ class Market:
 @pytest.fixture
 def market(platform, broker, monkeypatch):
     monkeypatch.setattr(tso, "_TICK_WALL_S", 0.02)
+    # These tests move the clock by hours, which would pass for a silent tracker.
+    monkeypatch.setattr(tso, "_TRACKER_SILENCE_S", float("inf"))
     monkeypatch.setattr(operator_link, "_LISTEN_FIRST_S", 0.25)
     with Aggregator(broker) as aggregator:
         yield Market(platform, broker, aggregator)
@@ -245,11 +247,12 @@ def test_reports_give_both_directions_and_keep_the_reserve_without_a_signal(mark
     assert market.broker.passwords["reference"] not in json.dumps(market.platform.sent)
 
 
-def test_a_silent_tracker_costs_the_interval_its_reserve(market):
+def test_a_silent_tracker_costs_the_interval_its_reserve(market, monkeypatch):
     market.start()
     market.offer()
     market.award()
     market.track(10)
+    monkeypatch.setattr(tso, "_TRACKER_SILENCE_S", 30.0)
     market.platform.set_time(86400 + 45)
     assert eventually(lambda: market.aggregator.heard(WireWithdrawal))[0].cause == "control"
 
