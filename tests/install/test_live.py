@@ -3,6 +3,7 @@
 import json
 import shutil
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -190,3 +191,18 @@ def test_uninstall_hands_back_and_leaves_the_neighbour_as_it_was(run, platform):
     assert points == {"hp/remote_enable": 0}
     assert platform.footprint() == platform.before
     assert (platform.home / "heatflex/mill/driver.json").exists()
+
+
+@pytest.mark.acceptance
+def test_the_documented_vctl_route_gives_agents_that_take_the_plant(
+    run, platform, site_file, plant
+):
+    run("install", "--site", site_file, "--out", platform.sandbox.inputs / "kit")
+    page = (Path(__file__).parents[2] / "docs/install.md").read_text("utf-8")
+    script = page.partition("```sh\n")[2].partition("```")[0]
+    platform.python("-c", "import os, sys; os.execl('/bin/sh', 'sh', '-ec', sys.argv[1])", script)
+    wait_for(lambda: status(run)["mode"], 300, "the driver")
+    run("mode", "active")
+    takes_control(plant)
+    run("uninstall", "--purge")
+    assert not (platform.home / "heatflex").exists()
