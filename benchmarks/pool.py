@@ -85,7 +85,7 @@ def sharing_s(count: int) -> tuple[float, float]:
             operator.ask(pace.origin_s, 0.5)
             while time.perf_counter() - wall_s < 2:
                 agent.step()
-                if any(heard.message.time == utc(pace.origin_s) for heard in last.take(0.002)):
+                if any(dict(one.message)["time"] == utc(pace.origin_s) for one in last.take(0.002)):
                     return time.process_time() - cpu_s, time.perf_counter() - wall_s
             return np.inf, np.inf
 

@@ -141,7 +141,7 @@ class Desk:
 
     def standing(self, now_s: float) -> Standing:
         sold_kw, held_kw = self._sold_and_held(now_s)
-        holds = held_kw.any(axis=1)
+        holds = held_kw.sum(axis=1) > 0
         base_kw, electric_kw = self._powers_kw[holds].sum(axis=0).tolist()
         ready_kw = np.minimum(sold_kw, held_kw.sum(axis=0))
         awarded_kw = self._awarded(now_s)[1].mean(axis=1)

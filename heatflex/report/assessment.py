@@ -57,7 +57,7 @@ def earnings_table(assessment: Assessment) -> tuple[list[str], list[list[str]], 
 
 def _warnings(case: Case) -> list[str]:
     return [
-        *([] if case.comfortable else [f"Past the comfort limits of {LIMITS}."]),
+        *([] if case.comfortable else [f"Outside the comfort limits of {LIMITS}."]),
         *case.warnings,
     ]
 
@@ -82,7 +82,7 @@ def _page(assessment: Assessment) -> Page:
     _headlines(page, assessment)
     page.text(basis(assessment))
     header, rows, numbered = earnings_table(assessment)
-    toned = [
+    toned: list[list[str | Cell]] = [
         [
             *row[:4],
             *(Cell(text, "plain" if case.comfortable else "bad") for text in row[4:6]),
@@ -110,7 +110,7 @@ def _headlines(page: Page, assessment: Assessment) -> None:
     fit = [case for case in assessment.cases if case.comfortable]
     best = max(fit or assessment.cases, key=lambda case: case.earnings)
     page.headline(
-        "Best within the comfort limits" if fit else "Best, but past the comfort limits",
+        "Best within the comfort limits" if fit else "Best, but outside the comfort limits",
         _money(best.earnings),
         assessment.currency,
         f"{best.product} with {best.tank_l:,.0f} l",

@@ -50,7 +50,7 @@ def findings(summary: PoolSummary) -> list[str]:
             f"{summary.product} for a whole block. Add sites, or choose another product."
         )
     if cold := summary.sites - summary.comfortable_sites:
-        lines.append(f"{cold} of {summary.sites} sites passed the comfort limits of {LIMITS}.")
+        lines.append(f"{cold} of {summary.sites} sites are outside the comfort limits of {LIMITS}.")
     said = summary.warnings.items()
     return lines + [f"{count} of {summary.sites} sites: {text}" for text, count in said]
 

@@ -126,7 +126,7 @@ class PoolSimulation:
     def _play(self, crew: Crew, ledger: Ledger, index: int, held_kw: Array) -> None:
         length_s = INTERVAL_S if index < ledger.count else PLAN_LEAD_S + SAMPLE_S
         since_s = np.arange(0, length_s, SIGNAL_STEP_S) - PLAN_LEAD_S
-        times_s = ledger.start.timestamp() + index * INTERVAL_S + since_s
+        times_s = since_s.astype(np.float64) + ledger.start.timestamp() + index * INTERVAL_S
         part = (since_s >= 0).astype(int)
         held_kw, sold_kw = held_kw[..., part], ledger.sold_around(index)[:, part]
         is_cut, is_missed = self._cut_off(times_s)

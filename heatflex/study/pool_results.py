@@ -212,7 +212,8 @@ def _intervals(ledger: Ledger, tracking: pd.DataFrame) -> pd.DataFrame:
 def _blocks(intervals: pd.DataFrame, tracking: pd.DataFrame, product: Product) -> pd.DataFrame:
     """`delivered_share` is the metered response over the request, by least squares.
 
-    As in the score, the response may come one sample late.
+    As in the score, the response may come one sample late. A mild signal hides that reserve is
+    missing, so the share is at most that of the reserve held.
     """
     index = intervals.index
     block = product.blocks(index[0].to_pydatetime(), len(index), index.tz)
@@ -224,7 +225,10 @@ def _blocks(intervals: pd.DataFrame, tracking: pd.DataFrame, product: Product) -
         np.bincount(sample_block[:-1], request_kw * kw) for kw in (response_kw[1:], request_kw)
     )
     table = intervals.groupby(block).agg({"firm_kw": "min", "offered_kw": "min", "skew_kw": "min"})
-    table["delivered_share"] = np.clip(answered / np.where(asked > 0, asked, np.nan), 0, 1)
+    sums = intervals[["delivered_kw", "offered_kw"]].groupby(block).sum()
+    held_share = sums["delivered_kw"] / sums["offered_kw"]
+    metered_share = np.maximum(0, answered / np.where(asked > 0, asked, np.nan))
+    table["delivered_share"] = np.fmin(held_share, metered_share)
     return table.set_axis(index[np.diff(block, prepend=-1) > 0])
 
 

@@ -58,7 +58,7 @@ class LiveSite:
         sample = self.last(topics.SIGNAL)
         is_fresh = sample and time_s - sample.time.timestamp() <= 10 and not self.is_cut_off
         value = sample.value if is_fresh else math.nan
-        while self.plant.time_s < time_s:
+        while self.plant.time_s <= time_s:
             pump = self.plant.memory.pump[0]
             command = self.tracker.step(
                 self.plant.time_s, value, pump.electric_kw, pump.speed_pct, 33.0

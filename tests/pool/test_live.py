@@ -1,11 +1,15 @@
 """Three whole VOLTTRON platforms in a pool. tests/pool/test_agent.py has the short form."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -27,7 +31,18 @@ HOURS = 0.75
 BROKER_DOWN_S = (1800, 1860)
 
 
+@pytest.fixture
+def folder(tmp_path):
+    """Under root the agents run as nobody, to whom pytest's own folder is closed."""
+    with tempfile.TemporaryDirectory() as name:
+        Path(name).chmod(0o755)
+        yield Path(name)
+        shutil.copytree(name, tmp_path, dirs_exist_ok=True)
+
+
 def start_site(folder, name, broker, product):
+    if os.geteuid() == 0:
+        shutil.chown(broker.settings(name).password_file, "nobody")
     values = {
         "id": name,
         "planner": {"policy": "adaptive"},
@@ -45,22 +60,22 @@ def start_site(folder, name, broker, product):
 @pytest.mark.live
 @pytest.mark.acceptance
 @pytest.mark.timeout(1800)
-def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(tmp_path):
-    clock = Clock(Pace(origin_s=MIDNIGHT_S - 300, speed=SPEED, release_file=tmp_path / "clock"))
+def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folder):
+    clock = Clock(Pace(origin_s=MIDNIGHT_S - 300, speed=SPEED, release_file=folder / "clock"))
     signal = synthetic_signal(np.random.default_rng(1), 1)[0]
-    product, stop = product_file(tmp_path, block_min=15), threading.Event()
+    product, stop = product_file(folder, block_min=15), threading.Event()
     with ExitStack() as stack:
-        broker = stack.enter_context(pool_broker(tmp_path / "broker"))
+        broker = stack.enter_context(pool_broker(folder / "broker"))
         stack.enter_context(closing((operator := Operator(broker)).link))
-        sites = [stack.enter_context(start_site(tmp_path, n, broker, product)) for n in SITES]
+        sites = [stack.enter_context(start_site(folder, n, broker, product)) for n in SITES]
         for site in sites:
             stack.callback(site.terminate)
-        agent = PoolAgent(pool_file(broker), load_site(tmp_path / "a.toml"), tmp_path, clock)
+        agent = PoolAgent(pool_file(broker), load_site(folder / "a.toml"), folder, clock)
         threading.Thread(target=agent.run, args=(stop,)).start()
         stack.callback(stop.set)
 
         deadline_s = time.monotonic() + 2 * START_TIMEOUT_S
-        while len(list(tmp_path.glob("ready-*"))) < 3 or not operator.heard(WireOffer):
+        while len(list(folder.glob("ready-*"))) < 3 or not operator.heard(WireOffer):
             assert time.monotonic() < deadline_s
             assert all(site.poll() is None for site in sites)
             operator.step()
@@ -75,7 +90,7 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(tmp_p
                 broker.stop() if since_s == BROKER_DOWN_S[0] else broker.start()
         assert [site.wait(120) for site in sites] == [0, 0, 0]
 
-    tracks = [pd.read_csv(tmp_path / name / "tracking.csv") for name in SITES]
+    tracks = [pd.read_csv(folder / name / "tracking.csv") for name in SITES]
     response_kw = sum((t["electric_kw"] - t["base_kw"]) * (t["reserve_kw"] > 0) for t in tracks)
     since_s = 10 * np.arange(len(response_kw) - 1)
     sold_kw = np.array(operator.heard(WireOffer)[0].reserve_kw)[since_s // 900]
@@ -86,4 +101,4 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(tmp_p
         print(f"sold {sold_kw[span].mean():.1f} kW, delivered {delivered:.1%}")
         assert delivered == pytest.approx(1, abs=0.15)
     for name in SITES:
-        assert json.loads((tmp_path / name / "summary.json").read_text())["unserved_share"] == 0
+        assert json.loads((folder / name / "summary.json").read_text())["unserved_share"] == 0
