@@ -7,15 +7,14 @@ The measured temperature stands in for a perfect weather forecast.
 from __future__ import annotations
 
 import logging
-import os
 import sys
 import time
 from datetime import date, timedelta
-from pathlib import Path
 from statistics import mean
 
 import pandas as pd
 
+from benchmarks.measuring import SHARED
 from heatflex.forecast import Forecaster
 from heatflex.intervals import INTERVAL, PLAN_LEAD, day_start
 from heatflex.series import read_demand
@@ -23,7 +22,6 @@ from heatflex.site import Site, change_site
 from heatflex.study.backtest import Accuracy, backtest
 from heatflex.study.synthetic import synthetic_inputs
 
-SHARED = Path(os.environ.get("HEATFLEX_SHARED", Path(__file__).parents[2] / "shared"))
 BUILDINGS = {
     "berkeley": ("America/Los_Angeles", date(2020, 1, 6)),
     "sonderborg": ("Europe/Copenhagen", date(2011, 2, 1)),

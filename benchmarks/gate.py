@@ -7,16 +7,15 @@ since the rest could not alter that verdict.
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 import time
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 
 from rich.console import Console
 from rich.table import Table
 
+from benchmarks.measuring import SHARED
 from heatflex.site import load_site
 from heatflex.study.inputs import read_inputs
 from heatflex.study.validate.candidate import changed_site
@@ -25,7 +24,6 @@ from heatflex.study.validate.gate import judge
 from heatflex.study.validate.trial import Outcome, Trial, plan_trial, play
 from heatflex.study.validate.verdict import Verdict
 
-SHARED = Path(os.environ.get("HEATFLEX_SHARED", Path(__file__).parents[2] / "shared"))
 TARGET_CPU_S = 360.0
 HARMFUL = (
     "tracker.kp=200",

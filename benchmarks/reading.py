@@ -5,13 +5,11 @@ The files are synthetic. Each is read in a process of its own, so that peak memo
 
 from __future__ import annotations
 
-import multiprocessing
 import resource
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -19,6 +17,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from benchmarks.measuring import in_own_process
 from heatflex.errors import InputError
 from heatflex.series import limits, read_demand
 
@@ -74,11 +73,6 @@ def measure(read: Callable[[Path], pd.DataFrame], path: Path) -> tuple[float, fl
     heat_kw = table["heat_kw"]
     complete = len(heat_kw) == len(MINUTES) and heat_kw.isna().sum() <= 1
     return cpu_s, peak_mb, bool(complete and abs(heat_kw.mean() - MEAN_KW) < 1e-3)
-
-
-def in_own_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def refusal_s(path: Path) -> float:

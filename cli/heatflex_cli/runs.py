@@ -31,10 +31,12 @@ def play_and_write(
     plant, end = load_plant(site, twin), inputs.day_start(days)
     simulation = Simulation(site, inputs, plant, seed, listener=listener)
     prepare_out(out)
+    # First, so that the two runs' samples are never in memory together.
+    thermostat = thermostat_summary(site, inputs, end, plant)
     with progress("Simulating") as advance:
         results = simulation.run(end, advance)
     if site.planner.policy != "thermostat":
-        results = with_savings(results, thermostat_summary(site, inputs, end, plant))
+        results = with_savings(results, thermostat)
     write_results(results, out)
     print_summary(results, out)
     return results

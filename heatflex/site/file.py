@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import logging
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -16,6 +17,8 @@ from tomlkit.exceptions import TOMLKitError
 from heatflex.errors import InputError
 from heatflex.site.model import Site, new_site
 from heatflex.stored import read_small
+
+log = logging.getLogger(__name__)
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
@@ -41,7 +44,10 @@ def parse_settings(kind: type[Settings], values: Mapping[str, Any], source: str)
 
 def _read_site(path: Path) -> Site:
     """Market files are found beside the site file, wherever the command is run."""
-    site = parse_site(read_toml(path), str(path))
+    values = read_toml(path)
+    if not values:
+        log.warning(f"{path} sets no key, so the site is the reference plant.")
+    site = parse_site(values, str(path))
     market = site.market
     named = {
         "electricity_prices": market.electricity_prices,
@@ -78,7 +84,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     try:
-        return tomlkit.parse("\n".join(text.splitlines())).unwrap()
+        return tomlkit.parse(
+            "\n".join(text.replace("\N{NO-BREAK SPACE}", " ").splitlines())
+        ).unwrap()
     except TOMLKitError as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Write key = value, text in straight quotes "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from difflib import get_close_matches
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator
@@ -31,10 +31,14 @@ class Section(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _is_no_flag_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
+    def _as_people_type_it(cls, value: Any, info: ValidationInfo) -> Any:
         wanted = cls.model_fields[info.field_name or ""].annotation
         if isinstance(value, bool) and wanted in (int, float):
             raise ValueError("give a number, not true or false")
+        if isinstance(value, str) and get_origin(wanted) is Literal:
+            return {str(choice).lower(): choice for choice in get_args(wanted)}.get(
+                value.strip().lower(), value
+            )
         return value
 
     def require_ascending(self, *names: str) -> None:

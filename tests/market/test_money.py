@@ -112,12 +112,8 @@ def test_knowing_the_prices_pays_on_measured_days(shared, days):
 
     knowing, blind = summary("adaptive"), summary("adaptive", plan_with_prices=False)
     thermostat = summary("thermostat")
-    print(
-        [
-            (s.bill, s.band_violation_kh_per_day, s.unserved_share)
-            for s in (knowing, blind, thermostat)
-        ]
-    )
+    for each in (knowing, blind, thermostat):
+        print(each.policy, each.bill, each.band_violation_kh_per_day)
     assert knowing.bill.total < min(blind.bill.total, thermostat.bill.total)
     assert knowing.band_violation_kh_per_day <= 0.1
     assert knowing.unserved_share <= max(1e-4, thermostat.unserved_share)

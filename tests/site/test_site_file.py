@@ -47,6 +47,16 @@ def test_a_file_saved_on_windows_reads_the_same(load, encoding):
     assert load("# Wärme in °C\r\n[tank]\r\nvolume_l = 900\r\n", encoding).tank.volume_l == 900
 
 
+def test_pasted_spaces_and_the_case_of_a_choice_do_not_matter(load):
+    site = load('format_version = "1"\n[planner]\nsolver\u00a0= "HiGHS"')
+    assert site.planner.solver == "highs"
+
+
+def test_an_empty_file_gets_a_warning(load, caplog):
+    assert load("") == Site()
+    assert "sets no key" in caplog.text
+
+
 def test_a_written_site_reads_back_whole(load):
     site = change_site(Site(), {"tank.volume_l": 750, "timezone": "Asia/Kolkata"})
     assert load(commented_site(site)) == site
