@@ -19,6 +19,16 @@ from heatflex_twin.plant import TICK_S, Plant
 from tests.agents.live import wait_for
 
 NEIGHBOUR = "acme.driver"
+# As `vctl install --enable --start`, which gives up after 20 s on a busy machine.
+_INSTALL = """
+import os, pathlib, sys
+from heatflex_agents.volttron_api import control_connection, send_wheel
+connection = control_connection()
+uuid = send_wheel(connection, pathlib.Path(sys.argv[1]), sys.argv[2])
+connection.call("prioritize_agent", uuid)
+connection.call("start_agent", uuid)
+os._exit(0)
+"""
 _CALLS = """
 import json, os, sys
 from heatflex_agents.platform.vctl import as_vctl
@@ -43,8 +53,12 @@ class Existing:
         wheel = _neighbours_wheel(self.sandbox.inputs)
         self.sandbox.hand_over()
         self.sandbox.add_compiled_code()
-        self.start()
-        self.vctl("install", wheel, "--vip-identity", NEIGHBOUR, "--enable", "--start")
+        try:
+            self.start()
+            self.python("-c", _INSTALL, wheel, NEIGHBOUR)
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *failure):
@@ -77,9 +91,6 @@ class Existing:
         )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
-
-    def vctl(self, *arguments):
-        return self.python("-m", "volttron.client.commands.control", *arguments)
 
     def calls(self, *calls):
         return json.loads(self.python("-c", _CALLS, json.dumps(calls)).splitlines()[-1])

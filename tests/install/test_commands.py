@@ -89,7 +89,12 @@ def test_status_shows_the_offer_in_local_time_across_a_clock_change(capsys):
         "site": "mill",
         "time": start,
         "values": {},
-        "offer": {"start": start, "reserve_kw": [0] * 4 + [2] * 8 + [0] * 80, "binding": False},
+        "offer": {
+            "start": start,
+            "reserve_kw": [0] * 4 + [2] * 8 + [0] * 80,
+            "binding": False,
+            "awarded": True,
+        },
         "score": {"start": start, "composite": 0.951, "rolling": 0.94},
         "agents": {"driver": {"problems": ["lost\x1b[2J"]}},
     }

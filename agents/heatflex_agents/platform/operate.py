@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 from gevent.pool import Group
@@ -17,7 +18,7 @@ from heatflex_agents.platform.install import Installed, installed_agents, stored
 from heatflex_agents.platform.record import load_record, save_record
 from heatflex_agents.platform.vctl import Vctl, as_vctl
 from heatflex_agents.settings import Settings, parse_settings
-from heatflex_agents.topics import Commitments, Mode, identity
+from heatflex_agents.topics import Award, Commitments, Mode, identity
 
 _PATIENCE_S = 10
 
@@ -61,8 +62,6 @@ def status(errand: Errand, site_id: str) -> dict[str, Any]:
         }
         told = dict(zip(questions, Group().map(ask, questions.values()), strict=True))
     now = utc(Clock(settings.rehearsal.pace if settings.rehearsal else None).now_s())
-    commitments = told["commitments"] and Commitments.model_validate(told["commitments"])
-    award = commitments and commitments.award_at(now)
     control, sample = told["control"] or {}, told["measurements"] or {}
     changes = [e for e in load_record(settings.state_folder).entries if e.action != "mode"]
     return {
@@ -75,11 +74,21 @@ def status(errand: Errand, site_id: str) -> dict[str, Any]:
             role: _state(present.get(role), told[role], told[f"about {role}"])
             for role in settings.roles
         },
-        "offer": award.model_dump(mode="json", include={"start", "reserve_kw", "binding"})
-        if award
-        else None,
+        "offer": _offer(Commitments.model_validate(told["commitments"] or {}), now),
         "score": told["score"],
         "last_change": changes[-1].model_dump(mode="json") if changes else None,
+    }
+
+
+def _offer(commitments: Commitments, now: datetime) -> dict[str, Any] | None:
+    """The one that runs, or else the next: a site's first offer begins in mid-day, or tomorrow."""
+    offers = [offer for offer in (*commitments.awards, *commitments.pending) if offer.end > now]
+    if not offers:
+        return None
+    offer = min(offers, key=lambda offer: offer.start)
+    return offer.model_dump(mode="json", include={"start", "reserve_kw"}) | {
+        "awarded": isinstance(offer, Award),
+        "binding": not isinstance(offer, Award) or offer.binding,
     }
 
 

@@ -14,7 +14,7 @@ from heatflex_cli import installed, options
 from heatflex_cli.installed import show
 
 _QUARTER = timedelta(minutes=15)
-_SPANS_SHOWN = 6
+_SPANS_SHOWN = 3
 
 
 def status(
@@ -65,18 +65,21 @@ def _plant(values: dict[str, float]) -> str:
 
 def _offer(offer: dict[str, Any] | None, zone: tzinfo) -> str:
     if offer is None:
-        return "none for today"
+        return "none yet"
     reserve_kw, spans, first = offer["reserve_kw"], [], 0
     start = _local(offer["start"], zone).timestamp()
     for is_offered, run in groupby(kw > 0 for kw in reserve_kw):
         edges = first, (first := first + len(list(run)))
         times = (datetime.fromtimestamp(start + n * _QUARTER.seconds, zone) for n in edges)
         spans += ["-".join(f"{time:%H:%M}" for time in times)] if is_offered else []
+    day = f"{_local(offer['start'], zone):%Y-%m-%d}"
     if not spans:
-        return "no reserve today"
+        return f"{day}: no reserve"
     listed = ", ".join(spans[:_SPANS_SHOWN]) + (", ..." if spans[_SPANS_SHOWN:] else "")
-    caveat = "" if offer["binding"] else "; not binding, so no reserve is sold today"
-    return f"up to {max(reserve_kw):.1f} kW, {sum(reserve_kw) / 4:.1f} kWh ({listed}){caveat}"
+    caveat = "" if offer["binding"] else "; not binding, so nothing is sold"
+    caveat = caveat if offer["awarded"] else "; not awarded yet"
+    size = f"up to {max(reserve_kw):.1f} kW, {sum(reserve_kw) / 4:.1f} kWh"
+    return f"{day}: {size} ({listed}){caveat}"
 
 
 def _score(score: dict[str, Any] | None, zone: tzinfo) -> str:
