@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, ClassVar, Generic
 
 import gevent
@@ -25,6 +27,7 @@ CALL_TIMEOUT_S = 2.0
 _HEALTH_PERIOD_S = 20.0
 _RETRY_WALL_S = 0.5
 _NOTICE_S = 60.0
+_DEATH_NOTICE_S = 15.0
 
 
 class Latest(Generic[Body]):
@@ -55,6 +58,7 @@ class Service:
 
     def start(self) -> None:
         self.wire()
+        self._own_up_to_death()
         self.bus.export("latest", lambda name: self._published.get(name))
         self.bus.export("recent", self._backlog.since)
         self.repeat(self._report_health)
@@ -62,6 +66,8 @@ class Service:
     def stop(self) -> None:
         self.bus.reset()
         self._tasks.kill()
+        with suppress(OSError):
+            self._running_mark().unlink()
 
     def publish(self, topic: Topic[Body], body: Body) -> None:
         self._published[topic.name] = body.model_dump(mode="json")
@@ -182,10 +188,22 @@ class Service:
             del self.problems[kind]
         self._health_changed.set()
 
-    def notify(self, kind: str, event: str) -> None:
-        """Show in health, for a minute, something that is already over."""
-        self._notices[kind] = self.clock.steady_s()
+    def notify(self, kind: str, event: str, for_s: float = _NOTICE_S) -> None:
+        """Show in health, for a while, something that is already over."""
+        self._notices[kind] = self.clock.steady_s() + for_s
         self.report(kind, event)
+
+    def _own_up_to_death(self) -> None:
+        """VOLTTRON may restart an agent before its watcher has missed it."""
+        with suppress(OSError):
+            if (mark := self._running_mark()).exists():
+                event = f"The {self.role} agent died and was restarted."
+                self.notify("death", event, _DEATH_NOTICE_S)
+            mark.parent.mkdir(parents=True, exist_ok=True)
+            mark.touch()
+
+    def _running_mark(self) -> Path:
+        return self.settings.state_folder / f".{self.role}.running"
 
     def _state_file(self, model: type[State]) -> StateFile[State]:
         return StateFile(self.settings.state_folder / f"{self.role}.json", model)
@@ -207,8 +225,8 @@ class Service:
     def _report_health(self) -> None:
         if self._unsaved is not None:
             self.save(self._unsaved)
-        for kind, since_s in list(self._notices.items()):
-            if self.clock.steady_s() - since_s > _NOTICE_S:
+        for kind, until_s in list(self._notices.items()):
+            if self.clock.steady_s() > until_s:
                 del self._notices[kind]
                 self.report(kind, None)
         self._health_changed.clear()

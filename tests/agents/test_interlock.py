@@ -144,3 +144,15 @@ def test_a_damaged_state_file_shows_in_health_for_a_minute_and_is_mended(platfor
     eventually(lambda: not service.problems, 5)
     service.stop()
     assert "running" in (platform.folder / "driver.json").read_text()
+
+
+def test_an_agent_that_ended_without_stopping_says_so_at_its_next_start(platform):
+    class Idle(Service):
+        role = "twin"
+
+        def wire(self):
+            pass
+
+    platform.stop(platform.start(Idle))
+    assert not platform.start(Idle).problems
+    assert platform.start(Idle).problems == {"death": "The twin agent died and was restarted."}
