@@ -65,12 +65,13 @@ class HeatflexAgent(Agent):
             # Now, since VOLTTRON 11 protects only the methods that exist at an agent's first call.
             for method in HOLDERS:
                 self._bus.declare(method, None if MODULAR else self._check_capability)
-        self.vip.rpc.export(self.about, "about")
+        # Under another name, since VOLTTRON 9 trips over a public method that it did not decorate.
+        self.vip.rpc.export(self._about, "about")
         self.vip.config.subscribe(self._on_config, actions=["UPDATE"], pattern=CONFIG_NAME)
         self.core.onstart.connect(self._on_start, self)
         self.core.onstop.connect(self._on_stop, self)
 
-    def about(self) -> dict[str, str]:
+    def _about(self) -> dict[str, str]:
         """For installer and watcher: the version, and digests of settings taken and refused."""
         return {
             "version": HEATFLEX_VERSION,

@@ -99,9 +99,11 @@ class Existing:
         """All that an install touches, but for compiled code and what the agents write."""
         files = [*self.home.glob("agents/*/[A-Z]*"), *self.home.glob("configuration_store/*")]
         files += [*self.home.glob("credentials_store/*"), *self.home.glob("wheelhouse/*")]
-        files += [self.home / "authz.json", self.home / "pyproject.toml"]
+        files += [self.home / "pyproject.toml"]
         files += self.packages.glob("*.dist-info/RECORD")
-        return {str(file): file.read_bytes() for file in files}
+        # The platform shuffles its lists at each start.
+        rights = sorted((self.home / "authz.json").read_text().replace(",", "").split())
+        return {str(file): file.read_bytes() for file in files} | {"authz.json": rights}
 
 
 def _neighbours_wheel(folder):

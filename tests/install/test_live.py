@@ -183,7 +183,7 @@ def test_points_can_come_from_the_platform_driver(run, platform, site_file):
 
 def test_uninstall_hands_back_and_leaves_the_neighbour_as_it_was(run, platform):
     (before,) = platform.calls([CONTROL, "status_agents"])
-    run("uninstall")
+    assert "is removed" in run("uninstall")
     after, (points, _) = platform.calls(
         [CONTROL, "status_agents"], [NEIGHBOUR, "get_multiple_points", "hp", ["remote_enable"]]
     )

@@ -57,7 +57,7 @@ async def browse(client: Client) -> tuple[dict[str, tuple[str, ...]], bool]:
         for (_, path), children in zip(batch, answers, strict=True):
             for child in children:
                 node_id = child.NodeId.to_string()
-                is_property = child.ReferenceTypeId == ua.NodeId(ua.ObjectIds.HasProperty)
+                is_property = child.ReferenceTypeId.Identifier == ua.ObjectIds.HasProperty
                 if node_id in seen or child.NodeId.NamespaceIndex == 0 or is_property:
                     continue
                 seen.add(node_id)

@@ -22,6 +22,7 @@ _CONFIRMED = "activ|aktiv|status|feedback|ack"
 _NO_READING = f"{_SET}|min |max |limit|grenz|alarm|kwh|energ"
 _NO_COMPRESSOR = "fan|pump |pumpe|luefter|ventil"
 _TANK = "tank|buffer|storage|puffer|speicher"
+_UMLAUTS = {ord("ä"): "ae", ord("ö"): "oe", ord("ü"): "ue", ord("ß"): "ss"}
 _HEIGHTS = {"top|oben": 0, "upper": 1, "mid|mitte": 2, "lower": 3, "bottom|unten": 4}
 
 # By point: groups of word beginnings, one of each is needed; and those that rule a name out.
@@ -76,7 +77,7 @@ def as_toml(proposal: Mapping[str, list[Variable]]) -> str:
 
 def _words(name: str) -> str:
     """In lower case, each followed by a space. A heat pump is neither heat nor a pump."""
-    plain = name.translate(str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"}))
+    plain = name.translate(_UMLAUTS)
     words = re.findall(r"[kK][wW]h?(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", plain)
     return re.sub("heat ?pump |waermepumpe ", "", "".join(f"{w.lower()} " for w in words))
 

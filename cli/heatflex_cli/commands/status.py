@@ -73,11 +73,11 @@ def _offer(offer: dict[str, Any] | None, zone: tzinfo) -> str:
         times = (datetime.fromtimestamp(start + n * _QUARTER.seconds, zone) for n in edges)
         spans += ["-".join(f"{time:%H:%M}" for time in times)] if is_offered else []
     day = f"{_local(offer['start'], zone):%Y-%m-%d}"
-    if not spans:
-        return f"{day}: no reserve"
     listed = ", ".join(spans[:_SPANS_SHOWN]) + (", ..." if spans[_SPANS_SHOWN:] else "")
     caveat = "" if offer["binding"] else "; not binding, so nothing is sold"
     caveat = caveat if offer["awarded"] else "; not awarded yet"
+    if not spans:
+        return f"{day}: no reserve{caveat}"
     size = f"up to {max(reserve_kw):.1f} kW, {sum(reserve_kw) / 4:.1f} kWh"
     return f"{day}: {size} ({listed}){caveat}"
 
