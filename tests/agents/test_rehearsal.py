@@ -14,7 +14,7 @@ from heatflex.study.journal import Journal
 from heatflex.study.synthetic import synthetic_inputs
 from heatflex_agents.clock import Clock, Pace
 from heatflex_agents.rehearsal.results import write_run
-from heatflex_agents.rehearsal.run import Order
+from heatflex_agents.rehearsal.run import Order, Run, RunError
 from heatflex_agents.rehearsal.sandbox import Sandbox
 from heatflex_agents.rehearsal.script import pace_of, run_end, write_script
 from tests.agents.live import is_alive
@@ -84,6 +84,21 @@ def test_a_run_cut_short_still_leaves_its_files_and_no_stale_report(inputs, tmp_
         "summary.json",
     }
     assert json.loads((tmp_path / "summary.json").read_text())["score"] is None
+
+
+def test_a_platform_that_crashes_is_restarted_three_times_and_one_that_is_shut_down_never(
+    inputs, tmp_path
+):
+    order = Order(Site(), inputs, Site().nameplate(), run_end(inputs, 1), 1, 0, tmp_path)
+    run = Run(order, print, print)
+    run._clock = Clock()
+    with pytest.raises(RunError, match="exit code 0"):
+        run._take_platform_end(0)
+    run._crashes_s.clear()
+    for _ in range(3):
+        run._take_platform_end(-9)
+    with pytest.raises(RunError, match="exit code -9"):
+        run._take_platform_end(-9)
 
 
 def test_two_clocks_stand_until_the_release_and_then_run_together(tmp_path):

@@ -7,6 +7,7 @@ import json
 import logging
 import signal
 import sys
+import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -38,7 +39,7 @@ LOG_NAME = "volttron.log"
 _START_TIMEOUT_S = 600
 _TAKEOVER_TIMEOUT_S = 10
 _DEATHS_AT_START = 3
-_PLATFORM_RESTARTS = 3
+_RESTARTS_AN_HOUR = 3
 _LONGEST_LINE = 2**24
 _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -73,6 +74,7 @@ class Run:
         self._healthy: set[str] = set()
         self._problems: set[str] = set()
         self._deaths: Counter[str] = Counter()
+        self._crashes_s: list[float] = []
         self._has_plan = self._announced = False
 
     def play(self) -> pd.DataFrame | None:
@@ -254,8 +256,9 @@ class Run:
 
     def _take_platform_end(self, exit_code: int) -> None:
         """Unless this raises, VOLTTRON is started again, as systemd would after a crash."""
-        self._deaths["platform"] += 1
-        if not exit_code or self._clock.held or self._deaths["platform"] > _PLATFORM_RESTARTS:
+        now_s = time.monotonic()
+        self._crashes_s = [*(then_s for then_s in self._crashes_s if now_s - then_s < 3600), now_s]
+        if not exit_code or self._clock.held or len(self._crashes_s) > _RESTARTS_AN_HOUR:
             raise RunError(f"VOLTTRON ended with exit code {exit_code}.")
         self.journal.add_warnings(["VOLTTRON died and was restarted."])
 
