@@ -39,7 +39,7 @@ def _search(problem: Problem, cell_k: float) -> Array:
         history.append(labels)
 
     path = np.empty((count, _FIELDS))
-    index = np.argmin(labels[:, _COST])
+    index = int(np.argmin(labels[:, _COST]))
     for step in range(count, 0, -1):
         path[step - 1] = history[step][index]
         index = int(path[step - 1, _PARENT])
