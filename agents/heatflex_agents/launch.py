@@ -25,7 +25,7 @@ from heatflex_agents.platform.version import HEATFLEX_VERSION, MODULAR
 from heatflex_agents.settings import CONFIG_NAME, Settings, parse_settings
 from heatflex_agents.supervisor import ROUND_S, Supervisor
 from heatflex_agents.topics import FORMAT_VERSION, HEALTH, OPERATOR, ROLES, Health, identity
-from heatflex_agents.volttron_api import CONTROL, Agent, vip_main
+from heatflex_agents.volttron_api import CONTROL, Agent, spare_auth_file, vip_main
 
 if TYPE_CHECKING:
     from heatflex_agents.service import Service
@@ -47,6 +47,7 @@ class HeatflexAgent(Agent):
     def __init__(self, config_path: Any = None, **options: Any) -> None:
         logging.getLogger().setLevel(logging.WARNING)  # VOLTTRON has set it to log everything.
         super().__init__(**options)
+        spare_auth_file(self)
         self._role = self.core.identity.rpartition(".")[2]
         if self._role not in HEALTH or self.core.identity.count(".") != 2:
             raise SystemExit(
@@ -65,7 +66,6 @@ class HeatflexAgent(Agent):
             # Now, since VOLTTRON 11 protects only the methods that exist at an agent's first call.
             for method in HOLDERS:
                 self._bus.declare(method, None if MODULAR else self._check_capability)
-        # Under another name, since VOLTTRON 9 trips over a public method that it did not decorate.
         self.vip.rpc.export(self._about, "about")
         self.vip.config.subscribe(self._on_config, actions=["UPDATE"], pattern=CONFIG_NAME)
         self.core.onstart.connect(self._on_start, self)

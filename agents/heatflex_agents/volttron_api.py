@@ -51,6 +51,15 @@ if not MODULAR:
     _take_errors_by_name()
 
 
+def spare_auth_file(agent: Any) -> None:
+    """On 9, each agent lists its methods in auth.json as it starts.
+
+    Seven rewrites at once can end the platform's watch on that file, and with it all admissions.
+    """
+    if not MODULAR and agent.core.enable_auth:
+        agent.vip.auth.get_rpc_exports = list
+
+
 def control_connection() -> Any:
     """A connection with the rights and the identity of `vctl`, which it locks out: end it soon."""
     return import_module(_CONNECTION_MODULE).ControlConnection(platform_address())
