@@ -167,7 +167,7 @@ def _connect(url: str) -> Any:
         from grafana_client import GrafanaApi
     except ImportError:
         raise InputError(
-            "dashboards push needs grafana-client. Run pip install 'heatflex[grafana]' in an "
+            "dashboards push needs grafana-client. Install heatflex[grafana] in an "
             "environment other than VOLTTRON's, since it replaces urllib3."
         ) from None
     user, password = (os.environ.get(f"GRAFANA_{name}", "") for name in ("USER", "PASSWORD"))

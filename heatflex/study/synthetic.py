@@ -32,7 +32,7 @@ def synthetic_inputs(site: Site, days: int = 3, seed: int = 0, start: date = DEM
 
     daily_c = 2.5 * np.cos((hour - 15) * np.pi / 12)
     outdoor_c = 1.0 + daily_c + 2.0 * _wander(weather, len(index), memory_steps=200)
-    morning = np.exp(-(((hour - np.where(index.dayofweek < 5, 7, 9)) / 1.5) ** 2))
+    morning = np.exp(-(((hour - np.where(index.day_of_week < 5, 7, 9)) / 1.5) ** 2))
     evening = np.exp(-(((hour - 19) / 2.5) ** 2))
     load = 0.70 + 0.022 * (1 - outdoor_c) + 0.10 * morning + 0.08 * evening
     load += 0.035 * _wander(habits, len(index), memory_steps=10)

@@ -55,7 +55,7 @@ def run_job(home: Home, job: str, say: Say, **arguments: Any) -> Any:
     if errand.returncode == _NO_HEATFLEX:
         raise InputError(
             f"{platform.python}: the platform's Python has no heatflex. "
-            f"Install it there: {platform.python} -m pip install heatflex"
+            f"Install it there: {platform.python} -m pip install /path/to/checkout"
         )
     raise PlatformError(body or f"{job} ended with exit code {errand.returncode}: {last_words}")
 
