@@ -62,6 +62,7 @@ def test_a_site_delivers_a_partial_award_of_fcr_through_a_restart_of_the_broker(
     assert awarded_kw[0] > 0
     intervals, tracking = (pd.read_csv(out / f"{name}.csv") for name in ("intervals", "tracking"))
     assert intervals["offered_kw"].tolist() == pytest.approx(awarded_kw[:2], abs=0.01)
+    assert intervals["delivered_kw"].iloc[1] == pytest.approx(awarded_kw[1], abs=0.01)
     after = tracking.tail(80)
     asked = after["timestamp"].map(lambda stamp: math.sin(pd.Timestamp(stamp).timestamp() / 60))
     assert asked.corr(after["electric_kw"] - after["base_kw"]) > 0.7

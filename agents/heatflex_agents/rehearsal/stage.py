@@ -46,7 +46,8 @@ class Stage:
         self._sensors = tank_points(plant.sensors)
         self._columns = ["electric_kw", "controlled", *TRUTH, *self._sensors]
         self._rows = np.full((len(self._times_s), len(self._columns)), np.nan)
-        self._asked_kw = np.full((len(self._times_s), 2), np.nan)
+        self._asked = np.full((len(self._times_s), 3), np.nan)
+        self._signal_is_live = bool(site.mqtt.url) and site.mqtt.rehearse
         self._count = 0
         self.server.tick(0.0, ticks=0)  # Compiles.
 
@@ -56,8 +57,10 @@ class Stage:
 
     def take_tracking(self, tracking: Tracking) -> None:
         row = int((tracking.time.timestamp() - self._origin_s) // SAMPLE_S)
-        if 0 <= row < len(self._asked_kw):
-            self._asked_kw[row] = tracking.base_kw, tracking.reserve_kw
+        # The first message after a sample is the one that belongs to it.
+        if 0 <= row < len(self._asked) and np.isnan(self._asked[row, 0]):
+            signal = np.nan if tracking.signal is None else tracking.signal
+            self._asked[row] = tracking.base_kw, tracking.reserve_kw, signal
 
     async def play(self) -> None:
         """Run to the end. Every tick is computed, but on a busy machine not every one is shown."""
@@ -74,14 +77,16 @@ class Stage:
                 await (self._record() if plant.time_s >= sample_s else self.server.show())
 
     def trace(self) -> pd.DataFrame:
-        """The samples since the run's start. Only base load and reserve are the agents' word."""
+        """The run's samples. Only base load, reserve and a broker's signal are the agents' word."""
         times_s = self._times_s[: self._count]
         trace = pd.DataFrame(self._rows[: self._count], columns=self._columns)
         # What was asked still holds while the tracker is silent.
-        asked = pd.DataFrame(self._asked_kw[: self._count], columns=["base_kw", "reserve_kw"])
+        asked = pd.DataFrame(self._asked[: self._count, :2], columns=["base_kw", "reserve_kw"])
         interval = times_s // INTERVAL_S
         asked = asked.groupby(interval).ffill().groupby(interval).bfill().fillna(0.0)
-        trace = trace.join(asked).assign(time_s=times_s, signal=self._inputs.signal(times_s))
+        heard = pd.Series(self._asked[: self._count, 2]).ffill(limit=1)
+        signal = heard if self._signal_is_live else self._inputs.signal(times_s)
+        trace = trace.join(asked).assign(time_s=times_s, signal=signal)
         counted = times_s >= self._inputs.day_start().timestamp()
         return trace.loc[counted, [*TRACE, *self._sensors]]
 
