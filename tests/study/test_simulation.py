@@ -78,6 +78,7 @@ def test_a_tank_at_45_degrees_cools_before_the_compressor_runs(site):
     assert table["tank_c"].iloc[0] == pytest.approx(45 - 0.0978 * 20.2 * 4 / 3, abs=0.02)
     assert table["tank_c"].iloc[4:].between(27.5, 38.5).all()
     assert results.summary.band_violation_kh_per_day > 0
+    assert not any("cannot hold the band" in warning for warning in results.summary.warnings)
 
 
 @BOTH_POLICIES

@@ -26,6 +26,7 @@ TOO_SMALL = (
 _WITHDRAWN_SHARE = 0.002
 _NOTICEABLE_KH_PER_DAY = 0.1
 _CLEARANCE_INTERVALS = 4
+_RECOVERY_INTERVALS = 8
 _START_PRICE_STEPS = (1, 2, 4, 8, 16)
 _STARTS_HEADROOM = 0.5
 _ROUNDS = 5
@@ -66,8 +67,10 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
     idle, best = judged.tally, _bid(model, prices, menu, picks, judged, window)
 
     noticeable_kh = max(_NOTICEABLE_KH_PER_DAY, planner.comfort_risk_kh_per_day)
-    is_too_small = idle[window, 0].sum() > noticeable_kh * max(days, 1)
-    if is_too_small:
+    # A tank that merely starts outside its band is back within these first intervals.
+    settled = slice(max(window.start, _RECOVERY_INTERVALS), window.stop)
+    is_too_small = idle[settled, 0].sum() > noticeable_kh * max(days, 1)
+    if idle[window, 0].sum() > noticeable_kh * max(days, 1):
         troubled = idle[:, 0] > noticeable_kh / _CLEARANCE_INTERVALS / 2
         menu = without(menu, maximum_filter1d(troubled, 2 * _CLEARANCE_INTERVALS + 1))
 

@@ -113,10 +113,11 @@ def _known(calibrated: float | None, nameplate: float) -> float:
 
 
 def _grid_c(problem: Problem) -> Array:
-    """The band, and as much around it as one interval can overshoot; both limits are nodes."""
+    """The band, with a margin for one interval's overshoot and for the start; limits are nodes."""
     band_k = problem.max_c - problem.min_c
     swing_k = problem.k_per_kw * float((problem.cop * problem.min_kw).max())
-    margin_k = float(np.clip(swing_k, 0.2 * band_k, 1.5 * band_k))
+    outside_k = max(problem.min_c - problem.start_c, problem.start_c - problem.max_c)
+    margin_k = float(np.clip(max(swing_k, 1.2 * outside_k), 0.2 * band_k, 1.5 * band_k))
     cells = min(_CELLS_PER_BAND, int(_MOST_CELLS * band_k / (band_k + 2 * margin_k)))
     extra = round(margin_k / band_k * cells)
     return problem.min_c + np.arange(-extra, cells + extra + 1) * band_k / cells
