@@ -39,6 +39,8 @@ def test_whole_days_come_within_one_percent_of_the_best_known_cost(known, policy
         assert bid_on([case["demand_kw"]] * 96, policy=policy).cost <= 1.01 * case[key]
 
 
+# cvxpy works out bounds for the oracle's unbounded matrices, and warns of its own infinities.
+@pytest.mark.filterwarnings("ignore:invalid value encountered in matmul")
 @pytest.mark.parametrize("policy", ["affine", "open-loop"])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_small_form_has_the_optimum_of_the_papers_matrix_form(seed, policy):
