@@ -23,7 +23,7 @@ _COLOURS = {
     _BEST: INK,
     _WORST: PURPLE,
 }
-_RESERVE_UNIT = "kW, summed over a day's quarter-hours"
+_RESERVE_UNIT = "Σ kW over a day"
 
 
 def headline_table(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:

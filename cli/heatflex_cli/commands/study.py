@@ -61,9 +61,9 @@ def study(
     with progress("Studying") as advance:
         table = run_experiments(setup, workers, scheduler, advance)
     notes = [
-        f"The signal is {f'read from {signal.name}' if signal else 'synthetic'}. "
+        f"The signal is {'the one given' if signal else 'synthetic'}. "
         "Each demand is constant, with errors drawn evenly from the planner's set.",
-        f"{draws} draws for each demand, and {days} day(s) in closed loop on the simulated plant.",
+        f"Draws for each demand: {draws}. Days in closed loop on the simulated plant: {days}.",
         _BOUND,
     ]
     _write(site, table, notes, out)
