@@ -141,14 +141,22 @@ def read_inputs(
     if not 0 <= demand_scale < np.inf:
         raise InputError(f"--demand-scale {demand_scale}: give a factor of 0 or more.")
     options = options or ReadOptions()
-    zone, product = site.zone, product_of(site)
-    table = read_demand(demand, zone, options)
-    read = read_frequency if product.signal == "frequency" else read_signal
+    table = read_demand(demand, site.zone, options)
     return Inputs(
         demand=table.assign(heat_kw=table["heat_kw"] * demand_scale),
-        signal_days=product.inside_signal(read(signal, zone, options)),
+        signal_days=_read_signal_days(signal, site, options),
         start=start,
-        zone=zone,
+        zone=site.zone,
         source=str(demand),
         tariff=read_tariff(site, start, options),
     )
+
+
+def _read_signal_days(path: Path, site: Site, options: ReadOptions) -> Array:
+    product = product_of(site)
+    if product.signal == "operator":
+        return product.inside_signal(read_signal(path, site.zone, options))
+    try:
+        return product.inside_signal(read_frequency(path, site.zone, options))
+    except InputError as error:
+        raise InputError(f"{error} For {product.name}, --signal is the grid frequency.") from None

@@ -25,7 +25,7 @@ def synthetic_inputs(site: Site, days: int = 3, seed: int = 0, start: date = DEM
     weather, habits, grid = np.random.default_rng(seed).spawn(3)
     first, last = (
         day_start(start + timedelta(days=offset), site.zone)
-        for offset in (-_HISTORY_DAYS, days + 1)
+        for offset in (-_HISTORY_DAYS, days + 2)
     )
     index = pd.date_range(first, last, freq="15min", inclusive="left").tz_convert(site.zone)
     hour = index.hour.to_numpy() + index.minute.to_numpy() / 60
