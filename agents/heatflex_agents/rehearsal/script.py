@@ -18,6 +18,7 @@ from heatflex.site.platform_driver import PlatformDriver
 from heatflex.study.inputs import Inputs
 from heatflex.study.output import write_table
 from heatflex_agents.clock import Pace
+from heatflex_agents.mqtt_login import with_login_in
 from heatflex_agents.platform.version import MODULAR
 from heatflex_agents.rehearsal.telemetry import with_token_in
 from heatflex_agents.settings import Rehearsal, Settings
@@ -69,10 +70,15 @@ def write_script(
     times_s = np.arange(pace.origin_s, end.timestamp() + INTERVAL_S, SIGNAL_STEP_S)
     np.save(signal_file, inputs.signal(times_s))
     forecast = Forecasting.model_validate({**dict(site.forecast), "weather": "none"})
-    telemetry = with_token_in(sandbox.inputs, site.telemetry)
-    replaced = {"opcua": OpcUa(url=url), "forecast": forecast, "telemetry": telemetry}
+    replaced = {
+        "opcua": OpcUa(url=url),
+        "platform_driver": PlatformDriver(),
+        "forecast": forecast,
+        "telemetry": with_token_in(sandbox.inputs, site.telemetry),
+        "mqtt": with_login_in(sandbox.inputs, site.mqtt),
+    }
     return Settings(
-        site=site.model_copy(update={**replaced, "platform_driver": PlatformDriver()}),
+        site=site.model_copy(update=replaced),
         state_folder=sandbox.volttron_home / "heatflex" / site.id,
         first_mode="active",
         history_file=history_file,
