@@ -6,7 +6,7 @@ import asyncio
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ import psutil
 from heatflex.site import Site
 from heatflex.study.synthetic import synthetic_inputs
 from heatflex_agents.clock import Clock, Leg
-from heatflex_agents.rehearsal.run import Order, Run
+from heatflex_agents.rehearsal.run import Order, Run, first_of
 from heatflex_agents.rehearsal.script import run_end
 from heatflex_agents.rehearsal.stage import Stage
 from heatflex_agents.topics import SIGNAL_STEP_S
@@ -88,7 +88,7 @@ class Rig(Run):
             await self.script()
             self._is_done = True
 
-        await _first_of(super()._direct(stage), scripted())
+        await first_of(super()._direct(stage), scripted())
 
     def _take(self, kind: str, body: Any) -> None:
         super()._take(kind, body)
@@ -96,13 +96,3 @@ class Rig(Run):
         self.latest[kind] = body
         for listener in self.listeners[kind]:
             listener(heard_s, body)
-
-
-async def _first_of(*works: Awaitable[None]) -> None:
-    tasks = [asyncio.ensure_future(work) for work in works]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
-    finally:
-        for task in tasks:
-            task.cancel()

@@ -32,10 +32,11 @@ def play_and_write(
     simulation = Simulation(site, inputs, plant, seed, listener=listener)
     prepare_out(out)
     # First, so that the two runs' samples are never in memory together.
-    thermostat = thermostat_summary(site, inputs, end, plant)
+    is_planned = site.planner.policy != "thermostat"
+    thermostat = thermostat_summary(site, inputs, end, plant) if is_planned else None
     with progress("Simulating") as advance:
         results = simulation.run(end, advance)
-    if site.planner.policy != "thermostat":
+    if thermostat is not None:
         results = with_savings(results, thermostat)
     write_results(results, out)
     print_summary(results, out)

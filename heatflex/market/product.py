@@ -16,7 +16,6 @@ from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL
 from heatflex.site import Site
 from heatflex.site.file import parse_settings, read_toml
-from heatflex.site.plant import HeatPump
 from heatflex.site.section import Section, ZoneName
 
 SHIPPED = Path(__file__).parent / "products"
@@ -112,17 +111,13 @@ def _read(path: Path, _changed_ns: int) -> Product:
     return parse_settings(Product, read_toml(path), str(path))
 
 
-def kw_per_pct(pump: HeatPump) -> float:
-    return (pump.max_speed_kw - pump.min_speed_kw) / (pump.max_speed_pct - pump.min_speed_pct)
-
-
 def reach_kw(site: Site) -> float:
     """The largest change of power that the compressor makes within the product's time."""
     pump, allowed_s = site.heat_pump, product_of(site).full_activation_s
     if allowed_s is None:
         return np.inf
     ramping_s = max(0.0, allowed_s - pump.dead_time_s - pump.power_lag_s)
-    return ramping_s * pump.ramp_pct_per_s * kw_per_pct(pump)
+    return ramping_s * pump.ramp_pct_per_s * pump.kw_per_pct
 
 
 def speed_warnings(site: Site) -> list[str]:

@@ -64,6 +64,10 @@ class HeatPump(Section):
         0.1, ge=0, le=0.5, description="Air only: share of the heat that defrosting then costs."
     )
 
+    @property
+    def kw_per_pct(self) -> float:
+        return (self.max_speed_kw - self.min_speed_kw) / (self.max_speed_pct - self.min_speed_pct)
+
     @model_validator(mode="after")
     def _ranges_nest(self) -> HeatPump:
         self.require_ascending("min_speed_kw", "min_kw", "max_kw", "max_speed_kw")

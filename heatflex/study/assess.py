@@ -16,18 +16,18 @@ from heatflex.market.product import flat_reserve_per_mwh, product_of
 from heatflex.site import Site, change_site
 from heatflex.study.assess_cases import Stretch, stretches, with_product, with_tank
 from heatflex.study.inputs import Inputs
-from heatflex.study.money import Bill, compare_bills
+from heatflex.study.money import Bill, SavedParts, compare_bills
 from heatflex.study.pool_member import is_comfortable
 from heatflex.study.results import TRACE, Summary, count_results
-from heatflex.study.simulation import Listener, Simulation
+from heatflex.study.simulation import Listener, QuietSimulation
 from heatflex.study.spread import spread
 from heatflex_twin.parameters import WATER_KJ_PER_L_K, PlantParameters
 from heatflex_twin.readings import Readings
 
-PARTS = ("reserves", "shifted_energy", "lost_cop", "peak", "starts", "penalties")
+PARTS = tuple(SavedParts.model_fields)
 
 
-class Case(BaseModel):
+class Case(SavedParts):
     """One product with one tank. Money is for the whole season, and positive where it saves."""
 
     product: str
@@ -35,12 +35,6 @@ class Case(BaseModel):
     earnings: float
     earnings_error: float | None
     """The standard error that comes of sampling; None with every day, or with one stretch."""
-    reserves: float
-    shifted_energy: float
-    lost_cop: float
-    peak: float
-    starts: float
-    penalties: float
     thermostat_cost: float
     reserve_per_mwh: float | None
     """None where a price file gives it."""
@@ -132,17 +126,12 @@ class _Recorder(Listener):
         self.traces.append(trace[:, : len(TRACE)])
 
 
-class _Quiet(Simulation):
-    def _log_new_warnings(self) -> None:
-        """They stand beside their case's figures instead."""
-
-
 def _play(inputs: Mapping[str, Inputs], job: _Job) -> Summary:
     """The day before the stretch settles tank and twin, and has the offer made at its real time."""
     own, first = inputs[job.product], job.stretch.first - timedelta(days=1)
     signal_days = np.roll(own.signal_days, (own.start - first).days, axis=0)
     own, recorder = replace(own, start=first, signal_days=signal_days), _Recorder()
-    simulation = _Quiet(job.site, own, job.plant, listener=recorder)
+    simulation = QuietSimulation(job.site, own, job.plant, listener=recorder)
     simulation.run(own.day_start(job.stretch.days + 1))
     trace = pd.DataFrame(np.concatenate(recorder.traces), columns=list(TRACE))
     trace = trace[trace["time_s"] >= own.day_start(1).timestamp()]

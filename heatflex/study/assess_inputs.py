@@ -15,8 +15,8 @@ from heatflex.market.tariff import read_tariff
 from heatflex.series import ReadOptions, read_demand
 from heatflex.site import Site
 from heatflex.study.assess_cases import with_product
-from heatflex.study.inputs import Inputs
-from heatflex.study.pool_inputs import pay_note, signal_days, synthetic_note, weather_note
+from heatflex.study.inputs import Inputs, weather_note
+from heatflex.study.pool_inputs import pay_note, signal_days, synthetic_note
 
 
 def scaled_demand(path: Path, site: Site, scale: float, options: ReadOptions) -> pd.DataFrame:
@@ -67,4 +67,4 @@ def assumptions(site: Site, inputs: Mapping[str, Inputs]) -> list[str]:
         notes += pay_note(selling) + (
             [synthetic_note(product_of(selling))] if own.synthetic else []
         )
-    return notes + weather_note(inputs.values())
+    return notes + weather_note(*inputs.values())

@@ -19,10 +19,10 @@ from heatflex.forecast.uncertainty import COVERAGE
 from heatflex.intervals import INTERVAL_S, day_start, intervals_between
 from heatflex.messages import Forecast
 from heatflex.site import Site, change_site
+from heatflex.study.inputs import PERFECT_WEATHER
 
 _log = logging.getLogger(__name__)
 
-PERFECT_WEATHER = "The logged outdoor temperature stands in for a perfect weather forecast."
 _SCATTER_DAYS = 14
 
 

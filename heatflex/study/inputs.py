@@ -22,6 +22,7 @@ from heatflex.site import Site
 Array = NDArray[np.float64]
 
 SIGNAL_STEP_S = 2
+PERFECT_WEATHER = "The logged outdoor temperature stands in for a perfect weather forecast."
 _DAY_S = 86400
 _INTERPOLATED_GAP_S = 2 * 3600
 
@@ -127,6 +128,10 @@ class Inputs:
         patched = heat_kw.fillna(neighbours.mean(axis=1).where(gap_s > _INTERPOLATED_GAP_S))
         # A meter that runs slightly backwards is no building that gives heat.
         return patched.interpolate(limit_direction="both").clip(lower=0).to_numpy()
+
+
+def weather_note(*inputs: Inputs) -> list[str]:
+    return [PERFECT_WEATHER] if any(own.weather is not None for own in inputs) else []
 
 
 def read_inputs(

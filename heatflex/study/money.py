@@ -27,8 +27,8 @@ class Bill(BaseModel):
     total: float
 
 
-class Savings(BaseModel):
-    """Against the thermostat. Each part is positive where it saves, and they add up to `total`."""
+class SavedParts(BaseModel):
+    """Against the thermostat. Each part is positive where it saves."""
 
     reserves: float
     shifted_energy: float
@@ -38,6 +38,11 @@ class Savings(BaseModel):
     peak: float
     starts: float
     penalties: float
+
+
+class Savings(SavedParts):
+    """The parts add up to `total`."""
+
     total: float
     thermostat: Bill
     thermostat_band_violation_kh_per_day: float

@@ -27,7 +27,7 @@ from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistic
 from heatflex.planning import Bidder, Dispatcher
 from heatflex.site import Site, change_site
 from heatflex.study.closed_loop import Surroundings, play
-from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
+from heatflex.study.inputs import SIGNAL_STEP_S, Inputs, weather_note
 from heatflex.study.journal import Journal
 from heatflex.study.money import compare_bills
 from heatflex.study.results import TRACE, Results, Summary, count_results
@@ -41,7 +41,6 @@ log = logging.getLogger(__name__)
 
 START_TANK_C = 33.0
 _LEAD_SAMPLES = PLAN_LEAD_S // SAMPLE_S
-_PERFECT_WEATHER = "The logged outdoor temperature stands in for a perfect weather forecast."
 
 
 def start_tank_c(plant: PlantParameters) -> float:
@@ -122,9 +121,7 @@ class Simulation:
                 progress(index / count)
 
         table = pd.DataFrame(trace[_LEAD_SAMPLES:], columns=[*TRACE, *sensors], copy=False)
-        notes = ["The plant is simulated."]
-        if self.inputs.weather is not None:
-            notes.append(_PERFECT_WEATHER)
+        notes = ["The plant is simulated.", *weather_note(self.inputs)]
         return count_results(
             self._yardstick, table, self.journal, notes, self.inputs.synthetic, self.inputs.tariff
         )
@@ -167,6 +164,10 @@ class Simulation:
         self.listener.bid(forecast, plan, seconds, offer, self._awards[-1])
 
     def _play(self, trace: np.ndarray) -> None:
+        self._learn(self._drive(trace), trace)
+
+    def _drive(self, trace: np.ndarray) -> Readings:
+        """Let tracker and plant fill `trace`."""
         plant, tracker, inputs = self.plant, self.tracker, self.inputs
         signal_times_s = np.arange(
             plant.time_s, plant.time_s + len(trace) * SAMPLE_S, SIGNAL_STEP_S
@@ -189,6 +190,9 @@ class Simulation:
             readings,
             trace,
         )
+        return readings
+
+    def _learn(self, readings: Readings, trace: np.ndarray) -> None:
         if self._is_planned:
             self.twin.observe(readings)
             time_s, signal, base_kw, reserve_kw, electric_kw = trace[:, :5].T
@@ -202,12 +206,19 @@ class Simulation:
                 log.warning(warning)
 
 
+class QuietSimulation(Simulation):
+    """For one of many runs, whose warnings stand beside its figures and not in the log."""
+
+    def _log_new_warnings(self) -> None:
+        pass
+
+
 def thermostat_summary(
     site: Site, inputs: Inputs, end: datetime, plant: PlantParameters | None = None
 ) -> Summary:
     """The same days under a plain thermostat."""
     plain = change_site(site, {"planner.policy": "thermostat"})
-    return Simulation(plain, inputs, plant).run(end).summary
+    return QuietSimulation(plain, inputs, plant).run(end).summary
 
 
 def with_savings(results: Results, thermostat: Summary) -> Results:

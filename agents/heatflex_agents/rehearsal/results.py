@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from heatflex.intervals import SAMPLES_PER_INTERVAL
+from heatflex.study.inputs import weather_note
 from heatflex.study.journal import Journal
 from heatflex.study.output import INTERVAL_COLUMNS, write_results, write_table
 from heatflex.study.results import TRACKING, Results, Summary, count_results
@@ -24,9 +25,8 @@ def write_run(order: Order, trace: pd.DataFrame | None, journal: Journal) -> Res
     notes = [
         "The plant is simulated.",
         f"The controllers ran as agents on VOLTTRON, at {order.speed:g} times real speed.",
+        *weather_note(order.inputs),
     ]
-    if order.inputs.weather is not None:
-        notes.append("The logged outdoor temperature stands in for a perfect weather forecast.")
     inputs = order.inputs
     results = count_results(order.site, trace, journal, notes, inputs.synthetic, inputs.tariff)
     write_results(results, order.out)

@@ -9,7 +9,7 @@ import signal
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -57,6 +57,17 @@ class Order:
     speed: float
     seed: int
     out: Path
+
+
+async def first_of(*works: Awaitable[None]) -> None:
+    """Run all until one ends or fails."""
+    tasks = [asyncio.ensure_future(work) for work in works]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        for task in tasks:
+            task.cancel()
 
 
 class Run:
@@ -138,13 +149,7 @@ class Run:
         )
         (sandbox.inputs / "settings.json").write_text(settings.model_dump_json())
         sandbox.hand_over()
-        tasks = [asyncio.ensure_future(work) for work in (self._host(), self._direct(stage))]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
-        finally:
-            for task in tasks:
-                task.cancel()
+        await first_of(self._host(), self._direct(stage))
 
     async def _host(self) -> None:
         """Start the platform's side, and take in what it tells."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from heatflex.market.product import kw_per_pct, product_of
+from heatflex.market.product import product_of
 from heatflex.messages import SignalStatistics
 from heatflex.planning.adaptive.sweeps import SIZES, Menu
 from heatflex.planning.adaptive.uncertainty import expected_score
@@ -20,7 +20,7 @@ def build_menu(site: Site, problem: Problem, signal: SignalStatistics) -> Menu:
     def score(reserve_kw: Array) -> Array:
         if product_of(site).scoring == "delivery":
             return np.ones_like(reserve_kw)
-        return expected_score(signal, reserve_kw, kw_per_pct(site.heat_pump))
+        return expected_score(signal, reserve_kw, site.heat_pump.kw_per_pct)
 
     steps = np.arange(problem.intervals)
     continues = (np.diff(problem.reserve_block, prepend=-1) == 0) & problem.is_open
