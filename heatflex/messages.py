@@ -17,6 +17,11 @@ UtcTime = Annotated[AwareDatetime, AfterValidator(lambda time: time.astimezone(t
 PlanStatus = Literal["optimal", "feasible", "fallback"]
 
 
+def _cut(values: tuple[float, ...], first: int, count: int, outside: float) -> tuple[float, ...]:
+    before = (outside,) * min(max(0, -first), count)
+    return (before + values[max(0, first) :] + (outside,) * count)[:count]
+
+
 class Message(BaseModel):
     # Unknown fields are ignored, so that agents of two versions can share a bus.
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, protected_namespaces=())
@@ -44,6 +49,10 @@ class Forecast(Message):
     electricity_per_mwh: tuple[float, ...] = ()
     reserve_per_mwh: tuple[float, ...] = ()
     """The prices as far as they are known; empty where the site's flat ones hold."""
+    shuts_off: bool = False
+    """Whether the building has lately been seen to stop drawing heat, abruptly and for hours."""
+    recent_peak_kw: float = 0.0
+    """The highest demand of the same weeks."""
     model: str = "given"
     history_days: float = 0.0
     warnings: tuple[str, ...] = ()
@@ -144,9 +153,36 @@ class Offer(Message):
         )
 
     def _from(self, values: tuple[float, ...], start: datetime, count: int) -> tuple[float, ...]:
-        first = intervals_between(self.start, start)
-        before = (0.0,) * min(max(0, -first), count)
-        return (before + values[max(0, first) :] + (0.0,) * count)[:count]
+        return _cut(values, intervals_between(self.start, start), count, 0.0)
+
+
+class Call(Message):
+    """What a pool asks of a site's offer for the day from `start`."""
+
+    start: UtcTime
+    pay_factor: tuple[float, ...]
+    """The site plans with this many times the market's pay."""
+    withdrawal_risk_share: float
+    """Stands in for the site's own, since the pool's other sites make up for withdrawals."""
+
+    @property
+    def end(self) -> datetime:
+        return self.start + len(self.pay_factor) * INTERVAL
+
+    def factors_from(self, start: datetime, count: int) -> tuple[float, ...]:
+        """The factors of `count` intervals from `start`; 1 outside the call."""
+        return _cut(self.pay_factor, intervals_between(self.start, start), count, 1.0)
+
+
+class BandGuide(Message):
+    """What the tracker needs to keep the tank in its band between two plans."""
+
+    k_per_kwh: float
+    """How far 1 kWh of electricity warms the tank, in the middle of its band."""
+    shuts_off: bool = False
+    """As in `Forecast`."""
+    fills_when_quiet: bool = False
+    """Whether the building comes back from a shut-off with a surge that needs a full tank."""
 
 
 class Plan(Message):
@@ -167,6 +203,8 @@ class Plan(Message):
     outlook: Outlook | None = None
     power_map_kw: tuple[float, float] | None = None
     """The twin's map, for the tracker's feed-forward."""
+    band_guide: BandGuide | None = None
+    """Until a plan brings one, the tracker follows the plans wherever the tank goes."""
     warnings: tuple[str, ...] = ()
 
     def as_offer(self) -> Offer:

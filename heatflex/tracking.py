@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from heatflex import band_watch
+from heatflex.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict, watch_of
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Plan
 from heatflex.site import Site
@@ -34,6 +36,9 @@ _STATE = np.dtype(
         ("base_kw", "f8"),
         ("reserve_kw", "f8"),
         ("target_kw", "f8"),
+        ("overruling", "i8"),
+        ("overruled_until_s", "f8"),
+        *band_watch.FIELDS,
     ],
     align=True,
 )
@@ -58,6 +63,7 @@ class Settings(NamedTuple):
     power_lag_s: float
     response_s: float
     """How long before a change of base load the compressor has to be told."""
+    watch: Watch
 
 
 class Schedule(NamedTuple):
@@ -101,17 +107,48 @@ def control(
         state.reserve_kw = _reserve_kw(schedule, index, request)
     else:
         wanted = _thermostat(settings, state, tank_c)
-    _switch(settings, state, time_s, wanted or _starts_early(settings, schedule, time_s, index))
+    runs = wanted or _starts_early(settings, schedule, time_s, index)
+    overruling = AS_PLANNED
+    if observe(settings.watch, state, time_s, electric_kw, tank_c):
+        overruling = _overrule(
+            settings, state, time_s, runs, _is_at_stake(settings, schedule, index)
+        )
+    _switch(settings, state, time_s, runs if overruling == AS_PLANNED else overruling != OFF)
+    if time_s < state.overruled_until_s:
+        state.reserve_kw = 0.0
 
     if not state.on:
         state.target_kw = 0.0
         return 0.0
+    if overruling != AS_PLANNED:
+        state.target_kw = settings.max_kw if overruling == HIGHEST else settings.min_kw
+        return _feed_forward(settings, state, state.target_kw, electric_kw, speed_pct)
     # Equation 1. Before an early start's interval, or held on by the minimum time, it idles.
     state.target_kw = state.base_kw + request * state.reserve_kw if wanted else settings.min_kw
     if not settings.feeds_forward:
         return _pi(settings, state, electric_kw, speed_pct)
     aim_kw = state.target_kw + _coming_step_kw(settings, schedule, time_s, index, request)
     return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
+
+
+def _overrule(settings: Settings, state: Any, time_s: float, runs: bool, at_stake: bool) -> int:
+    """A reserve that is given up stays so for its interval, and so does the power in its place."""
+    ruling = verdict(settings.watch, state, runs, at_stake, time_s - state.switched_s)
+    if ruling != AS_PLANNED or (runs and not state.on and _is_paused(settings, state, time_s)):
+        state.overruled_until_s = (time_s // INTERVAL_S + 1) * INTERVAL_S
+    elif runs and state.on and state.overruling != OFF and time_s < state.overruled_until_s:
+        ruling = state.overruling
+    state.overruling = ruling
+    return ruling
+
+
+def _is_at_stake(settings: Settings, schedule: Schedule, index: int) -> bool:
+    pause = math.ceil((settings.min_off_s + settings.early_start_s) / INTERVAL_S)
+    return bool(schedule.reserve_kw[max(0, index) : max(0, index + pause + 1)].sum() > 0)
+
+
+def _is_paused(settings: Settings, state: Any, time_s: float) -> bool:
+    return time_s - state.switched_s < settings.min_off_s
 
 
 def _reserve_kw(schedule: Schedule, index: int, request: float) -> float:
@@ -229,6 +266,7 @@ def _within_limits(settings: Settings, speed_pct: float) -> float:
 HELPERS = (
     *(_reserve_kw, _notice_switch, _thermostat, _starts_early, _switch, _pi),
     *(_coming_step_kw, _feed_forward, _mapped_kw, _fading, _within_limits),
+    *(_overrule, _is_at_stake, _is_paused, *band_watch.HELPERS),
 )
 """What has to be compiled along with `control`."""
 
@@ -256,11 +294,12 @@ class Tracker:
             max_speed_kw=pump.max_speed_kw,
             power_lag_s=pump.power_lag_s,
             response_s=pump.dead_time_s + pump.power_lag_s,
+            watch=watch_of(site),
         )
         self.state = np.zeros(1, _STATE).view(np.recarray)
-        self.state[0].switched_s = -math.inf
+        self.state[0].switched_s = self.state[0].watched_s = -math.inf
         self.schedule = Schedule(0.0, 0, np.zeros(0, bool), *np.zeros((3, 0)))
-        self._takes_plans = site.planner.policy != "thermostat"
+        self._site, self._takes_plans = site, site.planner.policy != "thermostat"
 
     def follow(self, plan: Plan) -> None:
         """Let `plan` take over from its start. One older than the plan in force is ignored."""
@@ -271,6 +310,8 @@ class Tracker:
         if plan.power_map_kw and plan.power_map_kw[0] < plan.power_map_kw[1]:
             low_kw, high_kw = plan.power_map_kw
             self.settings = self.settings._replace(min_speed_kw=low_kw, max_speed_kw=high_kw)
+        if plan.band_guide and self.settings.feeds_forward:
+            self.settings = self.settings._replace(watch=watch_of(self._site, plan.band_guide))
         # A plan comes ahead of time, so the interval before it is still running.
         kept = slice(first - 1, first) if 0 < first <= len(old.on) else slice(0)
         count = len(old.on[kept])

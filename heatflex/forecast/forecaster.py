@@ -108,6 +108,8 @@ class Forecaster:
             low_kw=(result.heat_kw - result.half_width_kw).clip(0).tolist(),
             high_kw=(result.heat_kw + result.half_width_kw).tolist(),
             outdoor_c=_without_gaps(outdoor_c[wanted]),
+            shuts_off=past is not None and past.shuts_off,
+            recent_peak_kw=past.recent_peak_kw if past else 0.0,
             model=model,
             history_days=night.history_days,
             warnings=warnings,

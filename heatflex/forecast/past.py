@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from heatflex.forecast.calendar import Calendar
 from heatflex.forecast.known import DAY_S, Floats, Known, Trace, mean_powers, temperatures_at
@@ -16,6 +17,8 @@ from heatflex.intervals import utc
 SPIKE_FACTOR = 4.0
 WEATHER_COMPARED_DAYS = 14
 _LEAST_WEATHER_OVERLAP = 96
+_RECENT_DAYS = 28
+_SHUT_OFF_HOURS = 2
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Past:
     """How much warmer the site's sensor has read than the weather forecast."""
     weather_error_k: float
     """Standard deviation of that difference."""
+    shuts_off: bool
+    recent_peak_kw: float
 
 
 def read_past(
@@ -57,7 +62,9 @@ def read_past(
     informed = replace(
         blind, outdoor_c=fill_from_earlier_days(outdoor_c), usable=np.isfinite(heat_kw + outdoor_c)
     )
-    return Past(informed, blind, high_kw, offset_k, error_k)
+    recent_kw = heat_kw[-_RECENT_DAYS:]
+    peak_kw = float(or_else(recent_kw, 0.0).max())
+    return Past(informed, blind, high_kw, offset_k, error_k, _shuts_off(recent_kw), peak_kw)
 
 
 def is_spike(heat_kw: Floats, neighbour_kw: Floats, high_kw: float) -> np.ndarray:
@@ -69,6 +76,20 @@ def _without_spikes(heat_kw: Floats, high_kw: float) -> Floats:
     series_kw = np.pad(heat_kw.ravel(), 1, constant_values=np.nan)
     neighbour_kw = np.fmax(series_kw[:-2], series_kw[2:]).reshape(heat_kw.shape)
     return np.where(is_spike(heat_kw, neighbour_kw, high_kw), np.nan, heat_kw)
+
+
+def _shuts_off(heat_kw: Floats) -> bool:
+    """Whether the demand has twice fallen from a third of its usual to a twentieth, and stayed."""
+    slots, series_kw = heat_kw.shape[1], heat_kw.ravel()
+    hour, lasting = (max(1, hours * slots // 24) for hours in (1, _SHUT_OFF_HOURS))
+    if len(series_kw) < hour + lasting or not (series_kw > 0).any():
+        return False
+    usual_kw, spans = (
+        series_kw[series_kw > 0].mean(),
+        sliding_window_view(series_kw, hour + lasting),
+    )
+    falls = (spans[:, 0] > usual_kw / 3) & (spans[:, hour:] < usual_kw / 20).all(axis=1)
+    return int(np.count_nonzero(falls[1:] & ~falls[:-1])) >= 2
 
 
 def _compare(measured_c: Floats, forecast_c: Floats) -> tuple[float, float]:

@@ -9,9 +9,9 @@ import numpy as np
 
 from heatflex.intervals import intervals_between, intervals_to_midnight
 from heatflex.market.product import speed_warnings
-from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
+from heatflex.messages import Call, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.fallback import safe_plan
-from heatflex.planning.posing import in_blocks, in_clock_blocks, pose
+from heatflex.planning.posing import in_blocks, in_clock_blocks, on_call, pose
 from heatflex.planning.problem import Flags, Problem, Solution
 from heatflex.site import Site
 
@@ -56,11 +56,12 @@ class Bidder(_Planner):
         intervals: int | None = None,
         award: Offer | None = None,
         offer_from: datetime | None = None,
+        call: Call | None = None,
     ) -> Plan:
         """Plan from the forecast's start up to midnight, or for `intervals` quarter-hours.
 
         Before `offer_from`, the plan holds what `award` has already committed it to.
-        `plan.as_offer().since(offer_from)` is then the new offer.
+        `plan.as_offer().since(offer_from)` is then the new offer. `call` is that of a pool.
         """
         site, start = self.site, forecast.start
         count = intervals or intervals_to_midnight(start, site.zone)
@@ -68,6 +69,8 @@ class Bidder(_Planner):
         if site.planner.policy == "thermostat":
             return self.thermostat_plan(forecast, state, count)
         try:
+            if call is not None:
+                site, forecast = on_call(site, forecast, call)
             if self.adapts(forecast):
                 from heatflex.planning.adaptive.policy import bid
 

@@ -11,13 +11,15 @@ import numpy as np
 
 from heatflex.intervals import INTERVAL_S, intervals_since_midnight
 from heatflex.market.product import flat_reserve_per_mwh, product_of, reach_kw
-from heatflex.messages import Forecast, Offer, PlantState
+from heatflex.messages import Call, Forecast, Offer, PlantState
 from heatflex.planning.problem import Array, Problem
-from heatflex.site import Site
+from heatflex.site import Site, change_site
 from heatflex.site.plant import HeatPump
 from heatflex_twin.parameters import WATER_KJ_PER_L_K
 
 _PAPER_BLOCK = 2
+# A call pushes a site to its limits day after day, and leaves it withdrawals to lean on instead.
+_CALLED_RISK_SHARE = 1 / 3
 # The compressor obeys a few seconds late, and its switches are seen later still.
 _SWITCH_TOLERANCE_S = 60
 
@@ -67,6 +69,13 @@ def pose(
     dearest = max(1.0, np.abs(electricity_cost).max() / planner.electricity_cost)
     max_kw = np.minimum(each(pump.max_kw, state.max_kw_ahead), pump.max_kw)
     peak_kw, days_left = _month_so_far(site, forecast.start, award)
+    reach = reach_kw(site)
+    # In a pool, only the sum of the sites has to last through the product's block.
+    reserve_block = (
+        np.arange(intervals)
+        if market.pooled
+        else product.blocks(forecast.start, intervals, site.zone)
+    )
     problem = Problem(
         start_c=state.tank_c,
         min_c=site.tank.min_c,
@@ -80,10 +89,10 @@ def pose(
         fixed_kw=each(0.0),
         fixed_skew_kw=each(0.0),
         min_reserve_kw=site.reserve.min_kw,
-        max_reserve_kw=min(site.reserve.max_kw, reach_kw(site)),
-        reserve_block=product.blocks(forecast.start, intervals, site.zone),
+        max_reserve_kw=min(site.reserve.max_kw, reach),
+        reserve_block=reserve_block,
         is_separate=product.shape == "separate",
-        max_swing_kw=min(site.reserve.max_kw * product.directions, reach_kw(site)),
+        max_swing_kw=min(site.reserve.max_kw * product.directions, reach),
         has_recourse=planner.policy != "open-loop",
         mean_signal_bound=planner.mean_signal_bound,
         heat_error_bound_kw=planner.heat_error_bound_kw,
@@ -101,6 +110,22 @@ def pose(
         may_run=np.ones(intervals, bool),
     )
     return _lock(problem, locked_intervals(pump, state))
+
+
+def on_call(site: Site, forecast: Forecast, call: Call) -> tuple[Site, Forecast]:
+    """Site and forecast with a pool's terms in place of their own."""
+    count = len(forecast.heat_kw)
+    pay_per_mwh = spread(forecast.reserve_per_mwh or (flat_reserve_per_mwh(site),), count)
+    pay_per_mwh *= call.factors_from(forecast.start, count)
+    risk_kh = site.planner.comfort_risk_kh_per_day * _CALLED_RISK_SHARE
+    risks = {
+        "planner.withdrawal_risk_share": call.withdrawal_risk_share,
+        "planner.comfort_risk_kh_per_day": risk_kh,
+    }
+    return (
+        change_site(site, risks),
+        forecast.model_copy(update={"reserve_per_mwh": tuple(pay_per_mwh.tolist())}),
+    )
 
 
 def _month_so_far(site: Site, start: datetime, award: Offer | None) -> tuple[float, int]:

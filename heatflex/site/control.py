@@ -46,6 +46,9 @@ class Planner(Section):
     comfort_risk_kh_per_day: float = Field(
         0.03, gt=0, le=100, description="Band violation that an adaptive bid may expect to cause."
     )
+    withdrawal_risk_share: float = Field(
+        0.002, gt=0, le=0.5, description="Share of an adaptive bid that may be expected to fail."
+    )
     max_starts_per_day: float = Field(
         15.0, gt=0, description="Starts that an adaptive bid may expect to cause."
     )

@@ -11,6 +11,9 @@ class Market(Section):
     """Product and tariff. All money is in one currency, that of the price files."""
 
     product: str = Field("paper", description="paper, pjm, fcr, afrr, fcr-n, or a product file.")
+    pooled: bool = Field(
+        False, description="Sell through a heatflex pool: by the quarter-hour, and on its call."
+    )
     currency: str = Field("EUR", max_length=8, description="Shown beside sums of money.")
     electricity_per_mwh: float = Field(
         100.0, gt=0, description="Price of electricity where no file gives one."

@@ -8,7 +8,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from heatflex import intervals, tracking
+from heatflex import band_watch, intervals, tracking
 from heatflex.intervals import SAMPLE_S
 from heatflex.study.inputs import SIGNAL_STEP_S
 from heatflex.tracking import Schedule, Settings, control
@@ -42,7 +42,7 @@ class Surroundings(NamedTuple):
     outdoor_c: Array
 
 
-@compiled(intervals, tracking, *KERNEL_MODULES)
+@compiled(band_watch, intervals, tracking, *KERNEL_MODULES)
 def play(
     plant: PlantParameters,
     memory: PlantMemory,

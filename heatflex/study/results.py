@@ -132,7 +132,9 @@ def _intervals(trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:
     requested_kw = samples("base_kw") + signal * owed_kw
     miss_kw = pd.DataFrame(np.abs(samples("electric_kw") - requested_kw)).mean(axis=1).to_numpy()
     ours = ((samples("running") > 0) & (samples("controlled") > 0)).all(axis=1)
-    kept = (samples("reserve_kw") >= owed_kw - 1e-6).mean(axis=1) > 0.5
+    holds = samples("reserve_kw") >= owed_kw - 1e-6
+    # A live plan may come a little late. A reserve that is given up stays so to the end.
+    kept = (holds.mean(axis=1) > 0.5) & holds[:, -1]
     close = miss_kw <= np.maximum(offered_kw / 2, DELIVERY_TOLERANCE_KW)
     table["delivered_kw"] = np.where(ours & kept & close, offered_kw, 0.0)
     for name in trace.columns[trace.columns.str.fullmatch(r"tank(_\d+)?_c")]:

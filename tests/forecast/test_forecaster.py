@@ -261,3 +261,20 @@ def test_any_history_gives_a_whole_forecast(
 def test_a_request_that_makes_no_sense_is_refused(start, intervals, complaint):
     with pytest.raises(ValueError, match=complaint):
         ask(building(1), start, intervals)
+
+
+@pytest.mark.parametrize("step", ["15min", "1h"])
+@pytest.mark.parametrize(
+    ("nights", "hours", "share", "shuts_off"),
+    [(2, 6, 0.0, True), (1, 6, 0.0, False), (9, 1, 0.0, False), (9, 6, 0.3, False)],
+)
+def test_a_building_shuts_off_if_it_has_twice_stopped_for_hours(
+    step, nights, hours, share, shuts_off
+):
+    history = building(14, step=step)
+    index = history.index
+    is_low = (index >= MIDNIGHT - timedelta(days=nights)) & (index.hour < hours)
+    history.loc[is_low, "heat_kw"] *= share
+    forecast = ask(history)
+    assert forecast.shuts_off == shuts_off
+    assert forecast.recent_peak_kw == pytest.approx(history["heat_kw"][index < MIDNIGHT].max())

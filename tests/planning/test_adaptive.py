@@ -88,7 +88,7 @@ def test_a_sweep_lowers_the_cost_and_no_probability_is_lost(seed):
     forecast = learned_forecast(15.0 + 8 * seed, intervals=32)
     problem = pose(ADAPTIVE, forecast, tank(), 32)
     model = build_model(ADAPTIVE, problem, forecast, tank(), SignalStatistics())
-    prices, sizes_kw = opening_prices(model), np.tile([0.0, 1.0, 2.3], (32, 1))
+    prices, sizes_kw = opening_prices(model, ADAPTIVE.planner), np.tile([0.0, 1.0, 2.3], (32, 1))
     menu = Menu(sizes_kw, 0 * sizes_kw, 1.5 * sizes_kw, np.arange(32))
     picks = np.random.default_rng(seed).integers(0, 3, 32)
     before = judge(model, prices, menu, picks)

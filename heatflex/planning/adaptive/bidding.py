@@ -23,7 +23,6 @@ TOO_SMALL = (
     "Nothing is offered around those hours."
 )
 
-_WITHDRAWN_SHARE = 0.002
 _NOTICEABLE_KH_PER_DAY = 0.1
 _CLEARANCE_INTERVALS = 4
 _RECOVERY_INTERVALS = 8
@@ -58,7 +57,7 @@ def find_bid(planner: Planner, model: Model, menu: Menu, window: slice) -> Bid:
 
 def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -> Bid:
     days = (window.stop - window.start) / 96
-    picks, opening = np.zeros(len(menu.pay), np.int64), opening_prices(model)
+    picks, opening = np.zeros(len(menu.pay), np.int64), opening_prices(model, planner)
     for factor in _START_PRICE_STEPS:
         prices = opening._replace(start=opening.start * factor)
         judged = judge(model, prices, menu, picks)
@@ -78,7 +77,8 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
     allowed_starts = max(
         planner.max_starts_per_day * days, idle[window, 2].sum() + _STARTS_HEADROOM
     )
-    limits = np.array([planner.comfort_risk_kh_per_day * days, _WITHDRAWN_SHARE, allowed_starts])
+    allowed_kh = planner.comfort_risk_kh_per_day * days
+    limits = np.array([allowed_kh, planner.withdrawal_risk_share, allowed_starts])
     has_found = False
     for round_number in range(_MOST_ROUNDS):
         picks = sweep(model, prices, menu, picks, judged.chances, _LOOK_BACK)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatflex.band_watch import QUIET_MARGIN_K
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, PlantState, SignalStatistics
 from heatflex.planning.adaptive.uncertainty import (
@@ -20,6 +21,8 @@ from heatflex.planning.adaptive.uncertainty import (
 from heatflex.planning.posing import locked_intervals, shortest_pause, shortest_run
 from heatflex.planning.problem import Array, Problem
 from heatflex.site import Site
+from heatflex.site.control import Planner
+from heatflex.site.plant import HeatPump
 
 _CELLS_PER_BAND = 30
 _MOST_CELLS = 80
@@ -69,6 +72,8 @@ class Model(NamedTuple):
     """The early start, as a share of an interval."""
     lag_share: float
     """Heat comes this late, so a start loses this much and a stop still gives it."""
+    shut_off_k: float
+    """What the shortest run adds if the building stops drawing heat; 0 for one that never does."""
     pause: int
     run: int
     first_mode: int
@@ -102,10 +107,17 @@ def build_model(
         mid_kw=mid_kw,
         early_share=pump.start_hold_s / INTERVAL_S,
         lag_share=min(pump.heat_lag_s, pump.start_hold_s) / INTERVAL_S,
+        shut_off_k=_shut_off_k(pump, problem) if forecast.shuts_off else 0.0,
         pause=pause,
         run=run,
         first_mode=lock + (pause if state.running else 0),
     )
+
+
+def _shut_off_k(pump: HeatPump, problem: Problem) -> float:
+    """A small tank keeps a third of its band to start in: better warm than cold."""
+    run_k = problem.k_per_kw * problem.cop[0] * pump.min_kw * pump.min_on_s / INTERVAL_S
+    return float(min(run_k + 2 * QUIET_MARGIN_K, 2 / 3 * (problem.max_c - problem.min_c)))
 
 
 def _known(calibrated: float | None, nameplate: float) -> float:
@@ -123,10 +135,11 @@ def _grid_c(problem: Problem) -> Array:
     return problem.min_c + np.arange(-extra, cells + extra + 1) * band_k / cells
 
 
-def opening_prices(model: Model) -> Prices:
+def opening_prices(model: Model, planner: Planner) -> Prices:
     """Where the search for prices begins, in proportion to the money at stake."""
     price = max(
         np.abs(model.electricity_cost).mean(), np.abs(model.reserve_benefit).mean() / 1.5, 0.01
     )
     running = float(price * model.mid_kw)
-    return Prices(violation=20 * running, withdrawal=30 * float(price), start=0.1 * running)
+    withdrawal = 0.06 * float(price) / planner.withdrawal_risk_share
+    return Prices(violation=20 * running, withdrawal=withdrawal, start=0.1 * running)

@@ -8,6 +8,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from heatflex.band_watch import QUIET_MARGIN_K
 from heatflex.intervals import INTERVAL_S
 from heatflex.planning.adaptive.model import Model, Prices
 
@@ -26,13 +27,14 @@ MOVE = np.dtype(
         ("lift_k", "f8"),  # An early start meets the tank this much warmer than the state says.
         ("drift_k", "f8"),  # How far the tank then moves, if the forecast holds.
         ("cost", "f8"),
+        ("safe_c", "f8"),  # From a warmer tank, a building that shuts off leaves it too hot.
     ],
     align=True,
 )
 
-COLD_WEIGHT = 2.0
-"""As the plan prices it, a cold building is this much worse than a warm tank."""
 _HOURS = INTERVAL_S / 3600
+# The chance of a shut-off early in a run, times the hours for which the tank then stays hot.
+_SHUT_OFF_H = 0.1
 
 
 @register_jitable
@@ -80,6 +82,10 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
     electric_kw = move.base_kw + model.signal_mean * reserve_kw + model.signal_magnitude * skew_kw
     heat_kw = _heat_kw(model, step, electric_kw)
     was_on, is_on = move.first_mode >= model.pause, move.base_kw > 0
+    move.safe_c = np.inf
+    if was_on and model.shut_off_k:
+        lagging_kw = _heat_kw(model, step, model.mid_kw) * model.lag_share
+        move.safe_c = model.max_c - QUIET_MARGIN_K - model.k_per_kw * lagging_kw
     if is_on and not was_on:
         move.starts = 1.0
         early_kw = _heat_kw(model, step, idle_kw) * model.early_share
@@ -88,6 +94,8 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
         drawn_kw = model.demand_kw[step, len(model.levels) // 2] * model.early_share
         early_heat_share = 1 - model.lag_share / max(model.early_share, 1e-9)
         move.lift_k = model.k_per_kw * min(early_kw, drawn_kw) * early_heat_share
+        if model.shut_off_k:
+            move.safe_c = model.max_c - model.shut_off_k - model.k_per_kw * drawn_kw
     elif was_on and not is_on:
         heat_kw = _heat_kw(model, step, model.mid_kw) * model.lag_share
     move.rise_k = model.k_per_kw * heat_kw
@@ -124,6 +132,7 @@ def violation_kh(min_c: float, max_c: float, move: Any, tank_c: float, cold_weig
     cold_k, warm_k = min_c - tank_c - move.lift_k, tank_c + move.lift_k - max_c
     if cold_k > 0:
         return _HOURS * cold_weight * cold_k**2 / max(cold_k, move.drift_k)
+    risked_kh = _SHUT_OFF_H * max(0.0, tank_c - move.safe_c)
     if warm_k > 0:
-        return _HOURS * warm_k**2 / max(warm_k, -move.drift_k)
-    return 0.0
+        return risked_kh + _HOURS * warm_k**2 / max(warm_k, -move.drift_k)
+    return risked_kh

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from heatflex.intervals import LOOK_PAST_MIDNIGHT
-from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
+from heatflex.band_watch import SURGE_S
+from heatflex.intervals import INTERVAL_S, LOOK_PAST_MIDNIGHT
+from heatflex.messages import BandGuide, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.adaptive.bidding import find_bid
 from heatflex.planning.adaptive.menu import build_menu
 from heatflex.planning.adaptive.model import Model, Prices, build_model, opening_prices
@@ -50,12 +51,23 @@ def dispatch(
     count = _horizon(forecast, intervals)
     problem = pose(site, forecast, state, count, award).holding(award, forecast.start)
     model = build_model(site, problem, forecast, state, signal)
-    prices = opening_prices(model)
+    prices = opening_prices(model, site.planner)
     if outlook := award.outlook:
         prices = Prices(outlook.violation_price, outlook.withdrawal_price, outlook.start_price)
     path = _path(model, prices, problem.fixed_kw, problem.fixed_skew_kw, intervals)
     plan = path.as_plan(_nominal(problem, intervals), forecast.start, award)
-    return plan.model_copy(update={"power_map_kw": state.power_map_kw})
+    guide = _band_guide(model, forecast)
+    return plan.model_copy(update={"power_map_kw": state.power_map_kw, "band_guide": guide})
+
+
+def _band_guide(model: Model, forecast: Forecast) -> BandGuide:
+    excess_kw = forecast.recent_peak_kw - model.cop[0] * model.max_kw[0]
+    surge_k = float(model.k_per_kw * excess_kw * SURGE_S / INTERVAL_S)
+    return BandGuide(
+        k_per_kwh=model.k_per_kw * model.cop[0] * 3600 / INTERVAL_S,
+        shuts_off=forecast.shuts_off,
+        fills_when_quiet=forecast.shuts_off and surge_k > (model.max_c - model.min_c) / 5,
+    )
 
 
 def _horizon(forecast: Forecast, intervals: int) -> int:

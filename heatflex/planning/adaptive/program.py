@@ -12,16 +12,18 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from heatflex import band_watch
+from heatflex.band_watch import COLD_WEIGHT
 from heatflex.planning.adaptive import model as model_module
 from heatflex.planning.adaptive import moves as moves_module
 from heatflex.planning.adaptive.model import Model, Prices
-from heatflex.planning.adaptive.moves import COLD_WEIGHT, Held, course, list_moves, violation_kh
+from heatflex.planning.adaptive.moves import Held, course, list_moves, violation_kh
 from heatflex.planning.problem import Array
 from heatflex_twin.compiled import compiled
 
 Choices = NDArray[np.int16]
 
-KERNEL_MODULES = (model_module, moves_module, sys.modules[__name__])
+KERNEL_MODULES = (band_watch, model_module, moves_module, sys.modules[__name__])
 _PLANNED_BASES = 3
 _DISPATCHED_BASES = 13
 _NEGLIGIBLE = 1e-12
