@@ -23,9 +23,10 @@ from heatflex.market.product import product_of
 from heatflex.messages import Offer
 from heatflex.pool.file import Entry
 from heatflex.pool.offers import join_offers, share_award
+from heatflex.pool.steering import Caller, Steering
 from heatflex.site import change_site, load_site
 from heatflex.study.pool_member import Member
-from heatflex.study.pool_plans import BidRequest, plan_sites
+from heatflex.study.pool_plans import BidRequest, offers_in_waves, plan_site
 from heatflex.study.pool_sites import read_sites, varied_pool
 from heatflex.study.synthetic import DEMO_START
 from heatflex_agents.clock import Clock, Pace
@@ -52,11 +53,15 @@ def requests(count: int) -> list[BidRequest]:
 
 
 def planning_s(asked: list[BidRequest]) -> tuple[float, float]:
-    """CPU time of a day's bids, their joining and the awards; and the mean reserve sold."""
+    """CPU time of a day's calls, bids, joining and awards; and the mean reserve sold."""
     began_s, product = time.process_time(), product_of(SITE)
-    offers = plan_sites(asked, due_windows(SITE, START)[0], product, workers=1)
-    joined = join_offers(offers, START, 96, product, SITE.zone, 0.1)
-    share_award(joined, offers, 0.1)
+    window, margin_share = due_windows(SITE, START)[0], 0.15
+    caller = Caller(len(asked), START, 96, product, SITE.zone, margin_share, Steering())
+    offers = offers_in_waves(
+        caller, lambda wave, call: [plan_site(asked[place], window, call) for place in wave]
+    )
+    joined = join_offers(offers, START, 96, product, SITE.zone, margin_share)
+    share_award(joined, offers, margin_share)
     return time.process_time() - began_s, statistics.mean(joined.reserve_kw)
 
 

@@ -10,8 +10,11 @@ from heatflex.intervals import INTERVAL
 from heatflex.market.calendar import Window, due_windows
 from heatflex.market.product import speed_warnings
 from heatflex.messages import Offer
+from heatflex.pool.waves import LAST_CALL_S
 from heatflex_agents.cycle import PlanningService
 from heatflex_agents.topics import COMMITMENTS, OFFER, Commitments
+
+_UNCALLED = "No call came from the pool, so the last offer was made on the site's own terms."
 
 
 class BidderState(BaseModel):
@@ -56,8 +59,15 @@ class BidderService(PlanningService):
             self._commitments.value = Commitments.model_validate(fresh)
         if self._commitments.value is None or self._open_window(start) != window:
             return
-        held = self._commitments.value.standing(start, with_pending=True)
-        if (plan := self.plan(start, held, window)) is not None:
+        known = self._commitments.value
+        call = known.call_at(window.start)
+        left_s = window.closes.timestamp() - self.clock.now_s()
+        is_uncalled = call is None and known.awaits_calls and left_s > 0
+        if is_uncalled and left_s > LAST_CALL_S:
+            return
+        held = known.standing(start, with_pending=True)
+        if (plan := self.plan(start, held, window, call)) is not None:
+            self.report("call", _UNCALLED if is_uncalled else None)
             offer = plan.as_offer().since(window.start)
             # Stored before it is sent, so that a restart repeats this offer and makes no other.
             self._state = BidderState(offer=offer)

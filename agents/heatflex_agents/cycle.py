@@ -10,7 +10,7 @@ from gevent.event import Event
 
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD_S, intervals_between, utc
 from heatflex.market.calendar import Window
-from heatflex.messages import Offer, Plan, PlantState
+from heatflex.messages import Call, Offer, Plan, PlantState
 from heatflex.planning.fallback import safe_plan
 from heatflex.site import change_site
 from heatflex_agents.bus import Bus
@@ -83,10 +83,14 @@ class PlanningService(CycleService):
         self.worker.stop()
 
     def plan(
-        self, start: datetime, held: Offer | None, window: Window | None = None
+        self,
+        start: datetime,
+        held: Offer | None,
+        window: Window | None = None,
+        call: Call | None = None,
     ) -> Plan | None:
         """A plan that keeps `held`, and offers for `window`. None while an input is wanting."""
-        request = self._gather(start, held, window)
+        request = self._gather(start, held, window, call)
         if request is None:
             return None
         began_s = time.monotonic()
@@ -106,7 +110,7 @@ class PlanningService(CycleService):
         return plan.model_copy(update={"warnings": (*plan.warnings, *lateness)})
 
     def _gather(
-        self, start: datetime, held: Offer | None, window: Window | None
+        self, start: datetime, held: Offer | None, window: Window | None, call: Call | None
     ) -> PlanRequest | None:
         forecast, statistics = self._forecast.value, self._statistics.value
         wanting, state = "a forecast", None
@@ -126,4 +130,5 @@ class PlanningService(CycleService):
             award=held,
             intervals=count,
             offer_from=window.start if window else None,
+            call=call,
         )

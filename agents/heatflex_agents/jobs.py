@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from heatflex.messages import Forecast, Message, Offer, PlantState, SignalStatistics, UtcTime
+from heatflex.messages import Call, Forecast, Message, Offer, PlantState, SignalStatistics, UtcTime
 from heatflex_agents.linux import die_with_parent
 from heatflex_agents.settings import Settings
 from heatflex_agents.warm_up import warm_up_planning
@@ -26,7 +26,8 @@ class PlanRequest(Message):
     award: Offer | None = None
     intervals: int | None = None
     offer_from: UtcTime | None = None
-    """Both as `Bidder.bid` takes them."""
+    call: Call | None = None
+    """All three as `Bidder.bid` takes them."""
 
 
 def forecast_job(settings: Settings) -> Job:
@@ -45,7 +46,7 @@ def bid_job(settings: Settings) -> Job:
     def run(request: dict[str, Any]) -> Any:
         given = PlanRequest.model_validate(request)
         known = given.forecast, given.state, given.statistics
-        plan = bidder.bid(*known, given.intervals, given.award, given.offer_from)
+        plan = bidder.bid(*known, given.intervals, given.award, given.offer_from, given.call)
         return plan.model_dump(mode="json")
 
     return run

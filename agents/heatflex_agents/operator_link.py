@@ -13,6 +13,7 @@ from gevent.event import Event
 from heatflex.connectors.mqtt_messages import (
     TO_SITE,
     Record,
+    WireCall,
     WireMessage,
     WireOffer,
     WireWithdrawal,
@@ -44,7 +45,9 @@ class OperatorLink:
     def __init__(self, site: Site, book: Book, store: Callable[[], bool], news: Event) -> None:
         """`store` puts the book on disk, and says whether it could."""
         self._site_id, self._book, self._store = site.id, book, store
-        self.mqtt = greenlet_link(site.mqtt, site.id, site.id, TO_SITE, news)
+        # A broker may refuse a subscription that its access rules do not know.
+        kinds = [kind for kind in TO_SITE if site.market.pooled or kind is not WireCall]
+        self.mqtt = greenlet_link(site.mqtt, site.id, site.id, kinds, news)
         self._connection, self._connected_s = 0, 0.0
         self._on_this_connection: set[Record] = set()
 

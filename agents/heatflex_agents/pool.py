@@ -18,6 +18,7 @@ from heatflex.connectors.mqtt_messages import (
     Record,
     Reserves,
     WireAward,
+    WireCall,
     WireError,
     WireMessage,
     WireOffer,
@@ -30,7 +31,8 @@ from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, utc
 from heatflex.market.product import product_of
 from heatflex.messages import Offer
-from heatflex.pool.desk import Books, Desk, Standing
+from heatflex.pool.books import Books
+from heatflex.pool.desk import Desk, Standing
 from heatflex.pool.file import PoolFile
 from heatflex.pool.sharing import SILENCE_S
 from heatflex.pool.tally import Share, Tally
@@ -81,7 +83,7 @@ class PoolAgent:
         )
         names, silence_s = [entry.id for entry in pool.sites], self._clock.patience_s(SILENCE_S)
         rules = self._product, common.zone, pool.margin_share
-        self.desk = Desk(names, *rules, self._file.load(), silence_s)
+        self.desk = Desk(names, *rules, self._file.load(), silence_s, pool.steering)
         self._members, self._tally = frozenset(names), Tally(names)
         self._gate = SignalGate(self._clock.patience_s(pool.operator.signal_max_age_s))
         self._news, self._is_stored, self._slot = threading.Event(), False, math.nan
@@ -114,7 +116,7 @@ class PoolAgent:
             if name in self._members:
                 self._hear_site(name, message, now_s)
         self._hear_operator(now_s)
-        if self.desk.close(now_s):
+        if self.desk.call_sites(now_s) | self.desk.close(now_s):
             self._is_stored = False
         if now_s // SAMPLE_S != self._slot:
             self._slot = now_s // SAMPLE_S
@@ -163,9 +165,10 @@ class PoolAgent:
         if latest is not None:
             self._signal_s = now_s
             sign = 1 if self._product.positive_signal == "consume-more" else -1
-            shared = WireSignal(time=latest[0], value=sign * self.desk.share(now_s, latest[1]))
-            for name in self.desk.sites:
-                self._sites.link.send(name, shared)
+            values = (sign * self.desk.share(now_s, latest[1])).tolist()
+            samples = {value: WireSignal(time=latest[0], value=value) for value in set(values)}
+            for name, value in zip(self.desk.sites, values, strict=True):
+                self._sites.link.send(name, samples[value])
 
     def _sample(self, now_s: float) -> None:
         standing = self.desk.standing(now_s)
@@ -190,7 +193,7 @@ class PoolAgent:
         has_signal = now_s - self._signal_s < self._silence_s
         self._report("signal", None if has_signal else "No signal comes from the operator.")
 
-        short_kw = float((standing.sold_kw - standing.ready_kw * has_signal).mean())
+        short_kw = float((standing.short_kw if has_signal else standing.sold_kw).mean())
         start, told = utc(now_s // INTERVAL_S * INTERVAL_S), self._withdrawn
         if short_kw > _NEGLIGIBLE_KW + (told.reserve_kw if told and told.start == start else 0.0):
             self._withdrawn = WireWithdrawal(
@@ -214,8 +217,12 @@ class PoolAgent:
         self._report("disk", None)
         self._is_stored = True
         days = [day for day in self.desk.books.days if day.end.timestamp() > now_s]
-        awards = [pair for day in days for pair in day.awards.items()]
-        self._sites.want([(name, _as_wire(WireAward, award)) for name, award in awards])
+        downward: list[tuple[str, Record]] = []
+        for day in days:
+            calls = self.desk.waves(day).unanswered()
+            downward += [(name, WireCall(**dict(call))) for name, call in calls]
+            downward += [(name, _as_wire(WireAward, award)) for name, award in day.awards.items()]
+        self._sites.want(downward)
         upward: list[Record] = [
             _as_wire(WireOffer, day.joined, product=self._product.name)
             for day in days

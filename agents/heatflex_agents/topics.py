@@ -9,6 +9,7 @@ from typing import Any, Generic, Literal, TypeVar
 from heatflex.connectors.mqtt_messages import WithdrawalCause
 from heatflex.market.calendar import standing
 from heatflex.messages import (
+    Call,
     Forecast,
     Message,
     Offer,
@@ -25,7 +26,7 @@ HISTORIAN = "historian"
 OPERATOR = "operator"
 FORMAT_VERSION = 1
 SIGNAL_STEP_S = 2
-_IN_REACH = timedelta(days=3)
+IN_REACH = timedelta(days=3)
 
 Mode = Literal["shadow", "active", "off"]
 Body = TypeVar("Body", bound=Message)
@@ -72,6 +73,12 @@ class Commitments(Message):
 
     awards: tuple[Award, ...] = ()
     pending: tuple[Offer, ...] = ()
+    calls: tuple[Call, ...] = ()
+    awaits_calls: bool = False
+    """Whether the site sells through a pool, which calls for each day's offer."""
+
+    def call_at(self, moment: datetime) -> Call | None:
+        return next((call for call in self.calls if call.start <= moment < call.end), None)
 
     def award_at(self, moment: datetime) -> Award | None:
         return next((award for award in self.awards if award.start <= moment < award.end), None)
@@ -80,7 +87,7 @@ class Commitments(Message):
         """All that is held from `start` on. A bid has to allow for the pending offers too."""
         offers = (*self.awards, *(self.pending if with_pending else ()))
         # A clock that was wrong may have left an award for a distant day.
-        return standing((offer for offer in offers if offer.start < start + _IN_REACH), start)
+        return standing((offer for offer in offers if offer.start < start + IN_REACH), start)
 
 
 class Signal(Message):

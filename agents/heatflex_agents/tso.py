@@ -15,6 +15,7 @@ from pydantic import Field
 
 from heatflex.connectors.mqtt_messages import (
     WireAward,
+    WireCall,
     WireError,
     WireMessage,
     WireReceipt,
@@ -25,7 +26,7 @@ from heatflex.connectors.mqtt_signal import SignalGate
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD, utc
 from heatflex.market import SignalMonitor
 from heatflex.market.product import product_of
-from heatflex.messages import Offer, Plan
+from heatflex.messages import Call, Offer, Plan
 from heatflex_agents import topics
 from heatflex_agents.book import (
     NEGLIGIBLE_KW,
@@ -68,6 +69,7 @@ class TsoService(Service):
         self._reporter = Reporter(self._state)
         self._tracked_s = self.clock.steady_s()
         self._shown_until_s: dict[str, float] = {}
+        self._calls: dict[datetime, Call] = {}
         self._resume_scoring()
         for award in self._state.awards:
             if award.end.timestamp() > self.clock.now_s():
@@ -107,6 +109,11 @@ class TsoService(Service):
     def _selling(self) -> bool:
         return self._control is not None and self._control.mode == "active"
 
+    @property
+    def _has_broker(self) -> bool:
+        mqtt = self.site.mqtt
+        return bool(mqtt.url) and (self.settings.rehearsal is None or mqtt.rehearse)
+
     def _resume_scoring(self) -> None:
         self._scorekeeper = Scorekeeper(self.site.zone, self._state.composites)
         self._monitor = SignalMonitor()
@@ -119,7 +126,7 @@ class TsoService(Service):
     def _open_market(self) -> None:
         mqtt, rehearsal = self.site.mqtt, self.settings.rehearsal
         self._origin_s = rehearsal.pace.origin_s if rehearsal else -math.inf
-        if mqtt.url and (rehearsal is None or mqtt.rehearse):
+        if self._has_broker:
             self._gate = SignalGate(self.clock.patience_s(mqtt.signal_max_age_s))
             self._passed_s = -math.inf
             self._operator = OperatorLink(self.site, self._state, self._store, self._news)
@@ -170,6 +177,8 @@ class TsoService(Service):
         match message:
             case WireSignal():
                 self._take_signal(message, retained)
+            case WireCall():
+                self._take_call(Call(**dict(message)))
             case WireAward():
                 self._take_award(message)
             case WireReceipt() if (
@@ -184,6 +193,12 @@ class TsoService(Service):
         if abs(sample.time.timestamp() - self._passed_s) >= _SHORTEST_SIGNAL_STEP_S:
             self._passed_s = sample.time.timestamp()
             self.publish(topics.SIGNAL, Signal(time=sample.time, value=value))
+
+    def _take_call(self, call: Call) -> None:
+        """Not stored: the broker retains it, and without it the site bids all the same."""
+        now, calls = utc(self.clock.now_s()), self._calls | {call.start: call}
+        self._calls = {s: c for s, c in calls.items() if now < c.end < now + topics.IN_REACH}
+        self._publish_commitments()
 
     def _tender(self, offer: Offer) -> None:
         zone = self.site.zone
@@ -238,7 +253,12 @@ class TsoService(Service):
             self.publish(topics.WITHDRAWAL, withdrawal)
 
     def _publish_commitments(self) -> None:
-        self.publish(topics.COMMITMENTS, self._state.commitments(self._state.was_selling))
+        of_pool = {
+            "calls": tuple(self._calls.values()),
+            "awaits_calls": self._has_broker and self.site.market.pooled,
+        }
+        commitments = self._state.commitments(self._state.was_selling).model_copy(update=of_pool)
+        self.publish(topics.COMMITMENTS, commitments)
 
     def _take_control(self, control: Control) -> None:
         self._control = control

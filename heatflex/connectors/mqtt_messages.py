@@ -81,6 +81,16 @@ class WireOffer(Reserves):
     product: str = Field("", max_length=64)
 
 
+class WireCall(Record):
+    """A pool's terms for the site's offer for the day from `start`. It is the site's turn."""
+
+    kind = "call"
+    pay_factor: tuple[Annotated[StrictFloat, Field(ge=0, le=10)], ...] = Field(
+        min_length=1, max_length=_LONGEST_DAY
+    )
+    withdrawal_risk_share: StrictFloat = Field(gt=0, le=0.2)
+
+
 class WireReceipt(Record):
     """The operator has stored the offer from `start`, which is then never sent again."""
 
@@ -130,7 +140,7 @@ class WireReport(WireMessage):
 
 
 FROM_SITE: tuple[type[WireMessage], ...] = (WireOffer, WireWithdrawal, WireReport)
-TO_SITE: tuple[type[WireMessage], ...] = (WireReceipt, WireAward, WireSignal)
+TO_SITE: tuple[type[WireMessage], ...] = (WireCall, WireReceipt, WireAward, WireSignal)
 _BY_KIND = {model.kind: model for model in (*FROM_SITE, *TO_SITE)}
 
 

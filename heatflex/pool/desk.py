@@ -9,15 +9,16 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
-from pydantic import BaseModel
 
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL, INTERVAL_S, day_start, intervals_between, utc
 from heatflex.market.product import Product
-from heatflex.messages import Offer, UtcTime
-from heatflex.pool.offers import Array, join_offers, share_award, sides_kw, with_sides
-from heatflex.pool.sharing import SILENCE_S, asked_side, share_signal
+from heatflex.messages import Offer
+from heatflex.pool.books import Books, Day
+from heatflex.pool.offers import Array, Flags, join_offers, share_award, sides_kw, with_sides
+from heatflex.pool.sharing import SILENCE_S, arriving, asked_side, site_signals
+from heatflex.pool.steering import Caller, Steering
+from heatflex.pool.waves import FIRST_CALL_S, LAST_CALL_S, Waves
 
 GATE_S = 60.0
 """The pool offers this long before the closing time, and only what begins this much later."""
@@ -26,35 +27,19 @@ LATE_WAIT_S = 120.0
 _DAYS_AHEAD = timedelta(days=3)
 
 
-class Day(BaseModel):
-    """The business of one market day."""
-
-    start: UtcTime
-    end: UtcTime
-    deadline_s: float
-    offers: dict[str, Offer] = {}
-    joined: Offer | None = None
-    award: Offer | None = None
-    awards: dict[str, Offer] = {}
-
-
-class Books(BaseModel):
-    """What has to outlast a restart."""
-
-    days: list[Day] = []
-
-
 class Standing(NamedTuple):
     """The pool at one moment. The last three fields have an entry a site."""
 
     sold_kw: Array
     ready_kw: Array
-    """The two sides as sold, and as far as the sites hold them."""
+    """The two sides as sold, and as far as the sites stand ready for them."""
+    short_kw: Array
+    """What will still be missing once all sites have arrived."""
     base_kw: float
     electric_kw: float
-    """Both of the sites that hold a reserve."""
+    """Both of the sites that stand ready."""
     awarded_kw: Array
-    holds: NDArray[np.bool_]
+    holds: Flags
     miss_kw: Array
 
 
@@ -67,17 +52,43 @@ class Desk:
         margin_share: float = 0.0,
         books: Books | None = None,
         silence_s: float = SILENCE_S,
+        steering: Steering | None = None,
     ) -> None:
         self.sites, self.books = list(sites), books or Books()
-        self._product, self._zone, self._margin_share = product, zone, margin_share
+        self._product, self._zone = product, zone
+        self._steering = (steering or Steering()).for_pool_of(len(sites))
+        self._margin_share = margin_share + self._steering.withdrawal_risk_share
         self._silence_s = silence_s
         self._places = {site: place for place, site in enumerate(sites)}
         self._heard_s = np.full(len(sites), -np.inf)
         self._is_failing = np.zeros(len(sites), bool)
         self._powers_kw = np.zeros((len(sites), 2))
         self._miss_kw = np.zeros(len(sites))
-        self._sent = 0.0
+        self._sent = np.zeros(len(sites))
+        self._holding_since_s = np.full(len(sites), np.inf)
         self._intervals: dict[float, tuple[Array, Array]] = {}
+
+    def call_sites(self, now_s: float) -> bool:
+        """Call the next wave of sites for a day that closes soon. True if one was due."""
+        today = utc(now_s).astimezone(self._zone).date()
+        for market_day in (today + timedelta(days=ahead) for ahead in (1, 2)):
+            left_s = self._product.closes_at(market_day, self._zone).timestamp() - now_s
+            if LAST_CALL_S < left_s <= FIRST_CALL_S:
+                day = self._day_of(day_start(market_day, self._zone), now_s)
+                return self.waves(day).advance(left_s)
+        return False
+
+    def waves(self, day: Day) -> Waves:
+        caller = Caller(
+            sites=len(self.sites),
+            start=day.start,
+            intervals=intervals_between(day.start, day.end),
+            product=self._product,
+            zone=self._zone,
+            margin_share=self._margin_share,
+            steering=self._steering,
+        )
+        return Waves(day, self.sites, caller)
 
     def take_offer(self, site: str, offer: Offer, now_s: float) -> None:
         """A site may replace its offer until the pool has made its own. After that it gets none."""
@@ -128,28 +139,38 @@ class Desk:
         awarded_kw = self._awarded(time_s)[1][place]
         # A site without an award holds nothing either, and is counted on when its turn comes.
         self._is_failing[place] = not holds and awarded_kw.any()
-        request_kw = self._sent * asked_side(self._sent, awarded_kw)
+        if not holds:
+            self._holding_since_s[place] = np.inf
+        else:
+            self._holding_since_s[place] = min(time_s, self._holding_since_s[place])
+        request_kw = self._sent[place] * asked_side(self._sent[place], awarded_kw)
         self._miss_kw[place] = abs(electric_kw - base_kw - request_kw) * awarded_kw.any()
 
     def lost(self, now_s: float) -> list[str]:
         return [self.sites[place] for place in np.flatnonzero(~self._alive(now_s))]
 
-    def share(self, now_s: float, signal: float) -> float:
-        """The signal for every site, as a share of the reserve that it holds."""
-        self._sent = float(share_signal(signal, *self._sold_and_held(now_s)))
+    def share(self, now_s: float, signal: float) -> Array:
+        """The signal for each site, as a share of the reserve that it holds."""
+        sold_kw, held_kw = self._sold_and_held(now_s)
+        self._sent = site_signals(signal, sold_kw, held_kw, self._arriving(now_s, held_kw))
         return self._sent
 
     def standing(self, now_s: float) -> Standing:
         sold_kw, held_kw = self._sold_and_held(now_s)
         holds = held_kw.sum(axis=1) > 0
-        base_kw, electric_kw = self._powers_kw[holds].sum(axis=0).tolist()
-        ready_kw = np.minimum(sold_kw, held_kw.sum(axis=0))
+        is_ready = holds & ~self._arriving(now_s, held_kw)
+        base_kw, electric_kw = self._powers_kw[is_ready].sum(axis=0).tolist()
+        ready_kw = np.minimum(sold_kw, held_kw[is_ready].sum(axis=0))
+        short_kw = np.maximum(0.0, sold_kw - held_kw.sum(axis=0))
         awarded_kw = self._awarded(now_s)[1].mean(axis=1)
-        return Standing(
-            sold_kw, ready_kw, base_kw, electric_kw, awarded_kw, holds, self._miss_kw * holds
-        )
+        of_sites = awarded_kw, holds, self._miss_kw * is_ready
+        return Standing(sold_kw, ready_kw, short_kw, base_kw, electric_kw, *of_sites)
 
-    def _alive(self, now_s: float) -> NDArray[np.bool_]:
+    def _arriving(self, now_s: float, held_kw: Array) -> Flags:
+        into_s = now_s % INTERVAL_S
+        return arriving(held_kw, self._holding_since_s < now_s - into_s, into_s)
+
+    def _alive(self, now_s: float) -> Flags:
         return np.abs(now_s - self._heard_s) < self._silence_s
 
     def _sold_and_held(self, now_s: float) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import tomlkit
 from pydantic import Field, model_validator
 
 from heatflex.errors import InputError
+from heatflex.pool.steering import Steering
 from heatflex.site.file import parse_settings, read_toml
 from heatflex.site.mqtt import Mqtt
 from heatflex.site.section import Section, ZoneName
@@ -42,6 +43,10 @@ class PoolFile(Section):
     product: str = ""
     timezone: ZoneName | None = None
     margin_share: float = Field(0.0, ge=0, le=0.5)
+    withdrawal_risk_share: float = Field(Steering().withdrawal_risk_share, gt=0, le=0.2)
+    """What the sites may expect to withdraw. The pool keeps it back, on top of the margin."""
+    most_pay_factor: float = Field(Steering().most_pay_factor, ge=1, le=10)
+    """How many times the market's pay a call may set for a thin block. At 1 nothing is steered."""
     planning_pay_per_mwh: float | None = Field(None, ge=0)
     """The pay that simulated sites plan with, to draw more reserve than the market's would."""
     note: str = Field("", max_length=2000)
@@ -51,6 +56,10 @@ class PoolFile(Section):
     operator: Mqtt = Mqtt()
     """Live: the broker of the pool's own operator, to whom it is one site."""
     sites: tuple[Entry, ...] = ()
+
+    @property
+    def steering(self) -> Steering:
+        return Steering(self.most_pay_factor, self.withdrawal_risk_share)
 
     @model_validator(mode="after")
     def _names_differ(self) -> PoolFile:

@@ -18,6 +18,7 @@ from heatflex.market.product import Product
 from heatflex.messages import Offer
 
 Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 _ROUNDING = 1e-9
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from heatflex.pool.offers import Array
+from heatflex.pool.offers import Array, Flags
 
 SILENCE_S = 30.0
 """A site that has not reported for this long is lost, and the others take its share."""
+ARRIVAL_S = 50.0
+"""A compressor that begins its turn idles until then, and needs this long to reach its share."""
 _TOLERANCE_KW = 0.3
 
 
@@ -31,7 +33,23 @@ def share_signal(signal: ArrayLike, sold_kw: Array, held_kw: Array) -> Array:
     return np.where(total_kw > 0, np.clip(request_kw / np.maximum(total_kw, 1e-9), -1, 1), signal)
 
 
-def followed(miss_kw: Array, reserve_kw: Array) -> NDArray[np.bool_]:
+def arriving(held_kw: Array, held_before: Flags, into_s: ArrayLike) -> Flags:
+    """The sites that are still ramping up, `into_s` after the interval's start.
+
+    The others stand in for them, if there are any. `held_kw` is as in `share_signal`.
+    """
+    holds = held_kw.any(axis=1)
+    has_stand_in = (holds & held_before).any(axis=0)
+    return holds & ~held_before & has_stand_in & (np.asarray(into_s) < ARRIVAL_S)
+
+
+def site_signals(signal: ArrayLike, sold_kw: Array, held_kw: Array, is_arriving: Flags) -> Array:
+    """By site. Those that arrive head for the share that they are going to have."""
+    for_now = share_signal(signal, sold_kw, held_kw * ~is_arriving[:, None])
+    return np.where(is_arriving, share_signal(signal, sold_kw, held_kw), for_now)
+
+
+def followed(miss_kw: Array, reserve_kw: Array) -> Flags:
     """Whether a mean distance from the requested power counts as delivery, as for one site."""
     return miss_kw <= np.maximum(reserve_kw / 2, _TOLERANCE_KW)
 

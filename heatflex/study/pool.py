@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,25 +20,29 @@ from heatflex.intervals import (
 )
 from heatflex.market.calendar import Window, due_windows
 from heatflex.market.product import product_of
-from heatflex.messages import Offer
+from heatflex.messages import Call, Offer
 from heatflex.pool.offers import (
     Array,
+    Flags,
     firm_kw,
     join_offers,
     share_award,
     sides_kw,
     sites_in_share,
 )
-from heatflex.pool.sharing import SILENCE_S, asked_side, share_signal
+from heatflex.pool.sharing import SILENCE_S, arriving, asked_side, site_signals
+from heatflex.pool.steering import Caller, Steering
 from heatflex.site import Site
 from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
 from heatflex.study.pool_crew import Crew, hire
-from heatflex.study.pool_member import Member
-from heatflex.study.pool_plans import plan_sites
+from heatflex.study.pool_member import REPORTED, Member
+from heatflex.study.pool_plans import offers_in_waves, plan_sites
 from heatflex.study.pool_results import Ledger, PoolResults, count_pool
 from heatflex.study.pool_sites import PoolSite
 
 _PER_SAMPLE = SAMPLE_S // SIGNAL_STEP_S
+# Seconds into an interval at which the pool hears who has withdrawn. Live, it does every 10 s.
+_HEARD_AT_S = (-PLAN_LEAD_S, SAMPLE_S, PLAN_LEAD_S, INTERVAL_S - PLAN_LEAD_S)
 # Fewer than this do not repay the start of a process.
 _SITES_PER_WORKER = 4
 
@@ -67,10 +72,12 @@ class PoolSimulation:
         seed: int = 0,
         workers: int | None = None,
         scheduler: str | None = None,
+        steering: Steering | None = None,
     ) -> None:
         self.common, self.inputs, self.sites = common, inputs, sites
         self.margin_share, self.outage = margin_share, outage
         self._seed, self._scheduler = seed, scheduler
+        self._steering = (steering or Steering()).for_pool_of(len(sites))
         self._workers = workers or max(1, min(os.cpu_count() or 1, len(sites) // _SITES_PER_WORKER))
         lost = sites_in_share(outage.share, len(sites)) if outage else 0
         self._lost = np.random.default_rng(seed).permutation(len(sites)) < lost
@@ -108,41 +115,64 @@ class PoolSimulation:
 
     def _sell(self, crew: Crew, ledger: Ledger, start: datetime, window: Window) -> None:
         product, count = product_of(self.common), intervals_between(window.start, window.end)
-        requests = crew.all(Member.bid_request, start)
-        offers = plan_sites(requests, window, product, self._workers, self._scheduler)
+        span, zone = (window.start, count), self.common.zone
+        margin_share = self.margin_share + self._steering.withdrawal_risk_share
+
+        def bid(wave: list[int], call: Call) -> list[Offer]:
+            if self._scheduler is None:
+                return crew.some(wave, Member.bid, start, window, call)
+            requests = crew.some(wave, Member.bid_request, start)
+            return plan_sites(requests, window, product, scheduler=self._scheduler, call=call)
+
+        caller = Caller(len(self.sites), *span, product, zone, margin_share, self._steering)
+        offers = offers_in_waves(caller, bid)
         if self.outage and self.outage.start < start <= self.outage.end:
             offers = [
                 offer.awarded([0.0] * count) if lost else offer
                 for offer, lost in zip(offers, self._lost, strict=True)
             ]
-        span = window.start, count
-        joined = join_offers(offers, *span, product, self.common.zone, self.margin_share)
-        award = self.award(joined)
-        awards = share_award(award, offers, self.margin_share)
+        award = self.award(join_offers(offers, *span, product, zone, margin_share))
+        awards = share_award(award, offers, margin_share)
         crew.each(Member.take_award, [(own,) for own in awards])
-        firm = firm_kw(offers, *span, self.margin_share)
+        firm = firm_kw(offers, *span, margin_share)
         ledger.add_sale(offers, firm, sides_kw(award, *span), awards)
 
     def _play(self, crew: Crew, ledger: Ledger, index: int, held_kw: Array) -> None:
-        length_s = INTERVAL_S if index < ledger.count else PLAN_LEAD_S + SAMPLE_S
-        since_s = np.arange(0, length_s, SIGNAL_STEP_S) - PLAN_LEAD_S
+        edges_s = _HEARD_AT_S if index < ledger.count else _HEARD_AT_S[:2]
+        for begin_s, end_s in pairwise(edges_s):
+            since_s = np.arange(begin_s, end_s, SIGNAL_STEP_S)
+            keeps = self._play_part(crew, ledger, index, since_s, held_kw)
+            held_kw[..., 1] *= keeps[:, None]
+        crew.all(Member.catch_up)
+
+    def _play_part(
+        self, crew: Crew, ledger: Ledger, index: int, since_s: NDArray[np.int64], held_kw: Array
+    ) -> Flags:
+        """Play the times `since_s` the interval's start. Returns who then still keeps a reserve."""
         times_s = since_s.astype(np.float64) + ledger.start.timestamp() + index * INTERVAL_S
         part = (since_s >= 0).astype(int)
+        held_before = held_kw[..., 0].sum(axis=1, keepdims=True) > 0
         held_kw, sold_kw = held_kw[..., part], ledger.sold_around(index)[:, part]
         is_cut, is_missed = self._cut_off(times_s)
 
         signal = self.inputs.signal(times_s)
-        shared = share_signal(signal, sold_kw, held_kw * ~is_missed[:, None])
-        sent = np.where(is_cut, np.nan, shared)
+        counted_kw = held_kw * ~is_missed[:, None]
+        is_arriving = arriving(counted_kw, held_before, since_s)
+        sent = np.where(is_cut, np.nan, site_signals(signal, sold_kw, counted_kw, is_arriving))
         reports = np.array(crew.each(Member.follow, [(own,) for own in sent]))
 
         samples = slice(None, None, _PER_SAMPLE)
-        reach_kw = asked_side(signal, (held_kw * ~is_cut[:, None]).sum(axis=0))
-        pool = np.array([times_s, signal, asked_side(signal, sold_kw), reach_kw])[:, samples]
-        holds = held_kw.any(axis=1) & ~is_cut
-        ledger.add_samples(pool, sent[:, samples], holds[:, samples], reports)
+        signal, sent, held_kw = signal[samples], sent[:, samples], held_kw[..., samples]
+        asked_kw = asked_side(sent, held_kw.swapaxes(0, 1))
+        keeps = (reports[:, REPORTED.index("reserve_kw")] > 0) | (asked_kw == 0)
+        holds = held_kw.any(axis=1) & keeps & ~is_cut[:, samples]
+        is_ready = holds & ~is_arriving[:, samples]
+        reach_kw = asked_side(signal, (held_kw * is_ready[:, None]).sum(axis=0))
+        pool = [times_s[samples], signal, asked_side(signal, sold_kw[:, samples]), reach_kw]
+        ledger.add_samples(np.array(pool), sent, holds, is_ready, reports)
+        return keeps[:, -1]
 
-    def _cut_off(self, times_s: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def _cut_off(self, times_s: Array) -> tuple[Flags, Flags]:
         """By site and time: who is cut off, and whom the pool knows to be so."""
         begin_s = end_s = np.inf
         if outage := self.outage:

@@ -17,7 +17,8 @@ from typing import Any, TypeVar
 from heatflex.errors import InputError
 
 Result = TypeVar("Result")
-Arguments = Sequence[tuple[Any, ...]]
+Arguments = Sequence[tuple[Any, ...] | None]
+"""One entry an object; None leaves it out."""
 
 
 class _Shelf:
@@ -29,9 +30,10 @@ class _Shelf:
     def call(self, function: Callable[..., Any], arguments: Arguments) -> list[Any]:
         """The first call builds the objects; each later one calls a method of theirs."""
         if not self._held:
-            self._held = [function(*given) for given in arguments]
+            self._held = [function(*given or ()) for given in arguments]
             return [None] * len(arguments)
-        return [function(held, *given) for held, given in zip(self._held, arguments, strict=True)]
+        pairs = zip(self._held, arguments, strict=True)
+        return [None if given is None else function(held, *given) for held, given in pairs]
 
 
 class Crew:
@@ -40,6 +42,14 @@ class Crew:
 
     def all(self, method: Callable[..., Result], *arguments: Any) -> list[Result]:
         return self.each(method, [arguments] * self._size)
+
+    def some(
+        self, places: Sequence[int], method: Callable[..., Result], *arguments: Any
+    ) -> list[Result]:
+        chosen = set(places)
+        given = [arguments if place in chosen else None for place in range(self._size)]
+        results = self.each(method, given)
+        return [results[place] for place in places]
 
     def each(self, method: Callable[..., Result], arguments: Arguments) -> list[Result]:
         """Call `method` of each object with its own arguments."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -45,12 +44,6 @@ def pay_note(site: Site) -> list[str]:
         f"The pay of {flat_reserve_per_mwh(site):g} {market.currency} per MW and hour for "
         f"{product_of(site).name} is an assumption. Give your own as market.reserve_per_mwh."
     ]
-
-
-def weather_note(inputs: Iterable[Inputs]) -> list[str]:
-    if all(own.weather is None for own in inputs):
-        return []
-    return ["The logged outdoor temperature stands in for a perfect weather forecast."]
 
 
 def pool_inputs(

@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
-from heatflex.market.calendar import standing
-from heatflex.messages import Offer
+from heatflex.market.calendar import Window, standing
+from heatflex.messages import Call, Offer
 from heatflex.pool.offers import Array, sides_kw
 from heatflex.site import Site
 from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
-from heatflex.study.pool_plans import BidRequest
+from heatflex.study.pool_plans import BidRequest, plan_site
 from heatflex.study.results import TRACE
 from heatflex.study.simulation import Simulation, thermostat_summary
 from heatflex_twin.parameters import PlantParameters
+from heatflex_twin.readings import Readings
 
 MOST_VIOLATION_KH_PER_DAY = 0.1
 MOST_UNSERVED_SHARE = 0.001
@@ -40,7 +41,7 @@ class Outcome(NamedTuple):
     electric_kwh: float
     thermostat_band_violation_kh_per_day: float
     thermostat_unserved_share: float
-    """Both are NaN for a site within the comfort limits, which needs no excuse."""
+    thermostat_electric_kwh: float
     warnings: tuple[str, ...]
 
 
@@ -66,11 +67,15 @@ class Member(Simulation):
         self._first: Array | None = None
         self._last = np.zeros(len(TRACE))
         self._outside_kh = 0.0
+        self._unread: list[tuple[Array, Array]] = []
 
     def bid_request(self, start: datetime) -> BidRequest:
         forecast = self.forecast(start)
         state, held = self.twin.predict(start, forecast), standing(self._awards, start)
         return BidRequest(self.site, forecast, state, self.monitor.statistics(), held)
+
+    def bid(self, start: datetime, window: Window, call: Call) -> Offer:
+        return plan_site(self.bid_request(start), window, call)
 
     def take_award(self, award: Offer) -> None:
         self._awards.append(award)
@@ -89,26 +94,30 @@ class Member(Simulation):
         self._relayed.sent[: len(signal)] = signal
         samples = len(signal) * SIGNAL_STEP_S // SAMPLE_S
         trace = np.empty((samples, len(TRACE) + self.plant.parameters.sensors))
-        self._play(trace)
-        self._count(trace[trace[:, 0] >= self._own.day_start().timestamp()])
+        self._unread.append((self._drive(trace).table(), trace))
         return trace[:, [TRACE.index(name) for name in REPORTED]].T
+
+    def catch_up(self) -> None:
+        """Hand the twin what was played, and count it."""
+        readings, trace = (np.concatenate(parts) for parts in zip(*self._unread, strict=True))
+        self._unread.clear()
+        self._learn(Readings.from_table(readings), trace)
+        self._count(trace[trace[:, 0] >= self._own.day_start().timestamp()])
 
     def outcome(self, end: datetime) -> Outcome:
         assert self._first is not None
         grown = dict(zip(TRACE, self._last - self._first, strict=False))
         days, demand_kwh = grown["time_s"] / 86400, grown["demand_kwh"]
         unserved_share = max(0.0, 1 - grown["served_kwh"] / demand_kwh) if demand_kwh else 0.0
-        theirs = np.nan, np.nan
-        if not is_comfortable(self._outside_kh / days, unserved_share):
-            plain = thermostat_summary(self.site, self._own, end, self.plant.parameters)
-            theirs = plain.band_violation_kh_per_day, plain.unserved_share
+        plain = thermostat_summary(self.site, self._own, end, self.plant.parameters)
         return Outcome(
             band_violation_kh_per_day=self._outside_kh / days,
             unserved_share=unserved_share,
             starts_per_day=grown["starts"] / days,
             electric_kwh=grown["electric_kwh"],
-            thermostat_band_violation_kh_per_day=theirs[0],
-            thermostat_unserved_share=theirs[1],
+            thermostat_band_violation_kh_per_day=plain.band_violation_kh_per_day,
+            thermostat_unserved_share=plain.unserved_share,
+            thermostat_electric_kwh=plain.electric_kwh,
             warnings=tuple(self.journal.warnings),
         )
 

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import tomlkit
 
-from heatflex.intervals import INTERVAL_S, intervals_between
+from heatflex.intervals import intervals_between
 from heatflex.market.calendar import Window
 from heatflex.market.product import Product
-from heatflex.messages import Forecast, Offer, PlantState, SignalStatistics
+from heatflex.messages import Call, Forecast, Offer, PlantState, SignalStatistics
 from heatflex.planning import Bidder
+from heatflex.pool.steering import Caller
 from heatflex.site import Site, change_site
 from heatflex.study.spread import spread
 
@@ -29,25 +30,41 @@ class BidRequest(NamedTuple):
     held: Offer | None
 
 
+def offers_in_waves(caller: Caller, bid: Callable[[list[int], Call], list[Offer]]) -> list[Offer]:
+    """Every site's offer. `bid` gives those of the sites in the places that it is handed."""
+    offers: dict[int, Offer] = {}
+    for wave in caller.waves():
+        call = caller.call(list(offers.values()), len(offers))
+        offers.update(zip(wave, bid(wave, call), strict=True))
+    return [offers[place] for place in range(caller.sites)]
+
+
+def plan_site(request: BidRequest, window: Window, call: Call | None = None) -> Offer:
+    """By the quarter-hour, whatever the product's block."""
+    site, forecast, state, signal, held = request
+    bidder = Bidder(change_site(site, {"market.pooled": True}))
+    count = intervals_between(forecast.start, window.end)
+    plan = bidder.bid(forecast, state, signal, count, held, window.start, call)
+    return plan.as_offer().since(window.start)
+
+
 def plan_sites(
     requests: Sequence[BidRequest],
     window: Window,
     product: Product,
     workers: int | None = None,
     scheduler: str | None = None,
+    call: Call | None = None,
 ) -> list[Offer]:
-    """Each site's offer for `window`, by the quarter-hour whatever the product's block."""
-    rules = product.model_dump(mode="json", exclude_none=True) | {"block_min": INTERVAL_S // 60}
-    return spread(partial(_plan_site, tomlkit.dumps(rules), window), requests, workers, scheduler)
+    """`plan_site` for each, on `workers` processes or on a Dask `scheduler`."""
+    rules = tomlkit.dumps(product.model_dump(mode="json", exclude_none=True))
+    return spread(partial(_plan_elsewhere, rules, window, call), requests, workers, scheduler)
 
 
-def _plan_site(rules: str, window: Window, request: BidRequest) -> Offer:
+def _plan_elsewhere(rules: str, window: Window, call: Call | None, request: BidRequest) -> Offer:
     # The rules travel with the job: a worker on another machine has none of the user's files.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "product.toml")
         path.write_text(rules, encoding="utf-8")
-        site, forecast, state, signal, held = request
-        bidder = Bidder(change_site(site, {"market.product": str(path)}))
-        count = intervals_between(forecast.start, window.end)
-        plan = bidder.bid(forecast, state, signal, count, held, window.start)
-    return plan.as_offer().since(window.start)
+        site = change_site(request.site, {"market.product": str(path)})
+        return plan_site(request._replace(site=site), window, call)

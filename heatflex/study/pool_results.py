@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from heatflex.intervals import (
@@ -23,10 +22,11 @@ from heatflex.intervals import (
 from heatflex.market.product import Product, product_of
 from heatflex.market.score import HourScore, hourly_scores
 from heatflex.messages import Offer
-from heatflex.pool.offers import Array
+from heatflex.pool.offers import Array, Flags
 from heatflex.pool.sharing import followed, share_money
+from heatflex.study.inputs import weather_note
 from heatflex.study.money import settle
-from heatflex.study.pool_inputs import pay_note, weather_note
+from heatflex.study.pool_inputs import pay_note
 from heatflex.study.pool_member import Outcome, is_comfortable
 from heatflex.study.results import TRACKING
 
@@ -57,6 +57,9 @@ class PoolSummary(BaseModel):
     band_violation_kh_per_day: float
     unserved_share: float
     """Both of the site that fared worst in it."""
+    electric_kwh: float
+    thermostat_electric_kwh: float
+    """Both of all sites together."""
     currency: str
     reserve_pay: float
     penalties: float
@@ -89,7 +92,7 @@ class Ledger:
             (4, sites, count)
         )
         self.samples = np.zeros((count * SAMPLES_PER_INTERVAL, len(TRACKING) + 1))
-        """`TRACKING` and the reserve held. Powers are of the sites that hold some of it."""
+        """`TRACKING` and the reserve held. Powers are of the sites that stand ready."""
 
     def add_sale(
         self, offers: Sequence[Offer], firm_kw: Array, sold_kw: Array, awards: Sequence[Offer]
@@ -106,11 +109,11 @@ class Ledger:
         return np.pad(self.sold_kw, ((0, 0), (1, 1)))[:, index : index + 2]
 
     def add_samples(
-        self, pool: Array, sent: Array, holds: NDArray[np.bool_], reports: Array
+        self, pool: Array, sent: Array, holds: Flags, is_ready: Flags, reports: Array
     ) -> None:
         """`pool` has rows of time, signal, reserve sold and reserve held; the others of sites."""
         time_s, signal, sold_kw, held_kw = pool
-        base_kw, reserve_kw, electric_kw = reports.transpose(1, 0, 2) * holds
+        base_kw, reserve_kw, electric_kw = reports.transpose(1, 0, 2) * is_ready
         rows = ((time_s - self.start.timestamp()) // SAMPLE_S).astype(int)
         within = (rows >= 0) & (rows < len(self.samples))
         sums = signal, base_kw.sum(axis=0), sold_kw, electric_kw.sum(axis=0), held_kw
@@ -131,7 +134,7 @@ def count_pool(
     run: PoolSimulation,
     ledger: Ledger,
     outcomes: Sequence[Outcome],
-    lost: NDArray[np.bool_],
+    lost: Flags,
     notes: Sequence[str] = (),
 ) -> PoolResults:
     common, product = run.common, product_of(run.common)
@@ -151,7 +154,7 @@ def count_pool(
     sold_kw = intervals["offered_kw"]
     struck = blocks["delivered_share"][: run.outage.start].iloc[-1] if run.outage else np.nan
     said = [{*own.warnings, *site.notes} for own, site in zip(outcomes, run.sites, strict=True)]
-    weather = weather_note(site.inputs for site in run.sites)
+    weather = weather_note(*(site.inputs for site in run.sites))
     summary = PoolSummary(
         sites=len(sites),
         days=ledger.count * _HOURS / 24,
@@ -167,6 +170,8 @@ def count_pool(
         comfortable_sites=sites["comfortable"].sum(),
         band_violation_kh_per_day=sites["band_violation_kh_per_day"].max(),
         unserved_share=sites["unserved_share"].max(),
+        electric_kwh=sites["electric_kwh"].sum(),
+        thermostat_electric_kwh=sites["thermostat_electric_kwh"].sum(),
         currency=common.market.currency,
         reserve_pay=intervals["reserve_pay"].sum(),
         penalties=intervals["penalty"].sum(),

@@ -154,7 +154,9 @@ def _in_pool(site: Site, name: str, common: Site, pool: PoolFile) -> Site:
     changes["market.replay_prices"] = site.market.replay_prices or common.market.replay_prices
     if (pay := pool.planning_pay_per_mwh) is not None:
         changes |= {"market.reserve_per_mwh": pay, "market.reserve_prices": ""}
-    return change_site(site, changes | {"id": name, "timezone": common.timezone})
+    return change_site(
+        site, changes | {"market.pooled": True, "id": name, "timezone": common.timezone}
+    )
 
 
 def _moved(inputs: Inputs, start: date, days: int, zone: ZoneInfo) -> Inputs:

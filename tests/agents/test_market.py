@@ -8,7 +8,7 @@ import pytest
 
 from heatflex.intervals import utc
 from heatflex.market import hourly_scores
-from heatflex.messages import Forecast, Offer, PlantState
+from heatflex.messages import Call, Forecast, Offer, PlantState
 from heatflex.site import Site, change_site
 from heatflex_agents import cycle, topics
 from heatflex_agents.bidder import BidderService, BidderState
@@ -79,6 +79,29 @@ def test_a_restarted_bidder_sends_its_stored_offer_and_makes_no_other(platform):
     eventually(lambda: bidder.load(BidderState).accepted)
     assert [award.reserve_kw for award in platform.heard(topics.AWARD)] == [OFFER.reserve_kw]
     assert not platform.heard(topics.SOLVE["bidder"])
+
+
+@pytest.mark.parametrize("is_called", [True, False])
+def test_a_pooled_bidder_waits_for_its_call_until_two_minutes_before_closing(platform, is_called):
+    known = Commitments(awaits_calls=True)
+    state = PlantState(tank_c=33.0, cop=3.53).model_dump(mode="json")
+    platform.bus("twin").export("predict", lambda start, forecast: state)
+    platform.bus("tso").export("latest", lambda name: known.model_dump(mode="json"))
+    bidder = platform.start(BidderService, change_site(Site(), {"market.pooled": True}))
+    platform.publish(topics.FORECAST, Forecast(start=MIDNIGHT, heat_kw=[35.0] * 112))
+    if is_called:
+        call = Call(start=MIDNIGHT, pay_factor=[0.0] * 48 + [1.0] * 48, withdrawal_risk_share=0.05)
+        known = Commitments(awaits_calls=True, calls=[call])
+    else:
+        platform.publish(topics.COMMITMENTS, known)
+        bidder.work(MIDNIGHT)
+        assert not platform.heard(topics.SOLVE["bidder"])
+        platform.set_time(-120)
+    platform.publish(topics.COMMITMENTS, known)
+
+    (offer,) = eventually(lambda: platform.heard(topics.OFFER))
+    assert (sum(offer.reserve_kw[:48]) < sum(offer.reserve_kw[48:]) / 2) == is_called
+    assert ("call" in bidder.problems) != is_called
 
 
 def test_losing_control_is_recorded_once_for_each_interval(platform):

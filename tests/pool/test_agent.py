@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack, closing
+from datetime import timedelta
 
 import pytest
 
@@ -21,7 +22,7 @@ from heatflex_agents.topics import Control, Tracking, identity
 from heatflex_twin.plant import Plant
 from tests.agents.local_bus import MIDNIGHT_S, Platform, eventually
 from tests.pool.market import SITES, Operator, pool_broker, pool_file
-from tests.pool.offers import MIDNIGHT, product_file
+from tests.pool.offers import MIDNIGHT, UTC, product, product_file
 from tests.study.runs import ADAPTIVE
 
 OFFER = Offer(start=MIDNIGHT, reserve_kw=[2.0] * 96, on=[True] * 96, warnings=["private"])
@@ -40,8 +41,8 @@ class LiveSite:
         self.plant, self.tracker = Plant(self.site.nameplate(), pace.origin_s), Tracker(self.site)
         self.is_cut_off = False
 
-    def offer(self):
-        body = OFFER.model_dump(mode="json")
+    def offer(self, offer=OFFER):
+        body = offer.model_dump(mode="json")
         peer = identity(self.site.id, "tso")
         eventually(lambda: self._bus("bidder").call(peer, "submit_offer", body, timeout_s=5))
 
@@ -88,7 +89,9 @@ class LiveSite:
 class Pool:
     def __init__(self, folder, broker, operator, stack):
         self.folder, self.broker, self.operator = folder, broker, operator
-        self.common = change_site(ADAPTIVE, {"market.product": str(product_file(folder))})
+        self.common = change_site(
+            ADAPTIVE, {"market.product": str(product_file(folder)), "market.pooled": True}
+        )
         self.pace = Platform(folder).pace
         self.sites = [LiveSite(folder / n, self.common, n, broker, self.pace) for n in SITES]
         for site in self.sites:
@@ -210,6 +213,24 @@ def test_an_award_that_the_broker_lost_is_sent_again(pool):
     pool.broker.start()
     late.start()
     assert pool.until(lambda: pool.sites[0].last(topics.AWARD)).reserve_kw == OFFER.reserve_kw
+
+
+def test_the_sites_are_called_in_turn_towards_what_is_thin_though_the_broker_restarts(pool):
+    tomorrow = MIDNIGHT + timedelta(days=1)
+    pool.pace.origin_s = product().closes_at(tomorrow.date(), UTC).timestamp() - 360
+
+    def calls():
+        known = {site: site.last(topics.COMMITMENTS).call_at(tomorrow) for site in pool.sites}
+        return {site: call for site, call in known.items() if call}
+
+    ((first, call),) = pool.until(calls).items()
+    assert set(call.pay_factor) == {1}
+    pool.broker.stop()
+    first.offer(Offer(start=tomorrow, reserve_kw=[2.0] * 48 + [0.0] * 48))
+    pool.broker.start()
+    pool.until(lambda: len(calls()) == 2)
+    (call,) = (call for site, call in calls().items() if site is not first)
+    assert call.pay_factor[72] > max(1, call.pay_factor[24])
 
 
 def test_the_command_runs_until_it_is_stopped(tmp_path):

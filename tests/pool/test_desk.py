@@ -4,8 +4,11 @@ import pytest
 
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL
-from heatflex.pool.desk import LATE_WAIT_S, Books, Desk
+from heatflex.pool.books import Books
+from heatflex.pool.desk import LATE_WAIT_S, Desk
+from heatflex.pool.sharing import ARRIVAL_S
 from heatflex.pool.tally import Tally
+from heatflex.pool.waves import LAST_CALL_S
 from tests.pool.offers import MIDNIGHT, UTC, offer, product
 
 RULES = product(closing_zone=None)
@@ -121,3 +124,41 @@ def test_a_restart_keeps_the_awards_when_the_sites_repeat_their_offers():
 def test_an_offer_for_no_coming_market_day_is_refused_by_name(wrong):
     with pytest.raises(InputError, match=r"b offers .* time zone"):
         desk_with({"b": wrong})
+
+
+def called(desk):
+    return [site for site, _ in desk.waves(desk.books.days[0]).unanswered()]
+
+
+def test_each_wave_is_called_once_the_last_has_offered():
+    desk, order = desk_with({}), []
+    assert not desk.call_sites(CLOSES_S - 3600)
+    for _ in "abc":
+        assert desk.call_sites(CLOSES_S - 360)
+        assert not desk.call_sites(CLOSES_S - 360)
+        (site,) = called(desk)
+        order.append(site)
+        desk.take_offer(site, LEVEL, CLOSES_S - 360)
+    assert sorted(order) == list("abc")
+    assert not desk.call_sites(CLOSES_S - 360)
+
+
+def test_silent_sites_hold_up_nobody_past_the_last_call_and_a_restart_keeps_the_calls():
+    desk = desk_with({})
+    for left_s in range(400, int(LAST_CALL_S), -1):
+        desk.call_sites(CLOSES_S - left_s)
+    after = Desk("abc", RULES, UTC, books=Books.model_validate_json(desk.books.model_dump_json()))
+    assert sorted(called(after)) == list("abc")
+    after.close(CLOSES_S)
+    assert not called(after)
+
+
+def test_those_who_go_on_stand_in_for_a_site_that_is_still_ramping_up():
+    desk = awarded({"a": LEVEL, "b": LEVEL, "c": offer(0, 0, *[2.0] * 94)})
+    report(desk, "ab", DAY_S + 1795)
+    report(desk, "abc", DAY_S + 1805)
+    assert desk.share(DAY_S + 1806, 0.6) == pytest.approx([0.6, 0.6, 0.4])
+    assert desk.standing(DAY_S + 1806).base_kw == 20
+    report(desk, "abc", DAY_S + 1845)
+    assert desk.share(DAY_S + 1800 + ARRIVAL_S, 0.6) == pytest.approx([0.4] * 3)
+    assert desk.standing(DAY_S + 1800 + ARRIVAL_S).base_kw == 30

@@ -9,6 +9,7 @@ import tempfile
 import threading
 import time
 from contextlib import ExitStack, closing
+from datetime import time as clock_time
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,7 @@ def start_site(folder, name, broker, product):
     values = {
         "id": name,
         "planner": {"policy": "adaptive"},
-        "market": {"product": str(product), "reserve_per_mwh": 150},
+        "market": {"product": str(product), "pooled": True},
         "mqtt": broker.settings(name).model_dump(),
     }
     (folder / f"{name}.toml").write_text(tomlkit.dumps(values))
@@ -63,7 +64,8 @@ def start_site(folder, name, broker, product):
 def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folder):
     clock = Clock(Pace(origin_s=MIDNIGHT_S - 300, speed=SPEED, release_file=folder / "clock"))
     signal = synthetic_signal(np.random.default_rng(1), 1)[0]
-    product, stop = product_file(folder, block_min=15), threading.Event()
+    closing_rule = {"closing_time": clock_time(), "closing_days_before": 0, "closing_zone": None}
+    product, stop = product_file(folder, **closing_rule), threading.Event()
     with ExitStack() as stack:
         broker = stack.enter_context(pool_broker(folder / "broker"))
         stack.enter_context(closing((operator := Operator(broker)).link))
@@ -90,6 +92,7 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folde
                 broker.stop() if since_s == BROKER_DOWN_S[0] else broker.start()
         assert [site.wait(120) for site in sites] == [0, 0, 0]
 
+    assert len(agent.desk.books.days[0].calls) == len(SITES)
     tracks = [pd.read_csv(folder / name / "tracking.csv") for name in SITES]
     response_kw = sum((t["electric_kw"] - t["base_kw"]) * (t["reserve_kw"] > 0) for t in tracks)
     since_s = 10 * np.arange(len(response_kw) - 1)

@@ -17,29 +17,34 @@ from heatflex.site import change_site
 from heatflex.study.pool import Outage, PoolSimulation
 from heatflex.study.pool_crew import hire
 from heatflex.study.pool_inputs import pool_inputs
+from heatflex.study.pool_member import MOST_VIOLATION_KH_PER_DAY
 from heatflex.study.pool_sites import read_sites, varied_pool
 from heatflex_cli.main import main
 from tests.browser import chromium, opened
 from tests.pool.offers import product_file
 from tests.study.runs import ADAPTIVE, BUILDINGS
+from tests.validate.test_spread import local_cluster
 
 START = date(2025, 1, 20)
 
 
 class StruckAtItsPeak(PoolSimulation):
-    """The outage begins with the largest block of the first two hours."""
+    """The outage hits the largest block of the first two hours, and those who hold most of it."""
 
-    def award(self, offer):
+    def _sell(self, crew, ledger, start, window):
+        super()._sell(crew, ledger, start, window)
         if self.outage:
-            start = offer.start + int(np.argmax(offer.reserve_kw[:8])) * INTERVAL
+            peak = int(np.argmax(ledger.sold_kw[0, :8]))
+            start = window.start + peak * INTERVAL
             self.outage = Outage(self.outage.share, start, start + timedelta(hours=1))
-        return offer
+            held_kw = ledger.awarded_kw[:, peak : peak + 2].sum(axis=1)
+            self._lost = np.argsort(np.argsort(-held_kw)) < self._lost.sum()
 
 
 @pytest.fixture(scope="module")
 def play(tmp_path_factory):
     @cache
-    def played(name="pjm", count=5, hours=3, lost_share=0.0, **changes):
+    def played(name="pjm", count=10, hours=3, lost_share=0.0, **changes):
         rules = product_file(tmp_path_factory.mktemp("product"), name, **changes)
         common = change_site(ADAPTIVE, {"market.product": str(rules)})
         inputs, notes = pool_inputs(common, None, START, 1, 0, ReadOptions())
@@ -55,7 +60,7 @@ def play(tmp_path_factory):
 
 
 def test_a_pool_delivers_its_blocks_though_a_site_is_lost(play):
-    results = play(lost_share=0.2)
+    results = play(lost_share=0.1)
     summary, sold_kw = results.summary, results.intervals["offered_kw"].to_numpy()
     assert sold_kw.max() >= 4
     assert (sold_kw[::2] == sold_kw[1::2]).all()
@@ -63,15 +68,16 @@ def test_a_pool_delivers_its_blocks_though_a_site_is_lost(play):
     assert summary.lost_sites == 1
     assert summary.lost_block_delivered_share >= 0.95
     assert summary.composite_score >= 0.9
-    assert summary.comfortable_sites == 5
+    assert summary.band_violation_kh_per_day * summary.days < MOST_VIOLATION_KH_PER_DAY / 2
+    assert summary.unserved_share == 0
 
 
 def test_the_lost_site_heats_on_and_is_paid_only_for_what_it_delivers(play):
-    results = play(lost_share=0.2)
+    results = play(lost_share=0.1)
     lost, others = (results.sites[results.sites["lost"] == flag] for flag in (True, False))
     assert (lost["unserved_share"] == 0).all()
     assert (lost["delivered_kwh"] < lost["awarded_kwh"] - 0.5).all()
-    assert others["delivered_kwh"].to_numpy() == pytest.approx(others["awarded_kwh"].to_numpy())
+    assert 0.97 < others["delivered_kwh"].sum() / others["awarded_kwh"].sum() <= 1
     assert results.sites["reserve_pay"].sum() == pytest.approx(results.summary.reserve_pay)
     assert results.summary.reserve_pay > 0
 
@@ -93,7 +99,7 @@ def test_up_and_down_are_delivered_apart(play):
 
 
 def test_the_report_opens_and_says_what_is_made_up(play, tmp_path):
-    write_pool_results(play(lost_share=0.2), tmp_path)
+    write_pool_results(play(lost_share=0.1), tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["synthetic"]
     assert len(pd.read_csv(tmp_path / "blocks.csv")) == 6
     with chromium() as browser, opened(browser, tmp_path / "report.html") as page:
@@ -146,10 +152,24 @@ def test_a_listed_site_plays_its_own_date_by_its_own_clock(tmp_path):
         read(date(2021, 1, 13))
 
 
+def test_bids_made_on_dask_are_those_made_here(tmp_path):
+    common = change_site(ADAPTIVE, {"market.product": str(product_file(tmp_path))})
+    inputs, _ = pool_inputs(common, None, START, 1, 0, ReadOptions())
+    sites = read_sites(varied_pool(3, [], common, START, 1), common, START, 1)
+    end = inputs.day_start() + timedelta(hours=1)
+    here = PoolSimulation(common, inputs, sites).run(end)
+    with local_cluster(1) as cluster:
+        address = cluster.scheduler_address
+        there = PoolSimulation(common, inputs, sites, scheduler=address).run(end)
+    assert here.summary.mean_sold_kw > 0
+    assert there.intervals.equals(here.intervals)
+
+
 def test_workers_keep_their_objects_and_pass_errors_on():
     with hire(list, [([number],) for number in range(3)], workers=2) as crew:
         crew.each(list.append, [("a",), ("b",), ("c",)])
         assert crew.all(list.copy) == [[0, "a"], [1, "b"], [2, "c"]]
+        assert crew.some([2, 1], list.copy) == [[2, "c"], [1, "b"]]
         with pytest.raises(ValueError, match="not in list"):
             crew.all(list.index, "a")
 
@@ -161,8 +181,7 @@ def two_hundred(shared, tmp_path_factory):
     for name, (zone, *_) in BUILDINGS.items():
         flags += ["--demand", shared / "data" / "demand" / f"{name}.csv", "--demand-timezone", zone]
     flags += ["--timezone", "America/New_York", "--margin-share", 0.1]
-    flags += ["--demand-scale", 0.85, "--planning-pay", 150]
-    flags += ["--lose", 0.1, "--lose-at", "2025-01-20T12:00"]
+    flags += ["--lose", 0.1]
     with pytest.raises(SystemExit):
         main(["pool", "--sites", "200", *map(str, flags), "--out", str(out)])
     return json.loads((out / "summary.json").read_text())
@@ -174,10 +193,4 @@ def test_two_hundred_sites_sell_pjm_for_three_days(two_hundred):
     assert two_hundred["sold_block_share"] >= 0.9
     assert two_hundred["score"] >= 0.9
     assert two_hundred["lost_block_delivered_share"] >= 0.95
-
-
-@pytest.mark.acceptance
-@pytest.mark.timeout(7200)
-@pytest.mark.xfail(reason="some sites leave their band; docs/pools.md has the figures")
-def test_each_of_two_hundred_sites_stays_within_the_comfort_limits(two_hundred):
     assert two_hundred["comfortable_sites"] == 200

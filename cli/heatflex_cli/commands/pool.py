@@ -135,8 +135,9 @@ def pool(
             f"The sites plan with a pay of {pay:g} per MW and hour, and earn the market's."
         )
     members = read_sites(listed, common, first, days, twin, seed, reading)
+    where = workers, scheduler
     run = PoolSimulation(
-        common, inputs, members, listed.margin_share, outage, seed, workers, scheduler
+        common, inputs, members, listed.margin_share, outage, seed, *where, listed.steering
     )
     with progress(f"Simulating {len(members)} sites") as advance:
         results = run.run(inputs.day_start(days), advance, [*filter(None, [listed.note]), *notes])
@@ -186,6 +187,8 @@ def _print_summary(summary: PoolSummary, out: Path) -> None:
         "Score": f"{summary.score:.3f}" if sold else "none",
         "Comfort": f"{summary.comfortable_sites} of {summary.sites} sites within the limits",
         "Earnings": f"{summary.reserve_pay - summary.penalties:.2f} {summary.currency}",
+        "Electricity": f"{summary.electric_kwh:.0f} kWh, "
+        f"against {summary.thermostat_electric_kwh:.0f} kWh under thermostats",
     }
     if summary.lost_sites:
         share = summary.lost_block_delivered_share
