@@ -139,7 +139,10 @@ def _intervals(trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:
     table["delivered_kw"] = np.where(ours & kept & close, offered_kw, 0.0)
     for name in trace.columns[trace.columns.str.fullmatch(r"tank(_\d+)?_c")]:
         table[name] = edges[name].to_numpy()[1:]
-    return table.join(decided)
+    # The journal knows what the plans withdrew, but not what the tracker gave up on its own.
+    gave_up = ~holds[:, -1] & ((samples("reserve_kw") == 0) & (samples("controlled") > 0))[:, -1]
+    withdrawn_kw = np.maximum(decided["withdrawn_kw"], offered_kw * gave_up)
+    return table.join(decided.assign(withdrawn_kw=withdrawn_kw))
 
 
 def _growth(trace: pd.DataFrame, counter: str) -> float:

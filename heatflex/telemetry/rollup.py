@@ -74,9 +74,11 @@ def count_hour(
 
     hour = trace.iloc[: HOUR_S // SAMPLE_S + 1]
     quarters = results.intervals.set_axis(starts_s).iloc[:4]
+    given_up_kw = quarters["withdrawn_kw"]
     quarters = _energy(hour, quarters).join(_comfort(site, hour))
     quarters["short_cycles"], switch_s = _short_cycles(site, hour, switch_s)
     quarters = quarters.join(_decisions(quarters, notes[:4]))
+    quarters["withdrawn_kw"] = np.maximum(quarters["withdrawn_kw"], given_up_kw)
     scores = results.scores[results.scores.index == utc(first_s)].to_dict("records")
     return Counted(quarters, scores[0] if scores else {}, switch_s)
 

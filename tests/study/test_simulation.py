@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from heatflex.errors import InputError
+from heatflex.planning.adaptive.bidding import TOO_SMALL
 from heatflex.site import Site, change_site
 from heatflex.study.simulation import simulate
 from heatflex.study.synthetic import synthetic_inputs
@@ -78,7 +79,7 @@ def test_a_tank_at_45_degrees_cools_before_the_compressor_runs(site):
     assert table["tank_c"].iloc[0] == pytest.approx(45 - 0.0978 * 20.2 * 4 / 3, abs=0.02)
     assert table["tank_c"].iloc[4:].between(27.5, 38.5).all()
     assert results.summary.band_violation_kh_per_day > 0
-    assert not any("cannot hold the band" in warning for warning in results.summary.warnings)
+    assert TOO_SMALL not in results.summary.warnings
 
 
 @BOTH_POLICIES

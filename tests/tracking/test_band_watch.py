@@ -122,3 +122,4 @@ def test_a_building_that_shuts_off_against_its_habit_leaves_the_tank_in_its_band
     summary = play_hours(ADAPTIVE, inputs, 8).summary
     assert summary.band_violation_kh_per_day < 0.01
     assert 0 < summary.delivered_share < 1
+    assert summary.delivered_kwh + summary.withdrawn_kwh == pytest.approx(summary.offered_kwh)

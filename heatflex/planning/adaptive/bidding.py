@@ -19,8 +19,8 @@ from heatflex.planning.problem import Array
 from heatflex.site.control import Planner
 
 TOO_SMALL = (
-    "Heat pump and tank cannot hold the band under this demand, even without reserves. "
-    "Nothing is offered around those hours."
+    "Heat pump and tank cannot be sure to hold the band under this demand, even without "
+    "reserves. Nothing is offered around those hours."
 )
 
 _NOTICEABLE_KH_PER_DAY = 0.1
