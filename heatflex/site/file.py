@@ -77,14 +77,14 @@ def change_site(site: Site, changes: Mapping[str, Any], source: str = "change") 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file as editors save it: with a byte-order mark, as UTF-16, or in Windows-1252."""
-    raw = read_small(path, "settings file", "Check the path.")
+    raw, is_guessed = read_small(path, "settings file", "Check the path."), False
     try:
         is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        text, is_guessed = raw.decode("cp1252", errors="replace"), True
     try:
-        return tomlkit.parse(
+        values = tomlkit.parse(
             "\n".join(text.replace("\N{NO-BREAK SPACE}", " ").splitlines())
         ).unwrap()
     except TOMLKitError as error:
@@ -92,6 +92,12 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path}: not valid TOML: {error}. Write key = value, text in straight quotes "
             "and decimals with a point."
         ) from None
+    if is_guessed and not str(values).isascii():
+        log.warning(
+            f"{path}: is not UTF-8, and is read as Windows-1252. If a name or a path comes out "
+            "wrong, save the file as UTF-8."
+        )
+    return values
 
 
 def _keys(kind: type[BaseModel], prefix: str = "") -> Iterator[str]:

@@ -47,6 +47,14 @@ def test_a_file_saved_on_windows_reads_the_same(load, encoding):
     assert load("# Wärme in °C\r\n[tank]\r\nvolume_l = 900\r\n", encoding).tank.volume_l == 900
 
 
+@pytest.mark.parametrize(
+    ("text", "warns"), [("# €\nid = 'a'", False), ("market.currency = '€'", True)]
+)
+def test_a_guessed_code_page_is_told_where_a_value_depends_on_it(load, caplog, text, warns):
+    load(text, "cp1252")
+    assert ("save the file as UTF-8" in caplog.text) == warns
+
+
 def test_pasted_spaces_and_the_case_of_a_choice_do_not_matter(load):
     site = load('format_version = "1"\n[planner]\nsolver\u00a0= "HiGHS"')
     assert site.planner.solver == "highs"
