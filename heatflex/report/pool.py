@@ -113,7 +113,7 @@ def _charts(page: Page, results: PoolResults) -> None:
     response.add_trace(
         line("Response", times, tracking["electric_kw"] - tracking["base_kw"], BLUE, 1)
     )
-    caption = "Metered power less base load, of the sites that hold a reserve."
+    caption = "Metered power less base load, of the sites that stand ready."
     if len(tracking) < len(results.tracking):
         caption += " The first two weeks; tracking.csv has all."
     page.chart(response, "Following the signal", caption, link="time")
@@ -127,7 +127,7 @@ def _site_table(page: Page, sites: pd.DataFrame, currency: str) -> None:
         [
             f"{site.Index}{' (lost)' if site.lost else ''}",
             Cell(f"{site.band_violation_kh_per_day:.3f}", "plain" if site.comfortable else "bad"),
-            "" if site.comfortable else f"{site.thermostat_band_violation_kh_per_day:.3f}",
+            f"{site.thermostat_band_violation_kh_per_day:.3f}",
             percent(site.unserved_share, 2),
             f"{site.starts_per_day:.1f}",
             f"{site.delivered_kwh:.1f}",

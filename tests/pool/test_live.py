@@ -47,7 +47,7 @@ def start_site(folder, name, broker, product):
     values = {
         "id": name,
         "planner": {"policy": "adaptive"},
-        "market": {"product": str(product), "pooled": True},
+        "market": {"product": str(product), "pooled": True, "reserve_per_mwh": 150},
         "mqtt": broker.settings(name).model_dump(),
     }
     (folder / f"{name}.toml").write_text(tomlkit.dumps(values))
@@ -82,6 +82,7 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folde
             assert all(site.poll() is None for site in sites)
             operator.step()
             time.sleep(0.1)
+        assert min(operator.heard(WireOffer)[0].reserve_kw[:4]) >= 2
         clock.release()
         for since_s in range(-300, int(HOURS * 3600), 2):
             while clock.held or clock.now_s() < MIDNIGHT_S + since_s:
@@ -99,7 +100,6 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folde
     sold_kw = np.array(operator.heard(WireOffer)[0].reserve_kw)[since_s // 900]
     request_kw, answer_kw = signal[since_s // 2] * sold_kw, response_kw.fillna(0).to_numpy()[1:]
     for span in (since_s < BROKER_DOWN_S[0], since_s > BROKER_DOWN_S[1] + 120):
-        assert sold_kw[span].max() >= 2
         delivered = request_kw[span] @ answer_kw[span] / (request_kw[span] @ request_kw[span])
         print(f"sold {sold_kw[span].mean():.1f} kW, delivered {delivered:.1%}")
         assert delivered == pytest.approx(1, abs=0.15)

@@ -100,7 +100,7 @@ def test_bad_input_is_no_rejection(heatflex, flags, tmp_path, more, message):
     ("change", "code", "words"),
     [
         ("tracker.kp=200", 1, "Compressor travel"),
-        ("tank.volume_l=11000", 1, "Band violation"),
+        ("tank.volume_l=11000", 1, "Reserve delivered"),
         ("tracker.kp=2", 0, "Accepted"),
     ],
 )
