@@ -22,10 +22,9 @@ _WAVES = 10
 _SITES_THAT_EVEN_OUT = 100
 # The last wave's offers scatter, and nobody comes after it to make up for that.
 _HEADROOM = 1.2
-# Of what is sold, the sites whose turns go on are to hold this much while the others arrive.
-_BRIDGED_SHARE = 1.0
 # Offers answer weakly to their pay, so it moves further than they are to.
 _PAY_EXPONENT = 3.0
+# The aim goes by two hours' mean, and takes the next step from three quarters of it.
 _LEVEL_INTERVALS = 9
 _ROUND_UP_FROM = 0.75
 
@@ -76,8 +75,9 @@ class Caller(NamedTuple):
         firm_kw = expected_kw - np.maximum(largest_kw, self.margin_share * expected_kw)
         sold_kw = self._aim_kw(firm_kw)
         needed_kw = _HEADROOM * np.maximum(sold_kw + largest_kw, sold_kw / (1 - self.margin_share))
+        # The sites whose turns go on have to hold all that is sold while the others arrive.
         lasting_kw = np.minimum(sides[..., :-1], sides[..., 1:]).sum(axis=0).mean(axis=0)
-        bridged_kw = _BRIDGED_SHARE * np.minimum(sold_kw[:-1], sold_kw[1:])
+        bridged_kw = np.minimum(sold_kw[:-1], sold_kw[1:])
         at_changes = np.pad(self._wanted_growth(lasting_kw, bridged_kw, called), 1)
         growth = [self._wanted_growth(sum_kw, needed_kw, called), at_changes[:-1], at_changes[1:]]
         most = self.steering.most_pay_factor
