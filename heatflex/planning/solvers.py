@@ -6,6 +6,7 @@ import warnings
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+import highspy
 import numpy as np
 import pyscipopt
 from cvxpy import settings
@@ -112,6 +113,8 @@ def run_solver(program: cp.Problem, solver: str, effort: Effort, is_linear: bool
         }
         options = {"solver": _SCIP, "limits": limits, "is_linear": is_linear}
     else:
+        # HiGHS has one pool of threads a process, and refuses to run if that has another size.
+        highspy.Highs.resetGlobalScheduler(True)
         options = {
             "solver": cp.HIGHS,
             "mip_rel_gap": effort.gap,

@@ -1,3 +1,5 @@
+import cvxpy as cp
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given
@@ -109,3 +111,12 @@ def test_the_safe_plan_never_lets_the_tank_go_cold(demand_kw, tank_c, awarded):
     path_c = pose(Site(), forecast, state, 96).nominal_c(np.array(plan.base_kw))
     assert path_c.min() >= 28 - 1e-6
     assert path_c.max() <= 38 + 1e-6
+
+
+def test_highs_solves_after_other_code_in_the_process_gave_it_more_threads():
+    count = cp.Variable(integer=True)
+    program = cp.Problem(cp.Minimize(count), [count >= 1.5])
+    highspy.Highs.resetGlobalScheduler(True)
+    program.solve(solver=cp.HIGHS, threads=2)
+    assert run_solver(program, "highs", Effort(1e-6, 100, 60))
+    assert count.value == pytest.approx(2)
