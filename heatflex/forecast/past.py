@@ -84,10 +84,8 @@ def _shuts_off(heat_kw: Floats) -> bool:
     hour, lasting = (max(1, hours * slots // 24) for hours in (1, _SHUT_OFF_HOURS))
     if len(series_kw) < hour + lasting or not (series_kw > 0).any():
         return False
-    usual_kw, spans = (
-        series_kw[series_kw > 0].mean(),
-        sliding_window_view(series_kw, hour + lasting),
-    )
+    usual_kw = series_kw[series_kw > 0].mean()
+    spans = sliding_window_view(series_kw, hour + lasting)
     falls = (spans[:, 0] > usual_kw / 3) & (spans[:, hour:] < usual_kw / 20).all(axis=1)
     return int(np.count_nonzero(falls[1:] & ~falls[:-1])) >= 2
 

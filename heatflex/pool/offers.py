@@ -48,13 +48,18 @@ def sites_in_share(share: float, sites: int) -> int:
 
 
 def firm_kw(offers: Sequence[Offer], start: datetime, count: int, margin_share: float) -> Array:
-    """The sum of the offers less the margin: the largest site, or `margin_share` if more."""
-    stacked = _stack(offers, start, count)
-    total_kw = stacked.sum(axis=0)
-    return total_kw - np.maximum(stacked.max(axis=0, initial=0.0), margin_share * total_kw)
+    """The sum of the offers less the margin."""
+    stacked = stack_sides(offers, start, count)
+    return less_margin_kw(stacked.sum(axis=0), stacked.max(axis=0, initial=0.0), margin_share)
 
 
-def _stack(offers: Sequence[Offer], start: datetime, count: int) -> Array:
+def less_margin_kw(total_kw: Array, largest_kw: Array | float, margin_share: float) -> Array:
+    """The margin is the largest site, or `margin_share` of the total if that is more."""
+    return total_kw - np.maximum(largest_kw, margin_share * total_kw)
+
+
+def stack_sides(offers: Sequence[Offer], start: datetime, count: int) -> Array:
+    """By site, side and interval."""
     return np.reshape([sides_kw(offer, start, count) for offer in offers], (-1, 2, count))
 
 
@@ -88,7 +93,7 @@ def share_award(award: Offer, offers: Sequence[Offer], margin_share: float = 0.0
     sites. What is not needed for that is left to the sites, to look after their tanks.
     """
     start, count = award.start, len(award.reserve_kw)
-    ranked = np.sort(_stack(offers, start, count), axis=0)
+    ranked = np.sort(stack_sides(offers, start, count), axis=0)
     left_kw = ranked[: -sites_in_share(margin_share, len(offers))].sum(axis=0)
     share = np.minimum(1.0, sides_kw(award, start, count) / np.maximum(left_kw, _ROUNDING))
     shared = with_sides(award, share)

@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from heatflex.market.product import Product
 from heatflex.messages import Call, Offer
-from heatflex.pool.offers import Array, sides_kw
+from heatflex.pool.offers import Array, less_margin_kw, stack_sides
 
 _WAVES = 10
 _SITES_THAT_EVEN_OUT = 100
@@ -69,11 +69,10 @@ class Caller(NamedTuple):
         )
 
     def _pay_factors(self, offers: Sequence[Offer], called: int) -> Array:
-        sides = np.array([sides_kw(offer, self.start, self.intervals) for offer in offers])
+        sides = stack_sides(offers, self.start, self.intervals)
         sum_kw, largest_kw = sides.sum(axis=0).mean(axis=0), float(sides.max())
         expected_kw = sum_kw * self.sites / called
-        firm_kw = expected_kw - np.maximum(largest_kw, self.margin_share * expected_kw)
-        sold_kw = self._aim_kw(firm_kw)
+        sold_kw = self._aim_kw(less_margin_kw(expected_kw, largest_kw, self.margin_share))
         needed_kw = _HEADROOM * np.maximum(sold_kw + largest_kw, sold_kw / (1 - self.margin_share))
         # The sites whose turns go on have to hold all that is sold while the others arrive.
         lasting_kw = np.minimum(sides[..., :-1], sides[..., 1:]).sum(axis=0).mean(axis=0)

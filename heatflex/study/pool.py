@@ -36,7 +36,7 @@ from heatflex.site import Site
 from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
 from heatflex.study.pool_crew import Crew, hire
 from heatflex.study.pool_member import REPORTED, Member
-from heatflex.study.pool_plans import offers_in_waves, plan_sites
+from heatflex.study.pool_plans import offers_in_waves, plan_on_cluster
 from heatflex.study.pool_results import Ledger, PoolResults, count_pool
 from heatflex.study.pool_sites import PoolSite
 
@@ -122,7 +122,7 @@ class PoolSimulation:
             if self._scheduler is None:
                 return crew.some(wave, Member.bid, start, window, call)
             requests = crew.some(wave, Member.bid_request, start)
-            return plan_sites(requests, window, product, scheduler=self._scheduler, call=call)
+            return plan_on_cluster(requests, window, call, product, self._scheduler)
 
         caller = Caller(len(self.sites), *span, product, zone, margin_share, self._steering)
         offers = offers_in_waves(caller, bid)

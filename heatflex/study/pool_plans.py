@@ -39,7 +39,7 @@ def offers_in_waves(caller: Caller, bid: Callable[[list[int], Call], list[Offer]
     return [offers[place] for place in range(caller.sites)]
 
 
-def plan_site(request: BidRequest, window: Window, call: Call | None = None) -> Offer:
+def plan_site(request: BidRequest, window: Window, call: Call) -> Offer:
     """By the quarter-hour, whatever the product's block."""
     site, forecast, state, signal, held = request
     bidder = Bidder(change_site(site, {"market.pooled": True}))
@@ -48,20 +48,15 @@ def plan_site(request: BidRequest, window: Window, call: Call | None = None) -> 
     return plan.as_offer().since(window.start)
 
 
-def plan_sites(
-    requests: Sequence[BidRequest],
-    window: Window,
-    product: Product,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    call: Call | None = None,
+def plan_on_cluster(
+    requests: Sequence[BidRequest], window: Window, call: Call, product: Product, scheduler: str
 ) -> list[Offer]:
-    """`plan_site` for each, on `workers` processes or on a Dask `scheduler`."""
+    """`plan_site` for each, on a Dask `scheduler`."""
     rules = tomlkit.dumps(product.model_dump(mode="json", exclude_none=True))
-    return spread(partial(_plan_elsewhere, rules, window, call), requests, workers, scheduler)
+    return spread(partial(_plan_elsewhere, rules, window, call), requests, scheduler=scheduler)
 
 
-def _plan_elsewhere(rules: str, window: Window, call: Call | None, request: BidRequest) -> Offer:
+def _plan_elsewhere(rules: str, window: Window, call: Call, request: BidRequest) -> Offer:
     # The rules travel with the job: a worker on another machine has none of the user's files.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "product.toml")

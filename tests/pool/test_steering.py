@@ -53,7 +53,7 @@ def test_a_site_offers_where_the_call_pays():
     assert sum(reserve_kw[:16]) == 0 < sum(reserve_kw[16:])
 
 
-def test_a_site_that_may_withdraw_offers_more_at_less_risk_to_its_comfort():
+def test_a_site_that_may_withdraw_offers_more():
     call = Call(start=MIDNIGHT, pay_factor=[2.0] * 32, withdrawal_risk_share=0.05)
     strict = call.model_copy(update={"withdrawal_risk_share": 0.0005})
     free, bound = (plan_site(request(36.0), WINDOW, terms) for terms in (call, strict))
