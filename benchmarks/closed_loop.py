@@ -11,16 +11,16 @@ from pathlib import Path
 import cvxpy as cp
 
 from benchmarks.measuring import SHARED, in_own_process, peak_mb, timed, verdict
+from heatflex.accounting.results import Summary
 from heatflex.planning import Bidder, Dispatcher
 from heatflex.planning.formulation import Milp
 from heatflex.planning.posing import in_blocks, pose
 from heatflex.planning.problem import Flags, Problem, Solution
+from heatflex.report.result_files import write_results
+from heatflex.simulation.loop import Simulation, simulate
 from heatflex.site import Site
-from heatflex.study.output import write_results
-from heatflex.study.results import Summary
-from heatflex.study.simulation import Simulation, simulate
 from tests.planning.cases import learned_forecast, tank
-from tests.study.runs import measured, play_hours
+from tests.simulation.runs import measured, play_hours
 
 SEASON_START, SEASON_DAYS = date(2019, 10, 15), 180
 

@@ -19,17 +19,17 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import timed, verdict
+from heatflex.control.live_tracker import LiveTracker
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD_S, utc
 from heatflex.messages import Forecast, Plan, PlantState
 from heatflex.planning.fallback import safe_plan
-from heatflex.safety.follower import Follower
 from heatflex.safety.guard import Switching
 from heatflex.safety.interlock import Interlock, InterlockState
-from heatflex.safety.plc import Plc
 from heatflex.safety.sample import BAD, GOOD, RawValues
+from heatflex.simulation.plc import Plc
 from heatflex.site.connections import SENSED_POINTS, tank_points
 from heatflex.site.file import load_site
-from heatflex_twin.plant import Plant
+from heatflex_twin.physics.plant import Plant
 
 SITE = load_site()
 STEP_S = 20
@@ -136,7 +136,7 @@ class Sequence:
         rested = Switching(running=False, edge_s=-math.inf)
         state = InterlockState(mode="active", switching=rested, epoch=self.world.epoch)
         self._interlock = Interlock(SITE, self.world, self.world, state)
-        self._follower = Follower(SITE)
+        self._live_tracker = LiveTracker(SITE)
         self._planned_s = math.nan
 
     def play(self) -> Outcome:
@@ -178,7 +178,7 @@ class Sequence:
         if kind == "local":
             self._interlock.set_mode("active")
         if kind in ("tracker dead", "reboot"):
-            self._follower = Follower(SITE, self._follower.plans)
+            self._live_tracker = LiveTracker(SITE, self._live_tracker.plans)
         if kind == "reboot":
             world.epoch = f"boot at {world.time_s}"
         if kind in ("driver dead", "state lost", "reboot"):
@@ -198,11 +198,11 @@ class Sequence:
             interlock.request(self._dice.choice([0.0, 0.0, -5.0, 1.0, 35.0, 500.0]))
         elif not faults.keys() & {"tracker dead", "tracker frozen"}:
             speed_pct = None
-            if self._follower.has_plan(now_s):
+            if self._live_tracker.has_plan(now_s):
                 signal = math.nan if "signal lost" in faults else math.sin(now_s / 70)
                 switched_s = interlock.state.switching.edge_s + now_s - self.world.time_s
                 is_obeyed = not interlock.cause and "tank" not in interlock.limit
-                speed_pct = self._follower.step(sample, signal, is_obeyed, switched_s).speed_pct
+                speed_pct = self._live_tracker.step(sample, signal, is_obeyed, switched_s).speed_pct
             interlock.request(speed_pct)
         interlock.act(beat=True)
 
@@ -222,7 +222,7 @@ class Sequence:
         )
         forecast = Forecast(start=utc(start_s), heat_kw=(self._mean_kw,) * 4)
         plan = safe_plan(SITE, forecast, state, intervals=4)
-        self._follower.take(_as_sent(plan, faults))
+        self._live_tracker.take(_as_sent(plan, faults))
 
 
 def _as_sent(plan: Plan, faults: Mapping[str, Fault]) -> Plan:

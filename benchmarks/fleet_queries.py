@@ -23,9 +23,9 @@ from heatflex_dashboards.views import all_dashboards
 from rich.console import Console
 from rich.table import Table
 
+from heatflex.simulation.loop import Simulation
+from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site
-from heatflex.study.simulation import Simulation
-from heatflex.study.synthetic import synthetic_inputs
 from heatflex.telemetry import queries
 from heatflex.telemetry.database import Database
 from heatflex.telemetry.listener import RecordingListener

@@ -18,9 +18,9 @@ from benchmarks.measuring import SHARED
 from heatflex.forecast import Forecaster
 from heatflex.intervals import INTERVAL, PLAN_LEAD, day_start
 from heatflex.series import read_demand
+from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site, change_site
-from heatflex.study.backtest import Accuracy, backtest
-from heatflex.study.synthetic import synthetic_inputs
+from heatflex.workflows.backtest import Accuracy, backtest
 
 BUILDINGS = {
     "berkeley": ("America/Los_Angeles", date(2020, 1, 6)),

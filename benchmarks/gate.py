@@ -16,13 +16,13 @@ from rich.console import Console
 from rich.table import Table
 
 from benchmarks.measuring import SHARED
+from heatflex.simulation.inputs import read_inputs
 from heatflex.site import load_site
-from heatflex.study.inputs import read_inputs
-from heatflex.study.validate.candidate import changed_site
-from heatflex.study.validate.criteria import CRITERIA
-from heatflex.study.validate.gate import judge
-from heatflex.study.validate.trial import Outcome, Trial, plan_trial, play
-from heatflex.study.validate.verdict import Verdict
+from heatflex.workflows.validate.candidate import changed_site
+from heatflex.workflows.validate.criteria import CRITERIA
+from heatflex.workflows.validate.gate import judge
+from heatflex.workflows.validate.trial import ScenarioResult, Trial, plan_trial, play
+from heatflex.workflows.validate.verdict import Verdict
 
 TARGET_CPU_S = 360.0
 HARMFUL = (
@@ -56,9 +56,9 @@ def sonderborg(policy: str) -> Trial:
     return plan_trial(site, inputs, inputs.day_start(2))
 
 
-def verdict_on(trial: Trial, before: list[Outcome], change: str) -> Verdict:
+def verdict_on(trial: Trial, before: list[ScenarioResult], change: str) -> Verdict:
     candidate, gate = changed_site(trial.site, change.split()), trial.site.gate
-    after: list[Outcome] = []
+    after: list[ScenarioResult] = []
     for scenario, current in zip(trial.scenarios, before, strict=True):
         after.append(current if candidate == trial.site else play(trial, (candidate, scenario)))
         so_far = replace(trial, scenarios=trial.scenarios[: len(after)])

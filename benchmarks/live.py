@@ -25,10 +25,10 @@ from asyncua.common.callback import CallbackType
 
 from benchmarks.measuring import verdict
 from benchmarks.rig import Rig
-from heatflex.intervals import INTERVAL_S
+from heatflex.intervals import INTERVAL_S, SIGNAL_STEP_S
 from heatflex.site import Site
 from heatflex.site.file import load_site
-from heatflex_agents.topics import ROLES, SIGNAL_STEP_S
+from heatflex_agents.runtime.topics import ROLES
 
 SIGNALS = 300
 LATENCY_SPEED = 4
@@ -43,8 +43,8 @@ THINNING = 10
 def bid_for_ever(site: Site, solves: Any) -> None:
     """What the bidder's worker does once a day, and like it in a session of its own."""
     os.setsid()
-    from heatflex.study.simulation import Simulation
-    from heatflex.study.synthetic import synthetic_inputs
+    from heatflex.simulation.loop import Simulation
+    from heatflex.simulation.synthetic import synthetic_inputs
 
     run = Simulation(site, synthetic_inputs(site))
     start = run.inputs.day_start()
@@ -139,7 +139,7 @@ class Bench(Rig):
                 if write.NodeId.Identifier == "speed_setpoint_pct":
                     writes.append((time.monotonic(), write.Value.Value.Value))
 
-        server = self.stage.server._server
+        server = self.paced.server._server
         assert server is not None
         server.subscribe_server_callback(CallbackType.PreWrite, note)
         return writes
@@ -154,7 +154,7 @@ class Bench(Rig):
         await self.change_clock(self._speed)
         rows = []
         while (day := (self.clock.now_s() - began_s) / DAY_S) < DAYS:
-            held = self.stage.server.plc.remote_active
+            held = self.paced.server.plc.remote_active
             rows.append({"day": int(day) + 1, "held": held, **self._resident_mb()})
             await asyncio.sleep(1)
         samples = pd.DataFrame(rows).set_index("day")

@@ -8,8 +8,8 @@ from typing import Any
 
 from benchmarks.measuring import SHARED
 from heatflex.messages import Forecast, Offer, Plan
-from heatflex.study.simulation import Listener, Simulation
-from tests.study.runs import measured
+from heatflex.simulation.loop import Listener, Simulation
+from tests.simulation.runs import measured
 
 TENFOLD = {
     "tank.volume_l": 22000,

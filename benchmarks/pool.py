@@ -23,14 +23,14 @@ from heatflex.market.product import product_of
 from heatflex.messages import Offer
 from heatflex.pool.file import Entry
 from heatflex.pool.offers import join_offers, share_award
+from heatflex.pool.simulation.member import Member
+from heatflex.pool.simulation.plans import BidRequest, offers_in_waves, plan_site
+from heatflex.pool.simulation.sites import read_sites, varied_pool
 from heatflex.pool.steering import Caller, Steering
+from heatflex.simulation.synthetic import DEMO_START
 from heatflex.site import change_site, load_site
-from heatflex.study.pool_member import Member
-from heatflex.study.pool_plans import BidRequest, offers_in_waves, plan_site
-from heatflex.study.pool_sites import read_sites, varied_pool
-from heatflex.study.synthetic import DEMO_START
-from heatflex_agents.clock import Clock, Pace
-from heatflex_agents.pool import PoolAgent
+from heatflex_agents.roles.pool import PoolAgent
+from heatflex_agents.runtime.clock import Clock, Pace
 from tests.pool.market import Operator, pool_broker, pool_file
 
 MOST_GROWTH = 12.0
@@ -79,13 +79,13 @@ def sharing_s(count: int) -> tuple[float, float]:
             stack.callback(link.close)
         for name in names:
             offer = Offer(start=START, reserve_kw=(2.3,) * 96)
-            agent.desk.take_offer(name, offer, (START - timedelta(days=1)).timestamp())
-        agent.desk.close(START.timestamp() - 3600)
+            agent.coordinator.take_offer(name, offer, (START - timedelta(days=1)).timestamp())
+        agent.coordinator.close(START.timestamp() - 3600)
 
         def pass_on() -> tuple[float, float]:
             pace.origin_s += 2
             for name in names:
-                agent.desk.take_report(name, pace.origin_s, 10.5, 10.5, holds=True)
+                agent.coordinator.take_report(name, pace.origin_s, 10.5, 10.5, holds=True)
             cpu_s, wall_s = time.process_time(), time.perf_counter()
             operator.ask(pace.origin_s, 0.5)
             while time.perf_counter() - wall_s < 2:
@@ -94,7 +94,7 @@ def sharing_s(count: int) -> tuple[float, float]:
                     return time.process_time() - cpu_s, time.perf_counter() - wall_s
             return np.inf, np.inf
 
-        while not agent.desk.books.days[0].awards or np.isinf(pass_on()[0]):
+        while not agent.coordinator.offer_store.days[0].awards or np.isinf(pass_on()[0]):
             agent.step()
             operator.step()
             time.sleep(0.01)

@@ -18,8 +18,8 @@ from plotly.subplots import make_subplots
 from rich.console import Console
 from rich.table import Table
 
+from heatflex.accounting.results import Results
 from heatflex.report.run import write_run_report
-from heatflex.study.results import Results
 from tests.browser import chromium, opened
 from tests.report.runs import made_up_run
 

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import psutil
 
+from heatflex.intervals import SIGNAL_STEP_S
+from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site
-from heatflex.study.synthetic import synthetic_inputs
-from heatflex_agents.clock import Clock, Leg
+from heatflex_agents.rehearsal.agent_settings import run_end
+from heatflex_agents.rehearsal.paced_plant import PacedPlant
 from heatflex_agents.rehearsal.run import Order, Run, first_of
-from heatflex_agents.rehearsal.script import run_end
-from heatflex_agents.rehearsal.stage import Stage
-from heatflex_agents.topics import SIGNAL_STEP_S
+from heatflex_agents.runtime.clock import Clock, Leg
 
 
 class Rig(Run):
@@ -48,9 +48,9 @@ class Rig(Run):
             raise RuntimeError(self.failure or "The run ended before its script did.")
 
     @property
-    def stage(self) -> Stage:
-        assert self._stage is not None
-        return self._stage
+    def paced(self) -> PacedPlant:
+        assert self._paced is not None
+        return self._paced
 
     @property
     def clock(self) -> Clock:
@@ -82,13 +82,13 @@ class Rig(Run):
             await asyncio.sleep(0.05)
         return bool(condition())
 
-    async def _direct(self, stage: Stage) -> None:
+    async def _direct(self, paced: PacedPlant) -> None:
         async def scripted() -> None:
             await self.until(lambda: self._announced, float("inf"))
             await self.script()
             self._is_done = True
 
-        await first_of(super()._direct(stage), scripted())
+        await first_of(super()._direct(paced), scripted())
 
     def _take(self, kind: str, body: Any) -> None:
         super()._take(kind, body)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from heatflex.errors import InputError
+    from heatflex.report.result_files import write_results
+    from heatflex.simulation.inputs import read_inputs
+    from heatflex.simulation.loop import simulate
     from heatflex.site import Site, change_site, load_site
-    from heatflex.study.inputs import read_inputs
-    from heatflex.study.output import write_results
-    from heatflex.study.simulation import simulate
 
 __all__ = [
     "InputError",
@@ -24,9 +24,9 @@ __all__ = [
 
 _HOMES = {
     "InputError": "errors",
-    "read_inputs": "study.inputs",
-    "write_results": "study.output",
-    "simulate": "study.simulation",
+    "read_inputs": "simulation.inputs",
+    "write_results": "report.result_files",
+    "simulate": "simulation.loop",
 }
 
 

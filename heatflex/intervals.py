@@ -10,6 +10,9 @@ INTERVAL = timedelta(seconds=INTERVAL_S)
 PLAN_LEAD_S = 300
 PLAN_LEAD = timedelta(seconds=PLAN_LEAD_S)
 LOOK_PAST_MIDNIGHT = 16
+GATE_S = 60
+"""An offer counts for the intervals that begin this much later, or more."""
+SIGNAL_STEP_S = 2
 SAMPLE_S = 10
 """Results are recorded and scored at this step."""
 SAMPLES_PER_INTERVAL = INTERVAL_S // SAMPLE_S

@@ -22,6 +22,9 @@ def _cut(values: tuple[float, ...], first: int, count: int, outside: float) -> t
     return (before + values[max(0, first) :] + (outside,) * count)[:count]
 
 
+Mode = Literal["shadow", "active", "off"]
+
+
 class Message(BaseModel):
     # Unknown fields are ignored, so that agents of two versions can share a bus.
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, protected_namespaces=())
@@ -97,7 +100,7 @@ class SignalStatistics(Message):
     """The mean distance from the requested power is `miss_kw + miss_per_reserve * reserve`."""
 
 
-class Outlook(Message):
+class BidExpectation(Message):
     """What the adaptive bidder expects of its offer, and the prices that keep it to that."""
 
     band_violation_kh: float
@@ -121,7 +124,7 @@ class Offer(Message):
     peak_kw: float = 0.0
     """The month's highest power that the bids have allowed for, under a peak charge."""
     status: PlanStatus = "optimal"
-    outlook: Outlook | None = None
+    outlook: BidExpectation | None = None
     warnings: tuple[str, ...] = ()
 
     @property
@@ -200,7 +203,7 @@ class Plan(Message):
     """Both as in `Offer`."""
     withdrawn_kw: float = 0.0
     """Reserve of the first interval that was awarded and is given up."""
-    outlook: Outlook | None = None
+    outlook: BidExpectation | None = None
     power_map_kw: tuple[float, float] | None = None
     """The twin's map, for the tracker's feed-forward."""
     band_guide: BandGuide | None = None

@@ -9,29 +9,18 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from heatflex.messages import Call, Forecast, Message, Offer, PlantState, SignalStatistics, UtcTime
-from heatflex_agents.linux import die_with_parent
-from heatflex_agents.settings import Settings
-from heatflex_agents.warm_up import warm_up_planning
+from heatflex_agents.runtime.linux import die_with_parent
+from heatflex_agents.runtime.plan_request import PlanRequest
+from heatflex_agents.runtime.settings import Settings
+from heatflex_agents.runtime.warm_up import warm_up_planning
 
 log = logging.getLogger(__name__)
 
 Job = Callable[[dict[str, Any]], Any]
 
 
-class PlanRequest(Message):
-    forecast: Forecast
-    state: PlantState
-    statistics: SignalStatistics | None = None
-    award: Offer | None = None
-    intervals: int | None = None
-    offer_from: UtcTime | None = None
-    call: Call | None = None
-    """All three as `Bidder.bid` takes them."""
-
-
 def forecast_job(settings: Settings) -> Job:
-    from heatflex_agents.forecast_job import ForecastJob
+    from heatflex_agents.roles.forecast_job import ForecastJob
 
     job = ForecastJob(settings)
     return lambda request: getattr(job, request.pop("method"))(**request)

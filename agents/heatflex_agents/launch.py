@@ -18,17 +18,17 @@ from gevent.pool import Group
 
 from heatflex.errors import InputError
 from heatflex.intervals import utc
-from heatflex_agents.bus import VolttronBus
-from heatflex_agents.mode_note import noted_mode, remove_note
 from heatflex_agents.platform.capabilities import HOLDERS, require_capability_in_9
-from heatflex_agents.platform.version import HEATFLEX_VERSION, MODULAR
-from heatflex_agents.settings import CONFIG_NAME, Settings, parse_settings
-from heatflex_agents.supervisor import ROUND_S, Supervisor
-from heatflex_agents.topics import FORMAT_VERSION, HEALTH, OPERATOR, ROLES, Health, identity
-from heatflex_agents.volttron_api import CONTROL, Agent, spare_auth_file, vip_main
+from heatflex_agents.runtime.bus import VolttronBus
+from heatflex_agents.runtime.mode_note import noted_mode, remove_note
+from heatflex_agents.runtime.settings import CONFIG_NAME, Settings, parse_settings
+from heatflex_agents.runtime.supervisor import ROUND_S, Supervisor
+from heatflex_agents.runtime.topics import FORMAT_VERSION, HEALTH, OPERATOR, ROLES, Health, identity
+from heatflex_agents.runtime.version import HEATFLEX_VERSION, MODULAR
+from heatflex_agents.runtime.volttron_api import CONTROL, Agent, spare_auth_file, vip_main
 
 if TYPE_CHECKING:
-    from heatflex_agents.service import Service
+    from heatflex_agents.runtime.service import Service
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ class HeatflexAgent(Agent):
                 f"Give this agent the identity heatflex.SITE.ROLE, ROLE in {[*HEALTH]}."
             )
         self._site_id = self.core.identity.split(".")[1]
-        self._build = import_module(f"heatflex_agents.{self._role}").SERVICE
+        self._build = import_module(f"heatflex_agents.roles.{self._role}").SERVICE
         self._bus = VolttronBus(self)
         self._service: Service | None = None
         self._refused = self._problem = ""

@@ -9,10 +9,10 @@ from heatflex_cli.console import progress
 from heatflex_cli.options import prepare_out
 
 if TYPE_CHECKING:
+    from heatflex.accounting.results import Results
+    from heatflex.simulation.inputs import Inputs
+    from heatflex.simulation.loop import Listener
     from heatflex.site import Site
-    from heatflex.study.inputs import Inputs
-    from heatflex.study.results import Results
-    from heatflex.study.simulation import Listener
 
 
 def play_and_write(
@@ -24,8 +24,8 @@ def play_and_write(
     out: Path,
     listener: Listener | None = None,
 ) -> Results:
-    from heatflex.study.output import write_results
-    from heatflex.study.simulation import Simulation, thermostat_summary, with_savings
+    from heatflex.report.result_files import write_results
+    from heatflex.simulation.loop import Simulation, thermostat_summary, with_savings
     from heatflex.twin import load_plant
 
     plant, end = load_plant(site, twin), inputs.day_start(days)

@@ -10,9 +10,10 @@ import pandas as pd
 
 from heatflex.forecast.calendar import Calendar
 from heatflex.forecast.known import DAY_S, Floats, Known, Trace, temperatures_at
-from heatflex.forecast.models import Model, make_model
-from heatflex.forecast.outlook import LOOK_BACK_DAYS, Corrected, Outlook, Reading, Trained
+from heatflex.forecast.model_choice import make_model
+from heatflex.forecast.models import Model
 from heatflex.forecast.past import Past, read_past
+from heatflex.forecast.prediction import LOOK_BACK_DAYS, Corrected, Prediction, Reading, Trained
 from heatflex.forecast.table import DayTable, Grid, or_else
 from heatflex.forecast.uncertainty import NORMAL_HALF_WIDTH, prior_autocorrelation
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD, day_start, utc
@@ -43,7 +44,7 @@ class _Night:
     past: Past | None
     grid: Grid | None = None
     trained: dict[bool, Trained] = field(default_factory=dict)
-    outlooks: dict[bool, tuple[bytes, Outlook]] = field(default_factory=dict)
+    outlooks: dict[bool, tuple[bytes, Prediction]] = field(default_factory=dict)
 
 
 class Forecaster:
@@ -136,7 +137,7 @@ class Forecaster:
 
     def _outlook(
         self, night: _Night, grid: Grid, known: Known, outdoor_c: Floats | None
-    ) -> Outlook:
+    ) -> Prediction:
         past, with_weather = night.past, outdoor_c is not None
         if past is None:
             return self._flat_guess(grid, known)
@@ -174,7 +175,7 @@ class Forecaster:
             return "guess"
         return self._site.forecast.model if _has_a_week(past.without_weather) else "mean-day"
 
-    def _flat_guess(self, grid: Grid, known: Known) -> Outlook:
+    def _flat_guess(self, grid: Grid, known: Known) -> Prediction:
         """Today's mean so far; before any value, half of what the heat pump can give."""
         heat_pump = self._site.heat_pump
         design_kw = heat_pump.cop * heat_pump.max_kw / 2
@@ -182,7 +183,7 @@ class Forecaster:
         logged_kw = logged_kw[np.isfinite(logged_kw)].clip(0)
         heat_kw = np.full(len(grid.middles_s), logged_kw.mean() if len(logged_kw) else design_kw)
         std_kw = GUESS_RELATIVE_STD * (heat_kw + design_kw) / 2
-        return Outlook(
+        return Prediction(
             grid.edges_s, heat_kw, std_kw, NORMAL_HALF_WIDTH * std_kw, prior_autocorrelation
         )
 

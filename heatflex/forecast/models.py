@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol
 
-from heatflex.errors import InputError
 from heatflex.forecast.known import Floats
-from heatflex.forecast.table import DayTable, carry_forward, days_before, fading_mean
+from heatflex.forecast.table import DayTable, days_before
 
 SCORED_DAYS = 56
 
@@ -40,22 +39,3 @@ class Repeater:
 
     def predict(self, table: DayTable, days: int) -> Floats:
         return self._summary_kw[-1:].repeat(days, axis=0)
-
-
-def make_model(name: str, seed: int) -> Model:
-    """A model of the site file, or `mean-day`, which stands in while history is short."""
-    if name == "yesterday":
-        return Repeater(carry_forward)
-    if name == "mean-day":
-        return Repeater(lambda heat_kw: carry_forward(fading_mean(heat_kw, half_life_days=2)))
-    if name == "lightgbm":
-        from heatflex.forecast.boosted import BoostedModel
-
-        return BoostedModel(seed)
-    try:
-        from heatflex.forecast.network import NetworkModel
-    except ImportError as error:
-        raise InputError(
-            f'The model ann needs TensorFlow ({error}). Run: pip install "heatflex[ann]"'
-        ) from None
-    return NetworkModel(seed)

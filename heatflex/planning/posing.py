@@ -15,7 +15,7 @@ from heatflex.messages import Call, Forecast, Offer, PlantState
 from heatflex.planning.problem import Array, Problem
 from heatflex.site import Site, change_site
 from heatflex.site.plant import HeatPump
-from heatflex_twin.parameters import WATER_KJ_PER_L_K
+from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K
 
 _PAPER_BLOCK = 2
 # A call pushes a site to its limits day after day, and leaves it withdrawals to lean on instead.
@@ -42,7 +42,7 @@ def locked_intervals(pump: HeatPump, state: PlantState) -> int:
     return max(0, math.ceil((needed_s - state.since_switch_s - _SWITCH_TOLERANCE_S) / INTERVAL_S))
 
 
-def spread(values: Sequence[float], intervals: int) -> Array:
+def per_interval(values: Sequence[float], intervals: int) -> Array:
     """`values` cut to `intervals`, or carried on with the last."""
     result = np.full(intervals, values[-1], float)
     result[: len(values)] = values[:intervals]
@@ -60,7 +60,7 @@ def pose(
     pump, planner, market, product = site.heat_pump, site.planner, site.market, product_of(site)
 
     def each(value: float, ahead: tuple[float, ...] = ()) -> Array:
-        return spread(ahead or (value,), intervals)
+        return per_interval(ahead or (value,), intervals)
 
     per_price = planner.electricity_cost / market.electricity_per_mwh
     per_money = per_price * 1000 * 3600 / INTERVAL_S
@@ -115,7 +115,7 @@ def pose(
 def on_call(site: Site, forecast: Forecast, call: Call) -> tuple[Site, Forecast]:
     """Site and forecast with a pool's terms in place of their own."""
     count = len(forecast.heat_kw)
-    pay_per_mwh = spread(forecast.reserve_per_mwh or (flat_reserve_per_mwh(site),), count)
+    pay_per_mwh = per_interval(forecast.reserve_per_mwh or (flat_reserve_per_mwh(site),), count)
     pay_per_mwh *= call.factors_from(forecast.start, count)
     risk_kh = site.planner.comfort_risk_kh_per_day * _CALLED_RISK_SHARE
     risks = {

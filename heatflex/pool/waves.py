@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from heatflex.messages import Call
-from heatflex.pool.books import Day
+from heatflex.pool.offer_store import Day
 from heatflex.pool.steering import Caller
 
 FIRST_CALL_S = 25 * 60.0

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from heatflex.report.page import Cell, Page, percent
 from heatflex.report.pool import LIMITS
-from heatflex.study.assess import PARTS, Assessment, Case
+from heatflex.workflows.assess import PARTS, Assessment, Case
 
 _PART_NAMES = ("Reserves", "Shifted energy", "Lost COP", "Peak", "Starts", "Penalties")
 

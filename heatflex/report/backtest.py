@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 
 from heatflex.report.charts import BLUE, GREY, INK, ORANGE, band, clock, line, time_chart
 from heatflex.report.page import Cell, Page, Tone, percent, period
-from heatflex.study.backtest import PERFECT_WEATHER, Accuracy, Backtest, BacktestSummary
+from heatflex.workflows.backtest import PERFECT_WEATHER, Accuracy, Backtest, BacktestSummary
 
 _COLOURS = {"lightgbm": BLUE, "ann": ORANGE, "yesterday": GREY}
 _HONEST_COVERAGE = (0.85, 0.95)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from heatflex.report.charts import BLUE, GREY, INK, ORANGE, PALETTE, clock, line, time_chart
 from heatflex.report.page import Page, period
-from heatflex.study.calibrate import LogCalibration
 from heatflex.twin.log import step_s, tank_columns
+from heatflex.workflows.calibrate import LogCalibration
 
 _MOST_ROWS = 20_000
 _LABELS = {

@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from heatflex.intervals import INTERVAL
+from heatflex.pool.simulation.member import MOST_UNSERVED_SHARE, MOST_VIOLATION_KH_PER_DAY
+from heatflex.pool.simulation.results import PoolResults, PoolSummary
 from heatflex.report.charts import (
     BLUE,
     GREEN,
@@ -20,9 +22,7 @@ from heatflex.report.charts import (
     time_chart,
 )
 from heatflex.report.page import Cell, Page, percent, period
-from heatflex.study.output import write_table
-from heatflex.study.pool_member import MOST_UNSERVED_SHARE, MOST_VIOLATION_KH_PER_DAY
-from heatflex.study.pool_results import PoolResults, PoolSummary
+from heatflex.report.result_files import write_table
 
 LIMITS = (
     f"{MOST_VIOLATION_KH_PER_DAY:g} K·h a day outside the band, "

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from heatflex.accounting.results import Results, Summary
 from heatflex.intervals import INTERVAL, INTERVAL_S, SAMPLE_S
 from heatflex.market.score import QUALIFYING_SCORE, STAYING_SCORE
 from heatflex.report.page import Cell, Page, Tone, percent, period
 from heatflex.report.run_charts import add_tracking_charts, add_whole_run_charts
 from heatflex.report.run_money import add_money, money
-from heatflex.study.results import Results, Summary
 
 _TOLERABLE_UNSERVED_SHARE = 0.005
 _TOLERABLE_VIOLATION_KH_PER_DAY = 1.0

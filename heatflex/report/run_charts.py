@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 from plotly.colors import sample_colorscale
 
+from heatflex.accounting.results import TRACKING, Results
 from heatflex.intervals import INTERVAL, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS, STAYING_SCORE
 from heatflex.report.charts import (
@@ -31,7 +32,6 @@ from heatflex.report.charts import (
     time_chart,
 )
 from heatflex.report.page import Page, period
-from heatflex.study.results import TRACKING, Results
 
 _HOUR = pd.Timedelta(hours=1)
 _MOST_POWER_POINTS = 90_000
@@ -135,7 +135,7 @@ def _forecast_lanes(results: Results) -> np.ndarray:
     lanes = np.full((_FORECAST_HOURS, len(index)), np.nan)
     for hour, start in enumerate(index[::4].tz_convert("UTC").to_pydatetime()):
         ahead = lanes[hour % _FORECAST_HOURS, 4 * hour :][: 4 * _FORECAST_HOURS - 1]
-        heat_kw = results.journal.forecasts.get(start, ahead)[: len(ahead)]
+        heat_kw = results.decisions.forecasts.get(start, ahead)[: len(ahead)]
         ahead[: len(heat_kw)] = heat_kw
     return lanes
 

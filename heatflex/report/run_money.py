@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import plotly.graph_objects as go
 
+from heatflex.accounting.bill import Bill, Savings
+from heatflex.accounting.results import Results, Summary
 from heatflex.report.charts import BLUE, GREEN, RED
 from heatflex.report.page import Page, percent
-from heatflex.study.money import Bill, Savings
-from heatflex.study.results import Results, Summary
 
 
 def money(amount: float) -> str:

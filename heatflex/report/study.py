@@ -10,8 +10,8 @@ import plotly.graph_objects as go
 
 from heatflex.report.charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE
 from heatflex.report.page import Cell, Page
-from heatflex.study.paper.claims import Claim, figures
-from heatflex.study.paper.experiments import OMNISCIENT, PLAYED_POLICIES
+from heatflex.workflows.paper.claims import Claim, figures
+from heatflex.workflows.paper.experiments import OMNISCIENT, PLAYED_POLICIES
 
 _BEST, _WORST = f"{OMNISCIENT}, best draw", f"{OMNISCIENT}, worst draw"
 _COLOURS = {

@@ -23,9 +23,9 @@ from heatflex.report.charts import (
     time_chart,
 )
 from heatflex.report.page import Cell, Page, Tone, period
-from heatflex.study.validate.criteria import CRITERIA, Criterion, Difference
-from heatflex.study.validate.gate import Validation
-from heatflex.study.validate.verdict import Comparison
+from heatflex.workflows.validate.criteria import CRITERIA, Criterion, Difference
+from heatflex.workflows.validate.gate import Validation
+from heatflex.workflows.validate.verdict import Comparison
 
 _BY_FIGURE = {criterion.figure: criterion for criterion in CRITERIA}
 _ONLY_HEADLINES_IF_FAILED = ("cut_short_s", "fallback_share")

@@ -32,7 +32,7 @@ class Switching(BaseModel):
     """When we last told it to start or stop."""
 
 
-class Verdict(NamedTuple):
+class AllowedSpeed(NamedTuple):
     speed_pct: float
     limit: str = ""
     """The rule that changed the request, if one did."""
@@ -85,19 +85,19 @@ class Guard:
         is_locked = not on and time_s - since_s < self._pump.min_off_s
         return is_locked and self.switching.is_assumed and self._coolness() > 0
 
-    def allow(self, time_s: float, request_pct: float) -> Verdict:
+    def allow(self, time_s: float, request_pct: float) -> AllowedSpeed:
         """The set point that may go to the plant in place of `request_pct`."""
         pump = self._pump
         verdict = self._within_limits(request_pct)
         on, since_s = self._state(time_s)
         if on and not verdict.speed_pct and time_s - since_s < pump.min_on_s:
-            return Verdict(pump.min_speed_pct, "minimum on time")
+            return AllowedSpeed(pump.min_speed_pct, "minimum on time")
         if on and not verdict.speed_pct and self._pause_would_chill():
             span_pct = pump.max_speed_pct - pump.min_speed_pct
             speed_pct = pump.min_speed_pct + math.floor(self._coolness() * span_pct)
-            return Verdict(speed_pct, "tank too cold for a pause")
+            return AllowedSpeed(speed_pct, "tank too cold for a pause")
         if not on and verdict.speed_pct and time_s - since_s < pump.min_off_s:
-            return Verdict(0.0, "minimum off time")
+            return AllowedSpeed(0.0, "minimum off time")
         return verdict
 
     def wrote(self, time_s: float, speed_pct: float) -> None:
@@ -116,15 +116,15 @@ class Guard:
         fall_k = self._demand_kw * self._pump.min_off_s / (WATER_KJ_PER_L_K * tank.volume_l)
         return self._tank_c < min(tank.max_c, tank.min_c - self._margin_k + fall_k)
 
-    def _within_limits(self, request_pct: float) -> Verdict:
+    def _within_limits(self, request_pct: float) -> AllowedSpeed:
         pump = self._pump
         if self._too_hot:
-            return Verdict(0.0, "tank too hot" if request_pct else "")
+            return AllowedSpeed(0.0, "tank too hot" if request_pct else "")
         if self._too_cold and request_pct != pump.max_speed_pct:
-            return Verdict(pump.max_speed_pct, "tank too cold")
+            return AllowedSpeed(pump.max_speed_pct, "tank too cold")
         speed_pct = min(max(request_pct, pump.min_speed_pct), pump.max_speed_pct)
         speed_pct = speed_pct if request_pct > 0 else 0.0
-        return Verdict(speed_pct, "" if speed_pct == request_pct else "speed limit")
+        return AllowedSpeed(speed_pct, "" if speed_pct == request_pct else "speed limit")
 
     def _state(self, time_s: float) -> tuple[bool, float]:
         """On or off, and since when."""

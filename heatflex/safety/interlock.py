@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from typing import Literal
 
 from pydantic import BaseModel
 
 from heatflex.intervals import utc
+from heatflex.messages import Mode
 from heatflex.safety.guard import Guard, Switching
 from heatflex.safety.link import PlantClock, PlantLink
 from heatflex.safety.sample import STUCK, UNREACHABLE, Sample, judge
@@ -16,7 +16,6 @@ from heatflex.safety.stuck import StuckWatch
 from heatflex.site import Site
 
 SET_POINT = "speed_setpoint_pct"
-Mode = Literal["shadow", "active", "off"]
 
 
 class InterlockState(BaseModel):

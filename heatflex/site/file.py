@@ -16,11 +16,11 @@ from tomlkit.exceptions import TOMLKitError
 
 from heatflex.errors import InputError
 from heatflex.site.model import Site, new_site
-from heatflex.stored import read_small
+from heatflex.storage import read_small
 
 log = logging.getLogger(__name__)
 
-Settings = TypeVar("Settings", bound=BaseModel)
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def load_site(path: Path | str | None = None, timezone: str | None = None) -> Site:
@@ -33,7 +33,7 @@ def parse_site(values: Mapping[str, Any], source: str) -> Site:
     return parse_settings(Site, values, source)
 
 
-def parse_settings(kind: type[Settings], values: Mapping[str, Any], source: str) -> Settings:
+def parse_settings(kind: type[Model], values: Mapping[str, Any], source: str) -> Model:
     """Check `values`; `source` names them in the error."""
     try:
         return kind.model_validate(values)

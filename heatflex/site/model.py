@@ -18,7 +18,7 @@ from heatflex.site.plant import HeatPump, Tank, nameplate
 from heatflex.site.platform_driver import PlatformDriver
 from heatflex.site.section import Section, ZoneName
 from heatflex.site.telemetry import Telemetry
-from heatflex_twin.parameters import PlantParameters
+from heatflex_twin.physics.parameters import PlantParameters
 
 
 class Site(Section):

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import Field, model_validator
 
 from heatflex.site.section import Section
-from heatflex_twin.parameters import PlantParameters
+from heatflex_twin.physics.parameters import PlantParameters
 
 
 class Tank(Section):

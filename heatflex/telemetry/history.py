@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from heatflex.errors import InputError
-from heatflex.intervals import SAMPLE_S, day_start
+from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S, day_start
 from heatflex.market.tariff import read_tariff
+from heatflex.simulation.inputs import Inputs
 from heatflex.site import Site
-from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
 from heatflex.telemetry.database import Database
 from heatflex.telemetry.queries import filled_in, of_site, require_known_schema
 

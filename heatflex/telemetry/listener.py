@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
-from heatflex.intervals import INTERVAL_S, SAMPLE_S
+from heatflex.accounting.results import TRACE, TRACKING
+from heatflex.intervals import INTERVAL_S, SAMPLE_S, SIGNAL_STEP_S
 from heatflex.messages import Forecast, Offer, Plan
-from heatflex.study.inputs import SIGNAL_STEP_S, Inputs
-from heatflex.study.results import TRACE, TRACKING
-from heatflex.study.simulation import Listener
+from heatflex.simulation.inputs import Inputs
+from heatflex.simulation.loop import Listener
 from heatflex.telemetry.recorder import Recorder
 from heatflex.telemetry.rollup import HOUR_S
 from heatflex.twin import Twin
-from heatflex_twin.plant import TRUTH
-from heatflex_twin.readings import Readings
+from heatflex_twin.physics.plant import TRUTH
+from heatflex_twin.physics.readings import Readings
 
 MODE = "simulated"
 

@@ -9,7 +9,7 @@ from heatflex.intervals import INTERVAL_S, SAMPLE_S, intervals_between
 from heatflex.market.tariff import Tariff
 from heatflex.messages import Forecast, Offer, Plan
 from heatflex.site import Site
-from heatflex.telemetry.ledger import Ledger
+from heatflex.telemetry.open_hours import OpenHours
 from heatflex.telemetry.points import Fields, make_point
 from heatflex.telemetry.rollup import PRICES
 from heatflex.telemetry.spool import Spool
@@ -33,7 +33,7 @@ class Recorder:
     ) -> None:
         """Without a `tariff`, each quarter-hour is paid at the prices that its forecast gave."""
         self.site, self.spool, self._simulated = site, spool, simulated
-        self._ledger = Ledger(site, spool, tariff)
+        self._open_hours = OpenHours(site, spool, tariff)
         self._forecast: Forecast | None = None
         self._written: dict[str, tuple[float, object]] = {}
         self._ill_since_s: dict[str, float] = {}
@@ -54,7 +54,9 @@ class Recorder:
         columns = {name: getattr(forecast, name)[:AHEAD] for name in names}
         self._add_intervals("forecast", forecast.start, columns)
         prices = {name: known[0] for name in PRICES if (known := getattr(forecast, name))}
-        self._ledger.decide(forecast.start.timestamp(), forecast_kw=forecast.heat_kw[0], **prices)
+        self._open_hours.decide(
+            forecast.start.timestamp(), forecast_kw=forecast.heat_kw[0], **prices
+        )
 
     def offer(self, offer: Offer) -> None:
         """What was offered, beside the forecast that it was made on."""
@@ -68,7 +70,7 @@ class Recorder:
             columns["demand_kw"] = self._forecast.heat_kw[lead:][: len(offer.reserve_kw)]
         for index, demand_kw in enumerate(columns.get("demand_kw", ())):
             time_s = offer.start.timestamp() + index * INTERVAL_S
-            self._ledger.decide(time_s, bid_forecast_kw=demand_kw)
+            self._open_hours.decide(time_s, bid_forecast_kw=demand_kw)
         self._add_intervals("offer", offer.start, columns)
 
     def award(self, award: Offer) -> None:
@@ -77,17 +79,19 @@ class Recorder:
         skews_kw = award.skews_from(award.start, len(award.reserve_kw))
         for index, reserve_kw in enumerate(award.reserve_kw):
             time_s = award.start.timestamp() + index * INTERVAL_S
-            self._ledger.decide(time_s, offered_kw=reserve_kw, skew_kw=skews_kw[index], offer=made)
+            self._open_hours.decide(
+                time_s, offered_kw=reserve_kw, skew_kw=skews_kw[index], offer=made
+            )
 
     def plan(self, plan: Plan) -> None:
         names = ("on", "base_kw", "reserve_kw")
         self._add_intervals("plan", plan.start, {n: getattr(plan, n)[:AHEAD] for n in names})
-        self._ledger.decide(plan.start.timestamp(), fallback=plan.status == "fallback")
+        self._open_hours.decide(plan.start.timestamp(), fallback=plan.status == "fallback")
         if plan.withdrawn_kw:
             self.withdrawal(plan.start, plan.withdrawn_kw)
 
     def withdrawal(self, start: datetime, reserve_kw: float) -> None:
-        self._ledger.decide(start.timestamp(), withdrawn_kw=reserve_kw)
+        self._open_hours.decide(start.timestamp(), withdrawn_kw=reserve_kw)
 
     def solve(self, agent: str, start: datetime, wall_s: float, status: str) -> None:
         fields: Fields = {"wall_s": wall_s, "status": status, "fallback": status == "fallback"}
@@ -107,13 +111,13 @@ class Recorder:
                 fields |= {f"{name}_low": estimate.low, f"{name}_high": estimate.high}
         self._add("twin", time_s, fields)
         if drift:
-            self._ledger.decide(time_s, drift=drift)
+            self._open_hours.decide(time_s, drift=drift)
 
     def mode(self, time_s: float, mode: str, in_control: bool, cause: str = "") -> None:
         fields: Fields = {"mode": mode, "in_control": in_control, "cause": cause}
         if self._is_news("mode", time_s, fields):
             self._add("mode", time_s, fields)
-        self._ledger.decide(time_s, mode=mode)
+        self._open_hours.decide(time_s, mode=mode)
 
     def health(self, agent: str, time_s: float, problems: Sequence[str]) -> None:
         cause = " ".join(problems)
@@ -123,11 +127,11 @@ class Recorder:
         if not problems:
             self._ill_since_s.pop(agent, None)
         elif time_s - self._ill_since_s.setdefault(agent, time_s) >= _LASTING_S:
-            self._ledger.decide(time_s, fault=f"{agent}: {cause}")
+            self._open_hours.decide(time_s, fault=f"{agent}: {cause}")
 
     def advance(self, now_s: float) -> None:
         """Roll up what has ended by `now_s`, and save all."""
-        for measurement, time_s, fields in self._ledger.roll_up(now_s):
+        for measurement, time_s, fields in self._open_hours.roll_up(now_s):
             self._add(measurement, time_s, {**fields, "simulated": self._simulated})
         if self._is_news("spool", now_s, None):
             self._add("spool", now_s, self.spool.figures())
@@ -135,8 +139,8 @@ class Recorder:
 
     def _sample(self, kind: str, time_s: float, values: Values, truth: Values) -> None:
         slot_s = int(time_s // SAMPLE_S * SAMPLE_S)
-        if not self._ledger.has_sample(kind, slot_s):
-            self._ledger.add_sample(kind, slot_s, {**values, **truth})
+        if not self._open_hours.has_sample(kind, slot_s):
+            self._open_hours.add_sample(kind, slot_s, {**values, **truth})
             self._add(kind, slot_s, _rounded(values))
 
     def _is_news(self, topic: str, time_s: float, value: object) -> bool:

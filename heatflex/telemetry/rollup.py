@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from heatflex.accounting.decisions import DecisionLog
+from heatflex.accounting.results import TRACE, count_results
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL, utc
 from heatflex.market.tariff import PriceFile, Tariff
 from heatflex.messages import Offer
 from heatflex.site import Site
-from heatflex.study.journal import Journal
-from heatflex.study.results import TRACE, count_results
 from heatflex.telemetry.schema import COLD_K, DRIFT_PENALTY, PENALTIES
 
 HOUR_S = 3600
@@ -64,12 +64,12 @@ def count_hour(
     first_s = int(trace["time_s"].iloc[0])
     starts_s = range(first_s, int(trace["time_s"].iloc[-1]), INTERVAL_S)
     notes = [decided.get(start_s, {}) for start_s in starts_s]
-    journal = Journal()
+    decisions = DecisionLog()
     offered_kw = tuple(note.get("offered_kw", 0.0) for note in notes)
     skew_kw = tuple(note.get("skew_kw", 0.0) for note in notes)
-    journal.add_offer(Offer(start=utc(first_s), reserve_kw=offered_kw, skew_kw=skew_kw))
+    decisions.add_offer(Offer(start=utc(first_s), reserve_kw=offered_kw, skew_kw=skew_kw))
     results = count_results(
-        site, trace, journal, tariff=tariff or _forecast_tariff(site, starts_s, notes)
+        site, trace, decisions, tariff=tariff or _forecast_tariff(site, starts_s, notes)
     )
 
     hour = trace.iloc[: HOUR_S // SAMPLE_S + 1]

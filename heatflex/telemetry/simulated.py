@@ -13,11 +13,11 @@ from pathlib import Path
 from heatflex.errors import InputError
 from heatflex.market.tariff import Tariff
 from heatflex.site import Site
-from heatflex.telemetry.courier import Courier
 from heatflex.telemetry.database import Database, UnavailableError
 from heatflex.telemetry.queries import filled_in, of_site
 from heatflex.telemetry.recorder import Recorder
 from heatflex.telemetry.spool import Spool
+from heatflex.telemetry.uploader import Uploader
 
 log = logging.getLogger(__name__)
 
@@ -53,20 +53,20 @@ def recording(
         tempfile.TemporaryDirectory() as folder,
         closing(Spool(spool_file or Path(folder, "spool"), site.telemetry.spool_mb)) as spool,
     ):
-        courier = Courier(spool, Database(site.telemetry), pause_s=0.5)
-        courier.start()
+        uploader = Uploader(spool, Database(site.telemetry), pause_s=0.5)
+        uploader.start()
         try:
             yield Recorder(site, spool, simulated=True, tariff=tariff)
             spool.commit()
-            courier.flush(PATIENCE_S)
+            uploader.flush(PATIENCE_S)
         finally:
-            courier.stop()
-        for loss in courier.losses().values():
+            uploader.stop()
+        for loss in uploader.losses().values():
             log.warning(loss)
         if left := spool.take(sys.maxsize):
             path = out / UNSENT_NAME
             path.write_text("".join(f"{point.line}\n" for point in left), encoding="utf-8")
             log.warning(
-                f"{len(left)} points did not reach InfluxDB. {courier.outage} They are in {path}, "
+                f"{len(left)} points did not reach InfluxDB. {uploader.outage} They are in {path}, "
                 "for `influx write --precision ms`."
             )

@@ -16,12 +16,12 @@ from heatflex.site import Site
 from heatflex.twin.file import TwinFile
 from heatflex.twin.findings import findings
 from heatflex.twin.report import Drift, TwinReport, describe_parameters
-from heatflex_twin.balance import LAW_NAMES
-from heatflex_twin.calibrator import Calibrator, Settings
-from heatflex_twin.estimate import COP_BOUNDS, GROUPS
-from heatflex_twin.heat_pump import is_frosty, mean_cop_at, power_share, steady_power_kw
-from heatflex_twin.readings import Readings
-from heatflex_twin.windows import law_terms
+from heatflex_twin.estimation.balance import LAW_NAMES
+from heatflex_twin.estimation.calibrator import Calibrator, CalibratorSettings
+from heatflex_twin.estimation.estimate import COP_BOUNDS, GROUPS
+from heatflex_twin.estimation.windows import law_terms
+from heatflex_twin.physics.heat_pump import is_frosty, mean_cop_at, power_share, steady_power_kw
+from heatflex_twin.physics.readings import Readings
 
 SNAPSHOT_VERSION = 1
 BLIND = "The twin has no recent tank temperature, so the tank's state is a guess."
@@ -32,10 +32,10 @@ _COMING_INTERVALS = 16
 logger = logging.getLogger(__name__)
 
 
-def settings_of(site: Site) -> Settings:
+def settings_of(site: Site) -> CalibratorSettings:
     roles = site.calibration
     fixed = [name for group in GROUPS if getattr(roles, group) == "fixed" for name in GROUPS[group]]
-    return Settings(frozenset(fixed), roles.sensor_tolerance_k)
+    return CalibratorSettings(frozenset(fixed), roles.sensor_tolerance_k)
 
 
 class Twin:

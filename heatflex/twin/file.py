@@ -12,10 +12,10 @@ from pydantic import ConfigDict, Field, ValidationError
 from heatflex.errors import InputError
 from heatflex.messages import Message, UtcTime
 from heatflex.site import Site
-from heatflex.stored import read_versioned_json
+from heatflex.storage import read_versioned_json, write_atomically
 from heatflex.twin.report import Estimate
-from heatflex_twin.estimate import priors
-from heatflex_twin.parameters import PlantParameters
+from heatflex_twin.estimation.estimate import priors
+from heatflex_twin.physics.parameters import PlantParameters
 
 FORMAT_VERSION = 1
 _NAMEPLATE_DOUBT = {
@@ -97,9 +97,7 @@ class TwinFile(Message):
 
     def write(self, path: Path) -> None:
         """Write it so that a failure leaves an older file whole."""
-        draft = path.with_name(path.name + ".part")
-        draft.write_text(self.model_dump_json(indent=2, exclude_none=True) + "\n", "utf-8")
-        draft.replace(path)
+        write_atomically(path, self.model_dump_json(indent=2, exclude_none=True) + "\n")
 
 
 def read_twin_file(path: Path) -> TwinFile:

@@ -7,9 +7,9 @@ from collections.abc import Collection
 import numpy as np
 
 from heatflex.site.calibration import Calibration
-from heatflex_twin.calibrator import Calibrator
-from heatflex_twin.readings import Readings
-from heatflex_twin.screening import FIRST_TANK
+from heatflex_twin.estimation.calibrator import Calibrator
+from heatflex_twin.estimation.screening import FIRST_TANK
+from heatflex_twin.physics.readings import Readings
 
 METER_TOLERANCE = 0.1
 VOLUME_TOLERANCE = 0.1

@@ -10,8 +10,8 @@ import pandas as pd
 
 from heatflex.errors import InputError
 from heatflex.site import Site
-from heatflex_twin.parameters import PlantParameters
-from heatflex_twin.readings import Readings
+from heatflex_twin.physics.parameters import PlantParameters
+from heatflex_twin.physics.readings import Readings
 
 LONGEST = pd.Timedelta(days=60)
 _SHORTEST_H, _LEAST_RUNNING_H = 8, 2

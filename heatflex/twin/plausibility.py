@@ -10,10 +10,10 @@ import pandas as pd
 from heatflex.errors import InputError
 from heatflex.twin.findings import METER_TOLERANCE, SIGMAS
 from heatflex.twin.log import step_s, tank_columns
-from heatflex_twin.calibrator import Calibrator
-from heatflex_twin.estimate import priors
-from heatflex_twin.parameters import PlantParameters
-from heatflex_twin.regression import Equations, Vector
+from heatflex_twin.estimation.calibrator import Calibrator
+from heatflex_twin.estimation.estimate import priors
+from heatflex_twin.estimation.regression import Equations, Vector
+from heatflex_twin.physics.parameters import PlantParameters
 
 UNBALANCED = "the log's energy does not balance"
 _CHECK_METERS = "Check the meters' units and scales, and look for unmetered heat sources or draws."

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from heatflex.messages import Message, UtcTime
-from heatflex_twin.calibrator import Calibrator
-from heatflex_twin.estimate import Z_90, priors
+from heatflex_twin.estimation.calibrator import Calibrator
+from heatflex_twin.estimation.estimate import Z_90, priors
 
 
 class Estimate(Message):

@@ -93,7 +93,7 @@ class Up:
 
     def vctl(self, *arguments):
         """Run vctl as the platform's user."""
-        from heatflex_agents.rehearsal.privileges import CAP_DAC_READ_SEARCH, Account
+        from heatflex_agents.runtime.privileges import CAP_DAC_READ_SEARCH, Account
 
         endpoints = self.endpoints
         owner = os.stat(home := endpoints["volttron_home"])  # noqa: PTH116

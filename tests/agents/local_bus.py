@@ -6,10 +6,10 @@ from collections import defaultdict
 import gevent
 
 from heatflex.site import Site
-from heatflex_agents.bus import CallError
-from heatflex_agents.clock import Pace
-from heatflex_agents.settings import Rehearsal, Settings
-from heatflex_agents.topics import identity
+from heatflex_agents.runtime.bus import CallError
+from heatflex_agents.runtime.clock import Pace
+from heatflex_agents.runtime.settings import Rehearsal, Settings
+from heatflex_agents.runtime.topics import identity
 
 MIDNIGHT_S = 1_737_331_200.0
 

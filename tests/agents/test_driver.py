@@ -7,10 +7,10 @@ import pytest
 from heatflex.intervals import utc
 from heatflex.messages import Plan
 from heatflex.site import Site, change_site
-from heatflex_agents.bus import CallError
-from heatflex_agents.driver import DriverService
-from heatflex_agents.topics import CONTROL, MEASUREMENTS, PLAN, SIGNAL, TRACKING, Signal
-from heatflex_agents.tracker import TrackerService
+from heatflex_agents.roles.driver import DriverService
+from heatflex_agents.roles.tracker import TrackerService
+from heatflex_agents.runtime.bus import CallError
+from heatflex_agents.runtime.topics import CONTROL, MEASUREMENTS, PLAN, SIGNAL, TRACKING, Signal
 from tests.agents.local_bus import MIDNIGHT_S, eventually
 from tests.connectors.served_twin import served_twin
 

@@ -7,10 +7,10 @@ from heatflex.errors import InputError
 from heatflex.intervals import utc
 from heatflex.safety.sample import Sample
 from heatflex.site import Site, change_site
-from heatflex_agents.forecaster import ForecasterService
-from heatflex_agents.history import History
-from heatflex_agents.meter_log import MeterLog
-from heatflex_agents.topics import FORECAST
+from heatflex_agents.roles.demand_history import History
+from heatflex_agents.roles.forecaster import ForecasterService
+from heatflex_agents.roles.meter_log import MeterLog
+from heatflex_agents.runtime.topics import FORECAST
 from tests.agents.local_bus import MIDNIGHT_S, eventually
 
 

@@ -6,11 +6,11 @@ import random
 import pytest
 
 from benchmarks.fault_campaign import SITE, TANK, Fault, World
-from heatflex.safety import store
+from heatflex import storage as store
 from heatflex.safety.guard import Guard, Switching
 from heatflex.safety.interlock import Interlock, InterlockState
 from heatflex.safety.stuck import StuckWatch
-from heatflex_agents.service import Service
+from heatflex_agents.runtime.service import Service
 from tests.agents.local_bus import eventually
 
 

@@ -10,13 +10,14 @@ from heatflex.intervals import utc
 from heatflex.market import hourly_scores
 from heatflex.messages import Call, Forecast, Offer, PlantState
 from heatflex.site import Site, change_site
-from heatflex_agents import cycle, topics
-from heatflex_agents.bidder import BidderService, BidderState
-from heatflex_agents.bus import CallError
-from heatflex_agents.dispatcher import DispatcherService
-from heatflex_agents.scorekeeper import Scorekeeper
-from heatflex_agents.topics import Award, Commitments, Control, Tracking
-from heatflex_agents.tso import TsoService
+from heatflex_agents.roles import cycle
+from heatflex_agents.roles.bidder import BidderService, BidderState
+from heatflex_agents.roles.dispatcher import DispatcherService
+from heatflex_agents.roles.scorekeeper import Scorekeeper
+from heatflex_agents.roles.tso import TsoService
+from heatflex_agents.runtime import topics
+from heatflex_agents.runtime.bus import CallError
+from heatflex_agents.runtime.topics import Award, Commitments, Control, Tracking
 from tests.agents.local_bus import MIDNIGHT_S, eventually
 
 MIDNIGHT = utc(MIDNIGHT_S)
@@ -145,10 +146,10 @@ def test_live_scores_equal_those_counted_afterwards_by_the_local_hour():
     start_s = MIDNIGHT_S + 1800
     wave = np.sin(np.arange(800) / 9)
     electric_kw = 10 + 2 * np.roll(wave, 2) + np.random.default_rng(0).normal(0, 0.2, 800)
-    keeper = Scorekeeper(site.zone, [])
+    reaper = Scorekeeper(site.zone, [])
     steady = {"base_kw": 10, "reserve_kw": 2, "target_kw": 0, "speed_setpoint_pct": 0}
     scores = [
-        keeper.add(
+        reaper.add(
             Tracking(
                 time=utc(start_s + 10 * row), signal=s, electric_kw=kw, in_control=True, **steady
             )

@@ -10,16 +10,18 @@ from heatflex.intervals import INTERVAL, utc
 from heatflex.market.product import SHIPPED
 from heatflex.messages import Forecast, Offer, PlantState
 from heatflex.planning.fallback import safe_plan
+from heatflex.simulation.loop import Listener, Simulation
+from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site, change_site
-from heatflex.study.simulation import Listener, Simulation
-from heatflex.study.synthetic import synthetic_inputs
-from heatflex_agents import cycle, jobs, topics
-from heatflex_agents.bidder import BidderService
-from heatflex_agents.dispatcher import DispatcherService
-from heatflex_agents.forecast_job import ForecastJob
-from heatflex_agents.topics import Award, Commitments, Control
-from heatflex_agents.tso import TsoService
-from heatflex_agents.worker import WorkerError
+from heatflex_agents import jobs
+from heatflex_agents.roles import cycle
+from heatflex_agents.roles.bidder import BidderService
+from heatflex_agents.roles.dispatcher import DispatcherService
+from heatflex_agents.roles.forecast_job import ForecastJob
+from heatflex_agents.roles.tso import TsoService
+from heatflex_agents.runtime import topics
+from heatflex_agents.runtime.topics import Award, Commitments, Control
+from heatflex_agents.runtime.worker import WorkerError
 from tests.agents.local_bus import MIDNIGHT_S, as_sent, eventually
 
 MIDNIGHT = utc(MIDNIGHT_S)

@@ -8,15 +8,15 @@ import time
 import psutil
 import pytest
 
+from heatflex.accounting.decisions import DecisionLog
 from heatflex.intervals import utc
+from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site, change_site
-from heatflex.study.journal import Journal
-from heatflex.study.synthetic import synthetic_inputs
-from heatflex_agents.clock import Clock, Pace
+from heatflex_agents.rehearsal.agent_settings import pace_of, run_end, write_agent_settings
 from heatflex_agents.rehearsal.results import write_run
 from heatflex_agents.rehearsal.run import Order, Run, RunError
 from heatflex_agents.rehearsal.sandbox import Sandbox
-from heatflex_agents.rehearsal.script import pace_of, run_end, write_script
+from heatflex_agents.runtime.clock import Clock, Pace
 from tests.agents.live import is_alive
 
 # It leaves a grandchild in a session of its own, as a worker is, and says who that is.
@@ -48,11 +48,11 @@ def test_bad_flags_are_refused_before_anything_starts(heatflex, tmp_path, argume
 def test_the_keeper_ends_every_descendant_when_its_pipe_closes(tmp_path):
     folder = tmp_path / "sandbox"
     folder.mkdir()
-    module = [sys.executable, "-m", "heatflex_agents.rehearsal.keeper"]
+    module = [sys.executable, "-m", "heatflex_agents.rehearsal.reaper"]
     command = [*module, folder, "null", "{}", "/bin/sh", "-c", SPAWNER]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as keeper:
-        stray = psutil.Process(int(keeper.stdout.readline()))
-        started = psutil.Process(keeper.pid).children(recursive=True)
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as reaper:
+        stray = psutil.Process(int(reaper.stdout.readline()))
+        started = psutil.Process(reaper.pid).children(recursive=True)
     assert stray in started
     assert not any(map(is_alive, started))
     assert not folder.exists()
@@ -65,7 +65,7 @@ def test_a_rehearsal_gets_neither_the_real_plant_nor_the_future(inputs):
     try:
         sandbox.inputs.mkdir()
         pace, end = pace_of(inputs, 1, sandbox), run_end(inputs, 1)
-        settings = write_script(site, inputs, end, pace, "opc.tcp://127.0.0.1:1", sandbox)
+        settings = write_agent_settings(site, inputs, end, pace, "opc.tcp://127.0.0.1:1", sandbox)
         last_row = settings.history_file.read_text().splitlines()[-1]
     finally:
         sandbox.remove()
@@ -77,7 +77,7 @@ def test_a_rehearsal_gets_neither_the_real_plant_nor_the_future(inputs):
 def test_a_run_cut_short_still_leaves_its_files_and_no_stale_report(inputs, tmp_path):
     (tmp_path / "report.html").write_text("an earlier run")
     order = Order(Site(), inputs, Site().nameplate(), run_end(inputs, 1), 1, 0, tmp_path)
-    assert write_run(order, None, Journal()) is None
+    assert write_run(order, None, DecisionLog()) is None
     assert {path.name for path in tmp_path.iterdir()} == {
         "intervals.csv",
         "tracking.csv",

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from heatflex.errors import InputError
 from heatflex.safety.guard import Guard, Switching
-from heatflex.safety.plc import Plc
-from heatflex.safety.store import StateFile
+from heatflex.simulation.plc import Plc
 from heatflex.site import Site
-from heatflex_agents.service import Service
-from heatflex_twin.plant import Plant
+from heatflex.storage import StateFile
+from heatflex_agents.runtime.service import Service
+from heatflex_twin.physics.plant import Plant
 
 SITE = Site()
 STEP_S = 60

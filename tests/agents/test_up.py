@@ -16,10 +16,10 @@ import psutil
 import pytest
 
 from heatflex.intervals import day_start
+from heatflex.simulation.loop import Simulation
+from heatflex.simulation.synthetic import DEMO_START, synthetic_inputs
 from heatflex.site import Site, change_site
-from heatflex.study.simulation import Simulation
-from heatflex.study.synthetic import DEMO_START, synthetic_inputs
-from heatflex_agents.topics import ROLES
+from heatflex_agents.runtime.topics import ROLES
 from tests.agents.live import Up, wait_for
 
 pytestmark = pytest.mark.live

@@ -8,8 +8,8 @@ import pytest
 from heatflex.errors import InputError
 from heatflex.market.product import flat_reserve_per_mwh
 from heatflex.site import Site, change_site
-from heatflex.study.assess import PARTS
-from heatflex.study.assess_cases import (
+from heatflex.workflows.assess import PARTS
+from heatflex.workflows.assess_cases import (
     season_days,
     spread_sample,
     stretches,

@@ -9,7 +9,7 @@ def test_every_offered_name_is_there():
 
 
 def test_the_tracker_and_the_safe_plan_load_nothing_heavy():
-    code = "import sys, heatflex.tracking, heatflex.planning.fallback; print(*sys.modules)"
+    code = "import sys, heatflex.control.tracker, heatflex.planning.fallback; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

@@ -6,9 +6,9 @@ import sys
 import pandas as pd
 import pytest
 
+from heatflex.report.result_files import write_table
+from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import load_site
-from heatflex.study.output import write_table
-from heatflex.study.synthetic import synthetic_inputs
 
 RESULT_FILES = ("intervals.csv", "tracking.csv", "scores.csv", "summary.json", "report.html")
 

@@ -6,10 +6,10 @@ from functools import cache
 
 from asyncua import ua
 
-from heatflex.connectors.opcua_server import TwinServer
-from heatflex.safety.plc import Plc
+from heatflex.simulation.plc import Plc
+from heatflex.simulation.servers.opcua import TwinServer
 from heatflex.site import Site
-from heatflex_twin.plant import Plant
+from heatflex_twin.physics.plant import Plant
 
 
 class ServedTwin:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from asyncua import ua
 
 from heatflex.site.connections import tank_points
-from heatflex_agents.topics import ROLES
+from heatflex_agents.runtime.topics import ROLES
 
 SPEED = 10
 
@@ -55,9 +55,9 @@ async def platform_shut_down(drill):
 
 @asynccontextmanager
 async def server_stopped(drill):
-    await drill.stage.server.stop()
+    await drill.paced.server.stop()
     yield
-    await drill.stage.server.start()
+    await drill.paced.server.start()
 
 
 @asynccontextmanager
@@ -139,7 +139,7 @@ async def clock_set_forward(drill):
 
 @asynccontextmanager
 async def switched_to_local(drill):
-    server = drill.stage.server
+    server = drill.paced.server
 
     async def switch(is_local):
         server.plc.local_mode = is_local

@@ -52,7 +52,7 @@ class Drill(Rig):
         return self._settings.state_folder
 
     async def script(self):
-        self.server = FaultyServer(self.stage.server)
+        self.server = FaultyServer(self.paced.server)
         self._record["first_awards"] = self._awards()
         watching = asyncio.ensure_future(self._note_switches())
         for fault in self._faults:
@@ -84,7 +84,7 @@ class Drill(Rig):
             await self.change_clock(fault.speed)
         if fault.at_s is not None:
             await self.until(lambda: self.clock.now_s() >= self.midnight_s + fault.at_s, 600)
-        plant, plc = self.stage.server.plant, self.stage.server.plc
+        plant, plc = self.paced.server.plant, self.paced.server.plc
         await self.until(lambda: plc.remote_active, PATIENCE_S)
         before, pids, began_s = plant.truth(), dict(self._pids), time.monotonic()
         seen = dict.fromkeys(("named_s", "thermostat_s", "gone_s", "back_s"))
@@ -147,7 +147,7 @@ class Drill(Rig):
         return json.loads((self.state_folder / "tso.copy.json").read_text())["state"]["awards"]
 
     async def _note_switches(self):
-        plant, running = self.stage.server.plant, False
+        plant, running = self.paced.server.plant, False
         while True:
             if running != bool(plant.memory.pump[0].running):
                 running = not running
@@ -161,10 +161,10 @@ class Drill(Rig):
     def _take_platform_end(self, exit_code):
         """It is started again, however it ended."""
 
-    async def _direct(self, stage):
+    async def _direct(self, paced):
         if any(fault.happen is disk_full for fault in self._faults):
             self._mount_disk()
-        await super()._direct(stage)
+        await super()._direct(paced)
 
     def _mount_disk(self):
         spaces = {Path(f"/proc/{pid}/ns/mnt").readlink() for pid in ("self", os.getppid())}

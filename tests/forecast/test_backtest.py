@@ -8,7 +8,7 @@ import pytest
 from benchmarks import forecasts as benchmark
 from heatflex.series import read_demand
 from heatflex.site import Site
-from heatflex.study.backtest import backtest
+from heatflex.workflows.backtest import backtest
 from tests.browser import chromium, opened
 from tests.forecast.buildings import DAY, MIDNIGHT, SITE, building
 

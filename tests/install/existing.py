@@ -10,19 +10,19 @@ import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from heatflex.connectors.opcua_server import TwinServer
-from heatflex.safety.plc import Plc
+from heatflex.simulation.plc import Plc
+from heatflex.simulation.servers.opcua import TwinServer
 from heatflex.site import Site
 from heatflex_agents.platform.home import Home
 from heatflex_agents.rehearsal.sandbox import Sandbox
-from heatflex_twin.plant import TICK_S, Plant
+from heatflex_twin.physics.plant import TICK_S, Plant
 from tests.agents.live import wait_for
 
 NEIGHBOUR = "acme.driver"
 # As `vctl install --enable --start`, which gives up after 20 s on a busy machine.
 _INSTALL = """
 import os, pathlib, sys
-from heatflex_agents.volttron_api import control_connection, send_wheel
+from heatflex_agents.runtime.volttron_api import control_connection, send_wheel
 connection = control_connection()
 uuid = send_wheel(connection, pathlib.Path(sys.argv[1]), sys.argv[2])
 connection.call("prioritize_agent", uuid)
@@ -39,13 +39,13 @@ os._exit(0)
 
 
 class Existing:
-    """It borrows the throw-away environment of `up`, and the keeper that ends all it started."""
+    """It borrows the throw-away environment of `up`, and the reaper that ends all it started."""
 
     def __init__(self):
         self.sandbox = Sandbox()
         self.home = self.sandbox.volttron_home
         self.packages = None
-        self._keeper = None
+        self._reaper = None
 
     def __enter__(self):
         self.sandbox.build()
@@ -68,16 +68,16 @@ class Existing:
     def start(self):
         sandbox = self.sandbox
         (self.home / "VOLTTRON_PID").unlink(missing_ok=True)
-        keeper = [sys.executable, "-m", "heatflex_agents.rehearsal.keeper", sandbox.root / "none"]
-        keeper += [json.dumps(sandbox.account), json.dumps(sandbox.environment())]
+        reaper = [sys.executable, "-m", "heatflex_agents.rehearsal.reaper", sandbox.root / "none"]
+        reaper += [json.dumps(sandbox.account), json.dumps(sandbox.environment())]
         with (sandbox.root / "volttron.log").open("a") as log:
-            command = [*keeper, sandbox.python, "-m", "volttron.server"]
-            self._keeper = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log)
+            command = [*reaper, sandbox.python, "-m", "volttron.server"]
+            self._reaper = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log)
         wait_for(lambda: (self.home / "VOLTTRON_PID").exists(), 300, "the platform")
 
     def kill(self):
-        self._keeper.stdin.close()
-        self._keeper.wait()
+        self._reaper.stdin.close()
+        self._reaper.wait()
 
     def python(self, *arguments):
         platform = Home(self.home).running()

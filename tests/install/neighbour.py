@@ -1,6 +1,6 @@
 """A foreign agent. It stands in for the platform driver, and makes calls when asked to."""
 
-from heatflex_agents.volttron_api import Agent, vip_main
+from heatflex_agents.runtime.volttron_api import Agent, vip_main
 
 READINGS = {"electric_kw": 0, "speed_pct": 0, "heat_kw": 0, "demand_kw": 20, "outdoor_c": 3}
 SWITCHES = ("speed_setpoint_pct", "heartbeat", "remote_enable", "remote_active", "local_mode")

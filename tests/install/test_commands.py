@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from heatflex.site import Site, change_site, load_site
-from heatflex_agents.mode_note import noted_mode
-from heatflex_agents.settings import Settings
+from heatflex_agents.runtime.mode_note import noted_mode
+from heatflex_agents.runtime.settings import Settings
 from heatflex_cli.commands.status import print_status
 from tests.validate.trials import made_up_verdict
 

@@ -1,8 +1,8 @@
 import pytest
 
 from heatflex.site import Site, change_site
-from heatflex_agents.bus import CallError
-from heatflex_agents.platform_driver import PlatformDriverPlant
+from heatflex_agents.links.platform_driver import PlatformDriverPlant
+from heatflex_agents.runtime.bus import CallError
 
 
 class Driver:

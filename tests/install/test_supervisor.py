@@ -4,8 +4,8 @@ import sys
 import psutil
 import pytest
 
-from heatflex_agents.bus import CallError
-from heatflex_agents.supervisor import BUSY_ROUNDS, IDLE_ROUNDS, Supervisor
+from heatflex_agents.runtime.bus import CallError
+from heatflex_agents.runtime.supervisor import BUSY_ROUNDS, IDLE_ROUNDS, Supervisor
 
 RING = ("driver", "twin", "tso", "tracker")
 

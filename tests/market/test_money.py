@@ -5,14 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from heatflex.accounting.bill import draw_bill, settle
 from heatflex.errors import InputError
 from heatflex.market.tariff import PriceFile, Tariff
 from heatflex.planning import Bidder
+from heatflex.simulation.loop import simulate, thermostat_summary, with_savings
 from heatflex.site import Site, change_site
-from heatflex.study.money import draw_bill, settle
-from heatflex.study.simulation import simulate, thermostat_summary, with_savings
 from tests.planning.cases import MIDNIGHT, learned_forecast, site_with, tank
-from tests.study.runs import ADAPTIVE, measured, steady_inputs
+from tests.simulation.runs import ADAPTIVE, measured, steady_inputs
 
 POLICIES = pytest.mark.parametrize("policy", ["affine", "adaptive"])
 

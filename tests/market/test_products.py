@@ -11,10 +11,10 @@ from heatflex.market.product import SHIPPED, load_product, shipped_products
 from heatflex.messages import Offer
 from heatflex.planning import Bidder
 from heatflex.series import read_frequency
+from heatflex.simulation.loop import Listener, Simulation
 from heatflex.site import Site, change_site, load_site
-from heatflex.study.simulation import Listener, Simulation
 from tests.planning.cases import MIDNIGHT, learned_forecast, tank
-from tests.study.runs import steady_inputs
+from tests.simulation.runs import steady_inputs
 
 POLICIES = ["affine", "adaptive"]
 

@@ -24,8 +24,8 @@ from heatflex.market.product import load_product
 from heatflex.messages import Offer
 from heatflex.site import Site, change_site
 from heatflex.site.mqtt import PASSWORD_VARIABLE, Mqtt
-from heatflex_agents.book import within_offer
-from heatflex_agents.mqtt_login import with_login_in
+from heatflex_agents.links.award_store import within_offer
+from heatflex_agents.links.mqtt_login import with_login_in
 from tests.agents.local_bus import eventually
 from tests.mqtt.broker import write_certificate
 

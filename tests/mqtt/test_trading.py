@@ -17,8 +17,10 @@ from heatflex.connectors.mqtt_messages import (
 from heatflex.intervals import INTERVAL, utc
 from heatflex.messages import Offer
 from heatflex.site import Site, change_site
-from heatflex_agents import operator_link, topics, tso
-from heatflex_agents.topics import Control, Tracking
+from heatflex_agents.links import operator as operator_link
+from heatflex_agents.roles import tso
+from heatflex_agents.runtime import topics
+from heatflex_agents.runtime.topics import Control, Tracking
 from tests.agents.local_bus import MIDNIGHT_S, eventually
 from tests.agents.test_market import start_tso, submit
 from tests.mqtt.aggregator import Aggregator

@@ -10,20 +10,22 @@ from datetime import timedelta
 import pytest
 
 from heatflex.connectors.mqtt_messages import WireOffer, WireReport, WireWithdrawal
+from heatflex.control.tracker import PERIOD_S, Tracker
 from heatflex.intervals import utc
 from heatflex.messages import Offer, Plan
 from heatflex.pool.file import write_pool_file
 from heatflex.site import change_site
-from heatflex.tracking import PERIOD_S, Tracker
-from heatflex_agents import operator_link, topics, tso
-from heatflex_agents.clock import Clock
-from heatflex_agents.pool import PoolAgent
-from heatflex_agents.topics import Control, Tracking, identity
-from heatflex_twin.plant import Plant
+from heatflex_agents.links import operator as operator_link
+from heatflex_agents.roles import tso
+from heatflex_agents.roles.pool import PoolAgent
+from heatflex_agents.runtime import topics
+from heatflex_agents.runtime.clock import Clock
+from heatflex_agents.runtime.topics import Control, Tracking, identity
+from heatflex_twin.physics.plant import Plant
 from tests.agents.local_bus import MIDNIGHT_S, Platform, eventually
 from tests.pool.market import SITES, Operator, pool_broker, pool_file
 from tests.pool.offers import MIDNIGHT, UTC, product, product_file
-from tests.study.runs import ADAPTIVE
+from tests.simulation.runs import ADAPTIVE
 
 OFFER = Offer(start=MIDNIGHT, reserve_kw=[2.0] * 96, on=[True] * 96, warnings=["private"])
 
@@ -136,7 +138,7 @@ class Pool:
         return sum(site.electric_kw - 10.5 for site in self.sites)
 
     def _all_reported(self, alive, time_s):
-        heard_s = dict(zip(SITES, self.agent.desk._heard_s, strict=True))
+        heard_s = dict(zip(SITES, self.agent.coordinator._heard_s, strict=True))
         return all(heard_s[site.site.id] == time_s for site in alive)
 
 
@@ -206,7 +208,9 @@ def test_an_award_that_the_broker_lost_is_sent_again(pool):
     for site in pool.sites:
         site.offer()
     late = pool.sites[0].proxy
-    eventually(lambda: pool.agent.step() or any(d.joined for d in pool.agent.desk.books.days))
+    eventually(
+        lambda: pool.agent.step() or any(d.joined for d in pool.agent.coordinator.offer_store.days)
+    )
     late.stop()
     pool.until(lambda: pool.sites[1].last(topics.AWARD))
     pool.broker.stop()

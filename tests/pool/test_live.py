@@ -18,10 +18,10 @@ import pytest
 import tomlkit
 
 from heatflex.connectors.mqtt_messages import WireOffer
+from heatflex.simulation.synthetic import synthetic_signal
 from heatflex.site import load_site
-from heatflex.study.synthetic import synthetic_signal
-from heatflex_agents.clock import Clock, Pace
-from heatflex_agents.pool import PoolAgent
+from heatflex_agents.roles.pool import PoolAgent
+from heatflex_agents.runtime.clock import Clock, Pace
 from tests.agents.live import START_TIMEOUT_S
 from tests.agents.local_bus import MIDNIGHT_S
 from tests.pool.market import SITES, Operator, pool_broker, pool_file
@@ -93,7 +93,7 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folde
                 broker.stop() if since_s == BROKER_DOWN_S[0] else broker.start()
         assert [site.wait(120) for site in sites] == [0, 0, 0]
 
-    assert len(agent.desk.books.days[0].calls) == len(SITES)
+    assert len(agent.coordinator.offer_store.days[0].calls) == len(SITES)
     tracks = [pd.read_csv(folder / name / "tracking.csv") for name in SITES]
     response_kw = sum((t["electric_kw"] - t["base_kw"]) * (t["reserve_kw"] > 0) for t in tracks)
     since_s = 10 * np.arange(len(response_kw) - 1)

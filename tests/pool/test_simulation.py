@@ -11,19 +11,19 @@ import pytest
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL
 from heatflex.pool.file import Entry, PoolFile, read_pool_file
+from heatflex.pool.simulation.inputs import pool_inputs
+from heatflex.pool.simulation.loop import Outage, PoolSimulation
+from heatflex.pool.simulation.member import MOST_VIOLATION_KH_PER_DAY
+from heatflex.pool.simulation.sites import read_sites, varied_pool
+from heatflex.pool.simulation.workers import start_workers
 from heatflex.report.pool import write_pool_results
 from heatflex.series import ReadOptions
 from heatflex.site import change_site
-from heatflex.study.pool import Outage, PoolSimulation
-from heatflex.study.pool_crew import hire
-from heatflex.study.pool_inputs import pool_inputs
-from heatflex.study.pool_member import MOST_VIOLATION_KH_PER_DAY
-from heatflex.study.pool_sites import read_sites, varied_pool
 from heatflex_cli.main import main
 from tests.browser import chromium, opened
 from tests.pool.offers import product_file
-from tests.study.runs import ADAPTIVE, BUILDINGS
-from tests.validate.test_spread import local_cluster
+from tests.simulation.runs import ADAPTIVE, BUILDINGS
+from tests.validate.test_parallel import local_cluster
 
 START = date(2025, 1, 20)
 
@@ -31,13 +31,13 @@ START = date(2025, 1, 20)
 class StruckAtItsPeak(PoolSimulation):
     """The outage hits the largest block of the first two hours, and those who hold most of it."""
 
-    def _sell(self, crew, ledger, start, window):
-        super()._sell(crew, ledger, start, window)
+    def _sell(self, members, record, start, window):
+        super()._sell(members, record, start, window)
         if self.outage:
-            peak = int(np.argmax(ledger.sold_kw[0, :8]))
+            peak = int(np.argmax(record.sold_kw[0, :8]))
             start = window.start + peak * INTERVAL
             self.outage = Outage(self.outage.share, start, start + timedelta(hours=1))
-            held_kw = ledger.awarded_kw[:, peak : peak + 2].sum(axis=1)
+            held_kw = record.awarded_kw[:, peak : peak + 2].sum(axis=1)
             self._lost = np.argsort(np.argsort(-held_kw)) < self._lost.sum()
 
 
@@ -166,12 +166,12 @@ def test_bids_made_on_dask_are_those_made_here(tmp_path):
 
 
 def test_workers_keep_their_objects_and_pass_errors_on():
-    with hire(list, [([number],) for number in range(3)], workers=2) as crew:
-        crew.each(list.append, [("a",), ("b",), ("c",)])
-        assert crew.all(list.copy) == [[0, "a"], [1, "b"], [2, "c"]]
-        assert crew.some([2, 1], list.copy) == [[2, "c"], [1, "b"]]
+    with start_workers(list, [([number],) for number in range(3)], workers=2) as members:
+        members.each(list.append, [("a",), ("b",), ("c",)])
+        assert members.all(list.copy) == [[0, "a"], [1, "b"], [2, "c"]]
+        assert members.some([2, 1], list.copy) == [[2, "c"], [1, "b"]]
         with pytest.raises(ValueError, match="not in list"):
-            crew.all(list.index, "a")
+            members.all(list.index, "a")
 
 
 @pytest.fixture(scope="module")

@@ -7,8 +7,8 @@ import os
 import sys
 from pathlib import Path
 
-from heatflex_agents.clock import Clock
 from heatflex_agents.rehearsal import run
+from heatflex_agents.runtime.clock import Clock
 from heatflex_cli.main import main
 
 if __name__ == "__main__":

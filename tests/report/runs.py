@@ -5,11 +5,11 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from heatflex.accounting.decisions import DecisionLog
+from heatflex.accounting.results import count_results
 from heatflex.intervals import INTERVAL, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.messages import Forecast, Offer
 from heatflex.site import Site
-from heatflex.study.journal import Journal
-from heatflex.study.results import count_results
 
 
 def made_up_run(intervals, start="2025-01-20", zone="Europe/Zurich", reserve_kw=1.5, **labels):
@@ -20,13 +20,13 @@ def made_up_run(intervals, start="2025-01-20", zone="Europe/Zurich", reserve_kw=
     offered_kw = on * reserve_kw * random.uniform(0.4, 1, intervals + 1)
     demand_kw = 28 + 5 * np.sin(np.arange(intervals + 96) / 15) + random.normal(size=intervals + 96)
 
-    journal = Journal()
+    decisions = DecisionLog()
     for number in range(intervals):
         ahead_kw = demand_kw[number : number + 96] + random.normal()
-        journal.add_forecast(Forecast(start=first + number * INTERVAL, heat_kw=ahead_kw.tolist()))
+        decisions.add_forecast(Forecast(start=first + number * INTERVAL, heat_kw=ahead_kw.tolist()))
     for day, number in enumerate(range(0, intervals, 96)):
         day_kw = offered_kw[number : number + 96].tolist()
-        journal.add_offer(Offer(start=first + timedelta(days=day), reserve_kw=day_kw))
+        decisions.add_offer(Offer(start=first + timedelta(days=day), reserve_kw=day_kw))
 
     samples = np.arange(intervals * SAMPLES_PER_INTERVAL + 1)
     held = samples // SAMPLES_PER_INTERVAL
@@ -47,4 +47,4 @@ def made_up_run(intervals, start="2025-01-20", zone="Europe/Zurich", reserve_kw=
     trace["tank_c"] = 33 + 3 * np.sin(samples / 230)
     for layer in range(6):
         trace[f"tank_{layer + 1}_c"] = trace.tank_c + 2.5 - layer
-    return count_results(Site(timezone=zone), trace, journal, **labels)
+    return count_results(Site(timezone=zone), trace, decisions, **labels)

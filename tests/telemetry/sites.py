@@ -9,10 +9,10 @@ from heatflex_dashboards.views import all_dashboards
 from heatflex.intervals import SAMPLE_S, utc
 from heatflex.messages import Offer
 from heatflex.telemetry import queries
-from heatflex.telemetry.courier import Courier
 from heatflex.telemetry.database import Database
 from heatflex.telemetry.recorder import Recorder
 from heatflex.telemetry.spool import Spool
+from heatflex.telemetry.uploader import Uploader
 from heatflex.twin.report import Estimate, TwinReport
 
 START = datetime(2025, 1, 20, tzinfo=timezone.utc)
@@ -46,7 +46,7 @@ def store(site, folder, hours, until_h=None, **options):
     recorder = Recorder(site, spool)
     feed(recorder, START_S, START_S + round(hours * 3600) + SAMPLE_S, **options)
     recorder.advance(START_S + (until_h or hours) * 3600)
-    Courier(spool, Database(site.telemetry)).deliver()
+    Uploader(spool, Database(site.telemetry)).deliver()
     spool.close()
 
 

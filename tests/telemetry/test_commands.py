@@ -6,9 +6,9 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
+from heatflex.report.result_files import write_table
+from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site
-from heatflex.study.output import write_table
-from heatflex.study.synthetic import synthetic_inputs
 from heatflex.telemetry.points import make_point
 from tests.telemetry.servers import free_port
 from tests.telemetry.sites import START, assert_totals_equal, panel_answers

@@ -11,9 +11,9 @@ import pytest
 from heatflex_dashboards.views import all_dashboards
 
 from heatflex.errors import InputError
+from heatflex.simulation.loop import Simulation
+from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site, change_site
-from heatflex.study.simulation import Simulation
-from heatflex.study.synthetic import synthetic_inputs
 from heatflex.telemetry import queries
 from heatflex.telemetry.history import History
 from heatflex.telemetry.listener import RecordingListener

@@ -8,9 +8,9 @@ import pytest
 from heatflex.intervals import utc
 from heatflex.safety.sample import Sample
 from heatflex.site import Site
-from heatflex_agents import topics
-from heatflex_agents.historian import HistorianService
-from heatflex_agents.service import Service
+from heatflex_agents.roles.historian import HistorianService
+from heatflex_agents.runtime import topics
+from heatflex_agents.runtime.service import Service
 from tests.agents.local_bus import MIDNIGHT_S, Platform, eventually
 from tests.telemetry.servers import influxdb
 from tests.telemetry.sites import signal_at
@@ -59,7 +59,7 @@ class Agents:
 
 @pytest.fixture
 def platform(tmp_path, monkeypatch):
-    monkeypatch.setattr("heatflex_agents.historian._TICK_S", 0.001)
+    monkeypatch.setattr("heatflex_agents.roles.historian._TICK_S", 0.001)
     platform = Platform(tmp_path)
     yield platform
     for service in platform.services:
@@ -70,12 +70,12 @@ def kill(platform, historian):
     """Nothing more is saved."""
     platform.services.remove(historian)
     Service.stop(historian)
-    historian._courier.stop()
+    historian._uploader.stop()
 
 
 def settle(historian):
     gevent.sleep(0.05)
-    assert historian._courier.flush(30) == 0
+    assert historian._uploader.flush(30) == 0
 
 
 def seconds(table):

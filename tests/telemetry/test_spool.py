@@ -8,11 +8,11 @@ import pytest
 from heatflex.errors import InputError
 from heatflex.site import Site
 from heatflex.site.telemetry import Telemetry
-from heatflex.telemetry.courier import Courier
 from heatflex.telemetry.database import Database
 from heatflex.telemetry.points import make_point
 from heatflex.telemetry.simulated import recording
 from heatflex.telemetry.spool import Spool
+from heatflex.telemetry.uploader import Uploader
 from tests.telemetry.servers import free_port, influxdb, mock_server, wait_for
 from tests.telemetry.sites import START_S
 
@@ -52,7 +52,7 @@ def test_points_and_notes_outlive_a_killed_process(tmp_path):
 
 
 def test_a_full_spool_drops_the_oldest_raw_points_first_and_says_so(spool):
-    courier = Courier(spool, Database(Telemetry()))
+    uploader = Uploader(spool, Database(Telemetry()))
     fill(spool, 1000, "hour")
     fill(spool, 30_000)
     kept = numbers(spool, "plant")
@@ -60,12 +60,12 @@ def test_a_full_spool_drops_the_oldest_raw_points_first_and_says_so(spool):
     assert kept == list(range(kept[0], 30_000))
     assert spool.figures()["dropped_raw"] == kept[0] > 0
     assert spool.figures()["used_mb"] <= 1
-    assert list(courier.losses()) == ["dropped_raw"]
-    assert courier.losses() == {}
+    assert list(uploader.losses()) == ["dropped_raw"]
+    assert uploader.losses() == {}
 
     fill(spool, 20_000, "hour", first=1000)
     assert numbers(spool, "plant") == []
-    assert "roll-ups" in courier.losses()["dropped_other"]
+    assert "roll-ups" in uploader.losses()["dropped_other"]
 
 
 def test_a_point_rewritten_while_its_old_version_travels_is_sent_again(spool):
@@ -108,17 +108,17 @@ def test_a_newer_spool_is_refused_and_left_alone(spool):
 
 def test_one_refused_point_blocks_no_other(influx, spool):
     database = influx.database("refusal")
-    courier = Courier(spool, database)
+    uploader = Uploader(spool, database)
     fill(spool, 1)
-    courier.deliver()
+    uploader.deliver()
     fill(spool, 300, first=1)
     spool.add(make_point("plant", {"site": "a"}, START_S + 9999, {"n": "text"}))
     fill(spool, 300, first=301)
-    courier.deliver()
+    uploader.deliver()
     assert database.query("SELECT n FROM plant")["n"].tolist() == list(range(601))
     assert spool.figures()["waiting"] == 0
     assert spool.figures()["refused"] == 1
-    assert "field type conflict" in courier.losses()["refused"]
+    assert "field type conflict" in uploader.losses()["refused"]
 
 
 def test_a_server_that_stores_all_or_nothing_and_little_at_a_time_gets_every_good_line(spool):
@@ -135,7 +135,7 @@ def test_a_server_that_stores_all_or_nothing_and_little_at_a_time_gets_every_goo
 
     fill(spool, 200)
     with mock_server(answer) as url:
-        Courier(spool, Database(Telemetry(url=url, api="v2"))).deliver()
+        Uploader(spool, Database(Telemetry(url=url, api="v2"))).deliver()
     assert len(stored) == len(set(stored)) == 199
 
 
@@ -149,34 +149,34 @@ def test_a_database_that_hangs_keeps_nobody_from_recording(spool):
 
     fill(spool, 1)
     with mock_server(answer) as url:
-        courier = Courier(spool, Database(Telemetry(url=url, api="v1")), pause_s=0.01)
-        courier.start()
+        uploader = Uploader(spool, Database(Telemetry(url=url, api="v1")), pause_s=0.01)
+        uploader.start()
         assert asked.wait(30)
         fill(spool, 100, first=1)
         assert spool.figures()["waiting"] == 101
-        assert not courier.outage
+        assert not uploader.outage
         released.set()
-        assert courier.flush(30) == 0
-        courier.stop()
+        assert uploader.flush(30) == 0
+        uploader.stop()
 
 
 def test_points_wait_through_a_killed_database_and_a_restart_and_arrive_once(tmp_path, spool):
     with influxdb(tmp_path / "influx") as server:
-        courier = Courier(spool, server.database(), pause_s=0.01)
-        courier.start()
+        uploader = Uploader(spool, server.database(), pause_s=0.01)
+        uploader.start()
         fill(spool, 100)
-        assert courier.flush(30) == 0
+        assert uploader.flush(30) == 0
         server.kill()
         fill(spool, 100, first=100)
-        assert "does not answer" in wait_for(lambda: courier.outage)
-        courier.stop()
+        assert "does not answer" in wait_for(lambda: uploader.outage)
+        uploader.stop()
         spool.close()
 
         spool = Spool(spool.path, 1)
         fill(spool, 100, first=200)
         server.start()
         server.database().write([point.line for point in spool.take(50)])  # Stored, never settled.
-        Courier(spool, server.database()).deliver()
+        Uploader(spool, server.database()).deliver()
         assert server.database().query("SELECT n FROM plant")["n"].tolist() == list(range(300))
 
 

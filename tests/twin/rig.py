@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from heatflex.site import Site
-from heatflex_twin import plant as physics
 from heatflex_twin.compiled import compiled
-from heatflex_twin.parameters import PlantParameters
-from heatflex_twin.readings import Readings
+from heatflex_twin.physics import plant as physics
+from heatflex_twin.physics.parameters import PlantParameters
+from heatflex_twin.physics.readings import Readings
 
 START_S = 1_700_006_400.0
 DAY_S = 86_400

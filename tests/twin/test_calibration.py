@@ -6,7 +6,7 @@ from heatflex.messages import Forecast
 from heatflex.site import Site
 from heatflex.twin import Twin, TwinFile
 from heatflex.twin.report import Estimate
-from heatflex_twin.estimate import GROUPS
+from heatflex_twin.estimation.estimate import GROUPS
 from tests.twin import trials
 from tests.twin.rig import AIR, Rig, rows_of, without
 

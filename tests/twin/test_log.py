@@ -6,9 +6,9 @@ import pytest
 
 from heatflex.errors import InputError
 from heatflex.site import Site
-from heatflex.study.calibrate import calibrate_log
 from heatflex.twin import draw_plants, load_plant
-from heatflex_twin.estimate import priors
+from heatflex.workflows.calibrate import calibrate_log
+from heatflex_twin.estimation.estimate import priors
 from tests.browser import chromium, opened
 from tests.twin.foreign import foreign_log
 from tests.twin.rig import Rig, as_log

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from heatflex.site import Site
-from heatflex_twin.heat_pump import cop_at
-from heatflex_twin.parameters import PlantParameters
-from heatflex_twin.plant import Plant
+from heatflex_twin.physics.heat_pump import cop_at
+from heatflex_twin.physics.parameters import PlantParameters
+from heatflex_twin.physics.plant import Plant
 from tests.twin.rig import AIR, other_structure
 
 REFERENCE = PlantParameters()

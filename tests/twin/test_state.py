@@ -12,8 +12,8 @@ from heatflex.messages import Forecast
 from heatflex.site import Site
 from heatflex.twin import Twin
 from heatflex.twin.belief import BLIND, NO_WEATHER
-from heatflex_twin.plant import Plant
-from heatflex_twin.readings import Readings
+from heatflex_twin.physics.plant import Plant
+from heatflex_twin.physics.readings import Readings
 from tests.twin.rig import AIR, START_S, Rig, rows_of, without
 
 SITE = Site()

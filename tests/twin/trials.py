@@ -10,8 +10,8 @@ import numpy as np
 from heatflex.intervals import utc
 from heatflex.site import Site
 from heatflex.twin import Twin
-from heatflex_twin.estimate import GROUPS, Z_90
-from heatflex_twin.heat_pump import mean_cop_at
+from heatflex_twin.estimation.estimate import GROUPS, Z_90
+from heatflex_twin.physics.heat_pump import mean_cop_at
 from tests.twin.rig import AIR, Rig, off_nameplate, other_structure, rows_of, without
 
 

@@ -3,7 +3,7 @@ from scipy import stats
 
 from heatflex.site import change_site
 from heatflex.site.gate import Gate
-from heatflex.study.validate.criteria import CRITERIA
+from heatflex.workflows.validate.criteria import CRITERIA
 from tests.validate.trials import QUICK_SITE, judged
 
 DRAWN = ("twin", "draw 1", "draw 2", "draw 3", "draw 4", "draw 5")

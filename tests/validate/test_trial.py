@@ -6,10 +6,10 @@ import pytest
 from heatflex.errors import InputError
 from heatflex.planning import Dispatcher
 from heatflex.report.validation import write_validation_report
+from heatflex.simulation.loop import Simulation
 from heatflex.site import change_site
-from heatflex.study.simulation import Simulation
-from heatflex.study.validate.gate import validate
-from heatflex.study.validate.trial import play, stressed_inputs
+from heatflex.workflows.validate.gate import validate
+from heatflex.workflows.validate.trial import play, stressed_inputs
 from tests.validate.trials import QUICK_SITE, short_trial
 
 

@@ -5,11 +5,11 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
+from heatflex.report.result_files import write_table
 from heatflex.site import load_site
-from heatflex.study.output import write_table
-from heatflex.study.validate import trial
-from heatflex.study.validate.candidate import changes_between
-from heatflex.study.validate.verdict import require_accepted
+from heatflex.workflows.validate import trial
+from heatflex.workflows.validate.candidate import changes_between
+from heatflex.workflows.validate.verdict import require_accepted
 from heatflex_cli.commands.validate import settings_flags
 from tests.browser import chromium, opened
 from tests.validate.trials import short_trial

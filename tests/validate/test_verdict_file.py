@@ -4,8 +4,8 @@ import pytest
 
 from heatflex.errors import InputError
 from heatflex.site import Site, change_site, load_site
-from heatflex.study.validate.candidate import changed_site
-from heatflex.study.validate.verdict import read_verdict, require_accepted, twin_hash
+from heatflex.workflows.validate.candidate import changed_site
+from heatflex.workflows.validate.verdict import read_verdict, require_accepted, twin_hash
 from tests.validate.trials import made_up_verdict
 
 CANDIDATE = change_site(Site(), {"tracker.kp": 3})

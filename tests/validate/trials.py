@@ -4,11 +4,11 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 
+from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site, change_site
-from heatflex.study.synthetic import synthetic_inputs
-from heatflex.study.validate.gate import judge
-from heatflex.study.validate.trial import Outcome, plan_trial
-from heatflex.study.validate.verdict import Figures
+from heatflex.workflows.validate.gate import judge
+from heatflex.workflows.validate.trial import ScenarioResult, plan_trial
+from heatflex.workflows.validate.verdict import Figures
 
 QUICK_SITE = change_site(Site(), {"forecast.model": "yesterday"})
 USUAL = Figures(
@@ -44,7 +44,9 @@ def judged(after, before=None, site=QUICK_SITE, candidate=QUICK_SITE):
 
     def outcomes(side):
         return [
-            Outcome(USUAL.model_copy(update=side.get("all", {}) | side.get(scenario.name, {})))
+            ScenarioResult(
+                USUAL.model_copy(update=side.get("all", {}) | side.get(scenario.name, {}))
+            )
             for scenario in trial.scenarios
         ]
 

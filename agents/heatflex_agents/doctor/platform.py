@@ -2,82 +2,39 @@
 
 from __future__ import annotations
 
-import os
-import shutil
-import sys
 from collections.abc import Iterator
-from configparser import ConfigParser, Error
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import psutil
 
-from heatflex.errors import InputError
 from heatflex.site import Site
 from heatflex.site.file import parse_site
-from heatflex_agents.bus import VolttronBus
-from heatflex_agents.doctor.findings import Finding
 from heatflex_agents.doctor.points import Point, check_points
+from heatflex_agents.links.platform_driver import PlatformDriverPlant
 from heatflex_agents.platform import capabilities
-from heatflex_agents.platform.errand import Errand
+from heatflex_agents.platform.findings import Finding
 from heatflex_agents.platform.install import installed_agents
+from heatflex_agents.platform.job_channel import JobChannel
+from heatflex_agents.platform.requirements import check_platform
 from heatflex_agents.platform.vctl import Vctl, as_vctl
-from heatflex_agents.platform.version import HEATFLEX_VERSION, MODULAR, version_of
-from heatflex_agents.platform_driver import PlatformDriverPlant
-from heatflex_agents.settings import Settings
-from heatflex_agents.volttron_api import CONFIGURATION_STORE, CONTROL
+from heatflex_agents.runtime.bus import VolttronBus
+from heatflex_agents.runtime.settings import Settings
+from heatflex_agents.runtime.volttron_api import CONFIGURATION_STORE, CONTROL
 
 _NEEDED_MEMORY_GB = 1.5
-_NEEDED_DISK_GB = 0.2
 _SUBJECT = "platform"
 
 
-def examine_platform(errand: Errand, site: dict[str, Any]) -> list[Finding]:
+def examine_platform(channel: JobChannel, site: dict[str, Any]) -> list[Finding]:
     checked = parse_site(site, "--site")
-    findings = list(_setup())
+    findings = list(check_platform())
     with as_vctl() as vctl:
         findings += _agents(vctl, checked)
         if checked.platform_driver.in_use:
             findings += _driver_points(vctl, checked)
     return findings
-
-
-def require_supported() -> None:
-    for finding in _setup():
-        if finding.level == "FAIL":
-            raise InputError(f"{os.environ['VOLTTRON_HOME']}: {finding.text}")
-
-
-def _setup() -> Iterator[Finding]:
-    home = Path(os.environ["VOLTTRON_HOME"])
-    version = (
-        version_of("volttron") or "11"
-        if MODULAR
-        else import_module("volttron.platform").__version__
-    )
-    yield Finding("ok", _SUBJECT, f"VOLTTRON {version}, heatflex {HEATFLEX_VERSION}, {sys.prefix}")
-    if version.partition(".")[0] not in ("9", "11"):
-        yield Finding("FAIL", _SUBJECT, "heatflex needs VOLTTRON 9 or 11. Upgrade the platform.")
-    config = ConfigParser(interpolation=None, strict=False)
-    with suppress(Error):
-        config.read(home / "config")
-    # VOLTTRON 11 writes agent-isolation-mode = True by default, and heeds only the older key.
-    isolation = "secure-agent-users" if MODULAR else "agent-isolation-mode"
-    if config.get("volttron", isolation, fallback="").lower() == "true":
-        text = f"Agents of different users cannot share state. Turn {isolation} off."
-        yield Finding("FAIL", _SUBJECT, text)
-    if config.get("volttron", "message-bus", fallback="zmq") == "rmq":
-        yield Finding("warn", _SUBJECT, "heatflex is untested on RabbitMQ. Prefer ZeroMQ.")
-    if not MODULAR and not str(import_module("zmq").EHOSTUNREACH).isdigit():
-        text = "With this pyzmq, it can stop when it sends to an agent that has just died. "
-        yield Finding("warn", _SUBJECT, text + "Have systemd restart it.")
-    if MODULAR and not all(map(shutil.which, ("poetry", "pip"))):
-        text = "It installs agents with poetry and pip. Start it with both on its PATH."
-        yield Finding("FAIL", _SUBJECT, text)
-    if (free_gb := shutil.disk_usage(home).free / 1e9) < _NEEDED_DISK_GB:
-        yield Finding("warn", _SUBJECT, f"Its disk has {free_gb:.2f} GB left. Make room.")
 
 
 def _agents(vctl: Vctl, site: Site) -> Iterator[Finding]:

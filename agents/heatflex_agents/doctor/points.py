@@ -8,7 +8,7 @@ from typing import NamedTuple
 from heatflex.safety.sample import GOOD, judge
 from heatflex.site import Site
 from heatflex.site.connections import PLC_POINTS, WRITTEN_POINTS, point_names, tank_points
-from heatflex_agents.doctor.findings import Finding
+from heatflex_agents.platform.findings import Finding
 
 SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS)
 _DISPENSABLE = {

@@ -14,21 +14,21 @@ from heatflex.market.product import product_of, speed_warnings
 from heatflex.site import Site
 from heatflex.site.file import parse_site
 from heatflex_agents.doctor import nodes
-from heatflex_agents.doctor.findings import Finding
 from heatflex_agents.doctor.points import check_points
 from heatflex_agents.doctor.proposal import Variable, as_toml, propose
+from heatflex_agents.platform.findings import Finding
 
 _BROKER_PATIENCE_S = 10.0
 
 
-def examine_site(errand: object, site: dict[str, Any]) -> list[Finding]:
+def examine_site(channel: object, site: dict[str, Any]) -> list[Finding]:
     checked = parse_site(site, "--site")
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     findings = [*_file(checked), _broker(checked)]
     return findings if checked.platform_driver.in_use else findings + asyncio.run(_plant(checked))
 
 
-def propose_points(errand: object, site: dict[str, Any]) -> str:
+def propose_points(channel: object, site: dict[str, Any]) -> str:
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     try:
         return asyncio.run(_browse(parse_site(site, "--site")))

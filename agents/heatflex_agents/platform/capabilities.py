@@ -13,9 +13,9 @@ from typing import Any
 import gevent
 
 from heatflex_agents.platform.errors import PlatformError
-from heatflex_agents.platform.version import MODULAR
-from heatflex_agents.topics import OPERATOR, identity
-from heatflex_agents.volttron_api import AUTH, CONTROL
+from heatflex_agents.runtime.topics import OPERATOR, identity
+from heatflex_agents.runtime.version import MODULAR
+from heatflex_agents.runtime.volttron_api import AUTH, CONTROL
 
 HOLDERS = {"set_point": "tracker", "revert_point": "tracker", "set_mode": OPERATOR}
 """By method of the driver, the role that may call it."""

@@ -13,29 +13,29 @@ from typing import Any
 import gevent
 
 from heatflex.errors import InputError
-from heatflex.safety.store import write_atomically
 from heatflex.site import Site
 from heatflex.site.file import parse_site
-from heatflex.study.validate.candidate import changes_between
-from heatflex.study.validate.verdict import settings_hash
-from heatflex_agents.doctor.platform import require_supported
-from heatflex_agents.mode_note import leave_note
+from heatflex.storage import write_atomically
+from heatflex.workflows.validate.candidate import changes_between
+from heatflex.workflows.validate.verdict import settings_hash
 from heatflex_agents.platform import install as agents
-from heatflex_agents.platform.errand import Errand
 from heatflex_agents.platform.errors import PlatformError
+from heatflex_agents.platform.job_channel import JobChannel
 from heatflex_agents.platform.operate import stored_settings
 from heatflex_agents.platform.record import Action, Record, load_record, save_record
+from heatflex_agents.platform.requirements import require_supported
 from heatflex_agents.platform.rollout import Rollout
 from heatflex_agents.platform.vctl import Vctl, as_vctl
-from heatflex_agents.platform.version import HEATFLEX_VERSION
-from heatflex_agents.settings import Settings
-from heatflex_agents.topics import identity
+from heatflex_agents.runtime.mode_note import leave_note
+from heatflex_agents.runtime.settings import Settings
+from heatflex_agents.runtime.topics import identity
+from heatflex_agents.runtime.version import HEATFLEX_VERSION
 
 _KEYS_SHOWN = 5
 
 
 def install(
-    errand: Errand,
+    channel: JobChannel,
     site: dict[str, Any],
     state_folder: str,
     calibration: dict[str, Any] | None,
@@ -52,7 +52,7 @@ def install(
         folder = wanted.state_folder
         history_file = folder / "history.csv" if history_csv else wanted.history_file
         given = {"history_file": history_file, "calibration": calibration or wanted.calibration}
-        with Rollout(vctl, errand, wanted.model_copy(update=given)) as rollout:
+        with Rollout(vctl, channel, wanted.model_copy(update=given)) as rollout:
             if not folder.exists():
                 rollout.on_failure(partial(_remove_state, folder))
                 folder.mkdir(parents=True)
@@ -65,16 +65,16 @@ def install(
                 record = load_record(folder)
                 earlier = () if is_new else record.earlier_sites
                 detail = f"version {HEATFLEX_VERSION}"
-                record = record.adding(errand.user, "install", detail, earlier_sites=earlier)
+                record = record.adding(channel.user, "install", detail, earlier_sites=earlier)
                 save_record(folder, record)
     return {"is_new": is_new, "changed": rollout.changed}
 
 
-def uninstall(errand: Errand, site_id: str, state_folder: str, purge: bool) -> None:
+def uninstall(channel: JobChannel, site_id: str, state_folder: str, purge: bool) -> None:
     """A run that fails can be repeated: the driver's settings, which name the site, go last."""
     folder = Path(state_folder)
     with as_vctl() as vctl:
-        errand.say("Handing the plant back")
+        channel.say("Handing the plant back")
         with suppress(PlatformError):  # Then its heartbeat has stopped, or stops with it now.
             vctl(identity(site_id, "driver"), "set_mode", "shadow", timeout_s=10)
         present = agents.installed_agents(vctl, site_id)
@@ -82,7 +82,7 @@ def uninstall(errand: Errand, site_id: str, state_folder: str, purge: bool) -> N
         gevent.joinall(stops)
         for role in reversed(agents.ALL_ROLES):
             if role in present:
-                errand.say(f"Removing the {role} agent")
+                channel.say(f"Removing the {role} agent")
                 agents.remove_agent(vctl, site_id, role)
         agents.remove_unused_launcher(vctl)
         for role in reversed(agents.ALL_ROLES):
@@ -91,10 +91,10 @@ def uninstall(errand: Errand, site_id: str, state_folder: str, purge: bool) -> N
         _remove_state(folder)
     else:
         with suppress(OSError, InputError):
-            save_record(folder, load_record(folder).adding(errand.user, "uninstall", ""))
+            save_record(folder, load_record(folder).adding(channel.user, "uninstall", ""))
 
 
-def apply(errand: Errand, site: dict[str, Any], judged_against: str | None) -> list[str]:
+def apply(channel: JobChannel, site: dict[str, Any], judged_against: str | None) -> list[str]:
     """`judged_against` is the hash of the settings that the verdict compared with; None forces."""
     candidate = parse_site(site, "--candidate")
     with as_vctl() as vctl:
@@ -104,22 +104,22 @@ def apply(errand: Errand, site: dict[str, Any], judged_against: str | None) -> l
         record = load_record(current.state_folder)
         earlier = (*record.earlier_sites, current.site.model_dump(mode="json"))
         action: Action = "apply" if judged_against else "force"
-        return _change(vctl, errand, current, candidate, action, record, earlier)
+        return _change(vctl, channel, current, candidate, action, record, earlier)
 
 
-def roll_back(errand: Errand, site_id: str) -> list[str]:
+def roll_back(channel: JobChannel, site_id: str) -> list[str]:
     with as_vctl() as vctl:
         current = stored_settings(vctl, site_id)
         record = load_record(current.state_folder)
         if not record.earlier_sites:
             raise InputError(f"{site_id}: no `heatflex apply` is left to roll back.")
         site = parse_site(record.earlier_sites[-1], "changes.json")
-        return _change(vctl, errand, current, site, "rollback", record, record.earlier_sites[:-1])
+        return _change(vctl, channel, current, site, "rollback", record, record.earlier_sites[:-1])
 
 
 def _change(
     vctl: Vctl,
-    errand: Errand,
+    channel: JobChannel,
     current: Settings,
     site: Site,
     action: Action,
@@ -131,11 +131,11 @@ def _change(
         for change in changes_between(current.site, site)
     ]
     folder = current.state_folder
-    with Rollout(vctl, errand, current.model_copy(update={"site": site})) as rollout:
+    with Rollout(vctl, channel, current.model_copy(update={"site": site})) as rollout:
         # First, so that no change is ever in force without its record.
         rollout.on_failure(partial(save_record, folder, record))
         detail = "; ".join(changes)
-        save_record(folder, record.adding(errand.user, action, detail, earlier_sites=earlier))
+        save_record(folder, record.adding(channel.user, action, detail, earlier_sites=earlier))
         rollout.carry_out(start_all=False)
     return changes
 

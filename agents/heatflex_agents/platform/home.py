@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import psutil
 
 from heatflex.errors import InputError
-from heatflex_agents.rehearsal.privileges import CAP_DAC_OVERRIDE, CAP_DAC_READ_SEARCH, Account
-from heatflex_agents.settings import CONFIG_NAME, Settings, parse_settings
-from heatflex_agents.topics import identity
+from heatflex_agents.runtime.privileges import CAP_DAC_OVERRIDE, CAP_DAC_READ_SEARCH, Account
+from heatflex_agents.runtime.settings import CONFIG_NAME, Settings, parse_settings
+from heatflex_agents.runtime.topics import identity
 
 log = logging.getLogger(__name__)
 

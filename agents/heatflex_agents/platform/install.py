@@ -11,11 +11,11 @@ from heatflex_agents.platform.capabilities import Call as Call
 from heatflex_agents.platform.capabilities import grant
 from heatflex_agents.platform.vctl import SLOW_TIMEOUT_S, as_vctl
 from heatflex_agents.platform.vctl import caller_on as caller_on
-from heatflex_agents.platform.version import MODULAR, version_of
 from heatflex_agents.platform.wheel import DISTRIBUTION, WHEEL_NAME
-from heatflex_agents.settings import CONFIG_NAME, Settings
-from heatflex_agents.topics import HISTORIAN, ROLES, identity
-from heatflex_agents.volttron_api import CONFIGURATION_STORE, CONTROL
+from heatflex_agents.runtime.settings import CONFIG_NAME, Settings
+from heatflex_agents.runtime.topics import HISTORIAN, ROLES, identity
+from heatflex_agents.runtime.version import MODULAR, version_of
+from heatflex_agents.runtime.volttron_api import CONFIGURATION_STORE, CONTROL
 
 ALL_ROLES = (*ROLES, HISTORIAN)
 START_PRIORITY = "50"

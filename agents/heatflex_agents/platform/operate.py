@@ -11,14 +11,15 @@ from gevent.pool import Group
 
 from heatflex.errors import InputError
 from heatflex.intervals import utc
-from heatflex_agents.clock import Clock
-from heatflex_agents.platform.errand import Errand
+from heatflex.messages import Mode
 from heatflex_agents.platform.errors import PlatformError
 from heatflex_agents.platform.install import Installed, installed_agents, stored_config
+from heatflex_agents.platform.job_channel import JobChannel
 from heatflex_agents.platform.record import load_record, save_record
 from heatflex_agents.platform.vctl import Vctl, as_vctl
-from heatflex_agents.settings import Settings, parse_settings
-from heatflex_agents.topics import Award, Commitments, Mode, identity
+from heatflex_agents.runtime.clock import Clock
+from heatflex_agents.runtime.settings import Settings, parse_settings
+from heatflex_agents.runtime.topics import Award, Commitments, identity
 
 _PATIENCE_S = 10
 
@@ -30,18 +31,18 @@ def stored_settings(vctl: Vctl, site_id: str) -> Settings:
     return parse_settings(json.loads(text))
 
 
-def set_mode(errand: Errand, site_id: str, mode: Mode) -> Any:
+def set_mode(channel: JobChannel, site_id: str, mode: Mode) -> Any:
     """The driver's `control` message afterwards."""
     driver = identity(site_id, "driver")
     with as_vctl() as vctl:
         vctl(driver, "set_mode", mode, timeout_s=_PATIENCE_S)
         with suppress(OSError, InputError):  # The mode is set, whatever becomes of its record.
             folder = stored_settings(vctl, site_id).state_folder
-            save_record(folder, load_record(folder).adding(errand.user, "mode", mode))
+            save_record(folder, load_record(folder).adding(channel.user, "mode", mode))
         return vctl(driver, "latest", "control")
 
 
-def status(errand: Errand, site_id: str) -> dict[str, Any]:
+def status(channel: JobChannel, site_id: str) -> dict[str, Any]:
     """What an agent does not tell is None."""
     with as_vctl() as vctl:
         settings = stored_settings(vctl, site_id)

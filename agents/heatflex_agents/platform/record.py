@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from heatflex.intervals import utc
 from heatflex.messages import Message, UtcTime
-from heatflex.safety.store import StateFile
+from heatflex.storage import StateFile
 
 Action = Literal["install", "uninstall", "apply", "force", "rollback", "mode"]
 

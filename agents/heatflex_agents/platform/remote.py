@@ -12,7 +12,7 @@ from typing import IO, Any
 from heatflex.errors import InputError
 from heatflex_agents.platform.errors import PlatformError
 from heatflex_agents.platform.home import Home, operator_name
-from heatflex_agents.platform.version import HEATFLEX_VERSION
+from heatflex_agents.runtime.version import HEATFLEX_VERSION
 
 Say = Callable[[str], None]
 
@@ -31,7 +31,7 @@ def run_job(home: Home, job: str, say: Say, **arguments: Any) -> Any:
     platform = home.running()
     with home.turn() as lock, tempfile.TemporaryFile("w+", errors="replace") as noise:
         try:
-            errand = subprocess.Popen(
+            process = subprocess.Popen(
                 [platform.python, "-c", _START],
                 env=platform.environment,
                 cwd="/",
@@ -45,34 +45,34 @@ def run_job(home: Home, job: str, say: Say, **arguments: Any) -> Any:
             )
         except OSError as error:
             raise PlatformError(f"{platform.python}: cannot be run ({error.strerror}).") from None
-        kind, body = _converse(errand, json.dumps(request), say)
+        kind, body = _converse(process, json.dumps(request), say)
         noise.seek(0)
         last_words = " ".join(noise.read().splitlines()[-3:])
     if kind == "result":
         return body
     if kind == "input":
         raise InputError(body)
-    if errand.returncode == _NO_HEATFLEX:
+    if process.returncode == _NO_HEATFLEX:
         raise InputError(
             f"{platform.python}: the platform's Python has no heatflex. "
             f"Install it there: {platform.python} -m pip install /path/to/checkout"
         )
-    raise PlatformError(body or f"{job} ended with exit code {errand.returncode}: {last_words}")
+    raise PlatformError(body or f"{job} ended with exit code {process.returncode}: {last_words}")
 
 
-def _converse(errand: subprocess.Popen[str], request: str, say: Say) -> tuple[str, Any]:
-    assert errand.stdin is not None and errand.stdout is not None
+def _converse(process: subprocess.Popen[str], request: str, say: Say) -> tuple[str, Any]:
+    assert process.stdin is not None and process.stdout is not None
     try:
         with suppress(BrokenPipeError):
-            print(request, file=errand.stdin, flush=True)
-        return _listen(errand.stdout, say)
+            print(request, file=process.stdin, flush=True)
+        return _listen(process.stdout, say)
     except KeyboardInterrupt:
-        errand.stdin.close()
-        return _listen(errand.stdout, say)
+        process.stdin.close()
+        return _listen(process.stdout, say)
     finally:
         with suppress(BrokenPipeError):
-            errand.stdin.close()
-        errand.wait()
+            process.stdin.close()
+        process.wait()
 
 
 def _listen(lines: IO[str], say: Say) -> tuple[str, Any]:

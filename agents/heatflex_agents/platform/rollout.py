@@ -13,13 +13,13 @@ import gevent
 from heatflex.errors import InputError
 from heatflex_agents.platform import install
 from heatflex_agents.platform.capabilities import grant
-from heatflex_agents.platform.errand import Errand
 from heatflex_agents.platform.errors import PlatformError
+from heatflex_agents.platform.job_channel import JobChannel
 from heatflex_agents.platform.vctl import Vctl
-from heatflex_agents.platform.version import HEATFLEX_VERSION
-from heatflex_agents.settings import Settings
-from heatflex_agents.topics import OPERATOR, identity
-from heatflex_agents.volttron_api import CONTROL
+from heatflex_agents.runtime.settings import Settings
+from heatflex_agents.runtime.topics import OPERATOR, identity
+from heatflex_agents.runtime.version import HEATFLEX_VERSION
+from heatflex_agents.runtime.volttron_api import CONTROL
 
 TAG = "heatflex"
 _READY_TIMEOUT_S = 600
@@ -31,8 +31,8 @@ _STARTS = 3
 class Rollout:
     """A `with` block whose steps are undone, last first, if it fails."""
 
-    def __init__(self, vctl: Vctl, errand: Errand, settings: Settings) -> None:
-        self._vctl, self._errand, self._settings = vctl, errand, settings
+    def __init__(self, vctl: Vctl, channel: JobChannel, settings: Settings) -> None:
+        self._vctl, self._channel, self._settings = vctl, channel, settings
         self._site_id = settings.site.id
         self._undo: list[Callable[[], object]] = []
         self.changed = False
@@ -43,7 +43,7 @@ class Rollout:
     def __exit__(self, kind: object, error: BaseException | None, at: TracebackType | None) -> None:
         if not isinstance(error, Exception):
             return
-        self._errand.say("Rolling back")
+        self._channel.say("Rolling back")
         left = []
         for step in reversed(self._undo):
             try:
@@ -56,7 +56,7 @@ class Rollout:
 
     def on_failure(self, step: Callable[[], object]) -> None:
         """Call it before a change, which may fail half-way itself."""
-        self._errand.check()
+        self._channel.check()
         self._undo.append(step)
         self.changed = True
 
@@ -92,7 +92,7 @@ class Rollout:
 
     def _add(self, role: str) -> None:
         self.on_failure(partial(install.remove_agent, self._vctl, self._site_id, role))
-        self._errand.say(f"Installing the {role} agent")
+        self._channel.say(f"Installing the {role} agent")
         uuid = self._vctl.install_launcher(identity(self._site_id, role))
         self._vctl(CONTROL, "tag_agent", uuid, TAG)
 
@@ -116,22 +116,22 @@ class Rollout:
                 return
             if time.monotonic() > deadline_s:
                 raise PlatformError(f"The {roles[0]} agent is not ready. See VOLTTRON's log.")
-            self._errand.check()
+            self._channel.check()
             gevent.sleep(1)
 
     def _start(self, role: str, uuid: str) -> None:
         self.changed = True
-        self._errand.say(f"Starting the {role} agent")
+        self._channel.say(f"Starting the {role} agent")
         install.start_agent(self._vctl, self._site_id, role, uuid)
 
     def _is_ready(self, role: str, uuid: str) -> bool:
-        self._errand.check()
+        self._channel.check()
         try:
             about = self._vctl(identity(self._site_id, role), "about", timeout_s=1)
         except PlatformError:
             return False
         if about["version"] != HEATFLEX_VERSION:
-            self._errand.say(f"Stopping the {role} agent of version {about['version']}")
+            self._channel.say(f"Stopping the {role} agent of version {about['version']}")
             install.stop_agent(self._vctl, uuid)
             return False
         digest = self._settings.digest()

@@ -13,7 +13,7 @@ import gevent
 from heatflex_agents.platform.capabilities import Call
 from heatflex_agents.platform.errors import PlatformError
 from heatflex_agents.platform.wheel import write_launcher_wheel
-from heatflex_agents.volttron_api import control_connection, send_wheel
+from heatflex_agents.runtime.volttron_api import control_connection, send_wheel
 
 _TIMEOUT_S = 60.0
 SLOW_TIMEOUT_S = 600.0

@@ -15,8 +15,8 @@ from importlib import import_module
 from pathlib import Path
 from subprocess import DEVNULL, Popen
 
+from heatflex.simulation.inputs import Inputs
 from heatflex.site import Site
-from heatflex.study.inputs import Inputs
 
 _SURELY_ENOUGH_HISTORY_DAYS = 14
 
@@ -29,7 +29,7 @@ class Compilers:
         is_short = history.index.normalize().nunique() < _SURELY_ENOUGH_HISTORY_DAYS
         # The adaptive policy bids as the affine one does until it has history to learn from.
         stand_in = ["affine"] if site.planner.policy == "adaptive" and is_short else []
-        command = [sys.executable, "-m", "heatflex_agents.warm_up"]
+        command = [sys.executable, "-m", "heatflex_agents.runtime.warm_up"]
         self._processes = [
             Popen([*command, *parts], stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
             for parts in ([site.planner.policy], ["twin", *stand_in])

@@ -21,8 +21,6 @@ from gevent.event import Event
 from volttron.types.agent_context import AgentOptions
 from volttron.types.auth import VolttronCredentials
 
-from heatflex_agents import linux, topics
-from heatflex_agents.bus import VolttronBus
 from heatflex_agents.platform.install import (
     Call,
     as_vctl,
@@ -31,8 +29,10 @@ from heatflex_agents.platform.install import (
     installed_agents,
     start_agents,
 )
-from heatflex_agents.settings import Settings
-from heatflex_agents.volttron_api import CONTROL, Agent, platform_address
+from heatflex_agents.runtime import linux, topics
+from heatflex_agents.runtime.bus import VolttronBus
+from heatflex_agents.runtime.settings import Settings
+from heatflex_agents.runtime.volttron_api import CONTROL, Agent, platform_address
 
 log = logging.getLogger(__name__)
 

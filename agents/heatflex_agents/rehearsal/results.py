@@ -7,17 +7,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from heatflex.accounting.decisions import DecisionLog
+from heatflex.accounting.results import TRACKING, Results, Summary, count_results
 from heatflex.intervals import SAMPLES_PER_INTERVAL
-from heatflex.study.inputs import weather_note
-from heatflex.study.journal import Journal
-from heatflex.study.output import INTERVAL_COLUMNS, write_results, write_table
-from heatflex.study.results import TRACKING, Results, Summary, count_results
+from heatflex.report.result_files import INTERVAL_COLUMNS, write_results, write_table
+from heatflex.simulation.inputs import weather_note
 from heatflex_agents.rehearsal.run import Order
 
 TOO_SHORT = "The run ended before its first quarter-hour did, so there are no figures."
 
 
-def write_run(order: Order, trace: pd.DataFrame | None, journal: Journal) -> Results | None:
+def write_run(order: Order, trace: pd.DataFrame | None, decisions: DecisionLog) -> Results | None:
     """None if not one quarter-hour was completed."""
     if trace is None or len(trace) <= SAMPLES_PER_INTERVAL:
         _write_without_figures(order, trace, order.out)
@@ -28,7 +28,7 @@ def write_run(order: Order, trace: pd.DataFrame | None, journal: Journal) -> Res
         *weather_note(order.inputs),
     ]
     inputs = order.inputs
-    results = count_results(order.site, trace, journal, notes, inputs.synthetic, inputs.tariff)
+    results = count_results(order.site, trace, decisions, notes, inputs.synthetic, inputs.tariff)
     write_results(results, order.out)
     return results
 

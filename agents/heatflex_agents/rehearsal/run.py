@@ -18,20 +18,20 @@ from typing import Any
 
 import pandas as pd
 
+from heatflex.accounting.decisions import DecisionLog
 from heatflex.messages import Forecast, Plan
-from heatflex.safety.store import write_atomically
+from heatflex.simulation.inputs import Inputs
 from heatflex.site import Site
-from heatflex.study.inputs import Inputs
-from heatflex.study.journal import Journal
-from heatflex_agents.clock import Clock
+from heatflex.storage import write_atomically
+from heatflex_agents.rehearsal.agent_settings import pace_of, write_agent_settings
 from heatflex_agents.rehearsal.compiled_code import Compilers
-from heatflex_agents.rehearsal.privileges import CAP_DAC_OVERRIDE
+from heatflex_agents.rehearsal.paced_plant import PacedPlant
 from heatflex_agents.rehearsal.sandbox import Sandbox
-from heatflex_agents.rehearsal.script import pace_of, write_script
-from heatflex_agents.rehearsal.stage import Stage
 from heatflex_agents.rehearsal.telemetry import linger_s, rescue_spool, send_the_rest
-from heatflex_agents.topics import Award, Health, Prediction, Tracking
-from heatflex_twin.parameters import PlantParameters
+from heatflex_agents.runtime.clock import Clock
+from heatflex_agents.runtime.privileges import CAP_DAC_OVERRIDE
+from heatflex_agents.runtime.topics import Award, Health, Prediction, Tracking
+from heatflex_twin.physics.parameters import PlantParameters
 
 log = logging.getLogger(__name__)
 
@@ -77,10 +77,10 @@ class Run:
     def __init__(
         self, order: Order, say: Callable[[str], None], advance: Callable[[float], None]
     ) -> None:
-        self.journal = Journal()
+        self.decisions = DecisionLog()
         self.failure = ""
         self._order, self._say, self._advance = order, say, advance
-        self._stage: Stage | None = None
+        self._paced: PacedPlant | None = None
         self._pids: dict[str, int] = {}
         self._healthy: set[str] = set()
         self._problems: set[str] = set()
@@ -94,20 +94,20 @@ class Run:
         From then on, signals are ignored, so that a second Ctrl-C does not cost the results.
         """
         self._sandbox = Sandbox()
-        self._keeper: Popen[bytes] | None = None
+        self._reaper: Popen[bytes] | None = None
         self._clock = Clock(pace_of(self._order.inputs, self._order.speed, self._sandbox))
         self._compilers = Compilers(self._order.site, self._order.inputs)
         try:
             asyncio.run(self._until_ended())
-            if self._stage is not None and self._stage.share_done:
-                send_the_rest(self._settings, self._stage.server.plant.time_s, self._order.out)
+            if self._paced is not None and self._paced.share_done:
+                send_the_rest(self._settings, self._paced.server.plant.time_s, self._order.out)
         finally:
             for ending in _ENDINGS:
                 signal.signal(ending, signal.SIG_IGN)
             self._end_platform()
             self._compilers.stop()
             self._sandbox.remove()
-        return None if self._stage is None or not self._stage.share_done else self._stage.trace()
+        return None if self._paced is None or not self._paced.share_done else self._paced.trace()
 
     async def _until_ended(self) -> None:
         work = asyncio.ensure_future(self._run())
@@ -122,34 +122,34 @@ class Run:
         except RunError as error:
             self.failure = f"{error} See {self._order.out / LOG_NAME}."
         finally:
-            if self._stage is not None and self._stage.share_done:
+            if self._paced is not None and self._paced.share_done:
                 rescue_spool(self._settings, self._order.out)
             # Before the server goes, or the agents would report it lost.
             self._end_platform()
-            if self._stage is not None:
-                await self._stage.server.stop()
+            if self._paced is not None:
+                await self._paced.server.stop()
 
     def _end_platform(self) -> None:
-        if self._keeper is not None and self._keeper.stdin is not None:
-            self._keeper.stdin.close()
-            self._keeper.wait()
+        if self._reaper is not None and self._reaper.stdin is not None:
+            self._reaper.stdin.close()
+            self._reaper.wait()
 
     async def _run(self) -> None:
         order, sandbox = self._order, self._sandbox
         self._say("Starting the twin's OPC-UA server and a private VOLTTRON")
         (order.out / "endpoints.json").unlink(missing_ok=True)
-        stage = self._stage = Stage(
+        paced = self._paced = PacedPlant(
             order.site, order.inputs, order.plant, order.seed, self._clock, order.end.timestamp()
         )
-        await stage.server.start()
+        await paced.server.start()
         assert self._clock.pace is not None
         sandbox.build()
-        settings = self._settings = write_script(
-            order.site, order.inputs, order.end, self._clock.pace, stage.server.url, sandbox
+        settings = self._settings = write_agent_settings(
+            order.site, order.inputs, order.end, self._clock.pace, paced.server.url, sandbox
         )
         (sandbox.inputs / "settings.json").write_text(settings.model_dump_json())
         sandbox.hand_over()
-        await first_of(self._host(), self._direct(stage))
+        await first_of(self._host(), self._direct(paced))
 
     async def _host(self) -> None:
         """Start the platform's side, and take in what it tells."""
@@ -161,17 +161,17 @@ class Run:
             )
         host = [sandbox.python, "-m", f"{package}.host", sandbox.inputs / "settings.json"]
         host += self.overheard
-        # The keeper stays root, so it runs nothing that the platform's user could have changed.
-        keeper = [
+        # The reaper stays root, so it runs nothing that the platform's user could have changed.
+        reaper = [
             sys.executable,
             "-m",
-            f"{package}.keeper",
+            f"{package}.reaper",
             sandbox.root,
             json.dumps(sandbox.account),
         ]
         with (self._order.out / LOG_NAME).open("wb") as log_file:
-            self._keeper = Popen(
-                [*map(str, keeper), json.dumps(sandbox.environment()), *map(str, host)],
+            self._reaper = Popen(
+                [*map(str, reaper), json.dumps(sandbox.environment()), *map(str, host)],
                 stdin=PIPE,
                 stdout=PIPE,
                 stderr=log_file,
@@ -179,14 +179,14 @@ class Run:
             )
         reader = asyncio.StreamReader(_LONGEST_LINE)
         await asyncio.get_running_loop().connect_read_pipe(
-            lambda: asyncio.StreamReaderProtocol(reader), self._keeper.stdout
+            lambda: asyncio.StreamReaderProtocol(reader), self._reaper.stdout
         )
         async for line in reader:
             if line.endswith(b"\n"):
                 self._take(*json.loads(line))
         raise RunError("The private platform ended unexpectedly.")
 
-    async def _direct(self, stage: Stage) -> None:
+    async def _direct(self, paced: PacedPlant) -> None:
         def all_ready() -> bool:
             return self._has_plan and self._healthy == set(self._pids) == set(self._settings.roles)
 
@@ -195,34 +195,34 @@ class Run:
         if not await _comes_true(all_ready, _START_TIMEOUT_S):
             raise RunError(f"The agents were not ready within {_START_TIMEOUT_S} s.")
         self._clock.release()
-        announcing = asyncio.ensure_future(self._announce(stage))
+        announcing = asyncio.ensure_future(self._announce(paced))
         try:
-            await stage.play()
+            await paced.play()
         finally:
             announcing.cancel()
 
-    async def _announce(self, stage: Stage) -> None:
-        plc = stage.server.plc
+    async def _announce(self, paced: PacedPlant) -> None:
+        plc = paced.server.plc
         await _comes_true(lambda: plc.remote_active, _TAKEOVER_TIMEOUT_S)
         self._announced = True
         self._write_endpoints()
-        self._say(f"Running at {stage.server.url}; see {self._order.out / 'endpoints.json'}")
+        self._say(f"Running at {paced.server.url}; see {self._order.out / 'endpoints.json'}")
 
     def _take(self, kind: str, body: Any) -> None:
-        assert self._stage is not None
+        assert self._paced is not None
         match kind.partition("/"):
             case "tracking", _, _:
-                self._stage.take_tracking(Tracking.model_validate(body))
-                self._advance(self._stage.share_done)
+                self._paced.take_tracking(Tracking.model_validate(body))
+                self._advance(self._paced.share_done)
             case "forecast", _, _:
-                self.journal.add_forecast(Forecast.model_validate(body))
+                self.decisions.add_forecast(Forecast.model_validate(body))
             case "prediction", _, _:
                 prediction = Prediction.model_validate(body)
-                self.journal.add_state(prediction.start, prediction.state)
+                self.decisions.add_state(prediction.start, prediction.state)
             case "award", _, _:
-                self.journal.add_offer(Award.model_validate(body))
+                self.decisions.add_offer(Award.model_validate(body))
             case "plan", _, _:
-                self.journal.add_plan(Plan.model_validate(body))
+                self.decisions.add_plan(Plan.model_validate(body))
                 self._has_plan = True
             case "health", _, role:
                 self._take_health(role, Health.model_validate(body))
@@ -237,7 +237,7 @@ class Run:
                 self._say(body)
             case "failed", _, _:
                 raise RunError(body)
-        for warning in self.journal.warnings.keys() - self._problems:
+        for warning in self.decisions.warnings.keys() - self._problems:
             self._problems.add(warning)
             log.warning(warning)
 
@@ -250,14 +250,14 @@ class Run:
                 self._healthy.add(role)
             return
         found = {f"{role}: {problem}" for problem in health.problems.values()}
-        self.journal.add_warnings(found - self._problems)
+        self.decisions.add_warnings(found - self._problems)
 
     def _take_death(self, role: str, exit_code: int | None) -> None:
         self._healthy.discard(role)
         self._deaths[role] += 1
         if self._clock.held and self._deaths[role] >= _DEATHS_AT_START:
             raise RunError(f"The {role} agent does not start (exit code {exit_code}).")
-        self.journal.add_warnings([f"The {role} agent died and was restarted."])
+        self.decisions.add_warnings([f"The {role} agent died and was restarted."])
 
     def _take_platform_end(self, exit_code: int) -> None:
         """Unless this raises, VOLTTRON is started again, as systemd would after a crash."""
@@ -265,17 +265,17 @@ class Run:
         self._crashes_s = [*(then_s for then_s in self._crashes_s if now_s - then_s < 3600), now_s]
         if not exit_code or self._clock.held or len(self._crashes_s) > _RESTARTS_AN_HOUR:
             raise RunError(f"VOLTTRON ended with exit code {exit_code}.")
-        self.journal.add_warnings(["VOLTTRON died and was restarted."])
+        self.decisions.add_warnings(["VOLTTRON died and was restarted."])
 
     def _write_endpoints(self) -> None:
-        if self._stage is None or not self._announced:
+        if self._paced is None or not self._announced:
             return
         endpoints = {
             "format_version": 1,
             "volttron_home": str(self._sandbox.volttron_home),
             "vctl": str(self._sandbox.python.with_name("vctl")),
-            "opcua_url": self._stage.server.url,
-            "points": self._stage.server.node_ids,
+            "opcua_url": self._paced.server.url,
+            "points": self._paced.server.node_ids,
             "pids": self._pids,
         }
         write_atomically(self._order.out / "endpoints.json", json.dumps(endpoints, indent=2) + "\n")

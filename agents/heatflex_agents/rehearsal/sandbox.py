@@ -23,7 +23,7 @@ from pathlib import Path
 
 from heatflex.errors import InputError
 from heatflex_agents.rehearsal.compiled_code import copy_cache
-from heatflex_agents.rehearsal.privileges import unprivileged_account
+from heatflex_agents.runtime.privileges import unprivileged_account
 
 # The bus's socket is named after VOLTTRON_HOME, in at most 107 bytes, and inside a URL.
 _SHORT_AND_PLAIN = re.compile(r"[\w/.-]{1,48}", re.ASCII)

@@ -9,7 +9,7 @@ from pathlib import Path
 from heatflex.site.telemetry import Telemetry
 from heatflex.telemetry.database import read_token
 from heatflex.telemetry.simulated import recording
-from heatflex_agents.settings import SPOOL_NAME, Settings
+from heatflex_agents.runtime.settings import SPOOL_NAME, Settings
 
 _LONGEST_LINGER_S = 3.0
 

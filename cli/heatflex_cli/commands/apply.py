@@ -48,7 +48,7 @@ def apply(
 
     from heatflex.market.product import product_of
     from heatflex.site import load_site
-    from heatflex.study.validate.verdict import require_accepted
+    from heatflex.workflows.validate.verdict import require_accepted
 
     site = load_site(candidate or _other_candidate(verdict, site_file), timezone)
     product_of(site)

@@ -17,7 +17,7 @@ from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
 if TYPE_CHECKING:
     from heatflex.series import ReadOptions
     from heatflex.site import Site
-    from heatflex.study.assess import Assessment
+    from heatflex.workflows.assess import Assessment
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ def plant_flags(
     replay_prices: options.ReplayPrices = False,
 ) -> tuple[Site, list[str]]:
     """The site, and the products to try."""
-    from heatflex.study.assess_cases import with_nameplate
+    from heatflex.workflows.assess_cases import with_nameplate
 
     def selling(name: str | None) -> Site:
         market = name, prices, reserve_prices, replay_prices
@@ -91,10 +91,10 @@ def assess(
 ) -> None:
     """Estimate a season's earnings against a thermostat, by product and tank size."""
     from heatflex.report.assessment import write_assessment
-    from heatflex.study.assess import assess as play
-    from heatflex.study.assess_cases import season_days, spread_sample
-    from heatflex.study.assess_inputs import assumptions, inputs_by_product, scaled_demand
     from heatflex.twin import load_plant
+    from heatflex.workflows.assess import assess as play
+    from heatflex.workflows.assess_cases import season_days, spread_sample
+    from heatflex.workflows.assess_inputs import assumptions, inputs_by_product, scaled_demand
 
     site, products = plant
     first = options.parse_start(start) if start else None

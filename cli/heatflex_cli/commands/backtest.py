@@ -18,7 +18,7 @@ from heatflex_cli.reading import read_flags
 if TYPE_CHECKING:
     from heatflex.series import ReadOptions
     from heatflex.site import Site
-    from heatflex.study.backtest import Backtest
+    from heatflex.workflows.backtest import Backtest
 
 ALWAYS_COMPARED = ("lightgbm", "yesterday")
 
@@ -49,7 +49,7 @@ def backtest(
     """Make each midnight's demand forecast from what was known then, and score it."""
     from heatflex.series import read_demand
     from heatflex.site import change_site
-    from heatflex.study import backtest as study
+    from heatflex.workflows import backtest as study
 
     first_day = options.parse_start(start)
     if not 0 <= demand_scale < math.inf:
@@ -75,7 +75,7 @@ def backtest(
 
 def _write(result: Backtest, out: Path) -> None:
     from heatflex.report.backtest import write_backtest_report
-    from heatflex.study.output import write_table
+    from heatflex.report.result_files import write_table
 
     summary = result.summary
     write_table(result.forecasts[summary.model], out / "forecasts.csv")

@@ -45,9 +45,9 @@ def calibrate(
     """
     from heatflex.report.calibration import write_calibration_report
     from heatflex.series import read_plant_log
-    from heatflex.study.calibrate import calibrate_log
     from heatflex.twin import load_plant
-    from heatflex_twin.heat_pump import cop_at
+    from heatflex.workflows.calibrate import calibrate_log
+    from heatflex_twin.physics.heat_pump import cop_at
 
     earlier = load_plant(site, twin) if twin else None
     history = history_or_files(site, influx, log=log)

@@ -24,7 +24,7 @@ def demo(
     twin: options.TwinFile = None,
 ) -> None:
     """Simulate a few winter days on synthetic demand and a synthetic signal."""
-    from heatflex.study.synthetic import synthetic_inputs
+    from heatflex.simulation.synthetic import synthetic_inputs
 
     play_and_write(site, synthetic_inputs(site, days), days, twin, seed, out)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from heatflex.errors import InputError
-from heatflex_agents.doctor.findings import Finding
+from heatflex_agents.platform.findings import Finding
 from heatflex_cli import installed, options
 
 if TYPE_CHECKING:

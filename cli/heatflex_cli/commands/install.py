@@ -70,7 +70,7 @@ def _write_kit(
     history_csv: str | None,
 ) -> None:
     from heatflex_agents.platform.wheel import write_launcher_wheel
-    from heatflex_agents.settings import Settings
+    from heatflex_agents.runtime.settings import Settings
 
     history_file = None
     if history_csv:

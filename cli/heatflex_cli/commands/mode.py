@@ -11,8 +11,8 @@ from heatflex.errors import InputError
 from heatflex_cli import installed, options
 
 if TYPE_CHECKING:
+    from heatflex.messages import Mode
     from heatflex_agents.platform.home import Home
-    from heatflex_agents.topics import Mode
 
 
 def mode(
@@ -23,7 +23,7 @@ def mode(
     twin: options.TwinFile = None,
 ) -> None:
     """Set the mode: active controls the plant, shadow only plans, off only measures."""
-    from heatflex_agents.topics import Mode
+    from heatflex.messages import Mode
 
     if name not in get_args(Mode):
         raise InputError(f"{name!r} is no mode. Choose {', '.join(get_args(Mode))}.")
@@ -64,7 +64,7 @@ def _set_mode(folder: Path | None, site_file: Path | None, mode: Mode) -> None:
 
 def _note(home: Home, site_id: str, mode: Mode) -> bool:
     """Whether a hand-back is on disk. The driver sees it sooner than any call could reach it."""
-    from heatflex_agents.mode_note import leave_note
+    from heatflex_agents.runtime.mode_note import leave_note
 
     try:
         folder = home.settings(site_id).state_folder

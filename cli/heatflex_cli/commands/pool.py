@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from zoneinfo import ZoneInfo
 
     from heatflex.pool.file import PoolFile
+    from heatflex.pool.simulation.loop import Outage
+    from heatflex.pool.simulation.results import PoolSummary
     from heatflex.series import ReadOptions
+    from heatflex.simulation.inputs import Inputs
     from heatflex.site import Site
-    from heatflex.study.inputs import Inputs
-    from heatflex.study.pool import Outage
-    from heatflex.study.pool_results import PoolSummary
 
 log = logging.getLogger(__name__)
 
@@ -108,10 +108,10 @@ def pool(
 ) -> None:
     """Play many sites as one offer, and write results and a report."""
     from heatflex.pool.file import require_size, write_pool_file
+    from heatflex.pool.simulation.inputs import pool_inputs
+    from heatflex.pool.simulation.loop import PoolSimulation
+    from heatflex.pool.simulation.sites import read_sites, varied_pool
     from heatflex.report.pool import write_pool_results
-    from heatflex.study.pool import PoolSimulation
-    from heatflex.study.pool_inputs import pool_inputs
-    from heatflex.study.pool_sites import read_sites, varied_pool
 
     listed, common = settings
     first = options.parse_start(start)
@@ -155,7 +155,7 @@ def _with_zones(files: list[Path], zones: list[str], common: Site) -> list[tuple
 
 
 def _outage(share: float, at: str | None, hours: float, inputs: Inputs, days: int) -> Outage | None:
-    from heatflex.study.pool import Outage
+    from heatflex.pool.simulation.loop import Outage
 
     if not 0 <= share <= 1 or (at and not share):
         raise InputError(f"--lose {share:g}: give a share above 0 and up to 1, such as 0.1.")

@@ -18,7 +18,7 @@ from heatflex_cli.groups import site_and_policy_flags
 
 def pool_agent(
     pool_file: Annotated[Path, Argument(help="Lists the sites and the brokers.")],
-    state: Annotated[Path, Option(help="Folder for the books and for shares.csv.")],
+    state: Annotated[Path, Option(help="Folder for its offers and for shares.csv.")],
     site_file: options.SiteFile = None,
     timezone: options.Timezone = None,
     twin: Annotated[Path | None, Option(hidden=True)] = None,
@@ -26,7 +26,7 @@ def pool_agent(
     """Sell live sites as one offer over MQTT, until stopped."""
     from heatflex.connectors.mqtt import read_password
     from heatflex.pool.file import read_pool_file
-    from heatflex_agents.pool import PoolAgent, log
+    from heatflex_agents.roles.pool import PoolAgent, log
 
     pool = read_pool_file(pool_file)
     for table, broker in (("mqtt", pool.mqtt), ("operator", pool.operator)):

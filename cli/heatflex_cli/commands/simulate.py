@@ -32,7 +32,7 @@ def simulate(
     influx: WriteTo = None,
 ) -> None:
     """Play the controllers on the twin, and write results and a report."""
-    from heatflex.study.inputs import read_inputs
+    from heatflex.simulation.inputs import read_inputs
 
     first_day = options.parse_start(start)
     inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)

@@ -44,11 +44,11 @@ def study(
 
     from heatflex.market.product import product_of
     from heatflex.series import read_signal
+    from heatflex.simulation.synthetic import synthetic_signal
     from heatflex.site import change_site
     from heatflex.site.market import Market
-    from heatflex.study.paper.experiments import Setup, run_experiments
-    from heatflex.study.synthetic import synthetic_signal
     from heatflex.twin import load_plant
+    from heatflex.workflows.paper.experiments import Setup, run_experiments
 
     # The studies are of the paper's market, whatever the site sells.
     site = change_site(site, {"market": Market().model_dump()})
@@ -71,7 +71,7 @@ def study(
 
 def _write(site: Site, table: pd.DataFrame, notes: list[str], out: Path) -> None:
     from heatflex.report.study import headline_table, write_study_report
-    from heatflex.study.paper.claims import judge_claims
+    from heatflex.workflows.paper.claims import judge_claims
 
     claims = judge_claims(table, site.reserve.max_kw)
     table.round(5).to_csv(out / "results.csv", index=False)

@@ -18,8 +18,8 @@ from heatflex_cli.runs import print_summary
 
 if TYPE_CHECKING:
     from heatflex.series import ReadOptions
+    from heatflex.simulation.inputs import Inputs
     from heatflex.site import Site
-    from heatflex.study.inputs import Inputs
 
 Speed = Annotated[float, typer.Option("--speed", help="Plant seconds for each real second.")]
 Hours = Annotated[
@@ -48,7 +48,7 @@ def up(
     influx: WriteTo = None,
 ) -> None:
     """Run the agents on a private VOLTTRON, against the twin over OPC-UA."""
-    from heatflex_agents.rehearsal.script import check_request, run_end
+    from heatflex_agents.rehearsal.agent_settings import check_request, run_end
 
     check_request(speed, hours)  # First, since the rest cannot even be imported on some systems.
 
@@ -63,10 +63,10 @@ def up(
     order = Order(site, inputs, load_plant(site, twin), end, speed, seed, options.prepare_out(out))
     with progress("Plant time") as advance:
         run = Run(order, lambda step: print(step, file=sys.stderr), advance)
-        run.journal.add_warnings(patched)
+        run.decisions.add_warnings(patched)
         trace = run.play()
     if trace is not None or not run.failure:
-        results = write_run(order, trace, run.journal)
+        results = write_run(order, trace, run.decisions)
         print_summary(results, out) if results else print(TOO_SHORT)
     if run.failure:
         print(run.failure, file=sys.stderr)
@@ -82,8 +82,8 @@ def _inputs(
     demand_scale: float,
     hours: float | None,
 ) -> Inputs:
-    from heatflex.study.inputs import read_inputs
-    from heatflex.study.synthetic import synthetic_inputs
+    from heatflex.simulation.inputs import read_inputs
+    from heatflex.simulation.synthetic import synthetic_inputs
 
     if demand and signal and start:
         first_day = options.parse_start(start)

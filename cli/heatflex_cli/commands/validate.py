@@ -19,7 +19,7 @@ from heatflex_cli.options import Scheduler, Workers
 if TYPE_CHECKING:
     from heatflex.series import ReadOptions
     from heatflex.site import Site
-    from heatflex.study.validate.verdict import Verdict
+    from heatflex.workflows.validate.verdict import Verdict
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def settings_flags(
     """The current settings and the candidate."""
     from heatflex.site import load_site
     from heatflex.site.file import read_toml
-    from heatflex.study.validate.candidate import changed_site
+    from heatflex.workflows.validate.candidate import changed_site
 
     if bool(candidate) == bool(change):
         raise InputError("Give either --candidate FILE or --change KEY=VALUE.")
@@ -72,10 +72,10 @@ def validate(
     scheduler: Scheduler = None,
 ) -> None:
     """Try a change of settings on the twin. Exits with 0 to accept it, and 1 to reject it."""
-    from heatflex.study.inputs import read_inputs
-    from heatflex.study.validate import gate
-    from heatflex.study.validate.output import write_validation
-    from heatflex.study.validate.trial import plan_trial
+    from heatflex.report.validation_files import write_validation
+    from heatflex.simulation.inputs import read_inputs
+    from heatflex.workflows.validate import gate
+    from heatflex.workflows.validate.trial import plan_trial
 
     site, candidate = settings
     first_day = options.parse_start(start)

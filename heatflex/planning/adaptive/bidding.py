@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from heatflex.messages import Outlook
+from heatflex.messages import BidExpectation
 from heatflex.planning.adaptive.menu import without
 from heatflex.planning.adaptive.model import Model, Prices, opening_prices
 from heatflex.planning.adaptive.sweeps import Judgement, Menu, Picks, judge, sweep
@@ -40,7 +40,7 @@ class Bid(NamedTuple):
     skew_kw: Array
     worth: float
     """Pay less the cost of electricity, in expectation."""
-    outlook: Outlook
+    outlook: BidExpectation
     warnings: tuple[str, ...] = ()
 
 
@@ -61,9 +61,9 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
     for factor in _START_PRICE_STEPS:
         prices = opening._replace(start=opening.start * factor)
         judged = judge(model, prices, menu, picks)
-        if judged.tally[window, 2].sum() <= planner.max_starts_per_day * days - _STARTS_HEADROOM:
+        if judged.expected[window, 2].sum() <= planner.max_starts_per_day * days - _STARTS_HEADROOM:
             break
-    idle, best = judged.tally, _bid(model, prices, menu, picks, judged, window)
+    idle, best = judged.expected, _bid(model, prices, menu, picks, judged, window)
 
     noticeable_kh = max(_NOTICEABLE_KH_PER_DAY, planner.comfort_risk_kh_per_day)
     # A tank that merely starts outside its band is back within these first intervals.
@@ -84,7 +84,7 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
         picks = sweep(model, prices, menu, picks, judged.chances, _LOOK_BACK)
         judged = judge(model, prices, menu, picks)
         bid = _bid(model, prices, menu, picks, judged, window)
-        added_kh, withdrawn_kw, _ = (judged.tally - idle)[window].sum(axis=0)
+        added_kh, withdrawn_kw, _ = (judged.expected - idle)[window].sum(axis=0)
         offered_kw = max(bid.reserve_kw[window].sum(), 1e-9)
         used = np.array([added_kh, withdrawn_kw / offered_kw, bid.outlook.starts])
         if (used <= limits).all():
@@ -108,8 +108,8 @@ def _bid(
 ) -> Bid:
     picked = np.arange(len(picks)), picks
     reserve_kw = menu.reserve_kw[picked]
-    violation_kh, withdrawn_kw, starts = judged.tally[window].sum(axis=0)
-    outlook = Outlook(
+    violation_kh, withdrawn_kw, starts = judged.expected[window].sum(axis=0)
+    outlook = BidExpectation(
         band_violation_kh=violation_kh,
         withdrawn_share=withdrawn_kw / max(reserve_kw[window].sum(), 1e-9),
         starts=starts,
@@ -117,5 +117,5 @@ def _bid(
         withdrawal_price=prices.withdrawal,
         start_price=prices.start,
     )
-    worth = judged.tally.sum(axis=0) @ np.array(prices) - judged.cost
+    worth = judged.expected.sum(axis=0) @ np.array(prices) - judged.cost
     return Bid(model, prices, reserve_kw, menu.skew_kw[picked], worth, outlook)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatflex.band_watch import QUIET_MARGIN_K
+from heatflex.equipment.band import QUIET_MARGIN_K
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, PlantState, SignalStatistics
 from heatflex.planning.adaptive.uncertainty import (

@@ -8,7 +8,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from heatflex.band_watch import QUIET_MARGIN_K
+from heatflex.equipment.band import QUIET_MARGIN_K
 from heatflex.intervals import INTERVAL_S
 from heatflex.planning.adaptive.model import Model, Prices
 

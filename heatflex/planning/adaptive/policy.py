@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from heatflex.band_watch import SURGE_S
+from heatflex.equipment.band import SURGE_S
 from heatflex.intervals import INTERVAL_S, LOOK_PAST_MIDNIGHT
 from heatflex.messages import BandGuide, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.adaptive.bidding import find_bid

@@ -12,8 +12,8 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from heatflex import band_watch
-from heatflex.band_watch import COLD_WEIGHT
+from heatflex.equipment import band
+from heatflex.equipment.band import COLD_WEIGHT
 from heatflex.planning.adaptive import model as model_module
 from heatflex.planning.adaptive import moves as moves_module
 from heatflex.planning.adaptive.model import Model, Prices
@@ -23,7 +23,7 @@ from heatflex_twin.compiled import compiled
 
 Choices = NDArray[np.int16]
 
-KERNEL_MODULES = (band_watch, model_module, moves_module, sys.modules[__name__])
+KERNEL_MODULES = (band, model_module, moves_module, sys.modules[__name__])
 _PLANNED_BASES = 3
 _DISPATCHED_BASES = 13
 _NEGLIGIBLE = 1e-12
@@ -144,9 +144,9 @@ def step_forward(
     choices: Choices,
     chances: Array,
     following: Array,
-    tally: Array,
+    expected: Array,
 ) -> None:
-    """Add the next distribution to `following`; violation, withdrawal and starts to `tally`."""
+    """Add the next distribution to `following`; violation, withdrawal and starts to `expected`."""
     modes, levels, cells = chances.shape
     grid_c, min_c, max_c = model.grid_c, model.min_c, model.max_c
     moves = list_moves(model, prices, step, held, _PLANNED_BASES)
@@ -161,9 +161,9 @@ def step_forward(
                     move, (slope, offset_c) = moves[index], courses[index]
                     place = (slope * grid_c[cell] + offset_c - grid_c[0]) / (grid_c[1] - grid_c[0])
                     _deposit(aimed[move.next_mode, level], place, chance)
-                    tally[0] += chance * violation_kh(min_c, max_c, move, grid_c[cell], 1.0)
-                    tally[1] += chance * move.withdrawn_kw
-                    tally[2] += chance * move.starts
+                    expected[0] += chance * violation_kh(min_c, max_c, move, grid_c[cell], 1.0)
+                    expected[1] += chance * move.withdrawn_kw
+                    expected[2] += chance * move.starts
     _scatter(model, step, held, aimed, following)
 
 

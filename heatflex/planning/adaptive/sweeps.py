@@ -42,7 +42,7 @@ class Menu(NamedTuple):
 class Judgement(NamedTuple):
     cost: float
     """Expected, with the prices on violation, withdrawal and starts."""
-    tally: Array
+    expected: Array
     """Expected violation in K·h, reserve withdrawn, and starts, by interval."""
     chances: Array
     """The distribution of the state at the start of each interval."""
@@ -59,14 +59,14 @@ def judge(model: Model, prices: Prices, menu: Menu, picks: Picks) -> Judgement:
         choices.append(chosen)
         pay += menu.pay[step, picks[step]]
 
-    chances, tally = np.zeros((count + 1, *values.shape)), np.zeros((count, 3))
+    chances, expected = np.zeros((count + 1, *values.shape)), np.zeros((count, 3))
     place_start(model, chances[0])
     for step in range(count):
         held, chosen = _held(menu, picks, step), choices[count - 1 - step]
         step_forward(
-            model, prices, step, held, chosen, chances[step], chances[step + 1], tally[step]
+            model, prices, step, held, chosen, chances[step], chances[step + 1], expected[step]
         )
-    return Judgement(_mean(chances[0], values) - pay, tally, chances)
+    return Judgement(_mean(chances[0], values) - pay, expected, chances)
 
 
 @compiled(*KERNEL_MODULES)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, SignalStatistics
-from heatflex.planning.posing import spread
+from heatflex.planning.posing import per_interval
 from heatflex.planning.problem import Array
 
 _NODES = np.linspace(-3, 3, 9)
@@ -38,7 +38,7 @@ class DemandErrors(NamedTuple):
 
 
 def demand_errors(forecast: Forecast, intervals: int) -> DemandErrors:
-    std_kw = spread(forecast.day_ahead_std_kw, intervals)
+    std_kw = per_interval(forecast.day_ahead_std_kw, intervals)
     correlation = np.clip(forecast.error_autocorrelation or (1.0,), 0, 1)
 
     def at(lag: ArrayLike) -> Array:

@@ -1,0 +1,1 @@
+"""The agents' ways to the plant and to the grid operator."""

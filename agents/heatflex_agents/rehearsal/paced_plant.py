@@ -1,0 +1,98 @@
+"""The simulated plant of `up`, played in step with the clock, and its trace."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+
+import numpy as np
+import pandas as pd
+
+from heatflex.accounting.results import TRACE
+from heatflex.intervals import INTERVAL_S, SAMPLE_S
+from heatflex.simulation.inputs import Inputs
+from heatflex.simulation.loop import start_tank_c
+from heatflex.simulation.plc import WATCHDOG_S, Plc
+from heatflex.simulation.servers.opcua import TwinServer
+from heatflex.site import Site
+from heatflex.site.connections import tank_points
+from heatflex_agents.runtime.clock import Clock
+from heatflex_agents.runtime.topics import Tracking
+from heatflex_twin.physics.parameters import PlantParameters
+from heatflex_twin.physics.plant import TICK_S, TRUTH, Plant
+
+_SHORTEST_SLEEP_S = 0.01
+
+
+class PacedPlant:
+    def __init__(
+        self,
+        site: Site,
+        inputs: Inputs,
+        plant: PlantParameters,
+        seed: int,
+        clock: Clock,
+        end_s: float,
+    ) -> None:
+        self._inputs, self._clock = inputs, clock
+        self._origin_s = clock.steady_s()
+        self._times_s = np.arange(self._origin_s, end_s + SAMPLE_S / 2, SAMPLE_S)
+        self._demand_kw = inputs.demand_kw(self._times_s)
+        self._outdoor_c = inputs.outdoor_c(self._times_s)
+        self.server = TwinServer(
+            Plant(plant, self._origin_s, start_tank_c(plant), seed),
+            Plc(site, clock.patience_s(WATCHDOG_S)),
+        )
+        self._sensors = tank_points(plant.sensors)
+        self._columns = ["electric_kw", "controlled", *TRUTH, *self._sensors]
+        self._rows = np.full((len(self._times_s), len(self._columns)), np.nan)
+        self._asked = np.full((len(self._times_s), 3), np.nan)
+        self._signal_is_live = bool(site.mqtt.url) and site.mqtt.rehearse
+        self._count = 0
+        self.server.tick(0.0, ticks=0)  # Compiles.
+
+    @property
+    def share_done(self) -> float:
+        return self._count / len(self._times_s)
+
+    def take_tracking(self, tracking: Tracking) -> None:
+        row = int((tracking.time.timestamp() - self._origin_s) // SAMPLE_S)
+        # The first message after a sample is the one that belongs to it.
+        if 0 <= row < len(self._asked) and np.isnan(self._asked[row, 0]):
+            signal = np.nan if tracking.signal is None else tracking.signal
+            self._asked[row] = tracking.base_kw, tracking.reserve_kw, signal
+
+    async def play(self) -> None:
+        """Run to the end. Every tick is computed, but on a busy machine not every one is shown."""
+        plant, clock = self.server.plant, self._clock
+        await self._record()
+        while self._count < len(self._times_s):
+            wait_s = max(0.0, plant.time_s + TICK_S - clock.steady_s()) / clock.speed
+            await asyncio.sleep(max(wait_s, _SHORTEST_SLEEP_S) if wait_s else 0)
+            row, sample_s = self._count - 1, self._times_s[self._count]
+            ticks = math.floor((min(clock.steady_s(), sample_s) - plant.time_s) / TICK_S)
+            if ticks > 0:
+                self.server.plc.watchdog_s = clock.patience_s(WATCHDOG_S)
+                self.server.tick(self._demand_kw[row], self._outdoor_c[row], ticks)
+                await (self._record() if plant.time_s >= sample_s else self.server.show())
+
+    def trace(self) -> pd.DataFrame:
+        """The run's samples. Only base load, reserve and a broker's signal are the agents' word."""
+        times_s = self._times_s[: self._count]
+        trace = pd.DataFrame(self._rows[: self._count], columns=self._columns)
+        # What was asked still holds while the tracker is silent.
+        asked = pd.DataFrame(self._asked[: self._count, :2], columns=["base_kw", "reserve_kw"])
+        interval = times_s // INTERVAL_S
+        asked = asked.groupby(interval).ffill().groupby(interval).bfill().fillna(0.0)
+        heard = pd.Series(self._asked[: self._count, 2]).ffill(limit=1)
+        signal = heard if self._signal_is_live else self._inputs.signal(times_s)
+        trace = trace.join(asked).assign(time_s=times_s, signal=signal)
+        counted = times_s >= self._inputs.day_start().timestamp()
+        return trace.loc[counted, [*TRACE, *self._sensors]]
+
+    async def _record(self) -> None:
+        server = self.server
+        sensed = await server.show()
+        values = {**sensed, **server.plant.truth(), "controlled": server.plc.remote_active}
+        self._rows[self._count] = [values[name] for name in self._columns]
+        self._count += 1

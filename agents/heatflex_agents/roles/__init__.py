@@ -1,0 +1,1 @@
+"""One module for each agent, and the parts that only they use."""

@@ -1,0 +1,59 @@
+"""The forecaster's history: a file of past demand, carried on by the building's meter."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from heatflex.errors import InputError
+from heatflex.intervals import INTERVAL_S
+from heatflex_agents.roles.meter_log import SLOT_S, MeterLog
+
+_COLUMNS = ["heat_kw", "outdoor_c"]
+
+
+def read_clean_table(path: Path) -> pd.DataFrame:
+    """A table as `heatflex inspect --csv` prints it."""
+    try:
+        table = pd.read_csv(path, index_col="timestamp").astype(float)
+        table.index = pd.to_datetime(table.index, utc=True, format="ISO8601")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {error}. Make it with `heatflex inspect FILE --csv`.") from None
+    return table.reindex(columns=_COLUMNS).sort_index()
+
+
+class History:
+    def __init__(self, history_file: Path | None, meter: MeterLog) -> None:
+        self._meter = meter
+        self._origin_s, self._step_s = 0.0, float(INTERVAL_S)
+        self._given = pd.DataFrame(columns=_COLUMNS, index=pd.Index([], dtype=int), dtype=float)
+        if history_file is not None:
+            table = read_clean_table(history_file)
+            stamps_s = table.index.as_unit("s").asi8
+            if len(table) > 1 and (step_s := float(np.median(np.diff(stamps_s)))) >= SLOT_S:
+                self._origin_s, self._step_s = float(stamps_s[0]), step_s
+            elif len(table) > 1:
+                self._step_s = SLOT_S
+            self._given = table.groupby(self._steps(stamps_s)).mean()
+
+    def demand(self) -> pd.DataFrame:
+        """On the file's step. A step counts if the meter saw half of it; the file comes first."""
+        rows = np.array(self._meter.rows()).reshape(-1, 3)
+        slots = (
+            pd.DataFrame(rows[:, 1:], index=rows[:, 0], columns=_COLUMNS).groupby(level=0).last()
+        )
+        steps = slots.groupby(self._steps(slots.index.to_numpy()))
+        metered = steps.mean().where(2 * steps.count() * SLOT_S >= self._step_s)
+        table = self._given.combine_first(metered)[_COLUMNS]
+        first, last = (table.index[0], table.index[-1]) if len(table) else (0, -1)
+        table = table.reindex(range(first, last + 1))
+        start = pd.Timestamp(self._origin_s + first * self._step_s, unit="s", tz="UTC")
+        table.index = pd.date_range(
+            start, periods=len(table), freq=pd.Timedelta(seconds=self._step_s)
+        )
+        return table
+
+    def _steps(self, stamps_s: np.ndarray) -> np.ndarray:
+        return ((stamps_s - self._origin_s) // self._step_s).astype(int)

@@ -1,0 +1,90 @@
+"""The forecaster: it logs the building's meter, and forecasts demand every quarter-hour."""
+
+from __future__ import annotations
+
+from collections import deque
+from datetime import datetime
+from typing import Any
+
+from heatflex.messages import Forecast
+from heatflex.safety.sample import Sample
+from heatflex_agents.roles.cycle import CycleService
+from heatflex_agents.roles.meter_log import MeterLog
+from heatflex_agents.runtime.bus import Bus, CallError
+from heatflex_agents.runtime.settings import Settings
+from heatflex_agents.runtime.topics import FORECAST, MEASUREMENTS
+from heatflex_agents.runtime.worker import Worker, WorkerError
+
+_DEADLINE_S = 600.0
+_PAUSE_AFTER_FAILURE_S = 30.0
+_WEATHER_TIMEOUT_S = 10.0
+_KEPT_OBSERVATIONS = 16
+
+
+class ForecasterService(CycleService):
+    role = "forecaster"
+
+    def __init__(self, bus: Bus, settings: Settings) -> None:
+        super().__init__(bus, settings)
+        self.worker = Worker("forecast", settings)
+        self._meter = MeterLog(settings.state_folder)
+        self._observations: deque[Any] = deque(maxlen=_KEPT_OBSERVATIONS)
+        self._done: datetime | None = None
+
+    def wire(self) -> None:
+        self.worker.start()
+        self.listen(MEASUREMENTS, self._log)
+        if self.site.forecast.weather == "volttron":
+            self.bus.subscribe(self.site.forecast.weather_topic, self._observe_weather)
+        super().wire()
+
+    def stop(self) -> None:
+        super().stop()
+        self.worker.stop()
+
+    def work(self, start: datetime) -> None:
+        if self._done == start:
+            return
+        try:
+            self._update_weather(start)
+            self.report("prices", self._run("update_prices", start=start.isoformat()))
+            answer = self._run("forecast", start=start.isoformat())
+        except WorkerError as error:
+            self.report("forecast", f"The forecast failed: {error}.")
+            self.sleep_until(self.clock.now_s() + _PAUSE_AFTER_FAILURE_S)
+            return
+        self.report("forecast", None)
+        self._done = start
+        self.publish(FORECAST, Forecast.model_validate(answer))
+
+    def _run(self, method: str, **arguments: Any) -> Any:
+        return self.worker.run({"method": method, **arguments}, _DEADLINE_S)
+
+    def _update_weather(self, start: datetime) -> None:
+        """Without news, the last weather forecast serves, or the model that needs none."""
+        reply, problem = None, ""
+        if self.site.forecast.weather == "volttron":
+            peer, method, arguments = self._run("volttron_call")
+            try:
+                reply = self.bus.call(peer, method, *arguments, timeout_s=_WEATHER_TIMEOUT_S)
+            except CallError as error:
+                problem = f"The weather agent does not answer: {error}"
+        observations = [self._observations.popleft() for _ in range(len(self._observations))]
+        refused = self._run(
+            "update_weather", start=start.isoformat(), reply=reply, observations=observations
+        )
+        self.report("weather", problem or refused)
+
+    def _observe_weather(self, sender: str, message: Any) -> None:
+        if sender == self.site.forecast.weather_agent:
+            self._observations.append(message)
+
+    def _log(self, sample: Sample) -> None:
+        try:
+            if self._meter.add(sample):
+                self.report("disk", None)
+        except OSError as error:
+            self.report("disk", f"{self._meter.path}: cannot be written ({error.strerror}).")
+
+
+SERVICE = ForecasterService

@@ -1,0 +1,52 @@
+"""Scores a live run hour by hour, as the samples come."""
+
+from __future__ import annotations
+
+from statistics import fmean
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from heatflex.intervals import SAMPLE_S, day_start, utc
+from heatflex.market.score import LOOK_AHEAD, ROLLING_HOURS, hourly_scores
+from heatflex_agents.runtime.topics import Score, Tracking
+
+_HOUR_S = 3600
+_SPAN = _HOUR_S // SAMPLE_S + LOOK_AHEAD
+
+
+class Scorekeeper:
+    def __init__(self, zone: ZoneInfo, composites: list[float]) -> None:
+        """`composites` holds the recent hours' scores, and is kept up to date."""
+        self._zone, self._composites = zone, composites
+        self._samples: dict[int, Tracking] = {}
+
+    def add(self, tracking: Tracking) -> Score | None:
+        """An hour is scored once its last windows are full, 10 min after its end."""
+        slot = int(tracking.time.timestamp() // SAMPLE_S)
+        self._samples[slot] = tracking
+        first = self._hour_start(min(self._samples))
+        if slot < first + _SPAN:
+            return None
+        score = self._score(first)
+        following = first + _HOUR_S // SAMPLE_S
+        self._samples = {key: kept for key, kept in self._samples.items() if key >= following}
+        return score
+
+    def _hour_start(self, slot: int) -> int:
+        time_s = slot * SAMPLE_S
+        midnight = day_start(utc(time_s).astimezone(self._zone).date(), self._zone)
+        return int(time_s - (time_s - midnight.timestamp()) % _HOUR_S) // SAMPLE_S
+
+    def _score(self, first: int) -> Score | None:
+        columns = np.full((_SPAN, 4), np.nan)
+        for row in range(_SPAN):
+            if sample := self._samples.get(first + row):
+                values = [sample.signal, sample.base_kw, sample.reserve_kw, sample.electric_kw]
+                columns[row] = np.array(values, float)
+        hours = hourly_scores(first * SAMPLE_S, *columns.T)
+        if not hours or hours[0].start_s != first * SAMPLE_S:
+            return None
+        hour = hours[0]._asdict()
+        self._composites[:] = [*self._composites, hour["composite"]][-ROLLING_HOURS:]
+        return Score(**hour | {"rolling": fmean(self._composites)}, start=utc(first * SAMPLE_S))

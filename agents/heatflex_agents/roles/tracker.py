@@ -1,0 +1,126 @@
+"""The tracker: plan and signal in, a speed set point out, twice a second."""
+
+from __future__ import annotations
+
+import math
+
+from gevent.event import Event
+from pydantic import BaseModel
+
+from heatflex.control.live_tracker import LiveTracker
+from heatflex.control.tracker import PERIOD_S, Command
+from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
+from heatflex.messages import Plan
+from heatflex.safety.interlock import SET_POINT
+from heatflex.safety.sample import Sample
+from heatflex_agents.runtime.bus import Bus
+from heatflex_agents.runtime.service import Service
+from heatflex_agents.runtime.settings import Settings
+from heatflex_agents.runtime.topics import PLAN, SIGNAL, TRACKING, Control, Tracking
+
+_SIGNAL_LIFE_S = 3.0 * SIGNAL_STEP_S
+_REPEAT_S = 1.5
+_FULL_RATE_SPEED = 60
+_IDLE = Command(0.0, 0.0, 0.0, 0.0)
+
+
+class TrackerState(BaseModel):
+    plans: list[Plan] = []
+
+
+class TrackerService(Service):
+    role = "tracker"
+
+    def __init__(self, bus: Bus, settings: Settings) -> None:
+        super().__init__(bus, settings)
+        self._live_tracker = LiveTracker(
+            self.site, (self.load(TrackerState) or TrackerState()).plans
+        )
+        self._path = f"heatflex/{self.site.id}"
+        self._signal_came = Event()
+        self._due_s = self.clock.now_s() + PERIOD_S
+        self._sent: tuple[float, float] | None = None
+        self._slot = -1.0
+
+    def wire(self) -> None:
+        self._signal = self.follow(SIGNAL, self._signal_came)
+        self.listen(PLAN, self._take_plan)
+        self.repeat(self._track)
+
+    def _take_plan(self, plan: Plan) -> None:
+        self._live_tracker.take(plan)
+        self.save(TrackerState(plans=self._live_tracker.plans))
+
+    def _track(self) -> None:
+        self._wait_for_tick()
+        answer = self.ask("driver", "sample")
+        if answer is None:
+            return
+        sample = Sample.model_validate(answer["sample"])
+        control = Control.model_validate(answer["control"])
+        time_s = sample.time.timestamp()
+        signal = self._fresh_signal(time_s)
+        if control.mode != "off" and self._has_plan(time_s):
+            switched_s = control.switched.timestamp() if control.switched else None
+            command = self._live_tracker.step(sample, signal, _is_obeyed(control), switched_s)
+            self._send(time_s, command.speed_pct)
+        else:
+            command = _IDLE
+            self._let_go()
+        if time_s // SAMPLE_S != self._slot:
+            self._slot = time_s // SAMPLE_S
+            self.publish(TRACKING, _tracking(sample, control, signal, command))
+
+    def _wait_for_tick(self) -> None:
+        """Each signal starts a tick at once, and three more follow it. Late ones are skipped."""
+        signal = self._signal.value
+        period_s = PERIOD_S if self.clock.speed <= _FULL_RATE_SPEED else SAMPLE_S
+        due_s = min(self._due_s, self.clock.now_s() + period_s)
+        if signal and 0 <= due_s - signal.time.timestamp() - SIGNAL_STEP_S < PERIOD_S:
+            due_s += PERIOD_S / 2  # The next signal is about to come.
+        self.sleep_until(due_s, self._signal_came)
+        self._due_s = self.clock.now_s() + period_s
+
+    def _fresh_signal(self, time_s: float) -> float:
+        signal, life_s = self._signal.value, self.clock.patience_s(_SIGNAL_LIFE_S)
+        if signal is not None and abs(time_s - signal.time.timestamp()) <= life_s:
+            self.report("signal", None)
+            return signal.value
+        self.report("signal", "The signal is lost, so the plant holds its base load.")
+        return math.nan
+
+    def _has_plan(self, time_s: float) -> bool:
+        usable = self._live_tracker.has_plan(time_s)
+        self.report("plan", None if usable else "There is no current plan from the dispatcher.")
+        return usable
+
+    def _send(self, time_s: float, speed_pct: float) -> None:
+        sent_s, sent_pct = self._sent or (-math.inf, math.nan)
+        if speed_pct != sent_pct or abs(time_s - sent_s) >= self.clock.patience_s(_REPEAT_S):
+            self._sent = (time_s, speed_pct)
+            self.ask("driver", "set_point", self._path, SET_POINT, speed_pct, time_s)
+
+    def _let_go(self) -> None:
+        if self._sent is not None:
+            self._sent = None
+            self.ask("driver", "revert_point", self._path, SET_POINT)
+
+
+def _is_obeyed(control: Control) -> bool:
+    return control.in_control and "tank" not in control.limit
+
+
+def _tracking(sample: Sample, control: Control, signal: float, command: Command) -> Tracking:
+    return Tracking(
+        time=sample.time,
+        signal=None if math.isnan(signal) else signal,
+        base_kw=command.base_kw,
+        reserve_kw=command.reserve_kw,
+        target_kw=command.target_kw,
+        electric_kw=sample.values.get("electric_kw"),
+        speed_setpoint_pct=command.speed_pct,
+        in_control=_is_obeyed(control),
+    )
+
+
+SERVICE = TrackerService

@@ -1,0 +1,329 @@
+"""The TSO proxy: it takes offers to the market, passes on awards and signal, and keeps the score.
+
+Without a broker it stands in for the market itself.
+"""
+
+from __future__ import annotations
+
+import math
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from gevent.event import Event
+from pydantic import Field
+
+from heatflex.connectors.mqtt_messages import (
+    WireAward,
+    WireCall,
+    WireError,
+    WireMessage,
+    WireReceipt,
+    WireSignal,
+    WithdrawalCause,
+)
+from heatflex.connectors.mqtt_signal import SignalGate
+from heatflex.intervals import INTERVAL_S, PLAN_LEAD, SIGNAL_STEP_S, utc
+from heatflex.market import SignalMonitor
+from heatflex.market.product import product_of
+from heatflex.messages import Call, Offer, Plan
+from heatflex_agents.links.award_store import (
+    NEGLIGIBLE_KW,
+    AwardStore,
+    PendingOffer,
+    closed_intervals,
+    interval_at,
+    nothing_of,
+    starts,
+    within_offer,
+)
+from heatflex_agents.links.operator import OperatorLink
+from heatflex_agents.roles.reporter import Reporter
+from heatflex_agents.roles.scorekeeper import Scorekeeper
+from heatflex_agents.runtime import topics
+from heatflex_agents.runtime.service import Service
+from heatflex_agents.runtime.topics import Award, Control, Score, Signal, Tracking
+
+_TICK_WALL_S = 0.5
+_TRACKER_SILENCE_S = 30.0
+_SHORTEST_SIGNAL_STEP_S = 0.9
+
+
+class TsoState(AwardStore):
+    was_selling: bool = False
+    """Stands in for the mode until the driver has told it."""
+    composites: list[float] = Field([])
+    score: Score | None = None
+    signal_intervals: list[tuple[float, ...]] = Field([])
+
+
+class TsoService(Service):
+    role = "tso"
+    _operator: OperatorLink | None = None
+
+    def wire(self) -> None:
+        self._state = self.load(TsoState) or TsoState()
+        self._product = product_of(self.site)
+        self._control: Control | None = None
+        self._news = Event()
+        self._reporter = Reporter(self._state)
+        self._tracked_s = self.clock.steady_s()
+        self._shown_until_s: dict[str, float] = {}
+        self._calls: dict[datetime, Call] = {}
+        self._resume_scoring()
+        for award in self._state.awards:
+            if award.end.timestamp() > self.clock.now_s():
+                self.publish(topics.AWARD, award)
+        self._publish_commitments()
+        self.listen(topics.CONTROL, self._take_control)
+        self.listen(topics.PLAN, self._take_plan)
+        self.listen(topics.TRACKING, self._take_tracking)
+        self.bus.export("submit_offer", self.submit_offer)
+        self._open_market()
+        self.repeat(self._watch)
+
+    def stop(self) -> None:
+        super().stop()
+        if self._operator is not None:
+            self._operator.mqtt.close()
+
+    def submit_offer(self, offer: Any) -> dict[str, Any] | None:
+        """The award, or until it comes, the offer. A day's first offer is the only one that counts.
+
+        None means try again.
+        """
+        self.require_caller(self.peer("bidder"))
+        offered = Offer.model_validate(offer)
+        if self._state.entry_for(offered) is None and self._control is not None:
+            if self._operator is not None and self._selling:
+                self._tender(offered)
+            else:
+                self._award_ourselves(offered)
+        entry = self._state.entry_for(offered)
+        # The bidder keeps an offer until it is safe on our disk.
+        if entry is None or (self._state.tender_from(entry.start) and not self._store()):
+            return None
+        return entry.model_dump(mode="json")
+
+    @property
+    def _selling(self) -> bool:
+        return self._control is not None and self._control.mode == "active"
+
+    @property
+    def _has_broker(self) -> bool:
+        mqtt = self.site.mqtt
+        return bool(mqtt.url) and (self.settings.rehearsal is None or mqtt.rehearse)
+
+    def _resume_scoring(self) -> None:
+        self._scorekeeper = Scorekeeper(self.site.zone, self._state.composites)
+        self._monitor = SignalMonitor()
+        self._monitor.intervals.extend(self._state.signal_intervals)
+        self._monitored_interval: float | None = None
+        self.publish(topics.STATISTICS, self._monitor.statistics())
+        if self._state.score is not None:
+            self.publish(topics.SCORE, self._state.score)
+
+    def _open_market(self) -> None:
+        mqtt, rehearsal = self.site.mqtt, self.settings.rehearsal
+        self._origin_s = rehearsal.pace.origin_s if rehearsal else -math.inf
+        if self._has_broker:
+            self._gate = SignalGate(self.clock.patience_s(mqtt.signal_max_age_s))
+            self._passed_s = -math.inf
+            self._operator = OperatorLink(self.site, self._state, self._store, self._news)
+        elif rehearsal is None:
+            self.report("signal", "No source of the operator's signal is set. Set mqtt.url.")
+        else:
+            self._replayed = np.load(rehearsal.signal_file, mmap_mode="r")
+            self._publish_replayed(self.clock.now_s())
+            self.repeat(self._replay)
+
+    def _replay(self) -> None:
+        self._publish_replayed(self.sleep_to_grid(SIGNAL_STEP_S))
+
+    def _publish_replayed(self, time_s: float) -> None:
+        index = int((time_s - self._origin_s) // SIGNAL_STEP_S)
+        if 0 <= index < len(self._replayed) and not math.isnan(value := self._replayed[index]):
+            self.publish(topics.SIGNAL, Signal(time=utc(time_s), value=value))
+
+    def _watch(self) -> None:
+        self._news.wait(_TICK_WALL_S)
+        self._news.clear()
+        if self._operator is not None:
+            self._trade(self._operator)
+        now_s = self.clock.now_s()
+        if self.clock.steady_s() - self._tracked_s > self.clock.patience_s(_TRACKER_SILENCE_S):
+            cause = (self._control and self._control.cause) or "the tracker is silent"
+            self._withdraw(now_s, "control", cause)
+        for kind in [kind for kind, until_s in self._shown_until_s.items() if now_s > until_s]:
+            self.report(kind, None)
+            del self._shown_until_s[kind]
+        self._product = product_of(self.site)
+
+    def _trade(self, operator: OperatorLink) -> None:
+        for _, message, retained in operator.receive():
+            try:
+                self._take_wire(message, retained)
+            except WireError as error:
+                operator.mqtt.refusal = str(error)
+        refusal, operator.mqtt.refusal = operator.mqtt.refusal, None
+        if refusal:
+            self.notify("refused", f"A message from the broker was refused: {refusal}.")
+        self.report("broker", operator.mqtt.problem)
+        for tender in list(self._state.tenders):
+            self._pursue(operator, tender)
+        operator.tell_withdrawals()
+
+    def _take_wire(self, message: WireMessage, retained: bool) -> None:
+        match message:
+            case WireSignal():
+                self._take_signal(message, retained)
+            case WireCall():
+                self._take_call(Call(**dict(message)))
+            case WireAward():
+                self._take_award(message)
+            case WireReceipt() if (
+                tender := self._state.tender_from(message.start)
+            ) and tender.sent:
+                tender.received = True
+                self._store()
+
+    def _take_signal(self, sample: WireSignal, retained: bool) -> None:
+        value = self._gate.admit(sample, retained, self.clock.now_s(), self._product)
+        # Each sample starts a tick of the tracker, and a frequency meter may send ten a second.
+        if abs(sample.time.timestamp() - self._passed_s) >= _SHORTEST_SIGNAL_STEP_S:
+            self._passed_s = sample.time.timestamp()
+            self.publish(topics.SIGNAL, Signal(time=sample.time, value=value))
+
+    def _take_call(self, call: Call) -> None:
+        """Not stored: the broker retains it, and without it the site bids all the same."""
+        now, calls = utc(self.clock.now_s()), self._calls | {call.start: call}
+        self._calls = {s: c for s, c in calls.items() if now < c.end < now + topics.IN_REACH}
+        self._publish_commitments()
+
+    def _tender(self, offer: Offer) -> None:
+        zone = self.site.zone
+        closes = self._product.closes_at(offer.start.astimezone(zone).date(), zone)
+        if closes.timestamp() <= self._origin_s + PLAN_LEAD.total_seconds():
+            closes = offer.end  # A rehearsal has no day before on which to have offered.
+        self._state.tenders.append(PendingOffer(offer=offer, closes=closes))
+        self._publish_commitments()
+        self._news.set()
+
+    def _pursue(self, operator: OperatorLink, tender: PendingOffer) -> None:
+        offer, now = tender.offer, utc(self.clock.now_s())
+        day = f"{offer.start.astimezone(self.site.zone):%Y-%m-%d}"
+        if now < tender.closes:
+            if self._selling:
+                operator.offer(tender, self._product.name)
+        elif not tender.sent:
+            problem = f"The offer for {day} missed its closing time, so that day has no reserve."
+            self._show("offer", problem, offer.end.timestamp())
+            self._enter(nothing_of(offer))
+        elif now >= offer.end:
+            self._enter(nothing_of(offer))
+
+    def _take_award(self, taken: WireAward) -> None:
+        tender, now_s = self._state.tender_from(taken.start), self.clock.now_s()
+        if tender is None or not tender.sent:
+            is_known = any(a.start == taken.start and a.binding for a in self._state.awards)
+            if is_known or taken.end.timestamp() < now_s:
+                return
+            raise WireError("award: no offer was sent from its start")
+        award, cut_kw = within_offer(tender.offer, taken)
+        if cut_kw > NEGLIGIBLE_KW:
+            problem = f"An award exceeded its offer by {cut_kw:.2f} kW, and was cut to it."
+            self._show("award", problem, award.end.timestamp())
+        self._enter(award, late=starts(award)[: closed_intervals(award, now_s)])
+
+    def _award_ourselves(self, offer: Offer) -> None:
+        """All that is offered, but for the intervals whose gate has closed."""
+        closed = closed_intervals(offer, self.clock.now_s())
+        taken = offer.awarded([index >= closed for index in range(len(offer.reserve_kw))])
+        binding = self._selling and self.settings.rehearsal is not None
+        self._enter(Award(**dict(taken), binding=binding))
+
+    def _enter(self, award: Award, late: list[datetime] | None = None) -> None:
+        self._state.enter(award)
+        now_s, cause = self.clock.now_s(), "the award came too late"
+        lost = [self._state.withdraw(now_s, start, "late", cause, math.inf) for start in late or ()]
+        self._store()
+        self.publish(topics.AWARD, award)
+        self._publish_commitments()
+        for withdrawal in filter(None, lost):
+            self.publish(topics.WITHDRAWAL, withdrawal)
+
+    def _publish_commitments(self) -> None:
+        of_pool = {
+            "calls": tuple(self._calls.values()),
+            "awaits_calls": self._has_broker and self.site.market.pooled,
+        }
+        commitments = self._state.commitments(self._state.was_selling).model_copy(update=of_pool)
+        self.publish(topics.COMMITMENTS, commitments)
+
+    def _take_control(self, control: Control) -> None:
+        self._control = control
+        if self._state.was_selling != self._selling:
+            self._state.was_selling = self._selling
+            self._store()
+            self._publish_commitments()
+        if not control.in_control:
+            self._withdraw(self.clock.now_s(), "control", control.cause)
+
+    def _take_plan(self, plan: Plan) -> None:
+        self._reporter.follow(plan)
+        if plan.withdrawn_kw:
+            cause = "the dispatcher cannot keep it"
+            self._withdraw(plan.start.timestamp(), "plan", cause, plan.withdrawn_kw)
+
+    def _take_tracking(self, tracking: Tracking) -> None:
+        self._tracked_s = self.clock.steady_s()
+        time_s, control = tracking.time.timestamp(), self._control
+        report = self._reporter.report(tracking, self._selling)
+        short_kw = self._state.bound_kw(interval_at(time_s))[0] - report.reserve_kw
+        if not tracking.in_control:
+            cause = (control and (control.cause or control.limit)) or "control is lost"
+            self._withdraw(time_s, "control", cause)
+        elif tracking.signal is None:
+            self._withdraw(time_s, "signal", "the signal is lost")
+        elif short_kw > NEGLIGIBLE_KW and self._selling:
+            self._withdraw(time_s, "plan", "the plan in force does not hold it", short_kw)
+        if self._operator is not None:
+            self._operator.send(report)
+        if not self._selling:
+            tracking = tracking.model_copy(update={"reserve_kw": 0.0})
+        if score := self._scorekeeper.add(tracking):
+            self._state.score = score
+            self.publish(topics.SCORE, score)
+        self._learn_signal(time_s, tracking)
+
+    def _learn_signal(self, time_s: float, tracking: Tracking) -> None:
+        signal, electric_kw = np.array([tracking.signal, tracking.electric_kw], float)
+        reserve_kw = tracking.reserve_kw if tracking.in_control else 0.0
+        self._monitor.observe(time_s, signal, reserve_kw, electric_kw - tracking.base_kw)
+        if time_s // INTERVAL_S != self._monitored_interval:
+            self._monitored_interval = time_s // INTERVAL_S
+            self.publish(topics.STATISTICS, self._monitor.statistics())
+            self._state.signal_intervals = list(self._monitor.intervals)
+            self._store()
+
+    def _withdraw(
+        self, time_s: float, kind: WithdrawalCause, cause: str, most_kw: float = math.inf
+    ) -> None:
+        """Record and tell that the reserve of the interval around `time_s` is not delivered."""
+        if lost := self._state.withdraw(
+            self.clock.now_s(), interval_at(time_s), kind, cause, most_kw
+        ):
+            self._store()
+            self.publish(topics.WITHDRAWAL, lost)
+            self._news.set()
+
+    def _store(self) -> bool:
+        self.save(self._state)
+        return "disk" not in self.problems
+
+    def _show(self, kind: str, problem: str, until_s: float) -> None:
+        self._shown_until_s[kind] = until_s
+        self.report(kind, problem)
+
+
+SERVICE = TsoService

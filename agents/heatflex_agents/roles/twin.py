@@ -1,0 +1,99 @@
+"""The twin: it learns from the measurements, and tells the planners what to expect."""
+
+from __future__ import annotations
+
+import logging
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, TypeAdapter
+
+from heatflex.errors import InputError
+from heatflex.intervals import INTERVAL_S, utc
+from heatflex.messages import Forecast, UtcTime
+from heatflex.safety.sample import Sample
+from heatflex.site.connections import SENSED_POINTS, tank_points
+from heatflex.twin import Twin, TwinFile
+from heatflex_agents.runtime.service import Service
+from heatflex_agents.runtime.topics import (
+    CALIBRATION,
+    MEASUREMENTS,
+    PREDICTION,
+    Calibration,
+    Prediction,
+)
+from heatflex_twin.physics.readings import Readings
+
+log = logging.getLogger(__name__)
+
+_READING_LIFE_S = 120.0
+_SAVE_PERIOD_S = 3600
+"""A snapshot is large, and many sites run from a memory card."""
+_TIME: TypeAdapter[datetime] = TypeAdapter(UtcTime)
+
+
+class TwinState(BaseModel):
+    snapshot: dict[str, Any]
+
+
+class TwinService(Service):
+    role = "twin"
+    _saved_period: float | None = None
+
+    def wire(self) -> None:
+        self._twin = self._resume()
+        self._tank_seen_s: float | None = None
+        self.listen(MEASUREMENTS, self._observe)
+        self.bus.export("predict", self.predict)
+        self.repeat(self._publish_calibration)
+
+    def stop(self) -> None:
+        super().stop()
+        if self._saved_period is not None:
+            self.save(TwinState(snapshot=self._twin.snapshot()))
+
+    def predict(self, start: str, forecast: Any = None) -> dict[str, Any] | None:
+        """COP and state at `start`; None without a recent reading of the tank."""
+        seen_s, life_s = self._tank_seen_s, self.clock.patience_s(_READING_LIFE_S)
+        if seen_s is None or abs(self.clock.now_s() - seen_s) > life_s:
+            return None
+        moment = _TIME.validate_python(start)
+        state = self._twin.predict(moment, forecast and Forecast.model_validate(forecast))
+        self.publish(PREDICTION, Prediction(start=moment, state=state))
+        return state.model_dump(mode="json")
+
+    def _resume(self) -> Twin:
+        if stored := self.load(TwinState):
+            try:
+                return Twin.restore(self.site, stored.snapshot)
+            except InputError as error:
+                log.warning("The twin starts afresh: %s", error)
+        calibration = self.settings.calibration
+        return Twin(self.site, TwinFile.model_validate(calibration) if calibration else None)
+
+    def _observe(self, sample: Sample) -> None:
+        time_s, sensors = sample.time.timestamp(), self.site.tank.sensors
+        if not sample.values:
+            return
+        readings = Readings.blank(1, sensors)
+        readings.time_s[0] = time_s
+        for name in SENSED_POINTS:
+            getattr(readings, name)[0] = sample.value(name)
+        readings.tank_c[0] = [sample.value(name) for name in tank_points(sensors)]
+        self._twin.observe(readings)
+        if sample.mean_tank_c(sensors) > 0:
+            self._tank_seen_s = time_s
+
+    def _publish_calibration(self) -> None:
+        time_s = self.sleep_to_grid(INTERVAL_S)
+        report = self._twin.report()
+        self.publish(
+            CALIBRATION, Calibration(time=utc(time_s), report=report.model_dump(mode="json"))
+        )
+        self.report("drift", " ".join(drift.message for drift in report.drift))
+        if time_s // _SAVE_PERIOD_S != self._saved_period:
+            self._saved_period = time_s // _SAVE_PERIOD_S
+            self.save(TwinState(snapshot=self._twin.snapshot()))
+
+
+SERVICE = TwinService

@@ -1,0 +1,1 @@
+"""What every agent stands on: bus, topics, clock, settings, state and workers."""

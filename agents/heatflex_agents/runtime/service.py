@@ -1,0 +1,236 @@
+"""What every agent has: typed topics, plant time, stored state and health."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, ClassVar, Generic
+
+import gevent
+from gevent.event import Event
+from gevent.pool import Group
+from pydantic import BaseModel, ValidationError
+
+from heatflex.intervals import utc
+from heatflex.storage import State, StateFile
+from heatflex_agents.runtime.backlog import Backlog
+from heatflex_agents.runtime.bus import Bus, CallError
+from heatflex_agents.runtime.clock import Clock
+from heatflex_agents.runtime.settings import Settings
+from heatflex_agents.runtime.topics import FORMAT_VERSION, HEALTH, Body, Health, Topic, identity
+
+log = logging.getLogger(__name__)
+
+CALL_TIMEOUT_S = 2.0
+_HEALTH_PERIOD_S = 20.0
+_RETRY_WALL_S = 0.5
+_NOTICE_S = 60.0
+_DEATH_NOTICE_S = 15.0
+
+
+class Latest(Generic[Body]):
+    """The last message on a topic."""
+
+    def __init__(self) -> None:
+        self.value: Body | None = None
+
+
+class Service:
+    """An agent without its VOLTTRON shell. A subclass wires itself up in `wire`."""
+
+    role: ClassVar[str]
+
+    def __init__(self, bus: Bus, settings: Settings) -> None:
+        self.bus, self.settings, self.site = bus, settings, settings.site
+        self.clock = Clock(settings.rehearsal.pace if settings.rehearsal else None)
+        self.problems: dict[str, str] = {}
+        self._published: dict[str, Any] = {}
+        self._backlog = Backlog()
+        self._tasks = Group()
+        self._health_changed = Event()
+        self._notices: dict[str, float] = {}
+        self._unsaved: BaseModel | None = None
+
+    def wire(self) -> None:
+        raise NotImplementedError
+
+    def start(self) -> None:
+        self.wire()
+        self._own_up_to_death()
+        self.bus.export("latest", lambda name: self._published.get(name))
+        self.bus.export("recent", self._backlog.since)
+        self.repeat(self._report_health)
+
+    def stop(self) -> None:
+        self.bus.reset()
+        self._tasks.kill()
+        with suppress(OSError):
+            self._running_mark().unlink()
+
+    def publish(self, topic: Topic[Body], body: Body) -> None:
+        self._published[topic.name] = body.model_dump(mode="json")
+        self._backlog.add(self.clock.now_s(), topic.name, self._published[topic.name])
+        self.publish_plain(topic.path(self.site.id), self._published[topic.name])
+
+    def publish_plain(self, path: str, body: Any) -> None:
+        stamp = utc(self.clock.now_s()).isoformat(timespec="microseconds")
+        headers = {"Date": stamp, "TimeStamp": stamp, "format_version": FORMAT_VERSION}
+        self.bus.publish(path, headers, body)
+
+    def listen(self, topic: Topic[Body], handle: Callable[[Body], object]) -> None:
+        """Hand over each message, beginning with the last one from before we started."""
+        heard = Event()
+
+        def receive(sender: str, body: Any) -> None:
+            if sender != self.peer(topic.publisher):
+                return
+            try:
+                message = topic.body.model_validate(body)
+            except ValidationError as error:
+                log.warning("Ignored a message on %s: %s", topic.name, error)
+                return
+            heard.set()
+            handle(message)
+
+        self.bus.subscribe(topic.path(self.site.id), receive)
+        self._tasks.spawn(self._catch_up, topic, receive, heard)
+
+    def follow(self, topic: Topic[Body], news: Event | None = None) -> Latest[Body]:
+        """Keep the last message, and set `news` with each."""
+        latest: Latest[Body] = Latest()
+
+        def keep(message: Body) -> None:
+            latest.value = message
+            if news is not None:
+                news.set()
+
+        self.listen(topic, keep)
+        return latest
+
+    def peer(self, role: str) -> str:
+        return identity(self.site.id, role)
+
+    def ask(self, role: str, method: str, *values: Any, timeout_s: float = CALL_TIMEOUT_S) -> Any:
+        """Call another agent. Without an answer, health says so and the result is None."""
+        try:
+            answer = self.bus.call(self.peer(role), method, *values, timeout_s=timeout_s)
+        except CallError as error:
+            self.report(role, f"The {role} agent does not answer: {error}")
+            return None
+        self.report(role, None)
+        return answer
+
+    def require_caller(self, *identities: str) -> None:
+        if (caller := self.bus.caller()) not in identities:
+            raise PermissionError(f"{caller} is refused; only {' or '.join(identities)} may.")
+
+    def repeat(self, step: Callable[[], object]) -> None:
+        """Run `step`, which does its own waiting, again and again; an error does not end it."""
+
+        def loop() -> None:
+            kind = f"error in {step.__name__.strip('_')}"
+            while True:
+                try:
+                    step()
+                    self.report(kind, None)
+                except Exception as error:
+                    if kind not in self.problems:
+                        log.exception("%s", kind)
+                    self.report(kind, f"{type(error).__name__}: {error}")
+                    gevent.sleep(_RETRY_WALL_S)
+
+        self._tasks.spawn(loop)
+
+    def sleep_until(self, time_s: float, news: Event | None = None) -> None:
+        """Wait for a plant time, or for `news`. A clock that is set back ends the wait too."""
+        news = news or Event()
+        began_s = self.clock.now_s()
+        gevent.sleep(0)
+        while not news.is_set() and began_s <= self.clock.now_s() < time_s:
+            news.wait(min(1.0, self.clock.wall_s_until(time_s)))
+        news.clear()
+
+    def sleep_to_grid(self, period_s: float) -> float:
+        """Wait for the next multiple of `period_s` and return it. Missed ones are skipped."""
+        self.sleep_until((self.clock.now_s() // period_s + 1) * period_s)
+        return self.clock.now_s() // period_s * period_s
+
+    def load(self, model: type[State]) -> State | None:
+        file = self._state_file(model)
+        state = file.load()
+        if file.damaged:
+            outcome = "its copy is used" if state else "the agent starts afresh"
+            self.notify("state", f"{file.damaged[0]}: is damaged, so {outcome}.")
+            self._unsaved = state
+        return state
+
+    def save(self, state: State) -> None:
+        """A disk that fails must not stop control. The state is saved once it works again."""
+        file = self._state_file(type(state))
+        try:
+            file.save(state)
+            self._unsaved = None
+            self.report("disk", None)
+        except OSError as error:
+            self._unsaved = state
+            self.report("disk", f"{file.path}: cannot be written ({error.strerror}).")
+
+    def report(self, kind: str, problem: str | None) -> None:
+        """Raise a problem, or clear it with None."""
+        if self.problems.get(kind) == (problem or None):
+            return
+        if problem:
+            log.warning("%s: %s", self.role, problem)
+            self.problems[kind] = problem
+        else:
+            del self.problems[kind]
+        self._health_changed.set()
+
+    def notify(self, kind: str, event: str, for_s: float = _NOTICE_S) -> None:
+        """Show in health, for a while, something that is already over."""
+        self._notices[kind] = self.clock.steady_s() + for_s
+        self.report(kind, event)
+
+    def _own_up_to_death(self) -> None:
+        """VOLTTRON may restart an agent before its watcher has missed it."""
+        with suppress(OSError):
+            if (mark := self._running_mark()).exists():
+                event = f"The {self.role} agent died and was restarted."
+                self.notify("death", event, _DEATH_NOTICE_S)
+            mark.parent.mkdir(parents=True, exist_ok=True)
+            mark.touch()
+
+    def _running_mark(self) -> Path:
+        return self.settings.state_folder / f".{self.role}.running"
+
+    def _state_file(self, model: type[State]) -> StateFile[State]:
+        return StateFile(self.settings.state_folder / f"{self.role}.json", model)
+
+    def _catch_up(
+        self, topic: Topic[Body], receive: Callable[[str, Any], None], heard: Event
+    ) -> None:
+        publisher = self.peer(topic.publisher)
+        while not heard.is_set():
+            try:
+                body = self.bus.call(publisher, "latest", topic.name, timeout_s=CALL_TIMEOUT_S)
+            except CallError:
+                heard.wait(CALL_TIMEOUT_S)
+                continue
+            if body is not None and not heard.is_set():
+                receive(publisher, body)
+            return
+
+    def _report_health(self) -> None:
+        if self._unsaved is not None:
+            self.save(self._unsaved)
+        for kind, until_s in list(self._notices.items()):
+            if self.clock.steady_s() > until_s:
+                del self._notices[kind]
+                self.report(kind, None)
+        self._health_changed.clear()
+        self.bus.set_health(not self.problems, " ".join(self.problems.values()))
+        health = Health(time=utc(self.clock.now_s()), problems=self.problems)
+        self.publish(HEALTH[self.role], health)
+        self._health_changed.wait(self.clock.patience_s(_HEALTH_PERIOD_S) / self.clock.speed)

@@ -1,0 +1,172 @@
+"""Who is on the bus, what each publishes, and the messages that exist only there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, Generic, TypeVar
+
+from heatflex.connectors.mqtt_messages import WithdrawalCause
+from heatflex.market.calendar import standing
+from heatflex.messages import (
+    Call,
+    Forecast,
+    Message,
+    Mode,
+    Offer,
+    Plan,
+    PlanStatus,
+    PlantState,
+    SignalStatistics,
+    UtcTime,
+)
+from heatflex.safety.sample import Sample
+
+ROLES = ("driver", "twin", "tso", "forecaster", "bidder", "dispatcher", "tracker")
+HISTORIAN = "historian"
+OPERATOR = "operator"
+FORMAT_VERSION = 1
+IN_REACH = timedelta(days=3)
+
+Body = TypeVar("Body", bound=Message)
+
+
+def identity(site_id: str, role: str) -> str:
+    return f"heatflex.{site_id}.{role}"
+
+
+class Control(Message):
+    """Who runs the compressor."""
+
+    time: UtcTime
+    mode: Mode
+    in_control: bool
+    cause: str = ""
+    """Why the plant's thermostat has it."""
+    limit: str = ""
+    """The driver's rule that overrides the tracker just now."""
+    switched: UtcTime | None = None
+    """The compressor's last start or stop."""
+
+
+class Prediction(Message):
+    """The twin's prediction for the interval from `start`."""
+
+    start: UtcTime
+    state: PlantState
+
+
+class Calibration(Message):
+    time: UtcTime
+    report: dict[str, Any]
+    """The fields of `heatflex.twin.TwinReport`."""
+
+
+class Award(Offer):
+    binding: bool = False
+    """Whether it was offered in earnest: in active mode, and to a market."""
+
+
+class Commitments(Message):
+    """The last few days' awards as the plant is to hold them, and the offers that await one."""
+
+    awards: tuple[Award, ...] = ()
+    pending: tuple[Offer, ...] = ()
+    calls: tuple[Call, ...] = ()
+    awaits_calls: bool = False
+    """Whether the site sells through a pool, which calls for each day's offer."""
+
+    def call_at(self, moment: datetime) -> Call | None:
+        return next((call for call in self.calls if call.start <= moment < call.end), None)
+
+    def award_at(self, moment: datetime) -> Award | None:
+        return next((award for award in self.awards if award.start <= moment < award.end), None)
+
+    def standing(self, start: datetime, with_pending: bool = False) -> Offer | None:
+        """All that is held from `start` on. A bid has to allow for the pending offers too."""
+        offers = (*self.awards, *(self.pending if with_pending else ()))
+        # A clock that was wrong may have left an award for a distant day.
+        return standing((offer for offer in offers if offer.start < start + IN_REACH), start)
+
+
+class Signal(Message):
+    time: UtcTime
+    value: float
+    """From -1 to 1; positive means consume more."""
+
+
+class Tracking(Message):
+    time: UtcTime
+    signal: float | None
+    base_kw: float
+    reserve_kw: float
+    target_kw: float
+    electric_kw: float | None
+    speed_setpoint_pct: float
+    in_control: bool
+
+
+class Score(Message):
+    """One hour's performance."""
+
+    start: UtcTime
+    reserve_kw: float
+    accuracy: float
+    delay: float
+    precision: float
+    composite: float
+    rolling: float
+
+
+class Withdrawal(Message):
+    """An awarded reserve that is not delivered in the interval from `start`."""
+
+    time: UtcTime
+    start: UtcTime
+    reserve_kw: float
+    cause: str
+    kind: WithdrawalCause = "control"
+    """All that the operator is told of the cause."""
+
+
+class Solve(Message):
+    start: UtcTime
+    wall_s: float
+    late_s: float
+    """How far the interval had run when the solve ended; 0 if it was in time."""
+    status: PlanStatus
+
+
+class Health(Message):
+    time: UtcTime
+    problems: dict[str, str]
+    """By kind, what is wrong; empty when all is well."""
+
+
+@dataclass(frozen=True)
+class Topic(Generic[Body]):
+    name: str
+    publisher: str
+    """Messages from anyone else are ignored."""
+    body: type[Body]
+
+    def path(self, site_id: str) -> str:
+        return f"heatflex/{site_id}/{self.name}"
+
+
+MEASUREMENTS = Topic("measurements", "driver", Sample)
+CONTROL = Topic("control", "driver", Control)
+PREDICTION = Topic("prediction", "twin", Prediction)
+CALIBRATION = Topic("calibration", "twin", Calibration)
+FORECAST = Topic("forecast", "forecaster", Forecast)
+OFFER = Topic("offer", "bidder", Offer)
+AWARD = Topic("award", "tso", Award)
+COMMITMENTS = Topic("commitments", "tso", Commitments)
+SIGNAL = Topic("signal", "tso", Signal)
+STATISTICS = Topic("statistics", "tso", SignalStatistics)
+SCORE = Topic("score", "tso", Score)
+WITHDRAWAL = Topic("withdrawal", "tso", Withdrawal)
+PLAN = Topic("plan", "dispatcher", Plan)
+TRACKING = Topic("tracking", "tracker", Tracking)
+SOLVE = {role: Topic(f"solve/{role}", role, Solve) for role in ("bidder", "dispatcher")}
+HEALTH = {role: Topic(f"health/{role}", role, Health) for role in (*ROLES, HISTORIAN)}

@@ -1,0 +1,1 @@
+"""Delivery, score, comfort and bill, for a site, a pool and telemetry alike."""

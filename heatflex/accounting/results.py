@@ -1,0 +1,186 @@
+"""How a run is counted, whether it was simulated or live."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from heatflex.accounting.bill import Bill, Savings, draw_bill, settle
+from heatflex.accounting.decisions import DecisionLog
+from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
+from heatflex.market.product import product_of
+from heatflex.market.score import HourScore, hourly_scores, overall_score
+from heatflex.market.tariff import Tariff
+from heatflex.site import Site
+from heatflex_twin.physics.plant import TRUTH
+
+Array = NDArray[np.float64]
+
+TRACKING = ("signal", "base_kw", "reserve_kw", "electric_kw")
+TRACE = ("time_s", *TRACKING, "controlled", *TRUTH)
+"""A trace has these columns, and `tank_1_c` onwards, every 10 s from the run's start to its end,
+both included. `electric_kw` is metered; `controlled` is 1 while the plant takes our commands."""
+
+DELIVERY_TOLERANCE_KW = 0.3
+
+
+class Summary(BaseModel):
+    """The figures of `summary.json`. Shares are fractions."""
+
+    format_version: int = 1
+    flexible_share: float
+    delivered_share: float
+    """1 where nothing was offered."""
+    score: float
+    """0 where no hour had a reserve; see `scored_hours`."""
+    band_violation_kh_per_day: float
+    unserved_share: float
+    starts_per_day: float
+    electric_kwh: float
+    net_cost: float
+    heat_kwh: float
+    demand_kwh: float
+    served_kwh: float
+    lost_kwh: float
+    offered_kwh: float
+    delivered_kwh: float
+    withdrawn_kwh: float
+    scored_hours: int
+    travel_pct_per_day: float
+    shortest_run_s: float | None
+    shortest_pause_s: float | None
+    fallback_plans: int
+    days: float
+    policy: str
+    product: str
+    bill: Bill
+    savings: Savings | None = None
+    synthetic: bool
+    notes: list[str]
+    warnings: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Results:
+    site: Site
+    summary: Summary
+    intervals: pd.DataFrame
+    """A row a quarter-hour: the columns of `intervals.csv`, the decisions', sensors and money."""
+    tracking: pd.DataFrame
+    """`TRACKING` every 10 s."""
+    scores: pd.DataFrame
+    """A row for each hour with a reserve: the fields of `HourScore`."""
+    decisions: DecisionLog
+
+    @property
+    def journal(self) -> DecisionLog:
+        """The name that `decisions` has in version 0.1."""
+        return self.decisions
+
+
+def count_results(
+    site: Site,
+    trace: pd.DataFrame,
+    decisions: DecisionLog,
+    notes: Sequence[str] = (),
+    synthetic: bool = False,
+    tariff: Tariff | None = None,
+) -> Results:
+    """Count the whole quarter-hours of `trace`, of which there has to be one at least."""
+    count = (len(trace) - 1) // SAMPLES_PER_INTERVAL
+    trace = trace.iloc[: count * SAMPLES_PER_INTERVAL + 1]
+    start_s = float(trace["time_s"].iloc[0])
+    start = pd.Timestamp(start_s, unit="s", tz="UTC").tz_convert(site.zone)
+
+    tracking = trace[list(TRACKING)].iloc[:-1]
+    tracking.index = pd.date_range(start, periods=len(tracking), freq=f"{SAMPLE_S}s")
+    intervals = _intervals(trace, decisions.table(tracking.index[::SAMPLES_PER_INTERVAL]))
+    hours = hourly_scores(start_s, *(tracking[name].to_numpy() for name in TRACKING))
+    scores = pd.DataFrame(hours, columns=list(HourScore._fields), dtype=float)
+    scores.index = pd.to_datetime(scores.pop("start_s").to_numpy(), unit="s", utc=True)
+    scores = scores.tz_convert(site.zone)
+    intervals = intervals.join(settle(site, tariff or Tariff(), intervals, scores))
+    summary = Summary(
+        **_energy(site, trace, intervals),
+        **_comfort_and_wear(site, trace),
+        score=overall_score(hours) or 0.0,
+        scored_hours=len(hours),
+        fallback_plans=int(intervals["fallback"].sum()),
+        policy=site.planner.policy,
+        product=product_of(site).name,
+        bill=draw_bill(site, intervals, _growth(trace, "starts")),
+        synthetic=synthetic,
+        notes=list(notes),
+        warnings=dict(decisions.warnings),
+    )
+    return Results(site, summary, intervals, tracking, scores, decisions)
+
+
+def _intervals(trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:
+    def samples(name: str) -> Array:
+        return trace[name].to_numpy(float)[:-1].reshape(-1, SAMPLES_PER_INTERVAL)
+
+    edges = trace.iloc[::SAMPLES_PER_INTERVAL]
+    table = pd.DataFrame(index=decided.index)
+    for name in ("demand", "served", "heat", "electric"):
+        table[f"{name}_kw"] = np.diff(edges[f"{name}_kwh"]) * 3600 / INTERVAL_S
+    table["base_kw"] = samples("base_kw").mean(axis=1)
+
+    offered_kw = decided["offered_kw"].to_numpy()
+    signal = np.nan_to_num(samples("signal"))
+    owed_kw = offered_kw[:, None] + np.sign(signal) * decided["skew_kw"].to_numpy()[:, None]
+    requested_kw = samples("base_kw") + signal * owed_kw
+    miss_kw = pd.DataFrame(np.abs(samples("electric_kw") - requested_kw)).mean(axis=1).to_numpy()
+    ours = ((samples("running") > 0) & (samples("controlled") > 0)).all(axis=1)
+    holds = samples("reserve_kw") >= owed_kw - 1e-6
+    # A live plan may come a little late. A reserve that is given up stays so to the end.
+    kept = (holds.mean(axis=1) > 0.5) & holds[:, -1]
+    close = miss_kw <= np.maximum(offered_kw / 2, DELIVERY_TOLERANCE_KW)
+    table["delivered_kw"] = np.where(ours & kept & close, offered_kw, 0.0)
+    for name in trace.columns[trace.columns.str.fullmatch(r"tank(_\d+)?_c")]:
+        table[name] = edges[name].to_numpy()[1:]
+    # The log knows what the plans withdrew, but not what the tracker gave up on its own.
+    gave_up = ~holds[:, -1] & ((samples("reserve_kw") == 0) & (samples("controlled") > 0))[:, -1]
+    withdrawn_kw = np.maximum(decided["withdrawn_kw"], offered_kw * gave_up)
+    return table.join(decided.assign(withdrawn_kw=withdrawn_kw))
+
+
+def _growth(trace: pd.DataFrame, counter: str) -> float:
+    return float(trace[counter].iloc[-1] - trace[counter].iloc[0])
+
+
+def _energy(site: Site, trace: pd.DataFrame, intervals: pd.DataFrame) -> dict[str, float]:
+    names = ("electric", "heat", "demand", "served", "lost")
+    kwh = {name: _growth(trace, f"{name}_kwh") for name in names}
+    for name in ("offered", "delivered", "withdrawn"):
+        kwh[name] = float(intervals[f"{name}_kw"].sum()) * INTERVAL_S / 3600
+    prices = site.planner
+    cost = prices.electricity_cost * kwh["electric"] - prices.reserve_benefit * kwh["delivered"]
+    return {f"{name}_kwh": value for name, value in kwh.items()} | {
+        "flexible_share": 2 * kwh["delivered"] / kwh["electric"] if kwh["electric"] else 0.0,
+        "delivered_share": kwh["delivered"] / kwh["offered"] if kwh["offered"] else 1.0,
+        "unserved_share": max(0.0, 1 - kwh["served"] / kwh["demand"]) if kwh["demand"] else 0.0,
+        "net_cost": cost * 3600 / INTERVAL_S,
+    }
+
+
+def _comfort_and_wear(site: Site, trace: pd.DataFrame) -> dict[str, float | None]:
+    days = _growth(trace, "time_s") / 86400
+    tank_c = trace["tank_c"].to_numpy()[1:]
+    outside_k = np.abs(tank_c - np.clip(tank_c, site.tank.min_c, site.tank.max_c))
+    running = trace["running"].to_numpy() > 0
+    switches = np.flatnonzero(np.diff(running)) + 1
+    lengths_s, was_run = np.diff(switches) * float(SAMPLE_S), running[switches[:-1]]
+    return {
+        "days": days,
+        "band_violation_kh_per_day": float(outside_k.sum()) * SAMPLE_S / 3600 / days,
+        "starts_per_day": _growth(trace, "starts") / days,
+        "travel_pct_per_day": _growth(trace, "travel_pct") / days,
+        "shortest_run_s": min(lengths_s[was_run], default=None),
+        "shortest_pause_s": min(lengths_s[~was_run], default=None),
+    }

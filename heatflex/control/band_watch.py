@@ -1,0 +1,182 @@
+"""Keeping the tank in its band between two plans.
+
+A plan is up to 20 minutes old, and the demand behind it older still. The watch tells the
+building's draw from how the tank moves, and overrules a plan that is about to leave the band.
+Like `tracker.control`, it is plain Python on plain records. Heat flows are in K/s of the tank.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from heatflex.equipment.band import COLD_WEIGHT, QUIET_MARGIN_K, SURGE_S
+from heatflex.messages import BandGuide
+from heatflex.site import Site
+
+AS_PLANNED, OFF, LOWEST, HIGHEST = range(4)
+
+FIELDS = [
+    ("watched_s", "f8"),
+    ("watching_for_s", "f8"),
+    ("tank_c", "f8"),
+    ("heating_k_per_s", "f8"),
+    ("draw_k_per_s", "f8"),
+    ("quiet_until_s", "f8"),
+]
+"""What the watch adds to the tracker's state."""
+
+# With fewer, warm water that passes a sensor looks like a change of the whole tank.
+_FEWEST_SENSORS = 3
+# A tank that one shortest run takes through this many bands is best left to the plan's foresight.
+_MOST_BANDS_PER_RUN = 2
+_FILTER_S = 60.0
+_SETTLING_S = 3 * _FILTER_S
+_LONGEST_GAP_S = 60.0
+_QUIET_SHARE = 0.1
+_NEGLIGIBLE_K = 0.05
+# In days' worth of the site's comfort risk.
+_SLIGHT_DAYS = 1 / 3
+_COSTLY_DAYS = 10
+
+
+class Watch(NamedTuple):
+    """`k_per_kw_s` is 0 while no plan has asked for a watch."""
+
+    min_c: float
+    max_c: float
+    min_kw: float
+    max_kw: float
+    min_on_s: float
+    min_off_s: float
+    start_hold_s: float
+    heat_lag_s: float
+    cop_loss_per_k: float
+    slight_kh: float
+    """A violation that is never worth overruling a plan for."""
+    costly_kh: float
+    """One that is worth a reserve."""
+    k_per_kw_s: float = 0.0
+    shuts_off: bool = False
+    fills_when_quiet: bool = False
+
+
+def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
+    pump, tank = site.heat_pump, site.tank
+    risk_kh = site.planner.comfort_risk_kh_per_day
+    slight_kh = risk_kh * _SLIGHT_DAYS
+    watch = Watch(
+        min_c=tank.min_c,
+        max_c=tank.max_c,
+        min_kw=pump.min_kw,
+        max_kw=pump.max_kw,
+        min_on_s=pump.min_on_s,
+        min_off_s=pump.min_off_s,
+        start_hold_s=pump.start_hold_s,
+        heat_lag_s=pump.heat_lag_s,
+        cop_loss_per_k=site.nameplate().cop_loss_per_k,
+        slight_kh=slight_kh,
+        # In a pool, the other sites make up for a reserve that is given up.
+        costly_kh=slight_kh if site.market.pooled else risk_kh * _COSTLY_DAYS,
+    )
+    if guide is None or tank.sensors < _FEWEST_SENSORS:
+        return watch
+    run_k = guide.k_per_kwh * pump.min_kw * pump.min_on_s / 3600
+    if run_k > _MOST_BANDS_PER_RUN * (tank.max_c - tank.min_c):
+        return watch
+    return watch._replace(
+        k_per_kw_s=guide.k_per_kwh / 3600,
+        shuts_off=guide.shuts_off,
+        fills_when_quiet=guide.fills_when_quiet,
+    )
+
+
+def observe(watch: Watch, state: Any, time_s: float, electric_kw: float, tank_c: float) -> bool:
+    """Follow tank and draw with a critically damped observer. True once it can be trusted."""
+    if watch.k_per_kw_s == 0 or math.isnan(electric_kw + tank_c):
+        return False
+    step_s, state.watched_s = time_s - state.watched_s, time_s
+    steady = _gain(watch, tank_c) * max(0.0, electric_kw)
+    if not 0 <= step_s <= _LONGEST_GAP_S:
+        state.watching_for_s, state.tank_c, state.quiet_until_s = 0.0, tank_c, -math.inf
+        state.heating_k_per_s = state.draw_k_per_s = steady
+        return False
+    state.watching_for_s += step_s
+    state.heating_k_per_s += (steady - state.heating_k_per_s) * (
+        1 - math.exp(-step_s / watch.heat_lag_s)
+    )
+    state.tank_c += (state.heating_k_per_s - state.draw_k_per_s) * step_s
+    surprise_k, kept = tank_c - state.tank_c, math.exp(-step_s / _FILTER_S)
+    state.tank_c += (1 - kept**2) * surprise_k
+    state.draw_k_per_s -= (1 - kept) ** 2 * surprise_k / max(step_s, 1e-3)
+    if state.watching_for_s < _SETTLING_S:
+        return False
+    if _draw(watch, state) == 0:
+        state.quiet_until_s = time_s
+    return True
+
+
+def verdict(watch: Watch, state: Any, wanted: bool, at_stake: bool, since_switch_s: float) -> int:
+    """What to do in place of the plan, which wants the compressor on or off. Cold comes first.
+
+    A reserve is `at_stake` if one is held now, or would be by the end of a pause.
+    """
+    tolerated_kh = watch.costly_kh if at_stake else watch.slight_kh
+    if _chills(watch, state, 0.0, tolerated_kh if state.reserve_kw else watch.slight_kh):
+        return HIGHEST
+    draw, lowest = _draw(watch, state), _gain(watch, state.tank_c) * watch.min_kw
+    bound_s = max(0.0, watch.min_on_s - since_switch_s) if state.on else watch.min_on_s
+    # Where the heating shuts off, a small draw is one that is just ending, or noise.
+    relied_on = 0.0 if watch.shuts_off and draw < lowest / 2 else draw
+    overheats = _overheats(watch, state, max(0.0, lowest - relied_on) * bound_s, tolerated_kh)
+    awaits_surge = watch.fills_when_quiet and state.watched_s - state.quiet_until_s < SURGE_S
+    if awaits_surge and state.reserve_kw == 0 and (draw > lowest or not overheats):
+        return HIGHEST if draw > lowest and not overheats else LOWEST
+    if not state.on:
+        return OFF if wanted and overheats else AS_PLANNED
+    # A stop that comes late also makes the next start late, and costs the reserve after it.
+    pause_chills = _chills(watch, state, watch.min_off_s, tolerated_kh)
+    if wanted and overheats:
+        return LOWEST if pause_chills or bound_s > 0 else OFF
+    return LOWEST if not wanted and pause_chills and not overheats else AS_PLANNED
+
+
+def _chills(watch: Watch, state: Any, pause_s: float, tolerated_kh: float) -> bool:
+    """Whether the tank gets too cold, though the heat pump does its most after `pause_s`."""
+    draw, gain = _draw(watch, state), _gain(watch, state.tank_c)
+    lowest, highest = gain * watch.min_kw, gain * watch.max_kw
+    fall_k = draw * pause_s + max(0.0, draw - highest) * SURGE_S
+    lag_k = (draw - state.heating_k_per_s) * watch.heat_lag_s
+    fall_k += lag_k if pause_s else max(0.0, lag_k)
+    if pause_s or not state.on:
+        fall_k += max(0.0, draw - lowest) * watch.start_hold_s
+    beyond_k = _depth_k(tolerated_kh / COLD_WEIGHT, min(draw, highest - draw))
+    return state.tank_c - fall_k < watch.min_c - beyond_k
+
+
+def _overheats(watch: Watch, state: Any, bound_k: float, tolerated_kh: float) -> bool:
+    """Whether the tank gets too warm, though the rest of the shortest run adds only `bound_k`."""
+    draw = 0.0 if watch.shuts_off else _draw(watch, state)
+    lag_k = max(0.0, state.heating_k_per_s - draw) * watch.heat_lag_s
+    beyond_k = -QUIET_MARGIN_K if watch.shuts_off else _depth_k(tolerated_kh, draw)
+    return state.tank_c + bound_k + lag_k > watch.max_c + beyond_k
+
+
+def _draw(watch: Watch, state: Any) -> float:
+    """0 where it cannot be told from the sensors' noise."""
+    is_quiet = state.draw_k_per_s < _QUIET_SHARE * watch.k_per_kw_s * watch.min_kw
+    return 0.0 if is_quiet else state.draw_k_per_s
+
+
+def _gain(watch: Watch, tank_c: float) -> float:
+    above_middle_k = tank_c - (watch.min_c + watch.max_c) / 2
+    return watch.k_per_kw_s * max(0.5, 1 - watch.cop_loss_per_k * above_middle_k)
+
+
+def _depth_k(tolerated_kh: float, k_per_s: float) -> float:
+    """How far a tank that leaves its band and returns at this rate may go: a triangle's height."""
+    return max(_NEGLIGIBLE_K, math.sqrt(tolerated_kh * 3600 * max(0.0, k_per_s)))
+
+
+HELPERS = (observe, verdict, _chills, _overheats, _draw, _gain, _depth_k)
+"""What has to be compiled along with `tracker.control`."""

@@ -1,0 +1,57 @@
+"""The tracker on a live plant, where plans age and others may run the compressor."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from heatflex.control.tracker import Command, Tracker
+from heatflex.intervals import INTERVAL_S
+from heatflex.messages import Plan
+from heatflex.safety.sample import Sample
+from heatflex.site import Site
+
+_PLAN_LIFE_S = 2 * INTERVAL_S
+_LONGEST_GAP_S = 60.0
+
+
+class LiveTracker:
+    def __init__(self, site: Site, plans: Sequence[Plan] = ()) -> None:
+        self.plans = list(plans)
+        """The last two: a plan comes while the one before it is still running."""
+        self._site = site
+        self._tracker: Tracker | None = None
+        self._time_s = -math.inf
+
+    def take(self, plan: Plan) -> None:
+        if self.plans and plan.start < self.plans[-1].start:
+            self._tracker = None  # The clock was set back, and it would ignore this plan.
+        self.plans = [*[old for old in self.plans if old.start < plan.start][-1:], plan]
+        if self._tracker is not None:
+            self._tracker.follow(plan)
+
+    def has_plan(self, time_s: float) -> bool:
+        age_s = time_s - self.plans[-1].start.timestamp() if self.plans else math.inf
+        return -INTERVAL_S < age_s < _PLAN_LIFE_S
+
+    def step(
+        self, sample: Sample, signal: float, is_obeyed: bool, switched_s: float | None
+    ) -> Command:
+        """`switched_s` is the compressor's last start or stop, as the driver saw it."""
+        time_s = sample.time.timestamp()
+        is_next = 0 <= time_s - self._time_s <= _LONGEST_GAP_S
+        self._time_s = time_s
+        # Whoever else ran the compressor, we go on from where it is and keep its minimum times.
+        if self._tracker is None or not is_obeyed or not is_next:
+            self._tracker = Tracker(self._site)
+            for plan in self.plans:
+                self._tracker.follow(plan)
+            if switched_s is not None:
+                self._tracker.state[0].switched_s = switched_s
+        return self._tracker.step(
+            time_s,
+            signal,
+            sample.value("electric_kw"),
+            sample.value("speed_pct"),
+            sample.mean_tank_c(self._site.tank.sensors),
+        )

@@ -1,0 +1,337 @@
+"""Level 3: the PI controller that makes the compressor follow base load plus signal.
+
+`control` is plain Python on plain records. An agent calls it as it stands; the simulation
+compiles the very same function into its inner loop.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heatflex.control import band_watch
+from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict, watch_of
+from heatflex.intervals import INTERVAL_S
+from heatflex.messages import Plan
+from heatflex.site import Site
+
+PERIOD_S = 0.5
+
+_METER_FILTER_S = 4.0
+_HYSTERESIS_PCT = 0.15
+
+_STATE = np.dtype(
+    [
+        ("on", "?"),
+        ("seen_running", "?"),
+        ("has_seen", "?"),
+        ("switched_s", "f8"),
+        ("integral_pct", "f8"),
+        ("set_pct", "f8"),
+        ("expected_kw", "f8"),
+        ("surprise_kw", "f8"),
+        ("base_kw", "f8"),
+        ("reserve_kw", "f8"),
+        ("target_kw", "f8"),
+        ("overruling", "i8"),
+        ("overruled_until_s", "f8"),
+        *band_watch.FIELDS,
+    ],
+    align=True,
+)
+
+
+class TrackerSettings(NamedTuple):
+    kp: float
+    ki: float
+    windup_limit_pct: float
+    min_speed_pct: float
+    max_speed_pct: float
+    min_kw: float
+    max_kw: float
+    early_start_s: float
+    min_on_s: float
+    min_off_s: float
+    min_c: float
+    max_c: float
+    feeds_forward: bool
+    min_speed_kw: float
+    max_speed_kw: float
+    power_lag_s: float
+    response_s: float
+    """How long before a change of base load the compressor has to be told."""
+    watch: Watch
+
+
+class Schedule(NamedTuple):
+    """The plan in force, by quarter-hour from `start_s`."""
+
+    start_s: float
+    firm_index: int
+    """The last interval that the dispatcher has decided for good."""
+    on: NDArray[np.bool_]
+    base_kw: NDArray[np.float64]
+    reserve_kw: NDArray[np.float64]
+    skew_kw: NDArray[np.float64]
+
+
+class Command(NamedTuple):
+    speed_pct: float
+    """The set point in whole percent; 0 for off."""
+    base_kw: float
+    reserve_kw: float
+    """In the direction that the signal asks for."""
+    target_kw: float
+
+
+def control(
+    settings: TrackerSettings,
+    state: Any,
+    schedule: Schedule,
+    time_s: float,
+    signal: float,
+    electric_kw: float,
+    speed_pct: float,
+    tank_c: float,
+) -> float:
+    """One step: update `state` and return the speed set point. A missing input is NaN."""
+    _notice_switch(settings, state, time_s, speed_pct)
+    request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
+    index = math.floor((time_s - schedule.start_s) / INTERVAL_S)
+    if 0 <= index < len(schedule.on):
+        wanted = schedule.on[index]
+        state.base_kw = schedule.base_kw[index]
+        state.reserve_kw = _reserve_kw(schedule, index, request)
+    else:
+        wanted = _thermostat(settings, state, tank_c)
+    runs = wanted or _starts_early(settings, schedule, time_s, index)
+    overruling = AS_PLANNED
+    if observe(settings.watch, state, time_s, electric_kw, tank_c):
+        overruling = _overrule(
+            settings, state, time_s, runs, _is_at_stake(settings, schedule, index)
+        )
+    _switch(settings, state, time_s, runs if overruling == AS_PLANNED else overruling != OFF)
+    if time_s < state.overruled_until_s:
+        state.reserve_kw = 0.0
+
+    if not state.on:
+        state.target_kw = 0.0
+        return 0.0
+    if overruling != AS_PLANNED:
+        state.target_kw = settings.max_kw if overruling == HIGHEST else settings.min_kw
+        return _feed_forward(settings, state, state.target_kw, electric_kw, speed_pct)
+    # Equation 1. Before an early start's interval, or held on by the minimum time, it idles.
+    state.target_kw = state.base_kw + request * state.reserve_kw if wanted else settings.min_kw
+    if not settings.feeds_forward:
+        return _pi(settings, state, electric_kw, speed_pct)
+    aim_kw = state.target_kw + _coming_step_kw(settings, schedule, time_s, index, request)
+    return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
+
+
+def _overrule(
+    settings: TrackerSettings, state: Any, time_s: float, runs: bool, at_stake: bool
+) -> int:
+    """A reserve that is given up stays so for its interval, and so does the power in its place."""
+    ruling = verdict(settings.watch, state, runs, at_stake, time_s - state.switched_s)
+    if ruling != AS_PLANNED or (runs and not state.on and _is_paused(settings, state, time_s)):
+        state.overruled_until_s = (time_s // INTERVAL_S + 1) * INTERVAL_S
+    elif runs and state.on and state.overruling != OFF and time_s < state.overruled_until_s:
+        ruling = state.overruling
+    state.overruling = ruling
+    return ruling
+
+
+def _is_at_stake(settings: TrackerSettings, schedule: Schedule, index: int) -> bool:
+    pause = math.ceil((settings.min_off_s + settings.early_start_s) / INTERVAL_S)
+    return bool(schedule.reserve_kw[max(0, index) : max(0, index + pause + 1)].sum() > 0)
+
+
+def _is_paused(settings: TrackerSettings, state: Any, time_s: float) -> bool:
+    return time_s - state.switched_s < settings.min_off_s
+
+
+def _reserve_kw(schedule: Schedule, index: int, request: float) -> float:
+    return schedule.reserve_kw[index] + np.sign(request) * schedule.skew_kw[index]
+
+
+def _notice_switch(settings: TrackerSettings, state: Any, time_s: float, speed_pct: float) -> None:
+    """Minimum times count from what the compressor did, a cut-out included."""
+    if math.isnan(speed_pct):
+        return
+    running = speed_pct > 0
+    if not state.has_seen:
+        state.on = running
+        state.integral_pct = 0.0 if settings.feeds_forward else speed_pct
+        state.expected_kw = _mapped_kw(settings, speed_pct) if running else 0.0
+    elif running != state.seen_running:
+        state.on = running
+        state.switched_s = time_s
+    state.has_seen = True
+    state.seen_running = running
+
+
+def _thermostat(settings: TrackerSettings, state: Any, tank_c: float) -> bool:
+    """Without a plan, keep the tank in the middle of its band."""
+    share = (tank_c - settings.min_c) / (settings.max_c - settings.min_c)
+    wanted = state.on if math.isnan(share) else share < (0.8 if state.on else 0.2)
+    load = 0.5 if math.isnan(share) else min(1.0, max(0.0, 1.5 - 2.5 * share))
+    state.base_kw = settings.min_kw + load * (settings.max_kw - settings.min_kw) if wanted else 0.0
+    state.reserve_kw = 0.0
+    return wanted
+
+
+def _starts_early(settings: TrackerSettings, schedule: Schedule, time_s: float, index: int) -> bool:
+    following = index + 1
+    if not 0 <= following < len(schedule.on) or not schedule.on[following]:
+        return False
+    # A start binds for the minimum run, so a plan that may yet change does not justify one.
+    certain = following <= schedule.firm_index or schedule.reserve_kw[following] > 0
+    return certain and schedule.start_s + following * INTERVAL_S - time_s <= settings.early_start_s
+
+
+def _switch(settings: TrackerSettings, state: Any, time_s: float, wanted: bool) -> None:
+    minimum_s = settings.min_on_s if state.on else settings.min_off_s
+    if wanted != state.on and time_s - state.switched_s >= minimum_s:
+        state.on = wanted
+        state.switched_s = time_s
+        state.expected_kw = 0.0
+        if not settings.feeds_forward:
+            state.integral_pct = settings.min_speed_pct
+
+
+def _pi(settings: TrackerSettings, state: Any, electric_kw: float, speed_pct: float) -> float:
+    error_kw = 0.0 if math.isnan(electric_kw) else state.target_kw - electric_kw
+    free_pct = state.integral_pct + settings.kp * error_kw
+    set_pct = _within_limits(settings, free_pct)
+    # The paper's two anti-windup rules: at a speed limit, and while the ramp lags behind.
+    pushing_limit = (free_pct - set_pct) * error_kw > 0
+    lagging = abs(set_pct - speed_pct) > settings.windup_limit_pct
+    if not pushing_limit and not lagging:
+        state.integral_pct += settings.ki * error_kw * PERIOD_S
+    return _within_limits(settings, math.floor(set_pct + 0.5))
+
+
+def _coming_step_kw(
+    settings: TrackerSettings, schedule: Schedule, time_s: float, index: int, request: float
+) -> float:
+    """The step that the next interval's base load and reserve will make, once it is due."""
+    following = index + 1
+    if index < 0 or following >= len(schedule.on) or not schedule.on[following]:
+        return 0.0
+    if schedule.start_s + following * INTERVAL_S - time_s > settings.response_s:
+        return 0.0
+    now_kw = schedule.base_kw[index] + request * _reserve_kw(schedule, index, request)
+    next_kw = schedule.base_kw[following] + request * _reserve_kw(schedule, following, request)
+    return next_kw - max(now_kw, settings.min_kw)
+
+
+def _feed_forward(
+    settings: TrackerSettings, state: Any, aim_kw: float, electric_kw: float, speed_pct: float
+) -> float:
+    """The speed comes from the twin's map, and the PI corrects only the map's error.
+
+    That error is measured against the speed that the compressor really has. Ramps and whole-percent
+    steps therefore neither wind the integrator up nor make it hunt.
+    """
+    if speed_pct > 0 and not math.isnan(electric_kw):
+        steady_kw = _mapped_kw(settings, speed_pct - state.integral_pct)
+        state.expected_kw += (steady_kw - state.expected_kw) * _fading(settings.power_lag_s)
+        error_kw = state.expected_kw - electric_kw
+        state.surprise_kw += (error_kw - state.surprise_kw) * _fading(_METER_FILTER_S)
+        reach_pct = settings.max_speed_pct - settings.min_speed_pct
+        trim_pct = state.integral_pct + settings.ki * state.surprise_kw * PERIOD_S
+        state.integral_pct = min(reach_pct, max(-reach_pct, trim_pct))
+    share = (aim_kw - settings.min_speed_kw) / (settings.max_speed_kw - settings.min_speed_kw)
+    free_pct = settings.min_speed_pct + share * (settings.max_speed_pct - settings.min_speed_pct)
+    free_pct += state.integral_pct + settings.kp * state.surprise_kw
+    if abs(free_pct - state.set_pct) > 0.5 + _HYSTERESIS_PCT:
+        state.set_pct = math.floor(free_pct + 0.5)
+    return _within_limits(settings, state.set_pct)
+
+
+def _mapped_kw(settings: TrackerSettings, speed_pct: float) -> float:
+    share = (speed_pct - settings.min_speed_pct) / (settings.max_speed_pct - settings.min_speed_pct)
+    return settings.min_speed_kw + share * (settings.max_speed_kw - settings.min_speed_kw)
+
+
+def _fading(lag_s: float) -> float:
+    return 1 - math.exp(-PERIOD_S / lag_s)
+
+
+def _within_limits(settings: TrackerSettings, speed_pct: float) -> float:
+    return min(settings.max_speed_pct, max(settings.min_speed_pct, speed_pct))
+
+
+HELPERS = (
+    *(_reserve_kw, _notice_switch, _thermostat, _starts_early, _switch, _pi),
+    *(_coming_step_kw, _feed_forward, _mapped_kw, _fading, _within_limits),
+    *(_overrule, _is_at_stake, _is_paused, *band_watch.HELPERS),
+)
+"""What has to be compiled along with `control`."""
+
+
+class Tracker:
+    """Follows the latest plan and the signal; call `step` every `PERIOD_S`."""
+
+    def __init__(self, site: Site) -> None:
+        pump, gains = site.heat_pump, site.tracker
+        self.settings = TrackerSettings(
+            kp=gains.kp,
+            ki=gains.ki,
+            windup_limit_pct=gains.windup_limit_pct,
+            min_speed_pct=pump.min_speed_pct,
+            max_speed_pct=pump.max_speed_pct,
+            min_kw=pump.min_kw,
+            max_kw=pump.max_kw,
+            early_start_s=pump.start_hold_s,
+            min_on_s=pump.min_on_s,
+            min_off_s=pump.min_off_s,
+            min_c=site.tank.min_c,
+            max_c=site.tank.max_c,
+            feeds_forward=site.planner.policy == "adaptive",
+            min_speed_kw=pump.min_speed_kw,
+            max_speed_kw=pump.max_speed_kw,
+            power_lag_s=pump.power_lag_s,
+            response_s=pump.dead_time_s + pump.power_lag_s,
+            watch=watch_of(site),
+        )
+        self.state = np.zeros(1, _STATE).view(np.recarray)
+        self.state[0].switched_s = self.state[0].watched_s = -math.inf
+        self.schedule = Schedule(0.0, 0, np.zeros(0, bool), *np.zeros((3, 0)))
+        self._site, self._takes_plans = site, site.planner.policy != "thermostat"
+
+    def follow(self, plan: Plan) -> None:
+        """Let `plan` take over from its start. One older than the plan in force is ignored."""
+        old = self.schedule
+        first = round((plan.start.timestamp() - old.start_s) / INTERVAL_S)
+        if first < old.firm_index or not self._takes_plans:
+            return
+        if plan.power_map_kw and plan.power_map_kw[0] < plan.power_map_kw[1]:
+            low_kw, high_kw = plan.power_map_kw
+            self.settings = self.settings._replace(min_speed_kw=low_kw, max_speed_kw=high_kw)
+        if plan.band_guide and self.settings.feeds_forward:
+            self.settings = self.settings._replace(watch=watch_of(self._site, plan.band_guide))
+        # A plan comes ahead of time, so the interval before it is still running.
+        kept = slice(first - 1, first) if 0 < first <= len(old.on) else slice(0)
+        count = len(old.on[kept])
+        self.schedule = Schedule(
+            start_s=plan.start.timestamp() - count * INTERVAL_S,
+            firm_index=count,
+            on=np.concatenate([old.on[kept], np.array(plan.on, bool)]),
+            base_kw=np.concatenate([old.base_kw[kept], plan.base_kw]),
+            reserve_kw=np.concatenate([old.reserve_kw[kept], plan.reserve_kw]),
+            skew_kw=np.concatenate([old.skew_kw[kept], plan.skew_kw or [0.0] * len(plan.on)]),
+        )
+
+    def step(
+        self, time_s: float, signal: float, electric_kw: float, speed_pct: float, tank_c: float
+    ) -> Command:
+        """The command for now. `signal` has the inside sign; a missing value is NaN."""
+        state = self.state[0]
+        set_pct = control(
+            self.settings, state, self.schedule, time_s, signal, electric_kw, speed_pct, tank_c
+        )
+        return Command(*map(float, (set_pct, state.base_kw, state.reserve_kw, state.target_kw)))

@@ -1,0 +1,1 @@
+"""What a plant can do: its operating range, switching rules, band and thermostat."""

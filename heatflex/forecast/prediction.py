@@ -1,0 +1,144 @@
+"""A model's day-ahead forecast by quarter-hour, and its correction by the latest error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heatflex.forecast.known import Floats, Trace, mean_powers
+from heatflex.forecast.models import SCORED_DAYS, Model
+from heatflex.forecast.past import is_spike
+from heatflex.forecast.table import DayTable, Grid, day_means, fading_mean
+from heatflex.forecast.uncertainty import Errors, expected_errors
+from heatflex.intervals import INTERVAL_S
+
+LOOK_BACK_DAYS = 2
+"""An outlook begins this long before today, so that the latest logged value falls inside it."""
+FAMILIAR_DAYS = 14
+EXTRAPOLATION_RELATIVE_STD = 0.25
+_LONGEST_SCORED_LEAD_DAYS = 6
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The mean of the latest logged quarter-hour, or of the latest row if that is longer."""
+
+    heat_kw: float
+    start_s: float
+    end_s: float
+
+    @classmethod
+    def latest(cls, heat: Trace, now_s: float, high_kw: float) -> Reading | None:
+        heat = heat.between(now_s - LOOK_BACK_DAYS * 86400 - heat.step_s, now_s)
+        logged = np.flatnonzero(np.isfinite(heat.values))
+        if not len(logged):
+            return None
+        end_s = heat.starts_s[logged[-1]] + heat.step_s
+        edges_s = end_s - max(heat.step_s, INTERVAL_S) * np.array([2.0, 1.0, 0.0])
+        before_kw, heat_kw = mean_powers(heat, edges_s)
+        if np.isnan(heat_kw) or is_spike(heat_kw, before_kw, high_kw):
+            return None
+        return cls(heat_kw, edges_s[1], end_s)
+
+    def age_s(self, time_s: float) -> float:
+        return time_s - (self.start_s + self.end_s) / 2
+
+    def lags_s(self, middles_s: Floats) -> Floats:
+        """To the middle of the source's row, as all quarter-hours of a row share one value."""
+        length_s = self.end_s - self.start_s
+        if length_s <= INTERVAL_S:
+            return np.abs(middles_s - self.end_s + length_s / 2)
+        return np.abs(np.ceil((middles_s - self.end_s) / length_s)) * length_s
+
+
+class Corrected(NamedTuple):
+    heat_kw: Floats
+    day_ahead_kw: Floats
+    day_ahead_std_kw: Floats
+    half_width_kw: Floats
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """One entry for each quarter-hour between `edges_s`."""
+
+    edges_s: Floats
+    day_ahead_kw: Floats
+    std_kw: Floats
+    half_width_kw: Floats
+    autocorrelation_at: Callable[[Floats], Floats]
+
+    def corrected(self, wanted: slice, reading: Reading | None) -> Corrected:
+        day_ahead_kw, std_kw = self.day_ahead_kw[wanted], self.std_kw[wanted]
+        as_it_is = Corrected(day_ahead_kw, day_ahead_kw, std_kw, self.half_width_kw[wanted])
+        if reading is None:
+            return as_it_is
+        overlap_s = np.diff(self.edges_s.clip(reading.start_s, reading.end_s))
+        then = (overlap_s > 0) & np.isfinite(self.day_ahead_kw)
+        if not then.any():
+            return as_it_is
+        shares = overlap_s[then] / overlap_s[then].sum()
+        persistence = self.autocorrelation_at(reading.lags_s(self.edges_s[wanted] + INTERVAL_S / 2))
+        error_kw = expected_errors(
+            reading.heat_kw - shares @ self.day_ahead_kw[then],
+            shares @ self.std_kw[then],
+            persistence,
+            std_kw,
+        )
+        return as_it_is._replace(
+            heat_kw=(day_ahead_kw + error_kw).clip(0),
+            half_width_kw=as_it_is.half_width_kw * np.sqrt((1 - persistence**2).clip(0)),
+        )
+
+
+class Trained:
+    """A model after a night's training, with its errors for each lead."""
+
+    def __init__(self, model: Model, past: DayTable) -> None:
+        model.fit(past)
+        self._model, self._past = model, past
+        self._usual_kw = float(fading_mean(day_means(past.heat_kw), half_life_days=14)[-1, 0])
+        self._silent_days = int(np.isfinite(day_means(past.heat_kw))[::-1].argmax())
+        self._scored: dict[int, tuple[Floats, Errors]] = {}
+
+    def outlook(
+        self, grid: Grid, outdoor_c: Floats, day_off: NDArray[np.bool_], weather_error_k: float
+    ) -> Prediction:
+        """`grid` has the look-back days and those of `outdoor_c`, which begins today."""
+        heat_kw = self._predict(outdoor_c, day_off)
+        # After days without a value, today is as uncertain as a day that far ahead.
+        errors = [self._score(self._silent_days + lead)[1] for lead in range(len(heat_kw))]
+        std_kw = np.array([e.std_kw(row) for e, row in zip(errors, heat_kw, strict=True)])
+        # Recent errors do not tell how good a forecast is beyond all recent demand.
+        highest_kw = np.fmax.reduce(self._past.heat_kw[-FAMILIAR_DAYS:], axis=0)
+        std_kw = np.hypot(std_kw, EXTRAPOLATION_RELATIVE_STD * np.fmax(heat_kw - highest_kw, 0))
+        if weather_error_k:
+            # Hindcasts know the measured temperature, so they lack this part of the error.
+            std_kw = np.hypot(std_kw, self._predict(outdoor_c - weather_error_k, day_off) - heat_kw)
+        hindcast_kw, today = self._score(0)
+
+        def by_quarter(earlier: Floats, coming: Floats) -> Floats:
+            return grid.to_quarters(np.vstack([earlier[-LOOK_BACK_DAYS:], coming]))
+
+        return Prediction(
+            grid.edges_s,
+            by_quarter(hindcast_kw, heat_kw),
+            by_quarter(today.hindcast_std_kw, std_kw),
+            by_quarter(np.nan * hindcast_kw, std_kw * [[e.half_width] for e in errors]),
+            today.autocorrelation_at,
+        )
+
+    def _predict(self, outdoor_c: Floats, day_off: NDArray[np.bool_]) -> Floats:
+        return self._model.predict(self._past.followed_by(outdoor_c, day_off), len(day_off))
+
+    def _score(self, lead_days: int) -> tuple[Floats, Errors]:
+        lead_days = min(lead_days, _LONGEST_SCORED_LEAD_DAYS)
+        if lead_days not in self._scored:
+            recent, hindcast_kw = self._past.last(SCORED_DAYS), self._model.hindcast(lead_days)
+            error_kw = np.where(recent.usable, recent.heat_kw - hindcast_kw, np.nan)
+            self._scored[lead_days] = hindcast_kw, Errors(error_kw, hindcast_kw, self._usual_kw)
+        return self._scored[lead_days]

@@ -1,0 +1,1 @@
+"""The closed loop, and the plants that it can play."""

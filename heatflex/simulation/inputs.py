@@ -1,0 +1,166 @@
+"""What a run is played on: the building's demand and the operator's signal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from functools import cached_property
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from heatflex.errors import InputError
+from heatflex.intervals import INTERVAL_S, SIGNAL_STEP_S, day_start
+from heatflex.market.product import product_of
+from heatflex.market.tariff import Tariff, read_tariff
+from heatflex.series import ReadOptions, read_demand, read_frequency, read_signal
+from heatflex.site import Site
+
+Array = NDArray[np.float64]
+
+PERFECT_WEATHER = "The logged outdoor temperature stands in for a perfect weather forecast."
+_DAY_S = 86400
+_INTERPOLATED_GAP_S = 2 * 3600
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Demand and signal from `start` on. The demand before `start` is history."""
+
+    demand: pd.DataFrame
+    """`heat_kw` and `outdoor_c` on a regular zone-aware index; NaN in gaps."""
+    signal_days: Array
+    """A row a day, a column every 2 s, with the inside sign; NaN in gaps."""
+    start: date
+    zone: ZoneInfo
+    source: str = "the demand"
+    synthetic: bool = False
+    tariff: Tariff = field(default_factory=Tariff)
+
+    def day_start(self, day: int = 0) -> datetime:
+        return day_start(self.start + timedelta(days=day), self.zone)
+
+    @cached_property
+    def weather(self) -> pd.Series | None:
+        """The measured temperature, standing in for a perfect forecast."""
+        outdoor_c = self.demand["outdoor_c"]
+        return outdoor_c if outdoor_c.notna().any() else None
+
+    def demand_kw(self, times_s: Array) -> Array:
+        """What the simulated building asks for. It does not stop in the log's gaps."""
+        return self._filled_kw[self._rows(times_s)]
+
+    def outdoor_c(self, times_s: Array) -> Array:
+        if self.weather is None:
+            return np.full(len(times_s), np.nan)
+        return np.interp(times_s, *self._outdoor_line)
+
+    def signal(self, times_s: Array) -> Array:
+        """Signal days replay by the local time of day, in order, repeating."""
+        quarters, which = np.unique(times_s // INTERVAL_S * INTERVAL_S, return_inverse=True)
+        midnight = datetime.combine(self.start, time(), self.zone)
+        # Within one zone, Python subtracts clock readings and ignores clock changes.
+        clocks_s = [
+            (datetime.fromtimestamp(q, self.zone) - midnight).total_seconds() for q in quarters
+        ]
+        steps = (np.array(clocks_s)[which] + times_s % INTERVAL_S) // SIGNAL_STEP_S
+        return self.signal_days.ravel()[steps.astype(np.int64) % self.signal_days.size]
+
+    def check(self, end: datetime) -> list[str]:
+        """Refuse a run up to `end` that the demand does not cover; else say what is patched."""
+        times_s = np.arange(self.day_start().timestamp(), end.timestamp(), INTERVAL_S)
+        if times_s[0] < self._stamps_s[0] or times_s[-1] >= self._stamps_s[-1] + self._step_s:
+            first, last = (f"{self.demand.index[row]:%Y-%m-%d %H:%M}" for row in (0, -1))
+            raise InputError(
+                f"{self.source}: covers {first} to {last} ({self.zone}), but the run needs "
+                f"{self.start} 00:00 to {end.astimezone(self.zone):%Y-%m-%d %H:%M}. "
+                "Change --start, --timezone or the run's length."
+            )
+        missing = self.demand["heat_kw"].isna().to_numpy()[self._rows(times_s)]
+        if missing.mean() > 0.5:
+            raise InputError(
+                f"{self.source}: the heat demand is missing for {missing.mean():.0%} of the run. "
+                "Choose another --start."
+            )
+        self.tariff.check(pd.to_datetime(times_s, unit="s", utc=True).tz_convert(self.zone))
+        notes = []
+        if missing.any():
+            notes.append(
+                f"The demand has gaps of {missing.sum() / 4:g} h in all. The simulated building "
+                "draws an estimate there, and the forecaster sees nothing."
+            )
+        if silent := np.isnan(self.signal(times_s)).mean():
+            notes.append(
+                f"The signal is missing for {silent:.0%} of the run. The plant holds its base "
+                "load there, and is not scored."
+            )
+        return notes
+
+    @cached_property
+    def _stamps_s(self) -> Array:
+        return self.demand.index.as_unit("s").asi8.astype(float)
+
+    @cached_property
+    def _step_s(self) -> float:
+        return float(np.median(np.diff(self._stamps_s))) if len(self.demand) > 1 else INTERVAL_S
+
+    @cached_property
+    def _outdoor_line(self) -> tuple[Array, Array]:
+        outdoor_c = self.demand["outdoor_c"].to_numpy()
+        known = ~np.isnan(outdoor_c)
+        return self._stamps_s[known] + self._step_s / 2, outdoor_c[known]
+
+    def _rows(self, times_s: Array) -> NDArray[np.intp]:
+        return np.maximum(np.searchsorted(self._stamps_s, times_s, side="right") - 1, 0)
+
+    @cached_property
+    def _filled_kw(self) -> Array:
+        """Short gaps are bridged; long ones take the shape of the days before and after."""
+        heat_kw = self.demand["heat_kw"]
+        gaps = heat_kw.isna()
+        gap_s = gaps.groupby((~gaps).cumsum()).transform("sum") * self._step_s
+        rows_per_day = max(1, round(_DAY_S / self._step_s))
+        neighbours = pd.concat([heat_kw.shift(rows_per_day), heat_kw.shift(-rows_per_day)], axis=1)
+        patched = heat_kw.fillna(neighbours.mean(axis=1).where(gap_s > _INTERPOLATED_GAP_S))
+        # A meter that runs slightly backwards is no building that gives heat.
+        return patched.interpolate(limit_direction="both").clip(lower=0).to_numpy()
+
+
+def weather_note(*inputs: Inputs) -> list[str]:
+    return [PERFECT_WEATHER] if any(own.weather is not None for own in inputs) else []
+
+
+def read_inputs(
+    demand: Path,
+    signal: Path,
+    start: date,
+    site: Site,
+    demand_scale: float = 1.0,
+    options: ReadOptions | None = None,
+) -> Inputs:
+    """Inputs from a user's files. The site's product says what the signal file holds."""
+    if not 0 <= demand_scale < np.inf:
+        raise InputError(f"--demand-scale {demand_scale}: give a factor of 0 or more.")
+    options = options or ReadOptions()
+    table = read_demand(demand, site.zone, options)
+    return Inputs(
+        demand=table.assign(heat_kw=table["heat_kw"] * demand_scale),
+        signal_days=_read_signal_days(signal, site, options),
+        start=start,
+        zone=site.zone,
+        source=str(demand),
+        tariff=read_tariff(site, start, options),
+    )
+
+
+def _read_signal_days(path: Path, site: Site, options: ReadOptions) -> Array:
+    product = product_of(site)
+    if product.signal == "operator":
+        return product.inside_signal(read_signal(path, site.zone, options))
+    try:
+        return product.inside_signal(read_frequency(path, site.zone, options))
+    except InputError as error:
+        raise InputError(f"{error} For {product.name}, --signal is the grid frequency.") from None

@@ -1,0 +1,240 @@
+"""The three-level scheme in closed loop on the twin."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from heatflex.accounting.bill import compare_bills
+from heatflex.accounting.decisions import DecisionLog
+from heatflex.accounting.results import TRACE, Results, Summary, count_results
+from heatflex.control.tracker import Tracker
+from heatflex.forecast import Forecaster
+from heatflex.intervals import (
+    INTERVAL,
+    PLAN_LEAD,
+    PLAN_LEAD_S,
+    SAMPLE_S,
+    SAMPLES_PER_INTERVAL,
+    SIGNAL_STEP_S,
+    intervals_between,
+)
+from heatflex.market import SignalMonitor
+from heatflex.market.calendar import Window, due_windows, horizon, standing
+from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
+from heatflex.planning import Bidder, Dispatcher
+from heatflex.simulation.compiled_loop import Surroundings, play
+from heatflex.simulation.inputs import Inputs, weather_note
+from heatflex.site import Site, change_site
+from heatflex.twin import Twin
+from heatflex_twin.physics.parameters import PlantParameters
+from heatflex_twin.physics.plant import Plant
+from heatflex_twin.physics.readings import Readings
+
+log = logging.getLogger(__name__)
+
+START_TANK_C = 33.0
+_LEAD_SAMPLES = PLAN_LEAD_S // SAMPLE_S
+
+
+def start_tank_c(plant: PlantParameters) -> float:
+    """33 °C for the reference plant; for another, as far above its lowest supply temperature."""
+    return START_TANK_C + plant.full_supply_c - PlantParameters().full_supply_c
+
+
+class Listener:
+    """Hears what a simulation does, without changing it. `seconds` is a solve's wall time."""
+
+    def began(self, twin: Twin) -> None:
+        """The run starts. `twin` is the controllers' own, to be read and not fed."""
+
+    def bid(
+        self, forecast: Forecast, plan: Plan, seconds: float, offer: Offer, award: Offer
+    ) -> None:
+        """An offer was made and awarded."""
+
+    def dispatched(self, forecast: Forecast, plan: Plan, seconds: float) -> None:
+        """An interval was planned."""
+
+    def played(self, readings: Readings, trace: np.ndarray) -> None:
+        """Up to a quarter-hour went by; `trace` has the columns of `TRACE`."""
+
+
+class Simulation:
+    """One run. The controllers know `site` and the sensors; `plant` is the truth.
+
+    A study may replace a controller, or override `forecast` and `award`, before it calls `run`.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        inputs: Inputs,
+        plant: PlantParameters | None = None,
+        seed: int = 0,
+        tank_c: float | None = None,
+        steps_per_tick: int = 1,
+        yardstick: Site | None = None,
+        listener: Listener | None = None,
+    ) -> None:
+        """`yardstick` gives the band and the prices by which the run is counted, if not `site`."""
+        self.site, self.inputs, self._yardstick = site, inputs, yardstick or site
+        plant = plant or site.nameplate()
+        tank_c = start_tank_c(plant) if tank_c is None else tank_c
+        begin_s = (inputs.day_start() - PLAN_LEAD).timestamp()
+        self.plant = Plant(plant, begin_s, tank_c, seed, steps_per_tick)
+        self.twin = Twin(site)
+        self.forecaster = Forecaster(site)
+        self.bidder = Bidder(site)
+        self.dispatcher = Dispatcher(site)
+        self.tracker = Tracker(site)
+        self.monitor = SignalMonitor()
+        self.decisions = DecisionLog()
+        self.listener = listener or Listener()
+        self._awards: deque[Offer] = deque(maxlen=4)
+        self._is_planned = site.planner.policy != "thermostat"
+        self._logged: set[str] = set()
+
+    def run(self, end: datetime, progress: Callable[[float], None] | None = None) -> Results:
+        """Play from the inputs' start to the quarter-hour `end`."""
+        self.decisions.add_warnings(self.inputs.check(end))
+        start = self.inputs.day_start()
+        count = intervals_between(start, end)
+        sensors = [f"tank_{number + 1}_c" for number in range(self.plant.parameters.sensors)]
+        rows = _LEAD_SAMPLES + count * SAMPLES_PER_INTERVAL + 1
+        trace = np.empty((rows, len(TRACE) + len(sensors)))
+
+        self.listener.began(self.twin)
+        self.twin.observe(self.plant.read())
+        for index in range(count + 1):
+            if index < count and self._is_planned:
+                self._plan(start + index * INTERVAL)
+            self._play(trace[index * SAMPLES_PER_INTERVAL :][:SAMPLES_PER_INTERVAL])
+            self._log_new_warnings()
+            if progress:
+                progress(index / count)
+
+        table = pd.DataFrame(trace[_LEAD_SAMPLES:], columns=[*TRACE, *sensors], copy=False)
+        notes = ["The plant is simulated.", *weather_note(self.inputs)]
+        return count_results(
+            self._yardstick, table, self.decisions, notes, self.inputs.synthetic, self.inputs.tariff
+        )
+
+    def forecast(self, start: datetime) -> Forecast:
+        now, inputs, intervals = start - PLAN_LEAD, self.inputs, horizon(self.site, start)
+        forecast = self.forecaster.forecast(now, start, intervals, inputs.demand, inputs.weather)
+        return inputs.tariff.priced(self.site, forecast, now)
+
+    def award(self, offer: Offer) -> Offer:
+        """What the market takes of an offer: here, all of it."""
+        return offer
+
+    def _plan(self, start: datetime) -> None:
+        forecast = self.forecast(start)
+        state, signal = self.twin.predict(start, forecast), self.monitor.statistics()
+        for window in due_windows(self.site, start):
+            if not self._awards or window.end > self._awards[-1].end:
+                self._bid(forecast, state, signal, window)
+        began_s = time.perf_counter()
+        held = standing(self._awards, start)
+        plan = self.dispatcher.dispatch(forecast, state, held, signal)
+        self.listener.dispatched(forecast, plan, time.perf_counter() - began_s)
+        self.tracker.follow(plan)
+        self.decisions.add_forecast(forecast)
+        self.decisions.add_state(start, state)
+        self.decisions.add_plan(plan)
+
+    def _bid(
+        self, forecast: Forecast, state: PlantState, signal: SignalStatistics, window: Window
+    ) -> None:
+        start = forecast.start
+        count, held = intervals_between(start, window.end), standing(self._awards, start)
+        began_s = time.perf_counter()
+        plan = self.bidder.bid(forecast, state, signal, count, held, window.start)
+        seconds = time.perf_counter() - began_s
+        offer = plan.as_offer().since(window.start)
+        self._awards.append(self.award(offer))
+        self.decisions.add_offer(offer, self._awards[-1])
+        self.listener.bid(forecast, plan, seconds, offer, self._awards[-1])
+
+    def _play(self, trace: np.ndarray) -> None:
+        self._learn(self._drive(trace), trace)
+
+    def _drive(self, trace: np.ndarray) -> Readings:
+        """Let tracker and plant fill `trace`."""
+        plant, tracker, inputs = self.plant, self.tracker, self.inputs
+        signal_times_s = np.arange(
+            plant.time_s, plant.time_s + len(trace) * SAMPLE_S, SIGNAL_STEP_S
+        )
+        times_s = signal_times_s[:: SAMPLE_S // SIGNAL_STEP_S]
+        surroundings = Surroundings(
+            inputs.signal(signal_times_s).reshape(len(trace), -1),
+            inputs.demand_kw(times_s),
+            inputs.outdoor_c(times_s),
+        )
+        readings = Readings.blank(len(trace), plant.parameters.sensors)
+        play(
+            plant.parameters,
+            plant.memory,
+            plant.noise,
+            tracker.settings,
+            tracker.state,
+            tracker.schedule,
+            surroundings,
+            readings,
+            trace,
+        )
+        return readings
+
+    def _learn(self, readings: Readings, trace: np.ndarray) -> None:
+        if self._is_planned:
+            self.twin.observe(readings)
+            time_s, signal, base_kw, reserve_kw, electric_kw = trace[:, :5].T
+            self.monitor.observe(time_s, signal, reserve_kw, electric_kw - base_kw)
+        self.listener.played(readings, trace)
+
+    def _log_new_warnings(self) -> None:
+        for warning in self.decisions.warnings:
+            if warning not in self._logged:
+                self._logged.add(warning)
+                log.warning(warning)
+
+
+class QuietSimulation(Simulation):
+    """For one of many runs, whose warnings stand beside its figures and not in the log."""
+
+    def _log_new_warnings(self) -> None:
+        pass
+
+
+def thermostat_summary(
+    site: Site, inputs: Inputs, end: datetime, plant: PlantParameters | None = None
+) -> Summary:
+    """The same days under a plain thermostat."""
+    plain = change_site(site, {"planner.policy": "thermostat"})
+    return QuietSimulation(plain, inputs, plant).run(end).summary
+
+
+def with_savings(results: Results, thermostat: Summary) -> Results:
+    comfort = thermostat.band_violation_kh_per_day, thermostat.unserved_share
+    savings = compare_bills(results.summary.bill, thermostat.bill, *comfort)
+    return replace(results, summary=results.summary.model_copy(update={"savings": savings}))
+
+
+def simulate(
+    site: Site,
+    inputs: Inputs,
+    days: int,
+    plant: PlantParameters | None = None,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> Results:
+    """Play `days` local days. `plant` defaults to the site's nameplate."""
+    return Simulation(site, inputs, plant, seed).run(inputs.day_start(days), progress)

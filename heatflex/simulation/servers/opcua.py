@@ -1,0 +1,111 @@
+"""The simulated plant and its PLC as an OPC-UA server on loopback."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from asyncua import Server, ua
+from asyncua.common.callback import CallbackType
+
+from heatflex.intervals import utc
+from heatflex.simulation.plc import Plc
+from heatflex.site.connections import (
+    PLC_POINTS,
+    SENSED_POINTS,
+    WRITTEN_POINTS,
+    OpcUa,
+    tank_points,
+)
+from heatflex_twin.physics.plant import TICK_S, Plant
+
+_WRITABLE = (*WRITTEN_POINTS, "local_mode")
+_SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS)
+
+
+class TwinServer:
+    """Its owner sets the pace: `tick` moves the plant, and `show` lets clients see it."""
+
+    def __init__(self, plant: Plant, plc: Plc) -> None:
+        self.plant, self.plc = plant, plc
+        self.node_ids = OpcUa().node_ids(plant.parameters.sensors)
+        self._nodes = {name: ua.NodeId.from_string(node) for name, node in self.node_ids.items()}
+        self._server: Server | None = None
+        self._port = 0
+
+    @property
+    def url(self) -> str:
+        return f"opc.tcp://127.0.0.1:{self._port}"
+
+    async def start(self) -> None:
+        """Listen on a free port; after a `stop`, on the same one."""
+        server = self._server = self._server or await self._build()
+        await self.show()
+        server.set_endpoint(self.url)
+        server.iserver.endpoints.clear()
+        await server.start()
+        assert server.bserver is not None
+        self._port = server.bserver.port
+        for endpoint in server.iserver.endpoints:
+            endpoint.EndpointUrl = self.url
+
+    async def stop(self) -> None:
+        if self._server is not None:
+            await self._server.stop()
+
+    def tick(self, demand_kw: float, outdoor_c: float = math.nan, ticks: int = 1) -> None:
+        speed_pct = self.plc.scan(self.plant.time_s, float(self.plant.memory.layers_c.mean()))
+        self.plant.step(speed_pct, demand_kw, outdoor_c, ticks * TICK_S)
+
+    async def show(self) -> dict[str, float]:
+        """Read the sensors into the nodes, and return the readings."""
+        readings = self.plant.read()
+        sensed = {name: float(getattr(readings, name)[0]) for name in SENSED_POINTS}
+        tank_c = readings.tank_c[0].tolist()
+        sensed.update(zip(tank_points(len(tank_c)), tank_c, strict=True))
+        plc = self.plc
+        await self._set(
+            {**sensed, "remote_active": plc.remote_active, "remote_enable": plc.remote_enable}
+        )
+        return sensed
+
+    async def _build(self) -> Server:
+        server = Server()
+        await server.init()
+        server.set_server_name("heatflex twin")
+        server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+        server.set_identity_tokens([ua.AnonymousIdentityToken])
+        # Its clock nodes would hold up each stop by a second.
+        server.disable_clock()
+        namespace = await server.register_namespace("urn:heatflex:twin")
+        folder = await server.nodes.objects.add_object(namespace, "HeatPump")
+        for name, node_id in self._nodes.items():
+            node = await folder.add_variable(node_id, f"{namespace}:{name}", _variant(name, 0))
+            await node.set_writable(name in _WRITABLE)
+        server.subscribe_server_callback(CallbackType.PostWrite, self._take_writes)
+        return server
+
+    async def _set(self, values: Mapping[str, float]) -> None:
+        if self._server is None:
+            return
+        time: Any = utc(self.plant.time_s)
+        for name, value in values.items():
+            status: Any = ua.StatusCodes.BadNoData if math.isnan(value) else ua.StatusCodes.Good
+            data = ua.DataValue(_variant(name, value), ua.StatusCode(status), time)
+            await self._server.write_attribute_value(self._nodes[name], data)
+
+    def _take_writes(self, event: Any, dispatcher: Any) -> None:
+        for write, status in zip(
+            event.request_params.NodesToWrite, event.response_params, strict=True
+        ):
+            name, value = write.NodeId.Identifier, write.Value.Value.Value
+            is_value = write.AttributeId == ua.AttributeIds.Value and isinstance(value, int | float)
+            if status.is_good() and name in _WRITABLE and is_value and math.isfinite(value):
+                setattr(self.plc, name, value)
+
+
+def _variant(name: str, value: float) -> ua.Variant:
+    if name in _SWITCHES:
+        return ua.Variant(bool(value), ua.VariantType.Boolean)
+    return ua.Variant(float(value), ua.VariantType.Float)

@@ -1,1 +1,0 @@
-"""Runs on the twin, and how their results are counted."""

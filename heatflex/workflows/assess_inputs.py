@@ -1,0 +1,70 @@
+"""What an assessment is played on, and what it takes for granted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from heatflex.errors import InputError
+from heatflex.market.product import product_of
+from heatflex.market.tariff import read_tariff
+from heatflex.pool.simulation.inputs import pay_note, signal_days, synthetic_note
+from heatflex.series import ReadOptions, read_demand
+from heatflex.simulation.inputs import Inputs, weather_note
+from heatflex.site import Site
+from heatflex.workflows.assess_cases import with_product
+
+
+def scaled_demand(path: Path, site: Site, scale: float, options: ReadOptions) -> pd.DataFrame:
+    if not 0 < scale < np.inf:
+        raise InputError(f"--demand-scale {scale:g}: give a factor above 0.")
+    table = read_demand(path, site.zone, options)
+    return table.assign(heat_kw=table["heat_kw"] * scale)
+
+
+def inputs_by_product(
+    site: Site,
+    products: Sequence[str],
+    demand: pd.DataFrame,
+    source: str,
+    start: date,
+    signal_files: Mapping[str, Path | None],
+    options: ReadOptions,
+) -> dict[str, Inputs]:
+    """`signal_files` has a file, or None, for each kind of `Product.signal`."""
+    inputs = {}
+    for name in products:
+        selling = with_product(site, name)
+        product = product_of(selling)
+        path = signal_files[product.signal]
+        days, tariff = signal_days(product, path, site, 0, options), read_tariff(selling, start)
+        inputs[name] = Inputs(demand, days, start, site.zone, source, path is None, tariff)
+    return inputs
+
+
+def assumptions(site: Site, inputs: Mapping[str, Inputs]) -> list[str]:
+    pump, market = site.heat_pump, site.market
+    notes = [
+        f"The plant is simulated: {pump.min_kw:.3g} to {pump.max_kw:.3g} kW electric, "
+        f"COP {pump.cop:g}, a tank of {site.tank.min_c:g} to {site.tank.max_c:g} °C, "
+        f"policy {site.planner.policy}.",
+        "Every offer is taken in full. A pool's margin and fee, and the cost of a tank or of "
+        "any equipment, are not deducted.",
+    ]
+    if not market.electricity_prices:
+        notes.append(
+            f"Electricity costs a flat {market.electricity_per_mwh:g} {market.currency} per MWh. "
+            "Give --prices for a tariff that varies."
+        )
+    if market.peak_charge_per_kw:
+        notes.append("The peak charge follows the simulated days' peaks, not the month's.")
+    for name, own in inputs.items():
+        selling = with_product(site, name)
+        notes += pay_note(selling) + (
+            [synthetic_note(product_of(selling))] if own.synthetic else []
+        )
+    return notes + weather_note(*inputs.values())

@@ -1,0 +1,174 @@
+from datetime import timedelta
+
+import pytest
+
+from heatflex.errors import InputError
+from heatflex.intervals import INTERVAL
+from heatflex.pool.coordinator import LATE_WAIT_S, PoolCoordinator
+from heatflex.pool.delivery_counter import DeliveryCounter
+from heatflex.pool.offer_store import OfferStore
+from heatflex.pool.sharing import ARRIVAL_S
+from heatflex.pool.waves import LAST_CALL_S
+from tests.pool.offers import MIDNIGHT, UTC, offer, product
+
+RULES = product(closing_zone=None)
+CLOSES_S = RULES.closes_at(MIDNIGHT.date(), UTC).timestamp()
+DAY_S = MIDNIGHT.timestamp()
+LEVEL = offer(*[2.0] * 96)
+
+
+def coordinator_with(offers, now_s=CLOSES_S - 300):
+    coordinator = PoolCoordinator("abc", RULES, UTC)
+    for site, own in offers.items():
+        coordinator.take_offer(site, own, now_s)
+    return coordinator
+
+
+def awarded(offers=None):
+    coordinator = coordinator_with(offers or dict.fromkeys("abc", LEVEL))
+    coordinator.close(CLOSES_S)
+    coordinator.take_award(coordinator.offer_store.days[0].joined)
+    return coordinator
+
+
+def report(coordinator, sites, time_s, holds=True):
+    for site in sites:
+        coordinator.take_report(site, time_s, 10.0, 11.0, holds)
+
+
+def test_the_pool_offers_as_soon_as_every_site_has():
+    coordinator = coordinator_with(dict.fromkeys("abc", LEVEL))
+    assert coordinator.close(CLOSES_S - 299)
+    assert coordinator.offer_store.days[0].joined.reserve_kw == (4,) * 96
+    assert not coordinator.close(CLOSES_S)
+
+
+def test_a_silent_site_is_awaited_until_a_minute_before_closing_and_then_gets_nothing():
+    coordinator = coordinator_with(dict.fromkeys("ab", LEVEL))
+    assert not coordinator.close(CLOSES_S - 61)
+    assert coordinator.close(CLOSES_S - 60)
+    coordinator.take_offer("c", LEVEL, CLOSES_S)
+    coordinator.take_award(coordinator.offer_store.days[0].joined)
+    awards = coordinator.offer_store.days[0].awards
+    assert {site: max(own.reserve_kw) for site, own in awards.items()} == {"a": 2, "b": 2, "c": 0}
+
+
+def test_a_day_that_has_begun_is_offered_from_its_next_whole_block():
+    rest = offer(*[2.0] * 92, start=MIDNIGHT + 4 * INTERVAL)
+    coordinator = coordinator_with(dict.fromkeys("ab", rest), DAY_S + 3500)
+    assert not coordinator.close(DAY_S + 3501)
+    assert coordinator.close(DAY_S + 3500 + LATE_WAIT_S)
+    assert coordinator.offer_store.days[0].joined.reserve_kw == (0,) * 6 + (2,) * 90
+
+
+def test_an_award_is_cut_to_the_offer_and_final():
+    coordinator = coordinator_with(dict.fromkeys("abc", LEVEL))
+    coordinator.close(CLOSES_S)
+    coordinator.take_award(offer(9.0, 2.0))
+    coordinator.take_award(LEVEL)
+    assert coordinator.offer_store.days[0].award.reserve_kw[:3] == (4, 2, 0)
+    assert coordinator.offer_store.days[0].awards["a"].reserve_kw[:3] == (2, 1, 0)
+
+
+def test_the_others_take_the_share_of_a_site_that_falls_silent_or_withdraws():
+    coordinator = awarded()
+    report(coordinator, "abc", DAY_S)
+    assert coordinator.share(DAY_S + 29, 0.6) == pytest.approx(0.4)
+    report(coordinator, "ab", DAY_S + 30)
+    assert coordinator.share(DAY_S + 31, 0.6) == pytest.approx(0.6)
+    assert coordinator.lost(DAY_S + 31) == ["c"]
+    standing = coordinator.standing(DAY_S + 31)
+    assert (standing.ready_kw.tolist(), standing.base_kw, standing.electric_kw) == ([4, 4], 20, 22)
+    report(coordinator, "c", DAY_S + 40, holds=False)
+    assert coordinator.share(DAY_S + 41, 0.6) == pytest.approx(0.6)
+    report(coordinator, "c", DAY_S + 50)
+    assert coordinator.share(DAY_S + 51, 0.6) == pytest.approx(0.4)
+
+
+def test_a_site_is_counted_on_from_the_first_second_of_its_turn():
+    coordinator = awarded({"a": LEVEL, "b": LEVEL, "c": offer(0, 0, *[2.0] * 94)})
+    report(coordinator, "ab", DAY_S + 1795)
+    report(coordinator, "c", DAY_S + 1795, holds=False)
+    assert coordinator.standing(DAY_S + 1800).holds.all()
+
+
+def test_pay_goes_to_those_who_held_their_reserve_and_followed():
+    coordinator, counter = awarded(), DeliveryCounter("abc")
+    for time_s in range(int(DAY_S), int(DAY_S) + 900, 10):
+        coordinator.take_report("a", time_s, 10.0, 10.1, holds=True)
+        coordinator.take_report("b", time_s, 10.0, 10.1, holds=time_s < DAY_S + 300)
+        coordinator.take_report("c", time_s, 10.0, 12.0, holds=True)
+        assert not counter.add(time_s, coordinator.standing(time_s))
+    shares = counter.add(DAY_S + 900, coordinator.standing(DAY_S + 900))
+    assert [share.delivered_kw for share in shares] == pytest.approx([2, 2 / 3, 0])
+    assert [share.pay_share for share in shares] == pytest.approx([0.75, 0.25, 0])
+    assert [share.penalty_share for share in shares] == pytest.approx([0, 0.4, 0.6])
+
+
+def test_a_restart_keeps_the_awards_when_the_sites_repeat_their_offers():
+    before = awarded()
+    after = PoolCoordinator(
+        "abc",
+        RULES,
+        UTC,
+        offer_store=OfferStore.model_validate_json(before.offer_store.model_dump_json()),
+    )
+    after.take_offer("a", LEVEL, DAY_S)
+    assert not after.close(DAY_S)
+    assert after.offer_store == before.offer_store
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        offer(*[2.0] * 96, start=MIDNIGHT - timedelta(hours=1)),
+        offer(*[2.0] * 192),
+        offer(*[2.0] * 96, start=MIDNIGHT + timedelta(days=30)),
+    ],
+)
+def test_an_offer_for_no_coming_market_day_is_refused_by_name(wrong):
+    with pytest.raises(InputError, match=r"b offers .* time zone"):
+        coordinator_with({"b": wrong})
+
+
+def called(coordinator):
+    return [site for site, _ in coordinator.waves(coordinator.offer_store.days[0]).unanswered()]
+
+
+def test_each_wave_is_called_once_the_last_has_offered():
+    coordinator, order = coordinator_with({}), []
+    assert not coordinator.call_sites(CLOSES_S - 3600)
+    for _ in "abc":
+        assert coordinator.call_sites(CLOSES_S - 360)
+        assert not coordinator.call_sites(CLOSES_S - 360)
+        (site,) = called(coordinator)
+        order.append(site)
+        coordinator.take_offer(site, LEVEL, CLOSES_S - 360)
+    assert sorted(order) == list("abc")
+    assert not coordinator.call_sites(CLOSES_S - 360)
+
+
+def test_silent_sites_hold_up_nobody_past_the_last_call_and_a_restart_keeps_the_calls():
+    coordinator = coordinator_with({})
+    for left_s in range(400, int(LAST_CALL_S), -1):
+        coordinator.call_sites(CLOSES_S - left_s)
+    after = PoolCoordinator(
+        "abc",
+        RULES,
+        UTC,
+        offer_store=OfferStore.model_validate_json(coordinator.offer_store.model_dump_json()),
+    )
+    assert sorted(called(after)) == list("abc")
+    after.close(CLOSES_S)
+    assert not called(after)
+
+
+def test_those_who_go_on_stand_in_for_a_site_that_is_still_ramping_up():
+    coordinator = awarded({"a": LEVEL, "b": LEVEL, "c": offer(0, 0, *[2.0] * 94)})
+    report(coordinator, "ab", DAY_S + 1795)
+    report(coordinator, "abc", DAY_S + 1805)
+    assert coordinator.share(DAY_S + 1806, 0.6) == pytest.approx([0.6, 0.6, 0.4])
+    assert coordinator.standing(DAY_S + 1806).base_kw == 20
+    report(coordinator, "abc", DAY_S + 1845)
+    assert coordinator.share(DAY_S + 1800 + ARRIVAL_S, 0.6) == pytest.approx([0.4] * 3)
+    assert coordinator.standing(DAY_S + 1800 + ARRIVAL_S).base_kw == 30

@@ -1,0 +1,1 @@
+"""The plant's state and parameters, estimated from its sensors."""

@@ -1,0 +1,1 @@
+"""The physics of heat pump, tank and building, and the sensors on them."""

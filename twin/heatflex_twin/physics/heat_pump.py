@@ -1,0 +1,159 @@
+"""The compressor and the heat that it makes."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from heatflex_twin.physics.parameters import PlantParameters
+
+HEAT_PUMP_STATE = np.dtype(
+    [
+        ("running", "?"),
+        ("speed_pct", "f8"),
+        ("electric_kw", "f8"),
+        ("heat_kw", "f8"),
+        ("hold_left_s", "f8"),
+        ("pause_left_s", "f8"),
+        ("frost_s", "f8"),
+        ("starts", "i8"),
+        ("travel_pct", "f8"),
+    ],
+    align=True,
+)
+
+DEFROST_HEAT = -0.5
+"""The reversed cycle takes from the tank half of what it would otherwise give."""
+_APPROACH_K = 5.0
+"""Between refrigerant and water or air, in each heat exchanger."""
+
+
+@register_jitable
+def steady_power_kw(plant: PlantParameters, speed_pct: float) -> float:
+    share = (speed_pct - plant.min_speed_pct) / (plant.max_speed_pct - plant.min_speed_pct)
+    straight_kw = plant.min_speed_kw + share * (plant.max_speed_kw - plant.min_speed_kw)
+    return straight_kw + 4 * share * (1 - share) * plant.power_bow_kw
+
+
+@register_jitable
+def source_rise_k(plant: PlantParameters, outdoor_c: float) -> float:
+    """How much warmer the source is than its reference; 0 for the ground, or if unknown."""
+    if not plant.follows_outdoor or math.isnan(outdoor_c):
+        return 0.0
+    return outdoor_c - plant.source_reference_c
+
+
+@register_jitable
+def power_share(plant: PlantParameters, outdoor_c: float) -> float:
+    """The share of its rated power that the compressor takes in this weather."""
+    return max(0.3, 1 + plant.power_loss_per_source_k * min(0.0, source_rise_k(plant, outdoor_c)))
+
+
+@register_jitable
+def is_frosty(plant: PlantParameters, outdoor_c: float) -> bool:
+    return plant.follows_outdoor and outdoor_c < plant.defrost_below_c
+
+
+@register_jitable
+def cop_at(plant: PlantParameters, bottom_c: float, electric_kw: float, outdoor_c: float) -> float:
+    """The COP law, between defrosts. A ground source does not feel `outdoor_c`."""
+    warmer_k, more_kw = bottom_c - plant.cop_reference_c, electric_kw - plant.cop_reference_kw
+    source_k = source_rise_k(plant, outdoor_c)
+    load = 1 - plant.cop_loss_per_kw * more_kw
+    # The curve describes the working range, not the moments in which the power passes below it.
+    curve = plant.cop_curve_per_kw2 * min(more_kw**2, (plant.cop_reference_kw * 0.6) ** 2)
+    if plant.carnot:
+        cycle = _carnot(plant, warmer_k, source_k) / _carnot(plant, 0.0, 0.0)
+        return plant.cop * cycle * (load + curve)
+    curve += plant.cop_curve_per_k2 * (warmer_k - source_k) ** 2
+    beyond = plant.cop * (plant.cop_gain_per_source_k * source_k + curve)
+    return max(0.0, plant.cop * (1 - plant.cop_loss_per_k * warmer_k) * load + beyond)
+
+
+@register_jitable
+def mean_cop_at(
+    plant: PlantParameters, bottom_c: float, electric_kw: float, outdoor_c: float
+) -> float:
+    """The COP over whole cycles of frosting and defrosting."""
+    kept = 1 - plant.defrost_share if is_frosty(plant, outdoor_c) else 1.0
+    return kept * cop_at(plant, bottom_c, electric_kw, outdoor_c)
+
+
+@register_jitable
+def _carnot(plant: PlantParameters, warmer_k: float, source_k: float) -> float:
+    condensing_c = plant.cop_reference_c + warmer_k + plant.lift_k + _APPROACH_K
+    evaporating_c = plant.source_reference_c + source_k - _APPROACH_K
+    return (condensing_c + 273.15) / max(condensing_c - evaporating_c, 3 * _APPROACH_K)
+
+
+@register_jitable
+def _defrosts(plant: PlantParameters, pump: Any, outdoor_c: float, step_s: float) -> bool:
+    """Let frost grow, and say whether the cycle is reversed: at the end of each frost cycle."""
+    if not (pump.running and is_frosty(plant, outdoor_c)):
+        return False
+    pump.frost_s = (pump.frost_s + step_s) % plant.defrost_cycle_s
+    return pump.frost_s > plant.defrost_cycle_s * (1 - plant.defrost_share / (1 - DEFROST_HEAT))
+
+
+@register_jitable
+def delay(waiting: NDArray[np.float64], command: float) -> float:
+    """Push `command` into the dead time's queue and return the one that leaves it."""
+    if len(waiting) == 0:
+        return command
+    due = waiting[0]
+    for index in range(len(waiting) - 1):
+        waiting[index] = waiting[index + 1]
+    waiting[-1] = command
+    return due
+
+
+@register_jitable
+def step_heat_pump(
+    plant: PlantParameters,
+    pump: Any,
+    command_pct: float,
+    bottom_c: float,
+    outdoor_c: float,
+    step_s: float,
+) -> None:
+    """Advance the `HEAT_PUMP_STATE` record `pump`. A command of 0 % means off."""
+    too_hot = bottom_c + plant.lift_k >= plant.cutout_c
+    if too_hot and pump.running:
+        pump.pause_left_s = plant.cutout_pause_s
+    may_run = command_pct > 0 and not too_hot and pump.pause_left_s <= 0
+    pump.pause_left_s = max(0.0, pump.pause_left_s - step_s)
+
+    if not may_run:
+        pump.speed_pct = 0.0
+    elif not pump.running:
+        pump.speed_pct = plant.min_speed_pct
+        pump.hold_left_s = plant.start_hold_s - step_s
+        pump.starts += 1
+    elif pump.hold_left_s > 0:
+        pump.hold_left_s -= step_s
+    else:
+        wanted_pct = min(max(np.rint(command_pct), plant.min_speed_pct), plant.max_speed_pct)
+        reach_pct = plant.ramp_pct_per_s * step_s
+        move_pct = min(max(wanted_pct - pump.speed_pct, -reach_pct), reach_pct)
+        pump.speed_pct += move_pct
+        pump.travel_pct += abs(move_pct)
+    pump.running = may_run
+
+    steady_kw = steady_power_kw(plant, pump.speed_pct) if may_run else 0.0
+    steady_kw *= power_share(plant, outdoor_c)
+    pump.electric_kw = _lag(pump.electric_kw, steady_kw, step_s / plant.power_lag_s)
+    made_kw = pump.electric_kw * cop_at(plant, bottom_c, pump.electric_kw, outdoor_c)
+    if _defrosts(plant, pump, outdoor_c, step_s):
+        made_kw *= DEFROST_HEAT
+    pump.heat_kw = _lag(pump.heat_kw, made_kw, step_s / plant.heat_lag_s)
+
+
+@register_jitable
+def _lag(value: float, target: float, time_constants: float) -> float:
+    gap = (value - target) * math.exp(-time_constants)
+    # Left to decay, the gap becomes a denormal number, which is many times slower to compute with.
+    return target + gap if abs(gap) > 1e-12 else target

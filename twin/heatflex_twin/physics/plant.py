@@ -1,0 +1,172 @@
+"""The simulated plant: heat pump, tank, building and noisy sensors."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from heatflex_twin.compiled import compiled
+from heatflex_twin.physics import heat_pump, parameters, readings, tank
+from heatflex_twin.physics.parameters import PlantParameters
+from heatflex_twin.physics.readings import Readings
+
+TICK_S = 0.5
+"""The plant takes a command this often."""
+
+TOTALS = ("electric_kwh", "heat_kwh", "demand_kwh", "served_kwh", "lost_kwh")
+TRUTH = (*TOTALS, "starts", "travel_pct", "running", "tank_c")
+"""What only a simulation knows: counters since the start, and the true state."""
+
+_STATE = np.dtype(
+    [
+        ("time_s", "f8"),
+        ("command_pct", "f8"),
+        ("served_kw", "f8"),
+        ("outdoor_c", "f8"),
+        *((name, "f8") for name in TOTALS),
+    ],
+    align=True,
+)
+
+
+class PlantMemory(NamedTuple):
+    """The plant's changing state, in a form that compiled code can alter."""
+
+    state: NDArray[Any]
+    pump: NDArray[Any]
+    layers_c: NDArray[np.float64]
+    waiting_pct: NDArray[np.float64]
+    steps_per_tick: int
+
+
+@register_jitable
+def tick(
+    plant: PlantParameters,
+    memory: PlantMemory,
+    command_pct: float,
+    demand_kw: float,
+    outdoor_c: float,
+) -> None:
+    """Advance by `TICK_S`."""
+    state, pump, layers_c = memory.state[0], memory.pump[0], memory.layers_c
+    step_s = TICK_S / memory.steps_per_tick
+    step_h = step_s / 3600
+    for _ in range(memory.steps_per_tick):
+        due_pct = heat_pump.delay(memory.waiting_pct, command_pct)
+        heat_pump.step_heat_pump(plant, pump, due_pct, layers_c[-1], outdoor_c, step_s)
+        state.served_kw = tank.served_kw(plant, layers_c[0], demand_kw)
+        lost_kj = tank.step_tank(plant, layers_c, pump.heat_kw, state.served_kw, step_s)
+        state.electric_kwh += pump.electric_kw * step_h
+        state.heat_kwh += pump.heat_kw * step_h
+        state.demand_kwh += demand_kw * step_h
+        state.served_kwh += state.served_kw * step_h
+        state.lost_kwh += lost_kj / 3600
+    state.time_s += TICK_S
+    state.command_pct = command_pct
+    state.outdoor_c = outdoor_c
+
+
+@register_jitable
+def metered_kw(plant: PlantParameters, memory: PlantMemory, noise: np.random.Generator) -> float:
+    return memory.pump[0].electric_kw + plant.power_noise_kw * (2 * noise.random() - 1)
+
+
+@register_jitable
+def read_sensors(
+    plant: PlantParameters,
+    memory: PlantMemory,
+    noise: np.random.Generator,
+    into: Readings,
+    row: int,
+) -> None:
+    state, pump = memory.state[0], memory.pump[0]
+    into.time_s[row] = state.time_s
+    into.electric_kw[row] = metered_kw(plant, memory, noise)
+    into.speed_pct[row] = pump.speed_pct
+    into.command_pct[row] = state.command_pct
+    into.heat_kw[row] = pump.heat_kw * (1 + plant.heat_meter_std * noise.standard_normal())
+    into.demand_kw[row] = state.served_kw * (1 + plant.heat_meter_std * noise.standard_normal())
+    into.outdoor_c[row] = state.outdoor_c
+    for sensor in range(plant.sensors):
+        error_k = plant.temperature_noise_k * (2 * noise.random() - 1)
+        into.tank_c[row, sensor] = tank.sensed_c(memory.layers_c, sensor, plant.sensors) + error_k
+
+
+@register_jitable
+def read_truth(memory: PlantMemory, into: NDArray[np.float64]) -> None:
+    """Fill `into` in the order of `TRUTH`."""
+    state, pump = memory.state[0], memory.pump[0]
+    into[0], into[1], into[2] = state.electric_kwh, state.heat_kwh, state.demand_kwh
+    into[3], into[4] = state.served_kwh, state.lost_kwh
+    into[5], into[6], into[7] = pump.starts, pump.travel_pct, pump.running
+    into[8] = memory.layers_c.mean()
+
+
+KERNEL_MODULES = (heat_pump, parameters, readings, tank, sys.modules[__name__])
+
+
+@compiled(*KERNEL_MODULES)
+def _hold(
+    plant: PlantParameters,
+    memory: PlantMemory,
+    command_pct: float,
+    demand_kw: float,
+    outdoor_c: float,
+    ticks: int,
+) -> None:
+    for _ in range(ticks):
+        tick(plant, memory, command_pct, demand_kw, outdoor_c)
+
+
+class Plant:
+    """One plant, with the compressor off and free to start."""
+
+    def __init__(
+        self,
+        parameters: PlantParameters,
+        time_s: float = 0.0,
+        tank_c: float = 33.0,
+        seed: int = 0,
+        steps_per_tick: int = 1,
+    ) -> None:
+        self.parameters = parameters
+        self.noise = np.random.default_rng(seed)
+        self.memory = PlantMemory(
+            state=np.zeros(1, _STATE).view(np.recarray),
+            pump=np.zeros(1, heat_pump.HEAT_PUMP_STATE).view(np.recarray),
+            layers_c=np.full(parameters.layers, float(tank_c)),
+            waiting_pct=np.zeros(round(parameters.dead_time_s / TICK_S * steps_per_tick)),
+            steps_per_tick=steps_per_tick,
+        )
+        self.memory.state[0].time_s = time_s
+        self.memory.state[0].outdoor_c = np.nan
+
+    @property
+    def time_s(self) -> float:
+        return float(self.memory.state[0].time_s)
+
+    def step(
+        self,
+        command_pct: float,
+        demand_kw: float,
+        outdoor_c: float = np.nan,
+        duration_s: float = TICK_S,
+    ) -> None:
+        """Hold a speed set point (0 for off) and a demand for `duration_s`, in whole ticks."""
+        inputs = float(command_pct), float(demand_kw), float(outdoor_c)
+        _hold(self.parameters, self.memory, *inputs, round(duration_s / TICK_S))
+
+    def read(self) -> Readings:
+        """One sample of the noisy sensors."""
+        sample = Readings.blank(1, self.parameters.sensors)
+        read_sensors(self.parameters, self.memory, self.noise, sample, 0)
+        return sample
+
+    def truth(self) -> dict[str, float]:
+        values = np.empty(len(TRUTH))
+        read_truth(self.memory, values)
+        return dict(zip(TRUTH, values.tolist(), strict=True))
