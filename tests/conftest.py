@@ -17,7 +17,8 @@ SHARED = Path(os.environ.get("HEATFLEX_SHARED", Path(__file__).parents[2] / "sha
 def shared():
     """The folder with measured data and reference costs, which are not ours to ship."""
     if not (SHARED / "data").is_dir():
-        pytest.skip("the measured data is absent; set HEATFLEX_SHARED to its folder")
+        missing = pytest.fail if os.environ.get("CI") else pytest.skip
+        missing("the measured data is absent; set HEATFLEX_SHARED to its folder")
     return SHARED
 
 

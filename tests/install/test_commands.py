@@ -78,6 +78,13 @@ def test_only_a_verdict_for_exactly_this_change_gets_as_far_as_the_platform(
     assert outcome.code == 2 and words in outcome.err
 
 
+def test_apply_repeats_the_gates_warnings_and_names_synthetic_data(heatflex, home):
+    (home / "judged.toml").write_text("[safety]\ntank_margin_k = 10\n")
+    made_up_verdict(Site(), load_site(home / "judged.toml")).write(home / "verdict.json")
+    said = heatflex("apply", "--verdict", home).err
+    assert "warning: No figure moved" in said and "made on synthetic data" in said
+
+
 def test_apply_needs_a_verdict_or_force(heatflex, home):
     outcome = heatflex("apply", "--candidate", home / "site.toml")
     assert outcome.code == 2 and "--verdict" in outcome.err

@@ -1,3 +1,4 @@
+import hashlib
 import json
 
 import pytest
@@ -34,6 +35,26 @@ def test_a_verdict_holds_for_no_other_candidate_settings_or_twin(path, tmp_path)
 
     read_verdict(path).model_copy(update={"twin_sha256": twin_hash(Site(), twin)}).write(path)
     assert require_accepted(path, CANDIDATE, twin_file=twin).accepted
+
+
+def test_a_verdict_outlives_a_new_key_but_does_not_cover_a_change_of_it(path):
+    stored = json.loads(path.read_text())
+    for side in ("candidate", "current"):
+        del stored[f"{side}_settings"]["safety"]
+        text = json.dumps(stored[f"{side}_settings"], sort_keys=True)
+        stored[f"{side}_sha256"] = hashlib.sha256(text.encode()).hexdigest()
+    path.write_text(json.dumps(stored))
+    assert require_accepted(path, CANDIDATE, Site()).accepted
+    with pytest.raises(InputError, match="another candidate"):
+        require_accepted(path, change_site(CANDIDATE, {"safety.tank_margin_k": 10}))
+
+
+def test_a_verdict_that_was_edited_to_fit_is_refused(path):
+    stored = json.loads(path.read_text())
+    stored["candidate_settings"]["tracker"]["kp"] = 30.0
+    path.write_text(json.dumps(stored))
+    with pytest.raises(InputError, match="another candidate"):
+        require_accepted(path, change_site(CANDIDATE, {"tracker.kp": 30}))
 
 
 def test_a_rejection_is_passed_on_with_its_reasons(path):

@@ -48,7 +48,7 @@ def apply(
 
     from heatflex.market.product import product_of
     from heatflex.site import load_site
-    from heatflex.workflows.validate.verdict import require_accepted
+    from heatflex.workflows.validate.verdict import require_accepted, settings_hash
 
     site = load_site(candidate or _other_candidate(verdict, site_file), timezone)
     product_of(site)
@@ -58,7 +58,9 @@ def apply(
         return
     against = None
     if verdict and not force:
-        against = require_accepted(verdict, site, current, twin).current_sha256
+        for caution in require_accepted(verdict, site, current, twin).cautions:
+            installed.say(f"warning: {caution}")
+        against = settings_hash(current)
     changes = installed.on_platform(
         home, "apply", site=site.model_dump(mode="json"), judged_against=against
     )

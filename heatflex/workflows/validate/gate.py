@@ -107,6 +107,8 @@ def judge(
         changes=changes,
         comparisons=[finding.comparison for finding in findings if finding.comparison],
         scenarios=pairs,
+        candidate_settings=candidate.model_dump(mode="json"),
+        current_settings=site.model_dump(mode="json"),
     )
 
 

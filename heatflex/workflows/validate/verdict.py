@@ -12,10 +12,16 @@ from pydantic import AwareDatetime, ValidationError
 from heatflex.errors import InputError
 from heatflex.messages import Message
 from heatflex.site import Site
+from heatflex.site.file import parse_site
 from heatflex.storage import read_versioned_json, write_atomically
+from heatflex.workflows.validate.first_keys import with_first_keys_only
 
 FORMAT_VERSION = 1
 _CURE = "Run `heatflex validate` on this candidate, and give the verdict.json that it writes."
+SYNTHETIC = (
+    "The verdict was made on synthetic data, which says little about this building. "
+    "Run `heatflex validate` with its own --demand and --signal."
+)
 
 
 class Figures(Message):
@@ -76,6 +82,7 @@ class Verdict(Message):
     candidate_sha256: str
     current_sha256: str
     twin_sha256: str
+    """Of the twin's file. Without one it only records the nameplate, which the settings fix."""
     heatflex_version: str
     site_id: str
     start: AwareDatetime
@@ -85,6 +92,14 @@ class Verdict(Message):
     changes: tuple[Change, ...]
     comparisons: tuple[Comparison, ...]
     scenarios: tuple[Pair, ...]
+    candidate_settings: dict[str, Any] | None = None
+    current_settings: dict[str, Any] | None = None
+    """Every value behind the two hashes. A verdict of heatflex 0.1 has the hashes alone."""
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What to read again before the candidate goes into force."""
+        return (*self.warnings, SYNTHETIC) if self.synthetic else self.warnings
 
     def write(self, path: Path) -> None:
         # Plain ASCII survives being saved again in any code page.
@@ -94,6 +109,21 @@ class Verdict(Message):
 def settings_hash(site: Site) -> str:
     """Of the values, so that comments, order and spelt-out defaults in a file do not count."""
     return _hash_of(site.model_dump(mode="json"))
+
+
+def _is_judged(site: Site, sha256: str, judged: dict[str, Any] | None) -> bool:
+    """Whether `site` is what the judged values mean to this heatflex.
+
+    So a key that came after the verdict has to be at its default, and one that the verdict knew
+    has to be at the judged value, whatever has become of its default.
+    """
+    values = site.model_dump(mode="json")
+    judged = judged or with_first_keys_only(values)
+    try:
+        meant = parse_site(judged, "verdict")
+    except InputError:
+        return False
+    return _hash_of(judged) == sha256 and meant.model_dump(mode="json") == values
 
 
 def twin_hash(site: Site, twin_file: Path | None) -> str:
@@ -132,11 +162,11 @@ def require_accepted(
     Where given, `current` and `twin_file` have to be those that the candidate was tried against.
     """
     verdict = read_verdict(path)
-    if verdict.candidate_sha256 != settings_hash(candidate):
+    if not _is_judged(candidate, verdict.candidate_sha256, verdict.candidate_settings):
         raise InputError(f"{path}: was made for another candidate. {_CURE}")
     if not verdict.accepted or verdict.reasons:
         raise InputError(" ".join([f"{path}: rejects this candidate.", *verdict.reasons]))
-    if current is not None and verdict.current_sha256 != settings_hash(current):
+    if current and not _is_judged(current, verdict.current_sha256, verdict.current_settings):
         raise InputError(
             f"{path}: compares the candidate with other settings than those in force. "
             "Run `heatflex validate` again, with those as --site."
