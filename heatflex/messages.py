@@ -51,7 +51,10 @@ class Forecast(Message):
     """The weather forecast used; empty without one."""
     electricity_per_mwh: tuple[float, ...] = ()
     reserve_per_mwh: tuple[float, ...] = ()
-    """The prices as far as they are known; empty where the site's flat ones hold."""
+    """Electricity as far as it is published, and the pay that earlier auctions let one expect.
+    Both are empty where the site's flat prices hold."""
+    cleared_reserve_per_mwh: float | None = None
+    """What the first interval's auction paid. It is for the books, and no plan may use it."""
     shuts_off: bool = False
     """Whether the building has lately been seen to stop drawing heat, abruptly and for hours."""
     recent_peak_kw: float = 0.0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -21,8 +22,20 @@ Array = NDArray[np.float64]
 
 UNPRICED = "The price files do not cover the plan. The flat prices of the site file fill in."
 
+NO_EARLIER_AUCTIONS = (
+    "The reserve prices have no earlier day from which to estimate an auction's price, so the "
+    "bid plans with the flat pay. Give a file that begins a week earlier."
+)
+TAKEN_AS_EXPECTED = (
+    "The reserve prices have no earlier day, so they are taken as your own estimate. A real bid "
+    "cannot know the price at which its auction will clear."
+)
+
 _DAY = pd.Timedelta(days=1)
 _LOOK_BACK_DAYS = 3
+# Each day counts half as much as the one after it. On a winter of Swedish and German auctions
+# this had a smaller squared error than yesterday's price or the week's mean.
+_AUCTION_WEIGHTS = 0.5 ** np.arange(8)
 
 
 @dataclass(frozen=True)
@@ -37,14 +50,9 @@ class PriceFile:
         """NaN where the file has no price."""
         if self.replay_from is None:
             return self.per_mwh.reindex(index).to_numpy()
-        by_clock = self.per_mwh.tz_localize(None)
-        first = by_clock.index[0].normalize()
-        span = by_clock.index[-1].normalize() + _DAY - first
-        # The hour that a clock change leaves out takes the price before it.
-        grid = pd.date_range(first, first + span, freq=INTERVAL, inclusive="left")
-        days = by_clock.groupby(level=0).first().reindex(grid).ffill().bfill().to_numpy()
         clock = index.tz_convert(self.per_mwh.index.tz).tz_localize(None)
-        return days[((clock - pd.Timestamp(self.replay_from)) // INTERVAL) % len(days)]
+        steps = (clock - pd.Timestamp(self.replay_from)) // INTERVAL
+        return self._by_clock[steps % len(self._by_clock)]
 
     def known(self, index: pd.DatetimeIndex, until: datetime) -> Array:
         """What is not published, or not in the file, is guessed from the days before."""
@@ -55,6 +63,34 @@ class PriceFile:
             if usable.any():
                 prices[usable] = self.at(earlier[usable])
         return prices
+
+    def estimated(self, index: pd.DatetimeIndex, until: datetime, zone: ZoneInfo) -> Array:
+        """What auctions will pay, from the same time on the market days in `zone` before their own.
+
+        Prices from `until` on are unknown. NaN where there is no earlier day.
+        """
+        back = np.arange(1, len(_AUCTION_WEIGHTS) + 1)[:, None]
+        times = index.tz_convert("UTC").tz_localize(None).to_numpy()
+        limit = np.datetime64(int(until.timestamp()), "s")
+        day = _DAY.to_timedelta64()
+        days_ahead = np.maximum(0, (times - limit) // day)
+        earlier = pd.DatetimeIndex((times - (days_ahead + back) * day).ravel(), tz="UTC")
+        # On a day of 25 hours, the time 24 hours ago may belong to the same auction.
+        own_days = np.tile(index.tz_convert(zone).tz_localize(None).normalize(), len(back))
+        usable = earlier.tz_convert(zone).tz_localize(None) < own_days
+        if self.replay_from is not None:  # Before that, a replay would show the file's last days.
+            usable &= earlier >= day_start(self.replay_from, self.per_mwh.index.tz)
+        prices = np.where(usable, self.at(earlier), np.nan).reshape(len(back), -1)
+        weights = _AUCTION_WEIGHTS @ ~np.isnan(prices)
+        return _AUCTION_WEIGHTS @ np.nan_to_num(prices) / np.where(weights > 0, weights, np.nan)
+
+    @cached_property
+    def _by_clock(self) -> Array:
+        """Whole days of 96 prices. The hour that a clock change leaves out takes the one before."""
+        by_clock = self.per_mwh.tz_localize(None)
+        first, last = by_clock.index[0].normalize(), by_clock.index[-1].normalize()
+        grid = pd.date_range(first, last + _DAY, freq=INTERVAL, inclusive="left")
+        return by_clock.groupby(level=0).first().reindex(grid).ffill().bfill().to_numpy()
 
 
 @dataclass(frozen=True)
@@ -79,22 +115,47 @@ class Tariff:
         return _filled(site, len(index), *(file.at(index) if file else None for file in files))
 
     def priced(self, site: Site, forecast: Forecast, now: datetime | None = None) -> Forecast:
-        """`forecast` with the prices that are known `now`; with all of them, if that is None."""
-        files = (self.electricity, self.reserve)
-        if not any(files) or not site.market.plan_with_prices:
+        """`forecast` with the electricity prices that are known `now`, and the expected pay.
+
+        A reserve's pay is always an estimate, since a bid helps to set it. Without `now`, all
+        electricity prices are known, and the auctions of the days before the forecast.
+        """
+        if not (self.electricity or self.reserve) or not site.market.plan_with_prices:
             return forecast
         index = pd.date_range(forecast.start, periods=len(forecast.heat_kw), freq=INTERVAL)
-        until = index[-1] + INTERVAL if now is None else _published_until(site, now)
-        known = [file.known(index, until) if file else None for file in files]
-        has_gaps = any(prices is not None and np.isnan(prices).any() for prices in known)
-        electricity, reserve = _filled(site, len(index), *known)
+        electricity = reserve = cleared = None
+        warnings = list(forecast.warnings)
+        if self.electricity:
+            until = index[-1] + INTERVAL if now is None else _published_until(site, now)
+            electricity = self.electricity.known(index, until)
+            warnings += [UNPRICED] if np.isnan(electricity).any() else []
+        if self.reserve:
+            reserve, warning = _expected_pay(self.reserve, index, site.zone, now)
+            warnings += [warning] if warning else []
+            cleared = next((float(p) for p in self.reserve.at(index[:1]) if np.isfinite(p)), None)
+        electricity, reserve = _filled(site, len(index), electricity, reserve)
         return forecast.model_copy(
             update={
                 "electricity_per_mwh": tuple(electricity.tolist()),
                 "reserve_per_mwh": tuple(reserve.tolist()),
-                "warnings": (*forecast.warnings, *([UNPRICED] if has_gaps else [])),
+                "cleared_reserve_per_mwh": cleared,
+                "warnings": tuple(warnings),
             }
         )
+
+
+def _expected_pay(
+    file: PriceFile, index: pd.DatetimeIndex, zone: ZoneInfo, now: datetime | None
+) -> tuple[Array, str]:
+    """And a warning, or an empty text. Today's auction has closed, whatever the product."""
+    if now is None:
+        until = day_start(index[0].astimezone(zone).date(), zone)
+    else:
+        until = day_start(now.astimezone(zone).date() + timedelta(days=1), zone)
+    pay = file.estimated(index, until, zone)
+    if now is None and np.isnan(pay).all() and not np.isnan(given := file.at(index)).all():
+        return given, TAKEN_AS_EXPECTED
+    return pay, NO_EARLIER_AUCTIONS if np.isnan(pay).any() else ""
 
 
 def read_tariff(site: Site, start: date, options: ReadOptions | None = None) -> Tariff:

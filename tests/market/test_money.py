@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import date, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -7,13 +8,16 @@ import pytest
 
 from heatflex.accounting.bill import draw_bill, settle
 from heatflex.errors import InputError
-from heatflex.market.tariff import PriceFile, Tariff
+from heatflex.intervals import day_start
+from heatflex.market.product import shipped_products
+from heatflex.market.tariff import NO_EARLIER_AUCTIONS, TAKEN_AS_EXPECTED, PriceFile, Tariff
 from heatflex.planning import Bidder
 from heatflex.simulation.loop import simulate, thermostat_summary, with_savings
 from heatflex.site import Site, change_site
 from tests.planning.cases import MIDNIGHT, learned_forecast, site_with, tank
 from tests.simulation.runs import ADAPTIVE, measured, steady_inputs
 
+UTC = ZoneInfo("UTC")
 POLICIES = pytest.mark.parametrize("policy", ["affine", "adaptive"])
 
 
@@ -31,6 +35,46 @@ def test_tomorrows_prices_are_unknown_until_they_are_published():
     tomorrow = learned_forecast(20.0, start=MIDNIGHT + timedelta(days=1), intervals=96)
     known = [tariff.priced(Site(), tomorrow, MIDNIGHT + timedelta(hours=h)) for h in (8, 14)]
     assert [set(forecast.electricity_per_mwh) for forecast in known] == [{10}, {99}]
+
+
+@pytest.mark.parametrize("product", shipped_products())
+@pytest.mark.parametrize("hours", [-16, -5.6, -0.1, 9, None])
+def test_a_bid_expects_the_pay_of_earlier_days_and_never_sees_its_own(product, hours):
+    site = change_site(Site(timezone="Europe/Berlin"), {"market.product": product})
+    zone = site.zone
+    start = day_start(date(2025, 1, 30), zone)
+    file = prices([20] * 96 * 10 + [999] * 96 * 2, zone=zone)
+    now = None if hours is None else start + timedelta(hours=hours)
+    day = learned_forecast(20.0, start=start, intervals=96)
+    priced = Tariff(reserve=file).priced(site, day, now)
+    assert priced.reserve_per_mwh[:96] == pytest.approx([20] * 96)
+    assert (priced.cleared_reserve_per_mwh, priced.warnings) == (999, ())
+
+
+def test_recent_auctions_weigh_most_and_keep_their_time_of_day():
+    file = prices([10] * 96 + [40] * 48 + [10] * 48)
+    until = MIDNIGHT + timedelta(days=2)
+    for day in ("2025-01-22", "2025-02-20"):
+        assert file.estimated(quarter_hours(day, 96), until, UTC)[[0, 95]] == pytest.approx(
+            [30, 10]
+        )
+
+
+def test_the_last_hour_of_a_long_day_does_not_see_its_first():
+    zone = ZoneInfo("Europe/Berlin")
+    file = prices([20] * 96 * 3 + [999] * 100, "2025-10-23", zone)
+    day = quarter_hours("2025-10-26", 100, zone)
+    assert file.estimated(day, day_start(date(2025, 10, 27), zone), zone) == pytest.approx(20)
+
+
+def test_a_replay_has_no_past_so_its_first_bid_plans_with_the_flat_pay():
+    site = change_site(Site(), {"market.reserve_per_mwh": 7})
+    tariff = Tariff(reserve=prices([999] * 96, "2024-01-15", replay_from=date(2025, 1, 20)))
+    day = learned_forecast(20.0, intervals=96)
+    first = tariff.priced(site, day, MIDNIGHT - timedelta(minutes=5))
+    assert (set(first.reserve_per_mwh), first.warnings) == ({7}, (NO_EARLIER_AUCTIONS,))
+    by_hand = tariff.priced(site, day)
+    assert (set(by_hand.reserve_per_mwh), by_hand.warnings) == ({999}, (TAKEN_AS_EXPECTED,))
 
 
 def test_replayed_prices_keep_their_time_of_day_across_a_clock_change():

@@ -51,8 +51,8 @@ def test_a_perfect_hour_has_the_figures_worked_out_by_hand(recorder):
 
 
 def test_a_live_quarter_hour_is_paid_at_the_prices_of_its_forecast(recorder):
-    prices = {"electricity_per_mwh": (400,), "reserve_per_mwh": (1000,)}
-    recorder.forecast(Forecast(start=START, heat_kw=(30,), **prices))
+    prices = {"electricity_per_mwh": (400,), "reserve_per_mwh": (70,)}
+    recorder.forecast(Forecast(start=START, heat_kw=(30,), cleared_reserve_per_mwh=1000, **prices))
     play(recorder, 0, 1800)
     priced, flat = (row for _, row in rolled_up(recorder.spool, "quarter_hour").iterrows())
     score = rolled_up(recorder.spool, "hour")["score"][0]
