@@ -7,26 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from heatflex.accounting.bill import Bill, Savings, draw_bill, settle
+from heatflex.accounting.comfort import discomfort_kh, unserved_share
 from heatflex.accounting.decisions import DecisionLog
+from heatflex.accounting.delivery import count_delivery
+from heatflex.accounting.score import mean_score, score_table
+from heatflex.accounting.trace import TRACE, TRACKING, by_interval, growth
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.market.product import product_of
-from heatflex.market.score import HourScore, hourly_scores, overall_score
 from heatflex.market.tariff import Tariff
 from heatflex.site import Site
-from heatflex_twin.physics.plant import TRUTH
 
-Array = NDArray[np.float64]
-
-TRACKING = ("signal", "base_kw", "reserve_kw", "electric_kw")
-TRACE = ("time_s", *TRACKING, "controlled", *TRUTH)
-"""A trace has these columns, and `tank_1_c` onwards, every 10 s from the run's start to its end,
-both included. `electric_kw` is metered; `controlled` is 1 while the plant takes our commands."""
-
-DELIVERY_TOLERANCE_KW = 0.3
+__all__ = ["TRACE", "TRACKING", "Results", "Summary", "count_results"]
 
 
 class Summary(BaseModel):
@@ -100,20 +94,17 @@ def count_results(
     tracking = trace[list(TRACKING)].iloc[:-1]
     tracking.index = pd.date_range(start, periods=len(tracking), freq=f"{SAMPLE_S}s")
     intervals = _intervals(trace, decisions.table(tracking.index[::SAMPLES_PER_INTERVAL]))
-    hours = hourly_scores(start_s, *(tracking[name].to_numpy() for name in TRACKING))
-    scores = pd.DataFrame(hours, columns=list(HourScore._fields), dtype=float)
-    scores.index = pd.to_datetime(scores.pop("start_s").to_numpy(), unit="s", utc=True)
-    scores = scores.tz_convert(site.zone)
+    scores = score_table(tracking, tracking["reserve_kw"].to_numpy())
     intervals = intervals.join(settle(site, tariff or Tariff(), intervals, scores))
     summary = Summary(
         **_energy(site, trace, intervals),
         **_comfort_and_wear(site, trace),
-        score=overall_score(hours) or 0.0,
-        scored_hours=len(hours),
+        score=mean_score(scores),
+        scored_hours=len(scores),
         fallback_plans=int(intervals["fallback"].sum()),
         policy=site.planner.policy,
         product=product_of(site).name,
-        bill=draw_bill(site, intervals, _growth(trace, "starts")),
+        bill=draw_bill(site, intervals, growth(trace, "starts")),
         synthetic=synthetic,
         notes=list(notes),
         warnings=dict(decisions.warnings),
@@ -122,41 +113,19 @@ def count_results(
 
 
 def _intervals(trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:
-    def samples(name: str) -> Array:
-        return trace[name].to_numpy(float)[:-1].reshape(-1, SAMPLES_PER_INTERVAL)
-
     edges = trace.iloc[::SAMPLES_PER_INTERVAL]
     table = pd.DataFrame(index=decided.index)
     for name in ("demand", "served", "heat", "electric"):
         table[f"{name}_kw"] = np.diff(edges[f"{name}_kwh"]) * 3600 / INTERVAL_S
-    table["base_kw"] = samples("base_kw").mean(axis=1)
-
-    offered_kw = decided["offered_kw"].to_numpy()
-    signal = np.nan_to_num(samples("signal"))
-    owed_kw = offered_kw[:, None] + np.sign(signal) * decided["skew_kw"].to_numpy()[:, None]
-    requested_kw = samples("base_kw") + signal * owed_kw
-    miss_kw = pd.DataFrame(np.abs(samples("electric_kw") - requested_kw)).mean(axis=1).to_numpy()
-    ours = ((samples("running") > 0) & (samples("controlled") > 0)).all(axis=1)
-    holds = samples("reserve_kw") >= owed_kw - 1e-6
-    # A live plan may come a little late. A reserve that is given up stays so to the end.
-    kept = (holds.mean(axis=1) > 0.5) & holds[:, -1]
-    close = miss_kw <= np.maximum(offered_kw / 2, DELIVERY_TOLERANCE_KW)
-    table["delivered_kw"] = np.where(ours & kept & close, offered_kw, 0.0)
+    table["base_kw"] = by_interval(trace, "base_kw").mean(axis=1)
     for name in trace.columns[trace.columns.str.fullmatch(r"tank(_\d+)?_c")]:
         table[name] = edges[name].to_numpy()[1:]
-    # The log knows what the plans withdrew, but not what the tracker gave up on its own.
-    gave_up = ~holds[:, -1] & ((samples("reserve_kw") == 0) & (samples("controlled") > 0))[:, -1]
-    withdrawn_kw = np.maximum(decided["withdrawn_kw"], offered_kw * gave_up)
-    return table.join(decided.assign(withdrawn_kw=withdrawn_kw))
-
-
-def _growth(trace: pd.DataFrame, counter: str) -> float:
-    return float(trace[counter].iloc[-1] - trace[counter].iloc[0])
+    return table.join([decided.drop(columns="withdrawn_kw"), count_delivery(trace, decided)])
 
 
 def _energy(site: Site, trace: pd.DataFrame, intervals: pd.DataFrame) -> dict[str, float]:
     names = ("electric", "heat", "demand", "served", "lost")
-    kwh = {name: _growth(trace, f"{name}_kwh") for name in names}
+    kwh = {name: growth(trace, f"{name}_kwh") for name in names}
     for name in ("offered", "delivered", "withdrawn"):
         kwh[name] = float(intervals[f"{name}_kw"].sum()) * INTERVAL_S / 3600
     prices = site.planner
@@ -164,23 +133,22 @@ def _energy(site: Site, trace: pd.DataFrame, intervals: pd.DataFrame) -> dict[st
     return {f"{name}_kwh": value for name, value in kwh.items()} | {
         "flexible_share": 2 * kwh["delivered"] / kwh["electric"] if kwh["electric"] else 0.0,
         "delivered_share": kwh["delivered"] / kwh["offered"] if kwh["offered"] else 1.0,
-        "unserved_share": max(0.0, 1 - kwh["served"] / kwh["demand"]) if kwh["demand"] else 0.0,
+        "unserved_share": unserved_share(kwh["served"], kwh["demand"]),
         "net_cost": cost * 3600 / INTERVAL_S,
     }
 
 
 def _comfort_and_wear(site: Site, trace: pd.DataFrame) -> dict[str, float | None]:
-    days = _growth(trace, "time_s") / 86400
-    tank_c = trace["tank_c"].to_numpy()[1:]
-    outside_k = np.abs(tank_c - np.clip(tank_c, site.tank.min_c, site.tank.max_c))
+    days = growth(trace, "time_s") / 86400
+    per_day = discomfort_kh(site, trace).sum() / days
     running = trace["running"].to_numpy() > 0
     switches = np.flatnonzero(np.diff(running)) + 1
     lengths_s, was_run = np.diff(switches) * float(SAMPLE_S), running[switches[:-1]]
     return {
         "days": days,
-        "band_violation_kh_per_day": float(outside_k.sum()) * SAMPLE_S / 3600 / days,
-        "starts_per_day": _growth(trace, "starts") / days,
-        "travel_pct_per_day": _growth(trace, "travel_pct") / days,
+        **{f"{name}_per_day": float(kh) for name, kh in per_day.items()},
+        "starts_per_day": growth(trace, "starts") / days,
+        "travel_pct_per_day": growth(trace, "travel_pct") / days,
         "shortest_run_s": min(lengths_s[was_run], default=None),
         "shortest_pause_s": min(lengths_s[~was_run], default=None),
     }

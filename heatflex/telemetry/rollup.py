@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from heatflex.accounting.comfort import discomfort_kh
 from heatflex.accounting.decisions import DecisionLog
-from heatflex.accounting.results import TRACE, count_results
+from heatflex.accounting.results import count_results
+from heatflex.accounting.trace import TRACE
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL, utc
 from heatflex.market.tariff import PriceFile, Tariff
 from heatflex.messages import Offer
@@ -119,7 +121,7 @@ def _on_grid(rows: Rows, times_s: np.ndarray) -> pd.DataFrame:
     return table.reindex(times_s, method="ffill", tolerance=_HELD_SAMPLES * SAMPLE_S)
 
 
-def _by_quarter(values: pd.Series) -> Any:
+def _by_quarter(values: pd.Series | pd.DataFrame) -> Any:
     """A quarter-hour takes the samples from its start."""
     return values.iloc[:-1].groupby(values.index[:-1] // INTERVAL_S * INTERVAL_S)
 
@@ -143,11 +145,11 @@ def _energy(hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
 
 def _comfort(site: Site, hour: pd.DataFrame) -> pd.DataFrame:
     tank, after_c = site.tank, hour["tank_c"].shift(-1)
-    outside_k = (after_c - after_c.clip(tank.min_c, tank.max_c)).abs()
+    discomfort = _by_quarter(discomfort_kh(site, hour).reindex(hour.index)).sum(min_count=1)
     below_k = _by_quarter((tank.min_c - after_c).clip(lower=0)).max()
     return pd.DataFrame(
         {
-            "band_violation_kh": _by_quarter(outside_k).sum(min_count=1) * SAMPLE_S / HOUR_S,
+            **discomfort,
             "below_band_k": below_k,
             "cold": (below_k > COLD_K).astype(float),
             "tank_min_c": tank.min_c,

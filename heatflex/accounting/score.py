@@ -1,0 +1,24 @@
+"""The hourly scores of a site or a pool. The formula is the market's, in `market.score`."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from heatflex.accounting.trace import Array
+from heatflex.market.score import HourScore, hourly_scores
+
+
+def score_table(tracking: pd.DataFrame, reserve_kw: Array) -> pd.DataFrame:
+    """The fields of `HourScore` for each hour with a reserve, from `tracking`'s first sample."""
+    first = tracking.index[0]
+    signal, base_kw, electric_kw = tracking[["signal", "base_kw", "electric_kw"]].to_numpy().T
+    hours = hourly_scores(first.timestamp(), signal, base_kw, reserve_kw, electric_kw)
+    table = pd.DataFrame(hours, columns=list(HourScore._fields), dtype=float)
+    starts = pd.to_datetime(table.pop("start_s").to_numpy(), unit="s", utc=True)
+    return table.set_axis(starts.tz_convert(first.tz))
+
+
+def mean_score(scores: pd.DataFrame, part: str = "composite") -> float:
+    """Weighted by each hour's reserve; 0 without any."""
+    return float(np.average(scores[part], weights=scores["reserve_kw"])) if len(scores) else 0.0
