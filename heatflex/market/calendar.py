@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from heatflex.intervals import (
     INTERVAL,
@@ -14,7 +15,7 @@ from heatflex.intervals import (
     day_start,
     intervals_between,
 )
-from heatflex.market.product import product_of
+from heatflex.market.product import market_zone, product_of
 from heatflex.messages import Offer
 from heatflex.site import Site
 
@@ -32,7 +33,7 @@ def due_windows(site: Site, start: datetime) -> list[Window]:
 
     The first is what is left of today. A day is due in the last cycle before its closing time.
     """
-    product, zone = product_of(site), site.zone
+    product, zone = product_of(site), market_zone(site)
     days = [start.astimezone(zone).date() + timedelta(days=ahead) for ahead in range(4)]
     windows = [
         Window(
@@ -41,6 +42,26 @@ def due_windows(site: Site, start: datetime) -> list[Window]:
         for day, after in pairwise(days)
     ]
     return [window for window in windows if window.closes < start - PLAN_LEAD + INTERVAL]
+
+
+def market_day(start: datetime, end: datetime, zone: ZoneInfo) -> date:
+    """The day that an offer from `start` to `end` is for.
+
+    Its middle decides: one that was stored before the market's zone changed overlaps two days.
+    """
+    return (start + (end - start) / 2).astimezone(zone).date()
+
+
+def open_window(site: Site, start: datetime, offers: Iterable[Offer]) -> Window | None:
+    """The first day that is due and has none of `offers`, less what the day before reaches into."""
+    zone, offers = market_zone(site), list(offers)
+    offered = {market_day(offer.start, offer.end, zone) for offer in offers}
+    for window in due_windows(site, start):
+        ends = [offer.end for offer in offers if offer.start <= window.start]
+        free_from = max([window.start, *ends])
+        if window.start.astimezone(zone).date() not in offered and free_from < window.end:
+            return window._replace(start=free_from)
+    return None
 
 
 def horizon(site: Site, start: datetime) -> int:

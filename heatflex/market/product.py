@@ -27,6 +27,7 @@ class Product(Section):
     format_version: Literal[1] = 1
     name: str = Field(min_length=1, max_length=64)
     block_min: int = Field(ge=15, le=1440, multiple_of=15)
+    day_zone: ZoneName | None = None
     closing_time: time
     closing_days_before: int = Field(ge=0, le=1)
     closing_zone: ZoneName | None = None
@@ -58,8 +59,13 @@ class Product(Section):
         """How many reserves an offer sells, each at the price."""
         return 2 if self.shape == "separate" else 1
 
+    def market_zone(self, site_zone: ZoneInfo) -> ZoneInfo:
+        """The clock of the market's days and blocks: the product's, or else the site's."""
+        return ZoneInfo(self.day_zone) if self.day_zone else site_zone
+
     def closes_at(self, day: date, zone: ZoneInfo) -> datetime:
-        """When offers for the local `day` close; at its start at the latest."""
+        """When offers for the market `day` close; at its start at the latest."""
+        zone = self.market_zone(zone)
         closing_zone = ZoneInfo(self.closing_zone) if self.closing_zone else zone
         closing_day = day - timedelta(days=self.closing_days_before)
         closing = datetime.combine(closing_day, self.closing_time, closing_zone)
@@ -67,10 +73,10 @@ class Product(Section):
         return min(closing.astimezone(timezone.utc), start.astimezone(timezone.utc))
 
     def blocks(self, start: datetime, intervals: int, zone: ZoneInfo) -> NDArray[np.int64]:
-        """Numbers the quarter-hours from `start` by their block on the local clock."""
+        """Numbers the quarter-hours from `start` by their block on the market's clock."""
         if timedelta(minutes=self.block_min) == INTERVAL:
             return np.arange(intervals)
-        first = start.astimezone(timezone.utc)
+        first, zone = start.astimezone(timezone.utc), self.market_zone(zone)
         clocks = [(first + index * INTERVAL).astimezone(zone) for index in range(intervals)]
         number, into = np.divmod([60 * c.hour + c.minute for c in clocks], self.block_min)
         begins = (into < 15) | (np.diff(number, prepend=-1) != 0)
@@ -88,6 +94,11 @@ class Product(Section):
 def product_of(site: Site) -> Product:
     """The product that `site` sells."""
     return load_product(site.market.product)
+
+
+def market_zone(site: Site) -> ZoneInfo:
+    """The clock of the market days that `site` offers."""
+    return product_of(site).market_zone(site.zone)
 
 
 def shipped_products() -> list[str]:

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from heatflex.intervals import intervals_between, intervals_to_midnight
-from heatflex.market.product import speed_warnings
+from heatflex.market.product import market_zone, speed_warnings
 from heatflex.messages import Call, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.fallback import safe_plan
 from heatflex.planning.posing import in_blocks, in_clock_blocks, on_call, pose
@@ -58,13 +58,13 @@ class Bidder(_Planner):
         offer_from: datetime | None = None,
         call: Call | None = None,
     ) -> Plan:
-        """Plan from the forecast's start up to midnight, or for `intervals` quarter-hours.
+        """Plan from the forecast's start to the market day's end, or for `intervals` quarter-hours.
 
         Before `offer_from`, the plan holds what `award` has already committed it to.
         `plan.as_offer().since(offer_from)` is then the new offer. `call` is that of a pool.
         """
         site, start = self.site, forecast.start
-        count = intervals or intervals_to_midnight(start, site.zone)
+        count = intervals or intervals_to_midnight(start, market_zone(site))
         open_from = intervals_between(start, offer_from or start)
         if site.planner.policy == "thermostat":
             return self.thermostat_plan(forecast, state, count)
@@ -102,9 +102,9 @@ class Dispatcher(_Planner):
         award: Offer | None,
         signal: SignalStatistics | None = None,
     ) -> Plan:
-        """Plan from the forecast's start up to midnight."""
+        """Plan from the forecast's start to the market day's end."""
         award = award or Offer(start=forecast.start, reserve_kw=())
-        count = intervals_to_midnight(forecast.start, self.site.zone)
+        count = intervals_to_midnight(forecast.start, market_zone(self.site))
         if self.site.planner.policy == "thermostat":
             return self.thermostat_plan(forecast, state, count)
         try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from heatflex.intervals import intervals_to_midnight
+from heatflex.market.product import market_zone
 from heatflex.messages import Forecast, Offer, Plan, PlantState
 from heatflex.planning.posing import in_clock_blocks, pose
 from heatflex.planning.problem import Array, Problem, Solution
@@ -21,11 +22,11 @@ def safe_plan(
     cause: str = "it ran past its deadline",
     intervals: int | None = None,
 ) -> Plan:
-    """Steer the tank to the middle of its band, up to midnight.
+    """Steer the tank to the middle of its band, up to the market day's end.
 
     Awarded reserves are kept while the tank stays in its band; without `award` there are none.
     """
-    intervals = intervals or intervals_to_midnight(forecast.start, site.zone)
+    intervals = intervals or intervals_to_midnight(forecast.start, market_zone(site))
     free = in_clock_blocks(pose(site, forecast, state, intervals, award), site, forecast.start)
     held = free.holding(award, forecast.start)
     base_kw, keeps = np.zeros(intervals), np.zeros(intervals, bool)

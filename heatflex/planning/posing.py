@@ -10,7 +10,7 @@ from datetime import datetime
 import numpy as np
 
 from heatflex.intervals import INTERVAL_S, intervals_since_midnight
-from heatflex.market.product import flat_reserve_per_mwh, product_of, reach_kw
+from heatflex.market.product import flat_reserve_per_mwh, market_zone, product_of, reach_kw
 from heatflex.messages import Call, Forecast, Offer, PlantState
 from heatflex.planning.problem import Array, Problem
 from heatflex.site import Site, change_site
@@ -147,8 +147,8 @@ def in_blocks(problem: Problem, site: Site, offset: int = 0) -> Problem:
 
 
 def in_clock_blocks(problem: Problem, site: Site, start: datetime) -> Problem:
-    """`in_blocks`, counted from local midnight."""
-    return in_blocks(problem, site, intervals_since_midnight(start, site.zone))
+    """`in_blocks`, counted from the market day's start."""
+    return in_blocks(problem, site, intervals_since_midnight(start, market_zone(site)))
 
 
 def _lock(problem: Problem, intervals: int) -> Problem:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from datetime import datetime, time, timedelta
+from datetime import date, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from heatflex.errors import InputError
 from heatflex.intervals import GATE_S, INTERVAL, INTERVAL_S, day_start, intervals_between, utc
+from heatflex.market.calendar import market_day
 from heatflex.market.product import Product
 from heatflex.messages import Offer
 from heatflex.pool.offer_store import Day, OfferStore
@@ -53,7 +54,7 @@ class PoolCoordinator:
         steering: Steering | None = None,
     ) -> None:
         self.sites, self.offer_store = list(sites), offer_store or OfferStore()
-        self._product, self._zone = product, zone
+        self._product, self._zone = product, product.market_zone(zone)
         self._steering = (steering or Steering()).for_pool_of(len(sites))
         self._margin_share = margin_share + self._steering.withdrawal_risk_share
         self._silence_s = silence_s
@@ -69,11 +70,10 @@ class PoolCoordinator:
     def call_sites(self, now_s: float) -> bool:
         """Call the next wave of sites for a day that closes soon. True if one was due."""
         today = utc(now_s).astimezone(self._zone).date()
-        for market_day in (today + timedelta(days=ahead) for ahead in (1, 2)):
-            left_s = self._product.closes_at(market_day, self._zone).timestamp() - now_s
+        for coming in (today + timedelta(days=ahead) for ahead in (1, 2)):
+            left_s = self._product.closes_at(coming, self._zone).timestamp() - now_s
             if LAST_CALL_S < left_s <= FIRST_CALL_S:
-                day = self._day_of(day_start(market_day, self._zone), now_s)
-                return self.waves(day).advance(left_s)
+                return self.waves(self._day_of(coming, now_s)).advance(left_s)
         return False
 
     def waves(self, day: Day) -> Waves:
@@ -93,7 +93,7 @@ class PoolCoordinator:
         if offer.end.timestamp() <= now_s:
             return
         self._check(site, offer, now_s)
-        day = self._day_of(offer.start, now_s)
+        day = self._day_of(market_day(offer.start, offer.end, self._zone), now_s)
         if day.joined is None:
             day.offers[site] = offer
         elif day.offers.get(site) != offer:
@@ -190,25 +190,28 @@ class PoolCoordinator:
         return self._intervals[start_s]
 
     def _check(self, site: str, offer: Offer, now_s: float) -> None:
+        # A day that was stored before the market's zone changed keeps its own bounds.
+        if any(day.start <= offer.start and day.end == offer.end for day in self.offer_store.days):
+            return
         begins, ends = (moment.astimezone(self._zone) for moment in (offer.start, offer.end))
         fits = ends.time() == time() and (offer.end - INTERVAL).astimezone(self._zone).date()
         if fits != begins.date() or offer.start > utc(now_s) + _DAYS_AHEAD:
             raise InputError(
                 f"{site} offers {begins:%Y-%m-%d %H:%M} to {ends:%Y-%m-%d %H:%M}, which is no "
-                f"coming market day in {self._zone}. Check its time zone and its clock."
+                f"coming market day in {self._zone}. Check its product, time zone and clock."
             )
 
-    def _day_of(self, start: datetime, now_s: float) -> Day:
+    def _day_of(self, today: date, now_s: float) -> Day:
         days = self.offer_store.days = [
             day for day in self.offer_store.days if day.end.timestamp() > now_s
         ]
-        if known := [day for day in days if day.start <= start < day.end]:
+        if known := [day for day in days if market_day(day.start, day.end, self._zone) == today]:
             return known[0]
-        today = start.astimezone(self._zone).date()
+        start = day_start(today, self._zone)
         deadline_s = self._product.closes_at(today, self._zone).timestamp() - GATE_S
         days.append(
             Day(
-                start=day_start(today, self._zone),
+                start=max([start, *(day.end for day in days if day.start <= start)]),
                 end=day_start(today + timedelta(days=1), self._zone),
                 deadline_s=deadline_s if now_s < deadline_s else now_s + LATE_WAIT_S,
             )

@@ -128,9 +128,10 @@ def test_tomorrow_is_offered_once_in_the_last_cycle_before_it_closes(platform, r
     eventually(lambda: len(platform.heard(topics.AWARD)) == 2)
     begin_cycle(platform, closes + INTERVAL)
     ((request,), (offer,)) = requests, platform.heard(topics.OFFER)
-    assert (request.offer_from, request.intervals) == (MIDNIGHT + DAY, 68 + 96)
+    # Today was offered by the site's clock, and reaches an hour into Berlin's tomorrow.
+    assert (request.offer_from, request.intervals) == (MIDNIGHT + DAY, 68 + 92)
     assert request.award.reserve_kw == (2.0,) * 68
-    assert (offer.start, offer.reserve_kw) == (MIDNIGHT + DAY, (0.0,) * 96)
+    assert (offer.start, offer.reserve_kw) == (MIDNIGHT + DAY, (0.0,) * 92)
 
 
 def test_a_bid_allows_for_an_offer_that_awaits_its_award(platform, requests):
@@ -178,8 +179,8 @@ def test_the_forecast_reaches_past_the_day_on_offer_at_the_prices_last_read(plat
         return job.update_prices(start.isoformat()), job.forecast(start.isoformat())
 
     assert "No such file" in job.update_prices(start.isoformat())
-    assert len(job.forecast((start - INTERVAL).isoformat())["heat_kw"]) == 69 + 16
-    assert forecast_with(80)[1]["electricity_per_mwh"] == [80] * (68 + 96 + 16)
+    assert len(job.forecast((start - INTERVAL).isoformat())["heat_kw"]) == 65 + 16
+    assert forecast_with(80)[1]["electricity_per_mwh"] == [80] * (64 + 96 + 16)
     problem, forecast = forecast_with(-12.5)
     assert (problem, forecast["electricity_per_mwh"][0]) == ("", -12.5)
     problem, forecast = forecast_with("")

@@ -6,8 +6,8 @@ import pytest
 
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL, day_start, intervals_to_midnight
-from heatflex.market.calendar import due_windows, standing
-from heatflex.market.product import SHIPPED, load_product, shipped_products
+from heatflex.market.calendar import due_windows, open_window, standing
+from heatflex.market.product import SHIPPED, load_product, market_zone, shipped_products
 from heatflex.messages import Offer
 from heatflex.planning import Bidder
 from heatflex.series import read_frequency
@@ -56,14 +56,15 @@ def test_a_mistake_in_a_product_file_is_named(tmp_path, line, wrong, message):
     [
         ("fcr", date(2026, 3, 29), [12, 16, 16, 16, 16, 16]),
         ("fcr", date(2026, 10, 25), [20, 16, 16, 16, 16, 16]),
-        ("pjm", date(2026, 3, 29), [2] * 46),
-        ("pjm", date(2026, 10, 25), [2] * 50),
+        ("pjm", date(2026, 3, 8), [2] * 46),
+        ("pjm", date(2026, 11, 1), [2] * 50),
     ],
 )
 def test_bids_keep_their_blocks_on_both_clock_change_days(product, day, lengths, policy):
-    site = selling(product, policy)
-    start = day_start(day, site.zone)
-    blocks = load_product(product).blocks(start, intervals_to_midnight(start, site.zone), site.zone)
+    site = selling(product, policy, "Europe/Helsinki")
+    start = day_start(day, market_zone(site))
+    count = intervals_to_midnight(start, market_zone(site))
+    blocks = load_product(product).blocks(start, count, site.zone)
     reserves_kw = pd.Series(Bidder(site).bid(learned_forecast(35.0, 1.5, start), tank()).reserve_kw)
     assert np.bincount(blocks).tolist() == lengths
     assert (reserves_kw.groupby(blocks).nunique() == 1).all()
@@ -93,8 +94,8 @@ def test_near_full_load_a_separate_product_sells_mostly_less_consumption(policy)
 
 
 @pytest.mark.parametrize("policy", POLICIES)
-def test_tomorrows_bid_holds_what_today_still_owes(policy):
-    site, start = selling("pjm", policy, "UTC"), MIDNIGHT - 20 * INTERVAL
+def test_tomorrows_bid_holds_what_today_still_owes(tmp_path, policy):
+    site, start = selling(as_released(tmp_path, "pjm"), policy, "UTC"), MIDNIGHT - 20 * INTERVAL
     owed = Offer(start=start, reserve_kw=[0.0] * 12 + [0.7] * 8)
     forecast = learned_forecast(35.0, start=start, intervals=132)
     plan = Bidder(site).bid(forecast, tank(), None, 116, owed, offer_from=MIDNIGHT)
@@ -113,9 +114,61 @@ def test_tomorrows_bid_holds_what_today_still_owes(policy):
 )
 def test_a_day_falls_due_in_the_last_cycle_before_its_closing_time(product, zone, first_cycle):
     site, start = selling(product, zone=zone), datetime.fromisoformat(first_cycle)
-    day = day_start(date(2026, 1, 21), site.zone)
+    day = day_start(date(2026, 1, 21), market_zone(site))
     assert day in [window.start for window in due_windows(site, start)]
     assert day not in [window.start for window in due_windows(site, start - INTERVAL)]
+
+
+def as_released(folder, product):
+    """The product's file without the key that the first release lacked."""
+    lines = (SHIPPED / f"{product}.toml").read_text().splitlines()
+    (folder / "old.toml").write_text("\n".join(x for x in lines if not x.startswith("day_zone")))
+    return str(folder / "old.toml")
+
+
+@pytest.mark.parametrize(
+    ("product", "zone", "begins"),
+    [("fcr-n", "Europe/Helsinki", "01:00"), ("pjm", "America/Chicago", "23:00")],
+)
+def test_a_market_day_is_the_products_or_else_the_sites(tmp_path, product, zone, begins):
+    evening = datetime.fromisoformat("2026-01-20T20:00+00:00")
+    for name, clock in ((product, begins), (as_released(tmp_path, product), "00:00")):
+        site = selling(name, zone=zone)
+        tomorrow = due_windows(site, evening)[-1]
+        assert {f"{edge.astimezone(site.zone):%H:%M}" for edge in tomorrow[:2]} == {clock}
+
+
+@pytest.mark.parametrize(
+    ("product", "zone", "lengths"),
+    [("fcr-n", "Europe/Helsinki", [96, 96]), ("pjm", "America/Chicago", [92, 96])],
+)
+def test_offers_by_the_sites_clock_stand_and_no_day_is_lost_or_sold_twice(product, zone, lengths):
+    site = selling(product, zone=zone)
+    offers = [
+        Offer(start=day_start(date(2026, 1, day), site.zone), reserve_kw=[1] * 96)
+        for day in (20, 21)
+    ]
+    for cycle in range(2 * 96):
+        start = offers[0].start + (84 + cycle) * INTERVAL
+        if window := open_window(site, start, offers):
+            assert start <= window.closes
+            count = (window.end - window.start) // INTERVAL
+            offers.append(Offer(start=window.start, reserve_kw=[1] * count))
+    assert [len(offer.reserve_kw) for offer in offers[2:]] == lengths
+    assert max(standing(offers, offers[0].start).reserve_kw) == 1
+
+
+def test_a_run_by_helsinkis_clock_is_offered_by_central_european_days():
+    class Bids(Listener):
+        def bid(self, forecast, plan, seconds, offer, award):
+            heard.append((f"{offer.start.astimezone(site.zone):%H:%M}", len(offer.reserve_kw)))
+
+    site, heard = selling("fcr-n", "adaptive", "Europe/Helsinki"), []
+    inputs = steady_inputs(site, 38)
+    results = Simulation(site, inputs, listener=Bids()).run(inputs.day_start() + 12 * INTERVAL)
+    assert heard == [("00:00", 4), ("01:00", 96)]
+    assert results.summary.fallback_plans == 0
+    assert results.intervals["delivered_kw"].iloc[4:].sum() > 0
 
 
 def test_awards_of_two_days_stand_as_one():
@@ -136,12 +189,12 @@ def test_the_plant_follows_a_partial_award_and_tomorrow_is_bid_at_the_closing_ti
         def bid(self, forecast, plan, seconds, offer, award):
             heard.append((f"{forecast.start.astimezone(site.zone):%H:%M}", offer.start))
 
-    site, heard = selling(product, "adaptive"), []
+    site, heard = selling(product, "adaptive", load_product(product).day_zone), []
     inputs = steady_inputs(site, 38)
     simulation = HalfThenNothing(site, inputs, listener=Bids())
     results = simulation.run(inputs.day_start() + timedelta(hours=21))
     table = results.intervals
-    closing = {"pjm": "20:15", "afrr": "09:00"}[product]
+    closing = {"pjm": "14:15", "afrr": "09:00"}[product]
     assert heard == [("00:00", inputs.day_start()), (closing, inputs.day_start(1))]
     assert table["delivered_kw"].iloc[:16].to_numpy() == pytest.approx(
         table["bid_kw"].iloc[:16] / 2

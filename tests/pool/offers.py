@@ -13,8 +13,9 @@ def offer(*reserve_kw, skew_kw=(), start=MIDNIGHT):
 
 
 def product(name="pjm", **changes):
-    """A shipped product that a few sites can sell."""
-    return load_product(name).model_copy(update={"minimum_kw": 1.0, "step_kw": 1.0} | changes)
+    """A shipped product that a few sites can sell, by their own clock."""
+    small = {"minimum_kw": 1.0, "step_kw": 1.0, "day_zone": None}
+    return load_product(name).model_copy(update=small | changes)
 
 
 def product_file(folder, name="pjm", **changes):

@@ -172,3 +172,25 @@ def test_those_who_go_on_stand_in_for_a_site_that_is_still_ramping_up():
     report(coordinator, "abc", DAY_S + 1845)
     assert coordinator.share(DAY_S + 1800 + ARRIVAL_S, 0.6) == pytest.approx([0.4] * 3)
     assert coordinator.standing(DAY_S + 1800 + ARRIVAL_S).base_kw == 30
+
+
+def test_a_pool_takes_the_products_days_whatever_its_own_zone():
+    coordinator = PoolCoordinator("a", product(day_zone="America/New_York"), UTC)
+    with pytest.raises(InputError, match="market day in America/New_York"):
+        coordinator.take_offer("a", LEVEL, CLOSES_S)
+    coordinator.take_offer("a", offer(*[2.0] * 96, start=MIDNIGHT + timedelta(hours=5)), CLOSES_S)
+    assert coordinator.offer_store.days[0].start == MIDNIGHT + timedelta(hours=5)
+
+
+@pytest.mark.parametrize(("zone", "ahead_h"), [("Europe/Berlin", 1), ("Atlantic/Azores", -1)])
+def test_a_day_sold_by_the_old_clock_is_kept_whole_and_the_next_is_sold_too(zone, ahead_h):
+    rules = RULES.model_copy(update={"day_zone": zone})
+    after = PoolCoordinator("abc", rules, UTC, offer_store=awarded().offer_store)
+    start, end = (MIDNIGHT + timedelta(hours=h) for h in (24 - min(ahead_h, 0), 48 - ahead_h))
+    for site in "abc":
+        after.take_offer(site, LEVEL, DAY_S)
+        after.take_offer(site, offer(*[1.0] * ((end - start) // INTERVAL), start=start), DAY_S)
+    assert after.close(DAY_S)
+    after.take_award(after.offer_store.days[1].joined)
+    sold_kw = [after.standing(time_s).sold_kw[0] for time_s in (DAY_S + 86399, start.timestamp())]
+    assert sold_kw == [4, 2]

@@ -98,6 +98,13 @@ def test_up_and_down_are_delivered_apart(play):
     assert results.blocks["delivered_share"].min() > 0.9
 
 
+def test_a_pool_sells_across_the_products_midnight_within_its_own_day(play):
+    results = play("fcr-n", count=3, hours=4, block_min=30, day_zone="Atlantic/Azores")
+    sold_kw = results.intervals["offered_kw"].to_numpy()
+    assert (sold_kw[:4].any(), sold_kw[4:].any()) == (True, True)
+    assert results.summary.delivered_share > 0.9
+
+
 def test_the_report_opens_and_says_what_is_made_up(play, tmp_path):
     write_pool_results(play(lost_share=0.1), tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["synthetic"]

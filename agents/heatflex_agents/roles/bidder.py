@@ -7,7 +7,7 @@ from datetime import datetime
 from pydantic import BaseModel
 
 from heatflex.intervals import INTERVAL
-from heatflex.market.calendar import Window, due_windows
+from heatflex.market.calendar import Window, open_window
 from heatflex.market.product import speed_warnings
 from heatflex.messages import Offer
 from heatflex.pool.waves import LAST_CALL_S
@@ -48,10 +48,7 @@ class BidderService(PlanningService):
         """The first day that is due and has no offer."""
         known = self._commitments.value or Commitments()
         offers = [*known.awards, *known.pending, *filter(None, [self._state.offer])]
-        for window in due_windows(self.site, start):
-            if not any(offer.start < window.end and window.start < offer.end for offer in offers):
-                return window
-        return None
+        return open_window(self.site, start, offers)
 
     def _bid(self, start: datetime, window: Window) -> None:
         # The topic may not yet show the offer that we submitted a moment ago.

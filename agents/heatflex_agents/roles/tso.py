@@ -6,7 +6,7 @@ Without a broker it stands in for the market itself.
 from __future__ import annotations
 
 import math
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from heatflex.connectors.mqtt_messages import (
 from heatflex.connectors.mqtt_signal import SignalGate
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD, SIGNAL_STEP_S, utc
 from heatflex.market import SignalMonitor
+from heatflex.market.calendar import market_day
 from heatflex.market.product import product_of
 from heatflex.messages import Call, Offer, Plan
 from heatflex_agents.links.award_store import (
@@ -200,9 +201,11 @@ class TsoService(Service):
         self._calls = {s: c for s, c in calls.items() if now < c.end < now + topics.IN_REACH}
         self._publish_commitments()
 
+    def _day_of(self, offer: Offer) -> date:
+        return market_day(offer.start, offer.end, self._product.market_zone(self.site.zone))
+
     def _tender(self, offer: Offer) -> None:
-        zone = self.site.zone
-        closes = self._product.closes_at(offer.start.astimezone(zone).date(), zone)
+        closes = self._product.closes_at(self._day_of(offer), self.site.zone)
         if closes.timestamp() <= self._origin_s + PLAN_LEAD.total_seconds():
             closes = offer.end  # A rehearsal has no day before on which to have offered.
         self._state.tenders.append(PendingOffer(offer=offer, closes=closes))
@@ -211,7 +214,7 @@ class TsoService(Service):
 
     def _pursue(self, operator: OperatorLink, tender: PendingOffer) -> None:
         offer, now = tender.offer, utc(self.clock.now_s())
-        day = f"{offer.start.astimezone(self.site.zone):%Y-%m-%d}"
+        day = self._day_of(offer)
         if now < tender.closes:
             if self._selling:
                 operator.offer(tender, self._product.name)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import sys
 
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, intervals_to_midnight, utc
+from heatflex.market.product import market_zone
 from heatflex.messages import Forecast, PlantState, SignalStatistics
 from heatflex.site import Site, change_site
 from heatflex_agents.runtime.linux import die_with_parent
@@ -20,7 +21,7 @@ def warm_up_planning(site: Site) -> None:
 
     pump, tank = site.heat_pump, site.tank
     heat_kw = pump.cop * (pump.min_kw + pump.max_kw) / 2
-    start = utc((intervals_to_midnight(utc(0), site.zone) - _INTERVALS) * INTERVAL_S)
+    start = utc((intervals_to_midnight(utc(0), market_zone(site)) - _INTERVALS) * INTERVAL_S)
     count = 3 * _INTERVALS
     forecast = Forecast(
         start=start,

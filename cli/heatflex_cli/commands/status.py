@@ -72,7 +72,8 @@ def _offer(offer: dict[str, Any] | None, zone: tzinfo) -> str:
         edges = first, (first := first + len(list(run)))
         times = (datetime.fromtimestamp(start + n * _QUARTER.seconds, zone) for n in edges)
         spans += ["-".join(f"{time:%H:%M}" for time in times)] if is_offered else []
-    day = f"{_local(offer['start'], zone):%Y-%m-%d}"
+    # The market's day may begin on the site's evening before.
+    day = datetime.fromtimestamp(start + len(reserve_kw) * _QUARTER.seconds / 2, zone).date()
     listed = ", ".join(spans[:_SPANS_SHOWN]) + (", ..." if spans[_SPANS_SHOWN:] else "")
     caveat = "" if offer["binding"] else "; not binding, so nothing is sold"
     caveat = caveat if offer["awarded"] else "; not awarded yet"
