@@ -19,6 +19,9 @@ from heatflex.site.connections import PASSWORD_VARIABLE, OpcUa
 SESSION_LIFE_S = 60
 """A PLC has few sessions, so one that a lost connection leaves behind has to lapse soon."""
 
+_HANDSHAKE_STEPS = 5
+"""Socket, greeting, channel, session and login. A small PLC is slow to sign the last three."""
+
 _PEM = b"-----BEGIN"
 _LOGIN = "Check opcua.user and its password"
 _TRUST = "Have the server trust opcua.certificate_file"
@@ -50,7 +53,8 @@ async def connect(settings: OpcUa) -> Client:
     except InputError as error:
         raise ConnectionError(str(error)) from None
     try:
-        await asyncio.wait_for(client.connect(), settings.timeout_s)
+        # asyncua allows each step `timeout_s`, so a silent server still costs only one.
+        await asyncio.wait_for(client.connect(), _HANDSHAKE_STEPS * settings.timeout_s)
     except BaseException as error:
         with suppress(Exception):
             client.disconnect_socket()

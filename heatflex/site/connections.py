@@ -17,7 +17,7 @@ WRITTEN_POINTS = ("speed_setpoint_pct", "heartbeat", "remote_enable")
 PLC_POINTS = ("remote_active", "local_mode")
 PASSWORD_VARIABLE = "HEATFLEX_OPCUA_PASSWORD"
 _SECURITY_FILES = ("certificate_file", "private_key_file", "server_certificate_file")
-_NODE_ID = re.compile(r"(ns=\d+;)?(i=\d+|[sgb]=.+)")
+_NODE_ID = re.compile(r"(ns=\d+;|nsu=[^;]+;)?(i=\d+|[sgb]=.+)")
 
 
 def tank_points(sensors: int) -> list[str]:
@@ -57,7 +57,9 @@ class OpcUa(Section):
         False, description="Allow a connection without encryption to another machine."
     )
     points: dict[str, str] = Field(
-        {}, description='Node id by point name; "" for none. One left out is ns=2;s=<name>.'
+        {},
+        description='Node id by point name, as nsu=<URI>;s=Name or ns=2;i=7; "" for none. '
+        "One left out is ns=2;s=<name>.",
     )
 
     @field_validator("points")
@@ -69,7 +71,9 @@ class OpcUa(Section):
                 nearest = get_close_matches(name, known, n=1, cutoff=0)[0]
                 raise ValueError(f"unknown point {name}. Did you mean {nearest}?")
             if node and not _NODE_ID.fullmatch(node):
-                raise ValueError(f"{name} = {node!r} is no node id. Write ns=2;s=Name or ns=2;i=7")
+                raise ValueError(
+                    f"{name} = {node!r} is no node id. Write nsu=<URI>;s=Name or ns=2;i=7"
+                )
         return points
 
     @field_validator("url")

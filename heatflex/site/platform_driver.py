@@ -21,6 +21,11 @@ class PlatformDriver(Section):
         description='VOLTTRON point name by ours, or device/point on another device; "" for none. '
         "One left out has our name.",
     )
+    faults: dict[str, str] = Field(
+        {},
+        description="By our name of a sensor, the VOLTTRON point that tells of its fault: "
+        "a fault bit, or BACnet's Reliability or Status_Flags.",
+    )
     identity: str = Field(
         "platform.driver", min_length=1, description="The platform driver's VIP identity."
     )
@@ -29,7 +34,7 @@ class PlatformDriver(Section):
         1.0, ge=0, le=2, description="A reading serves this long, to spare a slow field bus."
     )
 
-    @field_validator("points")
+    @field_validator("points", "faults")
     @classmethod
     def _are_points(cls, points: dict[str, str]) -> dict[str, str]:
         known = point_names(sensors=50)
@@ -45,9 +50,16 @@ class PlatformDriver(Section):
 
     def addresses(self, sensors: int) -> dict[str, tuple[str, str]]:
         """Device and VOLTTRON point name by our name, for the points that the plant has."""
+        return self._locate({name: self.points.get(name, name) for name in point_names(sensors)})
+
+    def fault_addresses(self, sensors: int) -> dict[str, tuple[str, str]]:
+        """Likewise for the points that tell of a sensor's fault, by our name of the sensor."""
+        return self._locate({name: self.faults.get(name, "") for name in self.addresses(sensors)})
+
+    def _locate(self, points: dict[str, str]) -> dict[str, tuple[str, str]]:
         addresses = {}
-        for name in point_names(sensors):
-            device, _, point = self.points.get(name, name).rpartition("/")
+        for name, given in points.items():
+            device, _, point = given.rpartition("/")
             if point:
                 path = (device or self.device).strip("/").removeprefix("devices/")
                 addresses[name] = path, point

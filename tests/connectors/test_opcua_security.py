@@ -1,12 +1,17 @@
 """Certificates and login, against a server on loopback that demands both."""
 
+import asyncio
 import logging
+import re
 import socket
+import subprocess
+from pathlib import Path
 
 import pytest
 from asyncua import Server, ua
 from asyncua.crypto import cert_gen
 from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.server.uaprocessor import UaProcessor
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
@@ -87,6 +92,24 @@ def test_a_signed_and_encrypted_session_with_a_login_reads_and_writes(secured, p
     caplog.set_level(logging.INFO, "asyncua.client")
     assert secured(security_policy=policy) == (35, "good")
     assert PASSWORD not in caplog.text
+
+
+def test_a_slow_plc_has_the_timeout_for_each_step_of_the_handshake(secured, monkeypatch):
+    process, slow_steps = UaProcessor.process, [0.6] * 4
+
+    async def slowly(*arguments):
+        await asyncio.sleep(slow_steps.pop() if slow_steps else 0)
+        return await process(*arguments)
+
+    monkeypatch.setattr(UaProcessor, "process", slowly)
+    assert secured(timeout_s=2) == (35, "good")
+
+
+def test_the_documented_recipe_makes_a_certificate_that_is_no_authority(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/plc.md").read_text("utf-8")
+    subprocess.run(["sh", "-ec", re.search("openssl req[^`]*", page)[0]], cwd=tmp_path, check=True)
+    made = x509.load_pem_x509_certificate((tmp_path / "heatflex.crt").read_bytes())
+    assert not made.extensions.get_extension_for_class(x509.BasicConstraints).value.ca
 
 
 def test_the_password_may_come_from_the_environment(secured, monkeypatch):

@@ -12,6 +12,7 @@ from asyncua import ua
 
 from heatflex.site.connections import tank_points
 from heatflex_agents.runtime.topics import ROLES
+from tests.connectors.moved_namespace import restart_with_moved_namespace
 
 SPEED = 10
 
@@ -58,6 +59,19 @@ async def server_stopped(drill):
     await drill.paced.server.stop()
     yield
     await drill.paced.server.start()
+
+
+@asynccontextmanager
+async def namespaces_changed(drill):
+    """The driver is killed too, so it has only its stored state to tell the namespaces apart."""
+    server = drill.paced.server
+    await server.stop()
+    yield
+    drill.agent("driver").kill()
+    strays = await restart_with_moved_namespace(server)
+    await drill.until(lambda: server.plc.remote_active or strays(), 150)
+    if strays():
+        drill.breaches.append(f"another namespace's variables were written: {strays()}")
 
 
 @asynccontextmanager
@@ -167,6 +181,7 @@ FAULTS = [
     Fault("platform killed at 23:58", platform_killed, None, True, restarts=ROLES, at_s=-120),
     of_agent("tracker", "killed at real speed", killed, "died")._replace(speed=1),
     Fault("server restarted", server_stopped, UNREAD, True),
+    Fault("changed namespaces", namespaces_changed, UNREAD, True, restarts=("driver",)),
     Fault("server stalled", server_stalled, UNREAD, True),
     Fault("server refuses writes", server_read_only, "refused to set", True),
     Fault("power NaN", partial(spoilt, ["electric_kw"], math.nan, GOOD), "is implausible", True),

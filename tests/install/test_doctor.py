@@ -9,6 +9,7 @@ from heatflex_agents.doctor.points import Point
 from heatflex_agents.doctor.proposal import Variable, as_toml, propose
 from tests.install.existing import LiveTwin, served
 
+BY_URI = "nsu=urn:heatflex:twin;s="
 ODD_NODES = {"Text": "hot", "Watts": 9500.0, "Fixed": 20.0, "Array": [1.0], "Fahrenheit": 91.0}
 
 
@@ -41,7 +42,9 @@ def doctor(heatflex, tmp_path, monkeypatch):
 def test_a_sound_plant_passes_and_is_not_written_to(doctor, plant):
     outcome = doctor(plant.url)
     assert outcome.code == 0
-    assert sum("ns=2;s=" in finding["text"] for finding in json.loads(outcome.out)) == 17
+    assert sum(found["text"].startswith(BY_URI) for found in json.loads(outcome.out)) == len(
+        plant.node_ids
+    )
     assert (plant.plc.heartbeat, plant.plc.remote_enable) == (False, False)
 
 
@@ -54,6 +57,7 @@ def test_each_faulty_point_is_named_with_its_cure(doctor, plant):
         "tank_5_c": ("ns=2;s=tank_4_c", "FAIL", "tank_4_c is the same point"),
         "electric_kw": ("ns=2;s=Watts", "FAIL", "kW, not W"),
         "speed_setpoint_pct": ("ns=2;s=Fixed", "FAIL", "not writable"),
+        "heat_kw": ("nsu=urn:gone;s=heat_kw", "FAIL", "no namespace urn:gone"),
         "heartbeat": ("", "FAIL", "required"),
         "local_mode": ("", "warn", "goes unseen"),
     }
@@ -72,8 +76,11 @@ def test_a_server_that_is_not_there_is_a_finding(doctor):
     assert json.loads(outcome.out)[-1]["subject"] == "connection"
 
 
-def test_browsing_finds_the_twins_own_map(doctor, plant):
-    assert tomlkit.parse(doctor(plant.url, "--browse").out)["opcua"]["points"] == plant.node_ids
+def test_browsing_finds_the_twins_own_map_by_uri_and_only_indices_are_warned_of(doctor, plant):
+    points = tomlkit.parse(doctor(plant.url, "--browse").out)["opcua"]["points"]
+    assert points == {name: BY_URI + name for name in plant.node_ids}
+    assert "namespaces" not in doctor(plant.url, **points).out
+    assert f"opcua.points.electric_kw = '{BY_URI}electric_kw'" in doctor(plant.url).out
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,23 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
+from heatflex.connectors.opcua_namespaces import (
+    KnownNamespaces,
+    NodeFinder,
+    by_uri,
+    goes_by_index,
+    namespace_file,
+    read_uris,
+)
 from heatflex.errors import InputError
 from heatflex.market.product import product_of, speed_warnings
 from heatflex.site import Site
 from heatflex.site.file import parse_site
 from heatflex_agents.doctor import nodes
-from heatflex_agents.doctor.points import check_points
+from heatflex_agents.doctor.points import Point, check_points
 from heatflex_agents.doctor.proposal import Variable, as_toml, propose
 from heatflex_agents.platform.findings import Finding
+from heatflex_agents.platform.home import Home
 
 _BROKER_PATIENCE_S = 10.0
 
@@ -25,7 +34,11 @@ def examine_site(channel: object, site: dict[str, Any]) -> list[Finding]:
     checked = parse_site(site, "--site")
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     findings = [*_file(checked), _broker(checked)]
-    return findings if checked.platform_driver.in_use else findings + asyncio.run(_plant(checked))
+    if checked.platform_driver.in_use:
+        return findings
+    # On the platform, look at the nodes that the installed driver would use.
+    known = namespace_file(Home(None).state_folder(checked.id)).load() if channel else None
+    return findings + asyncio.run(_plant(checked, known or KnownNamespaces()))
 
 
 def propose_points(channel: object, site: dict[str, Any]) -> str:
@@ -72,21 +85,43 @@ def _broker(site: Site) -> Finding:
     return Finding("FAIL" if failure else "ok", "broker", failure or site.mqtt.url)
 
 
-async def _plant(site: Site) -> list[Finding]:
+async def _plant(site: Site, known: KnownNamespaces) -> list[Finding]:
     node_ids = site.opcua.node_ids(site.tank.sensors)
+    finder = NodeFinder(site.opcua.url, node_ids, known)
     try:
         async with nodes.session(site.opcua) as client:
-            points = await nodes.read_points(client, list(node_ids.values()))
+            await finder.find(client)
+            addresses = {name: by_uri(node, finder.uris) for name, node in finder.nodes.items()}
+            found = await nodes.read_points(
+                client, {addresses[name]: node for name, node in finder.nodes.items()}
+            )
     except (ConnectionError, InputError) as error:
         return [Finding("FAIL", "connection", str(error))]
-    checks = check_points(site, "opcua", dict(zip(node_ids, points, strict=True)))
-    return [Finding("ok", "connection", site.opcua.url), *checks]
+    by_address = {point.address: point for point in found}
+    points = {name: by_address[address] for name, address in addresses.items()}
+    for name, cause in finder.missing.items():
+        points[name] = Point(node_ids[name], f"{cause}; `doctor --browse` proposes one")
+    findings = [Finding("ok", "connection", site.opcua.url)]
+    if by_index := [
+        name
+        for name, address in addresses.items()
+        if goes_by_index(node_ids[name]) and not goes_by_index(address)
+    ]:
+        text = (
+            f"Points given by index, which a restart of the server can change: {len(by_index)}. "
+            "heatflex follows the namespace in which it first found them. Name it instead, as in "
+            f"opcua.points.{by_index[0]} = '{addresses[by_index[0]]}'."
+        )
+        findings.append(Finding("warn", "namespaces", text))
+    return [*findings, *check_points(site, "opcua", points)]
 
 
 async def _browse(site: Site) -> str:
     async with nodes.session(site.opcua) as client:
         paths, is_complete = await nodes.browse(client)
-        points = await nodes.read_points(client, list(paths))
-    variables = [Variable(paths[point.address], point) for point in points]
+        uris = await read_uris(client)
+        by_address = {by_uri(node, uris): node for node in paths}
+        points = await nodes.read_points(client, by_address)
+    variables = [Variable(paths[by_address[point.address]], point) for point in points]
     limit = "" if is_complete else f"# Only the first {nodes.MOST_NODES:,} nodes were looked at.\n"
     return limit + as_toml(propose(variables, site.tank.sensors))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from heatflex.connectors.opcua_client import OpcUaPlant
 from heatflex.safety.sample import RawValues
@@ -11,8 +12,8 @@ from heatflex_agents.runtime.async_bridge import AsyncBridge
 
 
 class OpcUaLink:
-    def __init__(self, site: Site) -> None:
-        self._plant = OpcUaPlant(site.opcua, site.tank.sensors)
+    def __init__(self, site: Site, state_folder: Path | None = None) -> None:
+        self._plant = OpcUaPlant(site.opcua, site.tank.sensors, state_folder)
         self._bridge = AsyncBridge()
 
     def read(self) -> RawValues:

@@ -13,7 +13,6 @@ from heatflex.safety.guard import Switching
 from heatflex.safety.interlock import SET_POINT, Interlock, InterlockState
 from heatflex.safety.link import PlantLink
 from heatflex.safety.sample import GOOD, Sample
-from heatflex.site import Site
 from heatflex_agents.links.opcua import OpcUaLink
 from heatflex_agents.links.platform_driver import PlatformDriverPlant
 from heatflex_agents.runtime.bus import Bus
@@ -29,8 +28,10 @@ _OPTIONAL_POINTS = ("outdoor_c", "command_pct")
 _UNITS = {"kw": "kW", "c": "degreesCelsius", "pct": "percent"}
 
 
-def open_link(bus: Bus, site: Site) -> PlantLink:
-    return PlatformDriverPlant(bus, site) if site.platform_driver.in_use else OpcUaLink(site)
+def open_link(bus: Bus, settings: Settings) -> PlantLink:
+    if settings.site.platform_driver.in_use:
+        return PlatformDriverPlant(bus, settings.site)
+    return OpcUaLink(settings.site, settings.state_folder)
 
 
 class DriverService(Service):
@@ -39,7 +40,7 @@ class DriverService(Service):
     def __init__(self, bus: Bus, settings: Settings) -> None:
         super().__init__(bus, settings)
         state = self._state = self.load(InterlockState) or self._first_state()
-        self._interlock = Interlock(self.site, open_link(bus, self.site), self.clock, state)
+        self._interlock = Interlock(self.site, open_link(bus, settings), self.clock, state)
         self._path = f"heatflex/{self.site.id}"
         self._turn = RLock()
         self._control: Control | None = None

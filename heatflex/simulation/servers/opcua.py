@@ -101,7 +101,8 @@ class TwinServer:
         ):
             name, value = write.NodeId.Identifier, write.Value.Value.Value
             is_value = write.AttributeId == ua.AttributeIds.Value and isinstance(value, int | float)
-            if status.is_good() and name in _WRITABLE and is_value and math.isfinite(value):
+            is_ours = name in _WRITABLE and write.NodeId == self._nodes[name]
+            if status.is_good() and is_ours and is_value and math.isfinite(value):
                 setattr(self.plc, name, value)
 
 
