@@ -25,7 +25,8 @@ def play_and_write(
     listener: Listener | None = None,
 ) -> Results:
     from heatflex.report.result_files import write_results
-    from heatflex.simulation.loop import Simulation, thermostat_summary, with_savings
+    from heatflex.simulation.comparisons import thermostat_summary, with_savings
+    from heatflex.simulation.loop import Simulation
     from heatflex.twin import load_plant
 
     plant, end = load_plant(site, twin), inputs.day_start(days)

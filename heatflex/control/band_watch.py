@@ -11,8 +11,11 @@ import math
 from typing import Any, NamedTuple
 
 from heatflex.equipment.band import COLD_WEIGHT, QUIET_MARGIN_K, SURGE_S
+from heatflex.equipment.switching import locked_for_s
 from heatflex.messages import BandGuide
 from heatflex.site import Site
+from heatflex_twin.compiled import jitable
+from heatflex_twin.physics.heat_pump import cop_kept
 
 AS_PLANNED, OFF, LOWEST, HIGHEST = range(4)
 
@@ -28,7 +31,8 @@ FIELDS = [
 
 # With fewer, warm water that passes a sensor looks like a change of the whole tank.
 _FEWEST_SENSORS = 3
-# A tank that one shortest run takes through this many bands is best left to the plan's foresight.
+# If even the shortest run heats the tank by this many times its band, every start would look
+# like overheating. Such a tank is left to the plan.
 _MOST_BANDS_PER_RUN = 2
 _FILTER_S = 60.0
 _SETTLING_S = 3 * _FILTER_S
@@ -91,6 +95,7 @@ def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
     )
 
 
+@jitable
 def observe(watch: Watch, state: Any, time_s: float, electric_kw: float, tank_c: float) -> bool:
     """Follow tank and draw with a critically damped observer. True once it can be trusted."""
     if watch.k_per_kw_s == 0 or math.isnan(electric_kw + tank_c):
@@ -116,6 +121,7 @@ def observe(watch: Watch, state: Any, time_s: float, electric_kw: float, tank_c:
     return True
 
 
+@jitable
 def verdict(watch: Watch, state: Any, wanted: bool, at_stake: bool, since_switch_s: float) -> int:
     """What to do in place of the plan, which wants the compressor on or off. Cold comes first.
 
@@ -125,7 +131,7 @@ def verdict(watch: Watch, state: Any, wanted: bool, at_stake: bool, since_switch
     if _chills(watch, state, 0.0, tolerated_kh if state.reserve_kw else watch.slight_kh):
         return HIGHEST
     draw, lowest = _draw(watch, state), _gain(watch, state.tank_c) * watch.min_kw
-    bound_s = max(0.0, watch.min_on_s - since_switch_s) if state.on else watch.min_on_s
+    bound_s = locked_for_s(watch, True, since_switch_s if state.on else 0.0)
     # Where the heating shuts off, a small draw is one that is just ending, or noise.
     relied_on = 0.0 if watch.shuts_off and draw < lowest / 2 else draw
     overheats = _overheats(watch, state, max(0.0, lowest - relied_on) * bound_s, tolerated_kh)
@@ -134,13 +140,14 @@ def verdict(watch: Watch, state: Any, wanted: bool, at_stake: bool, since_switch
         return HIGHEST if draw > lowest and not overheats else LOWEST
     if not state.on:
         return OFF if wanted and overheats else AS_PLANNED
-    # A stop that comes late also makes the next start late, and costs the reserve after it.
+    # Putting off a stop also puts off the end of the pause, which can cost the next reserve.
     pause_chills = _chills(watch, state, watch.min_off_s, tolerated_kh)
     if wanted and overheats:
         return LOWEST if pause_chills or bound_s > 0 else OFF
     return LOWEST if not wanted and pause_chills and not overheats else AS_PLANNED
 
 
+@jitable
 def _chills(watch: Watch, state: Any, pause_s: float, tolerated_kh: float) -> bool:
     """Whether the tank gets too cold, though the heat pump does its most after `pause_s`."""
     draw, gain = _draw(watch, state), _gain(watch, state.tank_c)
@@ -154,6 +161,7 @@ def _chills(watch: Watch, state: Any, pause_s: float, tolerated_kh: float) -> bo
     return state.tank_c - fall_k < watch.min_c - beyond_k
 
 
+@jitable
 def _overheats(watch: Watch, state: Any, bound_k: float, tolerated_kh: float) -> bool:
     """Whether the tank gets too warm, though the rest of the shortest run adds only `bound_k`."""
     draw = 0.0 if watch.shuts_off else _draw(watch, state)
@@ -162,21 +170,20 @@ def _overheats(watch: Watch, state: Any, bound_k: float, tolerated_kh: float) ->
     return state.tank_c + bound_k + lag_k > watch.max_c + beyond_k
 
 
+@jitable
 def _draw(watch: Watch, state: Any) -> float:
     """0 where it cannot be told from the sensors' noise."""
     is_quiet = state.draw_k_per_s < _QUIET_SHARE * watch.k_per_kw_s * watch.min_kw
     return 0.0 if is_quiet else state.draw_k_per_s
 
 
+@jitable
 def _gain(watch: Watch, tank_c: float) -> float:
     above_middle_k = tank_c - (watch.min_c + watch.max_c) / 2
-    return watch.k_per_kw_s * max(0.5, 1 - watch.cop_loss_per_k * above_middle_k)
+    return watch.k_per_kw_s * max(0.5, cop_kept(watch.cop_loss_per_k, above_middle_k))
 
 
+@jitable
 def _depth_k(tolerated_kh: float, k_per_s: float) -> float:
     """How far a tank that leaves its band and returns at this rate may go: a triangle's height."""
     return max(_NEGLIGIBLE_K, math.sqrt(tolerated_kh * 3600 * max(0.0, k_per_s)))
-
-
-HELPERS = (observe, verdict, _chills, _overheats, _draw, _gain, _depth_k)
-"""What has to be compiled along with `tracker.control`."""

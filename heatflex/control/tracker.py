@@ -14,9 +14,13 @@ from numpy.typing import NDArray
 
 from heatflex.control import band_watch
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict, watch_of
+from heatflex.equipment.switching import locked_for_s
+from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share, set_points_of
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Plan
 from heatflex.site import Site
+from heatflex_twin.compiled import jitable
+from heatflex_twin.physics.heat_pump import line_power_kw, line_speed_pct
 
 PERIOD_S = 0.5
 
@@ -55,8 +59,7 @@ class TrackerSettings(NamedTuple):
     early_start_s: float
     min_on_s: float
     min_off_s: float
-    min_c: float
-    max_c: float
+    thermostat: SetPoints
     feeds_forward: bool
     min_speed_kw: float
     max_speed_kw: float
@@ -87,6 +90,7 @@ class Command(NamedTuple):
     target_kw: float
 
 
+@jitable
 def control(
     settings: TrackerSettings,
     state: Any,
@@ -131,6 +135,7 @@ def control(
     return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
 
 
+@jitable
 def _overrule(
     settings: TrackerSettings, state: Any, time_s: float, runs: bool, at_stake: bool
 ) -> int:
@@ -144,19 +149,23 @@ def _overrule(
     return ruling
 
 
+@jitable
 def _is_at_stake(settings: TrackerSettings, schedule: Schedule, index: int) -> bool:
     pause = math.ceil((settings.min_off_s + settings.early_start_s) / INTERVAL_S)
     return bool(schedule.reserve_kw[max(0, index) : max(0, index + pause + 1)].sum() > 0)
 
 
+@jitable
 def _is_paused(settings: TrackerSettings, state: Any, time_s: float) -> bool:
-    return time_s - state.switched_s < settings.min_off_s
+    return locked_for_s(settings, False, time_s - state.switched_s) > 0
 
 
+@jitable
 def _reserve_kw(schedule: Schedule, index: int, request: float) -> float:
     return schedule.reserve_kw[index] + np.sign(request) * schedule.skew_kw[index]
 
 
+@jitable
 def _notice_switch(settings: TrackerSettings, state: Any, time_s: float, speed_pct: float) -> None:
     """Minimum times count from what the compressor did, a cut-out included."""
     if math.isnan(speed_pct):
@@ -165,7 +174,7 @@ def _notice_switch(settings: TrackerSettings, state: Any, time_s: float, speed_p
     if not state.has_seen:
         state.on = running
         state.integral_pct = 0.0 if settings.feeds_forward else speed_pct
-        state.expected_kw = _mapped_kw(settings, speed_pct) if running else 0.0
+        state.expected_kw = line_power_kw(settings, speed_pct) if running else 0.0
     elif running != state.seen_running:
         state.on = running
         state.switched_s = time_s
@@ -173,16 +182,16 @@ def _notice_switch(settings: TrackerSettings, state: Any, time_s: float, speed_p
     state.seen_running = running
 
 
+@jitable
 def _thermostat(settings: TrackerSettings, state: Any, tank_c: float) -> bool:
-    """Without a plan, keep the tank in the middle of its band."""
-    share = (tank_c - settings.min_c) / (settings.max_c - settings.min_c)
-    wanted = state.on if math.isnan(share) else share < (0.8 if state.on else 0.2)
-    load = 0.5 if math.isnan(share) else min(1.0, max(0.0, 1.5 - 2.5 * share))
+    wanted = calls_for_heat(settings.thermostat, state.on, tank_c)
+    load = load_share(settings.thermostat, tank_c)
     state.base_kw = settings.min_kw + load * (settings.max_kw - settings.min_kw) if wanted else 0.0
     state.reserve_kw = 0.0
     return wanted
 
 
+@jitable
 def _starts_early(settings: TrackerSettings, schedule: Schedule, time_s: float, index: int) -> bool:
     following = index + 1
     if not 0 <= following < len(schedule.on) or not schedule.on[following]:
@@ -192,9 +201,9 @@ def _starts_early(settings: TrackerSettings, schedule: Schedule, time_s: float, 
     return certain and schedule.start_s + following * INTERVAL_S - time_s <= settings.early_start_s
 
 
+@jitable
 def _switch(settings: TrackerSettings, state: Any, time_s: float, wanted: bool) -> None:
-    minimum_s = settings.min_on_s if state.on else settings.min_off_s
-    if wanted != state.on and time_s - state.switched_s >= minimum_s:
+    if wanted != state.on and not locked_for_s(settings, state.on, time_s - state.switched_s):
         state.on = wanted
         state.switched_s = time_s
         state.expected_kw = 0.0
@@ -202,6 +211,7 @@ def _switch(settings: TrackerSettings, state: Any, time_s: float, wanted: bool) 
             state.integral_pct = settings.min_speed_pct
 
 
+@jitable
 def _pi(settings: TrackerSettings, state: Any, electric_kw: float, speed_pct: float) -> float:
     error_kw = 0.0 if math.isnan(electric_kw) else state.target_kw - electric_kw
     free_pct = state.integral_pct + settings.kp * error_kw
@@ -214,6 +224,7 @@ def _pi(settings: TrackerSettings, state: Any, electric_kw: float, speed_pct: fl
     return _within_limits(settings, math.floor(set_pct + 0.5))
 
 
+@jitable
 def _coming_step_kw(
     settings: TrackerSettings, schedule: Schedule, time_s: float, index: int, request: float
 ) -> float:
@@ -228,6 +239,7 @@ def _coming_step_kw(
     return next_kw - max(now_kw, settings.min_kw)
 
 
+@jitable
 def _feed_forward(
     settings: TrackerSettings, state: Any, aim_kw: float, electric_kw: float, speed_pct: float
 ) -> float:
@@ -237,40 +249,28 @@ def _feed_forward(
     steps therefore neither wind the integrator up nor make it hunt.
     """
     if speed_pct > 0 and not math.isnan(electric_kw):
-        steady_kw = _mapped_kw(settings, speed_pct - state.integral_pct)
+        steady_kw = line_power_kw(settings, speed_pct - state.integral_pct)
         state.expected_kw += (steady_kw - state.expected_kw) * _fading(settings.power_lag_s)
         error_kw = state.expected_kw - electric_kw
         state.surprise_kw += (error_kw - state.surprise_kw) * _fading(_METER_FILTER_S)
         reach_pct = settings.max_speed_pct - settings.min_speed_pct
         trim_pct = state.integral_pct + settings.ki * state.surprise_kw * PERIOD_S
         state.integral_pct = min(reach_pct, max(-reach_pct, trim_pct))
-    share = (aim_kw - settings.min_speed_kw) / (settings.max_speed_kw - settings.min_speed_kw)
-    free_pct = settings.min_speed_pct + share * (settings.max_speed_pct - settings.min_speed_pct)
+    free_pct = line_speed_pct(settings, aim_kw)
     free_pct += state.integral_pct + settings.kp * state.surprise_kw
     if abs(free_pct - state.set_pct) > 0.5 + _HYSTERESIS_PCT:
         state.set_pct = math.floor(free_pct + 0.5)
     return _within_limits(settings, state.set_pct)
 
 
-def _mapped_kw(settings: TrackerSettings, speed_pct: float) -> float:
-    share = (speed_pct - settings.min_speed_pct) / (settings.max_speed_pct - settings.min_speed_pct)
-    return settings.min_speed_kw + share * (settings.max_speed_kw - settings.min_speed_kw)
-
-
+@jitable
 def _fading(lag_s: float) -> float:
     return 1 - math.exp(-PERIOD_S / lag_s)
 
 
+@jitable
 def _within_limits(settings: TrackerSettings, speed_pct: float) -> float:
     return min(settings.max_speed_pct, max(settings.min_speed_pct, speed_pct))
-
-
-HELPERS = (
-    *(_reserve_kw, _notice_switch, _thermostat, _starts_early, _switch, _pi),
-    *(_coming_step_kw, _feed_forward, _mapped_kw, _fading, _within_limits),
-    *(_overrule, _is_at_stake, _is_paused, *band_watch.HELPERS),
-)
-"""What has to be compiled along with `control`."""
 
 
 class Tracker:
@@ -289,8 +289,7 @@ class Tracker:
             early_start_s=pump.start_hold_s,
             min_on_s=pump.min_on_s,
             min_off_s=pump.min_off_s,
-            min_c=site.tank.min_c,
-            max_c=site.tank.max_c,
+            thermostat=set_points_of(site),
             feeds_forward=site.planner.policy == "adaptive",
             min_speed_kw=pump.min_speed_kw,
             max_speed_kw=pump.max_speed_kw,

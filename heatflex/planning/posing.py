@@ -3,43 +3,22 @@
 from __future__ import annotations
 
 import calendar
-import math
 from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 
+from heatflex.equipment.switching import locked_intervals, shortest_pause, shortest_run
 from heatflex.intervals import INTERVAL_S, intervals_since_midnight
 from heatflex.market.product import flat_reserve_per_mwh, market_zone, product_of, reach_kw
 from heatflex.messages import Call, Forecast, Offer, PlantState
 from heatflex.planning.problem import Array, Problem
 from heatflex.site import Site, change_site
-from heatflex.site.plant import HeatPump
 from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K
 
 _PAPER_BLOCK = 2
 # A call pushes a site to its limits day after day, and leaves it withdrawals to lean on instead.
 _CALLED_RISK_SHARE = 1 / 3
-# The compressor obeys a few seconds late, and its switches are seen later still.
-_SWITCH_TOLERANCE_S = 60
-
-
-def shortest_run(pump: HeatPump) -> int:
-    """In intervals. The early start counts towards a run."""
-    return max(1, math.ceil((pump.min_on_s - pump.start_hold_s) / INTERVAL_S))
-
-
-def shortest_pause(pump: HeatPump) -> int:
-    """In intervals. The early start cuts a pause short."""
-    return max(1, math.ceil((pump.min_off_s + pump.start_hold_s) / INTERVAL_S))
-
-
-def locked_intervals(pump: HeatPump, state: PlantState) -> int:
-    """For how many intervals the minimum times keep the compressor as it is."""
-    if state.since_switch_s is None:
-        return 0
-    needed_s = pump.min_on_s if state.running else pump.min_off_s + pump.start_hold_s
-    return max(0, math.ceil((needed_s - state.since_switch_s - _SWITCH_TOLERANCE_S) / INTERVAL_S))
 
 
 def per_interval(values: Sequence[float], intervals: int) -> Array:

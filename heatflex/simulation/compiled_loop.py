@@ -5,13 +5,12 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from heatflex import intervals
 from heatflex.control import band_watch, tracker
 from heatflex.control.tracker import Schedule, TrackerSettings, control
-from heatflex.equipment import band
+from heatflex.equipment import band, switching, thermostat
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
 from heatflex_twin.compiled import compiled
 from heatflex_twin.physics.parameters import PlantParameters
@@ -31,9 +30,6 @@ Array = NDArray[np.float64]
 _TICKS_PER_SAMPLE = round(SAMPLE_S / TICK_S)
 _TICKS_PER_SIGNAL = round(SIGNAL_STEP_S / TICK_S)
 
-for _function in (control, *tracker.HELPERS):
-    register_jitable(_function)
-
 
 class Surroundings(NamedTuple):
     """A row every 10 s; the signal has a column for each 2 s of it."""
@@ -43,7 +39,7 @@ class Surroundings(NamedTuple):
     outdoor_c: Array
 
 
-@compiled(band, band_watch, intervals, tracker, *KERNEL_MODULES)
+@compiled(band, switching, thermostat, band_watch, intervals, tracker, *KERNEL_MODULES)
 def play(
     plant: PlantParameters,
     memory: PlantMemory,

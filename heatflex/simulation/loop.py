@@ -6,15 +6,13 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
-from heatflex.accounting.bill import compare_bills
 from heatflex.accounting.decisions import DecisionLog
-from heatflex.accounting.results import TRACE, Results, Summary, count_results
+from heatflex.accounting.results import TRACE, Results, count_results
 from heatflex.control.tracker import Tracker
 from heatflex.forecast import Forecaster
 from heatflex.intervals import (
@@ -32,7 +30,7 @@ from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistic
 from heatflex.planning import Bidder, Dispatcher
 from heatflex.simulation.compiled_loop import Surroundings, play
 from heatflex.simulation.inputs import Inputs, weather_note
-from heatflex.site import Site, change_site
+from heatflex.site import Site
 from heatflex.twin import Twin
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.plant import Plant
@@ -212,20 +210,6 @@ class QuietSimulation(Simulation):
 
     def _log_new_warnings(self) -> None:
         pass
-
-
-def thermostat_summary(
-    site: Site, inputs: Inputs, end: datetime, plant: PlantParameters | None = None
-) -> Summary:
-    """The same days under a plain thermostat."""
-    plain = change_site(site, {"planner.policy": "thermostat"})
-    return QuietSimulation(plain, inputs, plant).run(end).summary
-
-
-def with_savings(results: Results, thermostat: Summary) -> Results:
-    comfort = thermostat.band_violation_kh_per_day, thermostat.unserved_share
-    savings = compare_bills(results.summary.bill, thermostat.bill, *comfort)
-    return replace(results, summary=results.summary.model_copy(update={"savings": savings}))
 
 
 def simulate(

@@ -14,7 +14,7 @@ from heatflex.site.forecasting import Forecasting
 from heatflex.site.gate import Gate
 from heatflex.site.market import Market
 from heatflex.site.mqtt import Mqtt
-from heatflex.site.plant import HeatPump, Tank, nameplate
+from heatflex.site.plant import HeatPump, Tank, Thermostat, nameplate
 from heatflex.site.platform_driver import PlatformDriver
 from heatflex.site.section import Section, ZoneName
 from heatflex.site.telemetry import Telemetry
@@ -33,6 +33,7 @@ class Site(Section):
     timezone: ZoneName = Field("UTC", description="Zone of the market day, such as Europe/Zurich.")
     tank: Tank = Tank()
     heat_pump: HeatPump = HeatPump()
+    thermostat: Thermostat = Thermostat()
     calibration: Calibration = Calibration()
     reserve: Reserve = Reserve()
     market: Market = Market()

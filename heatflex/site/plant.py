@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import Field, model_validator
 
 from heatflex.site.section import Section
+from heatflex_twin.physics.heat_pump import line_power_kw
 from heatflex_twin.physics.parameters import PlantParameters
 
 
@@ -66,13 +67,28 @@ class HeatPump(Section):
 
     @property
     def kw_per_pct(self) -> float:
-        return (self.max_speed_kw - self.min_speed_kw) / (self.max_speed_pct - self.min_speed_pct)
+        return line_power_kw(self, 1.0) - line_power_kw(self, 0.0)
 
     @model_validator(mode="after")
     def _ranges_nest(self) -> HeatPump:
         self.require_ascending("min_speed_kw", "min_kw", "max_kw", "max_speed_kw")
         if self.min_speed_pct >= self.max_speed_pct or self.min_speed_kw >= self.max_speed_kw:
             raise ValueError("speed and power must both rise from min_speed to max_speed")
+        return self
+
+
+class Thermostat(Section):
+    """The plant's own thermostat, by the tank's mean. Savings are counted against it."""
+
+    on_c: float | None = Field(None, ge=0, le=120, description="Starts the compressor below this.")
+    off_c: float | None = Field(None, ge=0, le=120, description="Stops it above this.")
+
+    @model_validator(mode="after")
+    def _has_two_points(self) -> Thermostat:
+        if (self.on_c is None) != (self.off_c is None):
+            raise ValueError("give both on_c and off_c, or neither")
+        if self.on_c is not None and self.off_c is not None and self.on_c >= self.off_c:
+            raise ValueError(f"on_c ({self.on_c:g}) must be below off_c ({self.off_c:g})")
         return self
 
 

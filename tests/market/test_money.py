@@ -12,7 +12,8 @@ from heatflex.intervals import day_start
 from heatflex.market.product import shipped_products
 from heatflex.market.tariff import NO_EARLIER_AUCTIONS, TAKEN_AS_EXPECTED, PriceFile, Tariff
 from heatflex.planning import Bidder
-from heatflex.simulation.loop import simulate, thermostat_summary, with_savings
+from heatflex.simulation.comparisons import thermostat_summary, with_savings
+from heatflex.simulation.loop import simulate
 from heatflex.site import Site, change_site
 from tests.planning.cases import MIDNIGHT, learned_forecast, site_with, tank
 from tests.simulation.runs import ADAPTIVE, measured, steady_inputs

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from heatflex.report.run import write_run_report
-from heatflex.simulation.loop import with_savings
+from heatflex.simulation.comparisons import with_savings
 from tests.browser import opened
 from tests.report.runs import made_up_run
 

@@ -4,14 +4,30 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
-import numba
-
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+_unregistered: list[Callable[..., Any]] = []
+
+
+def jitable(function: Kernel) -> Kernel:
+    """Mark plain Python that compiled code may call too. An agent that calls it loads no numba."""
+    _unregistered.append(function)
+    if "numba" in sys.modules:
+        _register_jitables()
+    return function
+
+
+def _register_jitables() -> None:
+    from numba.extending import register_jitable
+
+    while _unregistered:
+        register_jitable(_unregistered.pop())
 
 
 def compiled(*callees: ModuleType) -> Callable[[Kernel], Kernel]:
@@ -20,6 +36,9 @@ def compiled(*callees: ModuleType) -> Callable[[Kernel], Kernel]:
     Numba's cache notices changes in the function's own file only. The callees' source goes into
     the cache file's name, so that a change there is never answered with old machine code.
     """
+    import numba
+
+    _register_jitables()
     source = b"".join(Path(inspect.getfile(module)).read_bytes() for module in callees)
 
     def decorate(function: Kernel) -> Kernel:

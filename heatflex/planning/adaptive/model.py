@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatflex.equipment.band import QUIET_MARGIN_K
+from heatflex.equipment.switching import locked_intervals, shortest_pause, shortest_run
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, PlantState, SignalStatistics
 from heatflex.planning.adaptive.uncertainty import (
@@ -18,7 +19,6 @@ from heatflex.planning.adaptive.uncertainty import (
     signal_magnitude,
     signal_mean_and_std,
 )
-from heatflex.planning.posing import locked_intervals, shortest_pause, shortest_run
 from heatflex.planning.problem import Array, Problem
 from heatflex.site import Site
 from heatflex.site.control import Planner
@@ -93,7 +93,18 @@ def build_model(
     lock = min(locked_intervals(pump, state), (run if state.running else pause) - 1)
     signal_mean, signal_std = signal_mean_and_std(signal)
     return Model(
-        **{name: getattr(problem, name) for name in Model._fields[: Model._fields.index("grid_c")]},
+        start_c=problem.start_c,
+        min_c=problem.min_c,
+        max_c=problem.max_c,
+        k_per_kw=problem.k_per_kw,
+        cop=problem.cop,
+        min_kw=problem.min_kw,
+        max_kw=problem.max_kw,
+        electricity_cost=problem.electricity_cost,
+        reserve_benefit=problem.reserve_benefit,
+        start_cost=problem.start_cost,
+        peak_cost=problem.peak_cost,
+        peak_kw=problem.peak_kw,
         grid_c=_grid_c(problem),
         levels=errors.levels,
         transitions=errors.transitions,
@@ -115,7 +126,7 @@ def build_model(
 
 
 def _shut_off_k(pump: HeatPump, problem: Problem) -> float:
-    """A small tank keeps a third of its band to start in: better warm than cold."""
+    """At most two thirds of the band, or a small tank would leave no room to start in."""
     run_k = problem.k_per_kw * problem.cop[0] * pump.min_kw * pump.min_on_s / INTERVAL_S
     return float(min(run_k + 2 * QUIET_MARGIN_K, 2 / 3 * (problem.max_c - problem.min_c)))
 

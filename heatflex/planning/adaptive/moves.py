@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from heatflex.equipment.band import QUIET_MARGIN_K
 from heatflex.intervals import INTERVAL_S
 from heatflex.planning.adaptive.model import Model, Prices
+from heatflex_twin.physics.heat_pump import cop_kept
 
 Held = tuple[float, float]
 """An interval's reserve and skew."""
@@ -110,7 +111,7 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
 
 @register_jitable
 def _heat_kw(model: Model, step: int, electric_kw: float) -> float:
-    load = 1 - model.cop_loss_per_kw * (electric_kw - model.mid_kw)
+    load = cop_kept(model.cop_loss_per_kw, electric_kw - model.mid_kw)
     return model.cop[step] * load * electric_kw
 
 

@@ -20,10 +20,11 @@ from heatflex.planning.adaptive.model import Model, Prices
 from heatflex.planning.adaptive.moves import Held, course, list_moves, violation_kh
 from heatflex.planning.problem import Array
 from heatflex_twin.compiled import compiled
+from heatflex_twin.physics import heat_pump
 
 Choices = NDArray[np.int16]
 
-KERNEL_MODULES = (band, model_module, moves_module, sys.modules[__name__])
+KERNEL_MODULES = (heat_pump, band, model_module, moves_module, sys.modules[__name__])
 _PLANNED_BASES = 3
 _DISPATCHED_BASES = 13
 _NEGLIGIBLE = 1e-12

@@ -14,8 +14,9 @@ from heatflex.market.calendar import Window, standing
 from heatflex.messages import Call, Offer
 from heatflex.pool.offers import Array, sides_kw
 from heatflex.pool.simulation.plans import BidRequest, plan_site
+from heatflex.simulation.comparisons import thermostat_summary
 from heatflex.simulation.inputs import Inputs
-from heatflex.simulation.loop import Simulation, thermostat_summary
+from heatflex.simulation.loop import Simulation
 from heatflex.site import Site
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings

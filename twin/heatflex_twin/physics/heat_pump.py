@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.parameters import PlantParameters
 
 HEAT_PUMP_STATE = np.dtype(
@@ -32,14 +32,49 @@ _APPROACH_K = 5.0
 """Between refrigerant and water or air, in each heat exchanger."""
 
 
-@register_jitable
+class PowerLine(Protocol):
+    """The ends of the speed-to-power map, be they a nameplate's, a calibration's or the truth."""
+
+    @property
+    def min_speed_pct(self) -> float: ...
+    @property
+    def max_speed_pct(self) -> float: ...
+    @property
+    def min_speed_kw(self) -> float: ...
+    @property
+    def max_speed_kw(self) -> float: ...
+
+
+@jitable
+def _speed_share(line: PowerLine, speed_pct: float) -> float:
+    return (speed_pct - line.min_speed_pct) / (line.max_speed_pct - line.min_speed_pct)
+
+
+@jitable
+def line_power_kw(line: PowerLine, speed_pct: float) -> float:
+    span_kw = line.max_speed_kw - line.min_speed_kw
+    return line.min_speed_kw + _speed_share(line, speed_pct) * span_kw
+
+
+@jitable
+def line_speed_pct(line: PowerLine, electric_kw: float) -> float:
+    share = (electric_kw - line.min_speed_kw) / (line.max_speed_kw - line.min_speed_kw)
+    return line.min_speed_pct + share * (line.max_speed_pct - line.min_speed_pct)
+
+
+@jitable
 def steady_power_kw(plant: PlantParameters, speed_pct: float) -> float:
-    share = (speed_pct - plant.min_speed_pct) / (plant.max_speed_pct - plant.min_speed_pct)
-    straight_kw = plant.min_speed_kw + share * (plant.max_speed_kw - plant.min_speed_kw)
-    return straight_kw + 4 * share * (1 - share) * plant.power_bow_kw
+    share = _speed_share(plant, speed_pct)
+    return line_power_kw(plant, speed_pct) + 4 * share * (1 - share) * plant.power_bow_kw
 
 
-@register_jitable
+@jitable
+def cop_kept(loss_per_unit: float, beyond_reference: float) -> float:
+    """One factor of the COP law: the share that is left with a warmer tank, or a higher power."""
+    return 1 - loss_per_unit * beyond_reference
+
+
+@jitable
 def source_rise_k(plant: PlantParameters, outdoor_c: float) -> float:
     """How much warmer the source is than its reference; 0 for the ground, or if unknown."""
     if not plant.follows_outdoor or math.isnan(outdoor_c):
@@ -47,23 +82,23 @@ def source_rise_k(plant: PlantParameters, outdoor_c: float) -> float:
     return outdoor_c - plant.source_reference_c
 
 
-@register_jitable
+@jitable
 def power_share(plant: PlantParameters, outdoor_c: float) -> float:
     """The share of its rated power that the compressor takes in this weather."""
     return max(0.3, 1 + plant.power_loss_per_source_k * min(0.0, source_rise_k(plant, outdoor_c)))
 
 
-@register_jitable
+@jitable
 def is_frosty(plant: PlantParameters, outdoor_c: float) -> bool:
     return plant.follows_outdoor and outdoor_c < plant.defrost_below_c
 
 
-@register_jitable
+@jitable
 def cop_at(plant: PlantParameters, bottom_c: float, electric_kw: float, outdoor_c: float) -> float:
     """The COP law, between defrosts. A ground source does not feel `outdoor_c`."""
     warmer_k, more_kw = bottom_c - plant.cop_reference_c, electric_kw - plant.cop_reference_kw
     source_k = source_rise_k(plant, outdoor_c)
-    load = 1 - plant.cop_loss_per_kw * more_kw
+    load = cop_kept(plant.cop_loss_per_kw, more_kw)
     # The curve describes the working range, not the moments in which the power passes below it.
     curve = plant.cop_curve_per_kw2 * min(more_kw**2, (plant.cop_reference_kw * 0.6) ** 2)
     if plant.carnot:
@@ -71,10 +106,10 @@ def cop_at(plant: PlantParameters, bottom_c: float, electric_kw: float, outdoor_
         return plant.cop * cycle * (load + curve)
     curve += plant.cop_curve_per_k2 * (warmer_k - source_k) ** 2
     beyond = plant.cop * (plant.cop_gain_per_source_k * source_k + curve)
-    return max(0.0, plant.cop * (1 - plant.cop_loss_per_k * warmer_k) * load + beyond)
+    return max(0.0, plant.cop * cop_kept(plant.cop_loss_per_k, warmer_k) * load + beyond)
 
 
-@register_jitable
+@jitable
 def mean_cop_at(
     plant: PlantParameters, bottom_c: float, electric_kw: float, outdoor_c: float
 ) -> float:
@@ -83,14 +118,14 @@ def mean_cop_at(
     return kept * cop_at(plant, bottom_c, electric_kw, outdoor_c)
 
 
-@register_jitable
+@jitable
 def _carnot(plant: PlantParameters, warmer_k: float, source_k: float) -> float:
     condensing_c = plant.cop_reference_c + warmer_k + plant.lift_k + _APPROACH_K
     evaporating_c = plant.source_reference_c + source_k - _APPROACH_K
     return (condensing_c + 273.15) / max(condensing_c - evaporating_c, 3 * _APPROACH_K)
 
 
-@register_jitable
+@jitable
 def _defrosts(plant: PlantParameters, pump: Any, outdoor_c: float, step_s: float) -> bool:
     """Let frost grow, and say whether the cycle is reversed: at the end of each frost cycle."""
     if not (pump.running and is_frosty(plant, outdoor_c)):
@@ -99,7 +134,7 @@ def _defrosts(plant: PlantParameters, pump: Any, outdoor_c: float, step_s: float
     return pump.frost_s > plant.defrost_cycle_s * (1 - plant.defrost_share / (1 - DEFROST_HEAT))
 
 
-@register_jitable
+@jitable
 def delay(waiting: NDArray[np.float64], command: float) -> float:
     """Push `command` into the dead time's queue and return the one that leaves it."""
     if len(waiting) == 0:
@@ -111,7 +146,7 @@ def delay(waiting: NDArray[np.float64], command: float) -> float:
     return due
 
 
-@register_jitable
+@jitable
 def step_heat_pump(
     plant: PlantParameters,
     pump: Any,
@@ -152,7 +187,7 @@ def step_heat_pump(
     pump.heat_kw = _lag(pump.heat_kw, made_kw, step_s / plant.heat_lag_s)
 
 
-@register_jitable
+@jitable
 def _lag(value: float, target: float, time_constants: float) -> float:
     gap = (value - target) * math.exp(-time_constants)
     # Left to decay, the gap becomes a denormal number, which is many times slower to compute with.

@@ -6,10 +6,9 @@ import sys
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from heatflex_twin.compiled import compiled
+from heatflex_twin.compiled import compiled, jitable
 from heatflex_twin.physics import heat_pump, parameters, readings, tank
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
@@ -18,8 +17,10 @@ TICK_S = 0.5
 """The plant takes a command this often."""
 
 TOTALS = ("electric_kwh", "heat_kwh", "demand_kwh", "served_kwh", "lost_kwh")
-TRUTH = (*TOTALS, "starts", "travel_pct", "running", "tank_c")
-"""What only a simulation knows: counters since the start, and the true state."""
+TRUTH = (*TOTALS, "starts", "travel_pct", "running", "tank_c", "supply_c")
+"""What only a simulation knows: counters since the start, and the true state.
+
+`tank_c` is the mean, and `supply_c` what reaches the building."""
 
 _STATE = np.dtype(
     [
@@ -43,7 +44,7 @@ class PlantMemory(NamedTuple):
     steps_per_tick: int
 
 
-@register_jitable
+@jitable
 def tick(
     plant: PlantParameters,
     memory: PlantMemory,
@@ -70,12 +71,12 @@ def tick(
     state.outdoor_c = outdoor_c
 
 
-@register_jitable
+@jitable
 def metered_kw(plant: PlantParameters, memory: PlantMemory, noise: np.random.Generator) -> float:
     return memory.pump[0].electric_kw + plant.power_noise_kw * (2 * noise.random() - 1)
 
 
-@register_jitable
+@jitable
 def read_sensors(
     plant: PlantParameters,
     memory: PlantMemory,
@@ -96,14 +97,14 @@ def read_sensors(
         into.tank_c[row, sensor] = tank.sensed_c(memory.layers_c, sensor, plant.sensors) + error_k
 
 
-@register_jitable
+@jitable
 def read_truth(memory: PlantMemory, into: NDArray[np.float64]) -> None:
     """Fill `into` in the order of `TRUTH`."""
     state, pump = memory.state[0], memory.pump[0]
     into[0], into[1], into[2] = state.electric_kwh, state.heat_kwh, state.demand_kwh
     into[3], into[4] = state.served_kwh, state.lost_kwh
     into[5], into[6], into[7] = pump.starts, pump.travel_pct, pump.running
-    into[8] = memory.layers_c.mean()
+    into[8], into[9] = memory.layers_c.mean(), memory.layers_c[0]
 
 
 KERNEL_MODULES = (heat_pump, parameters, readings, tank, sys.modules[__name__])

@@ -5,20 +5,20 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K, PlantParameters
 
 
-@register_jitable
+@jitable
 def served_kw(plant: PlantParameters, top_c: float, demand_kw: float) -> float:
     """The heat that the building gets."""
     share = 1 - (plant.full_supply_c - top_c) / plant.supply_fade_k
     return demand_kw * min(1.0, max(0.0, share))
 
 
-@register_jitable
+@jitable
 def sensed_c(layers_c: NDArray[np.float64], sensor: int, sensors: int) -> float:
     """The temperature in the middle of the sensor's share of the height."""
     place = min(max((sensor + 0.5) * len(layers_c) / sensors - 0.5, 0.0), len(layers_c) - 1.0)
@@ -27,7 +27,7 @@ def sensed_c(layers_c: NDArray[np.float64], sensor: int, sensors: int) -> float:
     return layers_c[above] + (place - above) * (layers_c[below] - layers_c[above])
 
 
-@register_jitable
+@jitable
 def step_tank(
     plant: PlantParameters,
     layers_c: NDArray[np.float64],
@@ -47,7 +47,7 @@ def step_tank(
     return lost_kj
 
 
-@register_jitable
+@jitable
 def _flow(
     plant: PlantParameters,
     layers_c: NDArray[np.float64],
@@ -77,7 +77,7 @@ def _flow(
     return lost_kw * step_s
 
 
-@register_jitable
+@jitable
 def _mix_inversions(layers_c: NDArray[np.float64]) -> None:
     """Warm water rises: layers mix until none is warmer than the one above it."""
     for last in range(1, len(layers_c)):
