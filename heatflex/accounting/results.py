@@ -14,7 +14,7 @@ from heatflex.accounting.comfort import discomfort_kh, unserved_share
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.delivery import count_delivery
 from heatflex.accounting.score import mean_score, score_table
-from heatflex.accounting.trace import TRACE, TRACKING, by_interval, growth
+from heatflex.accounting.trace import TRACE, TRACKING, by_interval, growth, owed_kw
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.market.product import product_of
 from heatflex.market.tariff import Tariff
@@ -31,7 +31,7 @@ class Summary(BaseModel):
     delivered_share: float
     """1 where nothing was offered."""
     score: float
-    """0 where no hour had a reserve; see `scored_hours`."""
+    """The composite, against the award. 0 where no hour had one; see `scored_hours`."""
     band_violation_kh_per_day: float
     unserved_share: float
     starts_per_day: float
@@ -94,7 +94,8 @@ def count_results(
     tracking = trace[list(TRACKING)].iloc[:-1]
     tracking.index = pd.date_range(start, periods=len(tracking), freq=f"{SAMPLE_S}s")
     intervals = _intervals(trace, decisions.table(tracking.index[::SAMPLES_PER_INTERVAL]))
-    scores = score_table(tracking, tracking["reserve_kw"].to_numpy())
+    award = intervals[["offered_kw", "skew_kw"]].to_numpy().repeat(SAMPLES_PER_INTERVAL, axis=0)
+    scores = score_table(tracking, owed_kw(tracking["signal"], *award.T))
     intervals = intervals.join(settle(site, tariff or Tariff(), intervals, scores))
     summary = Summary(
         **_energy(site, trace, intervals),

@@ -9,11 +9,14 @@ from heatflex.accounting.trace import Array
 from heatflex.market.score import HourScore, hourly_scores
 
 
-def score_table(tracking: pd.DataFrame, reserve_kw: Array) -> pd.DataFrame:
-    """The fields of `HourScore` for each hour with a reserve, from `tracking`'s first sample."""
+def score_table(tracking: pd.DataFrame, awarded_kw: Array) -> pd.DataFrame:
+    """The fields of `HourScore` for each hour with an award, from `tracking`'s first sample.
+
+    The operator asks for what it awarded, so a reserve that was withdrawn is scored too.
+    """
     first = tracking.index[0]
     signal, base_kw, electric_kw = tracking[["signal", "base_kw", "electric_kw"]].to_numpy().T
-    hours = hourly_scores(first.timestamp(), signal, base_kw, reserve_kw, electric_kw)
+    hours = hourly_scores(first.timestamp(), signal, base_kw, awarded_kw, electric_kw)
     table = pd.DataFrame(hours, columns=list(HourScore._fields), dtype=float)
     starts = pd.to_datetime(table.pop("start_s").to_numpy(), unit="s", utc=True)
     return table.set_axis(starts.tz_convert(first.tz))

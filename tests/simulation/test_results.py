@@ -6,22 +6,35 @@ from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.results import TRACE, count_results
 from heatflex.intervals import utc
 from heatflex.messages import Offer
-from heatflex.site import Site
+from heatflex.site import Site, change_site
+
+
+def hour(signal=None, gain=1.0, late=0):
+    """At 10 kW, answering a reserve of 2 kW with `gain`, `late` samples after it is asked."""
+    time_s = np.arange(361) * 10.0
+    signal = np.sin(time_s / 50) if signal is None else signal + 0 * time_s
+    trace = pd.DataFrame(0.0, index=range(361), columns=list(TRACE))
+    trace = trace.assign(time_s=time_s, signal=signal, base_kw=10.0, reserve_kw=2.0)
+    trace["electric_kw"] = 10 + 2 * gain * trace["signal"].shift(late, fill_value=0)
+    trace = trace.assign(controlled=1.0, running=1.0, tank_c=33.0, supply_c=33.0)
+    return trace.assign(electric_kwh=time_s / 360, demand_kwh=time_s / 100, served_kwh=time_s / 125)
+
+
+def summary_of(trace, award_kw=2.0, plans=(), **keys):
+    decisions = DecisionLog()
+    decisions.add_offer(Offer(start=utc(0), reserve_kw=[award_kw] * 4))
+    for plan in plans:
+        decisions.add_plan(plan)
+    site = change_site(Site(), {key.replace("__", "."): value for key, value in keys.items()})
+    return count_results(site, trace, decisions).summary
 
 
 def counted(**changes):
-    """An hour at 10 kW that tracks a reserve of 2 kW exactly, but for `changes` in 00:15-00:30."""
-    time_s = np.arange(361) * 10.0
-    trace = pd.DataFrame(0.0, index=range(361), columns=list(TRACE))
-    trace = trace.assign(time_s=time_s, signal=np.sin(time_s / 50), base_kw=10.0, reserve_kw=2.0)
-    trace = trace.assign(electric_kw=10 + 2 * trace["signal"], electric_kwh=time_s / 360)
-    trace = trace.assign(controlled=1.0, running=1.0, tank_c=33.0)
-    trace = trace.assign(demand_kwh=time_s / 100, served_kwh=time_s / 125)
+    """An hour that tracks its reserve exactly, but for `changes` in 00:15-00:30."""
+    trace = hour()
     for name, step in changes.items():
         trace.loc[90:179, name] += step
-    decisions = DecisionLog()
-    decisions.add_offer(Offer(start=utc(0), reserve_kw=[2.0] * 4))
-    return count_results(Site(), trace, decisions).summary
+    return summary_of(trace)
 
 
 def test_the_figures_of_a_steady_hour():
@@ -49,3 +62,13 @@ def test_an_interval_is_delivered_only_if_held_and_tracked(change, share):
 @pytest.mark.parametrize("step_k", [7.0, -7.0])
 def test_band_violation_counts_both_sides(step_k):
     assert counted(tank_c=step_k).band_violation_kh_per_day == pytest.approx(2 * 0.25 * 24)
+
+
+def test_a_reserve_that_is_given_up_is_scored_against_its_award():
+    trace = hour(late=1)
+    assert summary_of(trace).score == pytest.approx(1, abs=0.01)
+    trace.loc[180:, ["reserve_kw", "electric_kw"]] = 0.0, 10.0
+    assert summary_of(trace).score == pytest.approx(0.5, abs=0.03)
+    trace[["reserve_kw", "electric_kw"]] = 0.0, 10.0
+    given_up = summary_of(trace)
+    assert (given_up.scored_hours, given_up.score) == pytest.approx((1, 0))
