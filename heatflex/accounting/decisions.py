@@ -54,10 +54,14 @@ class DecisionLog:
         self.add_warnings(offer.warnings)
 
     def add_plan(self, plan: Plan) -> None:
-        self._rows[plan.start].update(
-            withdrawn_kw=plan.withdrawn_kw, fallback=float(plan.status == "fallback")
-        )
+        self._rows[plan.start]["fallback"] = float(plan.status == "fallback")
+        self.add_withdrawal(plan.start, plan.withdrawn_kw)
         self.add_warnings(plan.warnings)
+
+    def add_withdrawal(self, start: datetime, reserve_kw: float) -> None:
+        """A withdrawal cannot be taken back, so the largest stands."""
+        row = self._rows[start]
+        row["withdrawn_kw"] = max(reserve_kw, row.get("withdrawn_kw", 0.0))
 
     def add_warnings(self, warnings: Iterable[str]) -> None:
         self.warnings.update(warnings)

@@ -32,9 +32,12 @@ def count_delivery(trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:
     holds = reserve_kw >= owed - 1e-6
     # The log knows what the plans withdrew, but not what the tracker gave up on its own.
     gave_up = (~holds & (reserve_kw == 0) & controlled)[:, -1]
+    # Without the signal the plant cannot answer, and a live site withdraws the quarter-hour.
+    gave_up |= (np.isnan(signal) & controlled).any(axis=1)
     withdrawn_kw = np.maximum(decided["withdrawn_kw"].to_numpy(), award_kw * gave_up)
 
-    is_held = kept(holds) & ((by_interval(trace, "running") > 0) & controlled).all(axis=1)
+    is_ours = ((by_interval(trace, "running") > 0) & controlled).all(axis=1)
+    is_held = is_ours & kept(holds) & (withdrawn_kw == 0)
     response_kw = by_interval(trace, "electric_kw") - by_interval(trace, "base_kw")
     counts = delivered(award_kw, is_held, np.nan_to_num(signal) * owed, response_kw)
     columns = {"delivered_kw": award_kw * counts, "withdrawn_kw": withdrawn_kw}

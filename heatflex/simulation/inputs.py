@@ -95,7 +95,7 @@ class Inputs:
         if silent := np.isnan(self.signal(times_s)).mean():
             notes.append(
                 f"The signal is missing for {silent:.0%} of the run. The plant holds its base "
-                "load there, and is not scored."
+                "load there, and the reserves of those quarter-hours count as withdrawn."
             )
         return notes
 

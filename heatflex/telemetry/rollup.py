@@ -70,17 +70,17 @@ def count_hour(
     offered_kw = tuple(note.get("offered_kw", 0.0) for note in notes)
     skew_kw = tuple(note.get("skew_kw", 0.0) for note in notes)
     decisions.add_offer(Offer(start=utc(first_s), reserve_kw=offered_kw, skew_kw=skew_kw))
+    for start_s, note in zip(starts_s, notes, strict=True):
+        decisions.add_withdrawal(utc(start_s), note.get("withdrawn_kw", 0.0))
     results = count_results(
         site, trace, decisions, tariff=tariff or _forecast_tariff(site, starts_s, notes)
     )
 
     hour = trace.iloc[: HOUR_S // SAMPLE_S + 1]
     quarters = results.intervals.set_axis(starts_s).iloc[:4]
-    given_up_kw = quarters["withdrawn_kw"]
     quarters = _energy(hour, quarters).join(_comfort(site, hour))
     quarters["short_cycles"], switch_s = _short_cycles(site, hour, switch_s)
     quarters = quarters.join(_decisions(quarters, notes[:4]))
-    quarters["withdrawn_kw"] = np.maximum(quarters["withdrawn_kw"], given_up_kw)
     scores = results.scores[results.scores.index == utc(first_s)].to_dict("records")
     return Counted(quarters, scores[0] if scores else {}, switch_s)
 
@@ -127,7 +127,7 @@ def _by_quarter(values: pd.Series | pd.DataFrame) -> Any:
 
 
 def _energy(hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
-    table = counted.filter(regex=r"^(tank(_\d+)?_c|base_kw|offered_kw|delivered_kw)$").copy()
+    table = counted.filter(regex=r"^(tank(_\d+)?_c|(base|offered|delivered|withdrawn)_kw)$").copy()
     for name in _METERS:
         table[f"{name}_kw"] = counted[f"{name}_kw"].where(
             _by_quarter(hour[f"{name}_kw"]).count() > 0
@@ -191,7 +191,6 @@ def _decisions(quarters: pd.DataFrame, notes: Sequence[Mapping[str, Any]]) -> pd
         rows.append(
             {
                 "mode": note.get("mode"),
-                "withdrawn_kw": note.get("withdrawn_kw", 0.0),
                 "forecast_error_kw": note.get("forecast_kw", np.nan) - quarter.demand_kw,
                 "bid_forecast_error_kw": note.get("bid_forecast_kw", np.nan) - quarter.demand_kw,
                 "fallbacks": float(note.get("fallback", False)),

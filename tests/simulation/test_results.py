@@ -5,7 +5,7 @@ import pytest
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.results import TRACE, count_results
 from heatflex.intervals import utc
-from heatflex.messages import Offer
+from heatflex.messages import Offer, Plan
 from heatflex.site import Site, change_site
 
 
@@ -72,3 +72,18 @@ def test_a_reserve_that_is_given_up_is_scored_against_its_award():
     trace[["reserve_kw", "electric_kw"]] = 0.0, 10.0
     given_up = summary_of(trace)
     assert (given_up.scored_hours, given_up.score) == pytest.approx((1, 0))
+
+
+def test_what_a_plan_withdrew_is_neither_delivered_nor_paid_though_the_plant_followed():
+    powers = {"base_kw": [10], "reserve_kw": [2], "recourse_kw": [0]}
+    plan = Plan(start=utc(900), on=[True], cost=0, status="optimal", withdrawn_kw=2, **powers)
+    summary = summary_of(hour(), plans=[plan], market__product="fcr", market__reserve_per_mwh=2000)
+    assert (summary.delivered_kwh, summary.withdrawn_kwh) == (1.5, 0.5)
+    assert (summary.bill.reserves, summary.bill.penalties) == pytest.approx((3, 1))
+
+
+def test_a_quarter_hour_with_a_gap_in_the_signal_is_withdrawn():
+    trace = hour()
+    trace.loc[100:110, ["signal", "electric_kw"]] = np.nan, 10.0
+    summary = summary_of(trace)
+    assert (summary.delivered_kwh, summary.withdrawn_kwh) == (1.5, 0.5)

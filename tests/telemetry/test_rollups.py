@@ -83,6 +83,14 @@ def test_a_late_message_costs_nothing_and_a_gap_costs_the_delivery(recorder):
     assert quarters["demand_kw"].tolist() == pytest.approx([30, 30, 30])
 
 
+def test_a_withdrawal_that_the_operator_was_told_of_is_not_delivered(recorder):
+    recorder.withdrawal(START, 2.0)
+    play(recorder, 0, 1800)
+    quarters = rolled_up(recorder.spool, "quarter_hour")
+    assert quarters[["withdrawn_kw", "delivered_kw"]].to_numpy().tolist() == [[2, 0], [0, 2]]
+    assert (quarters["undelivered"].tolist(), quarters["earnings"][0]) == ([1, 0], 0)
+
+
 def test_a_promise_counts_even_while_nothing_is_measured(recorder):
     play(recorder, 0, 890)
     recorder.advance(START_S + 7200)
