@@ -93,7 +93,7 @@ def count_results(
 
     tracking = trace[list(TRACKING)].iloc[:-1]
     tracking.index = pd.date_range(start, periods=len(tracking), freq=f"{SAMPLE_S}s")
-    intervals = _intervals(trace, decisions.table(tracking.index[::SAMPLES_PER_INTERVAL]))
+    intervals = _intervals(site, trace, decisions.table(tracking.index[::SAMPLES_PER_INTERVAL]))
     award = intervals[["offered_kw", "skew_kw"]].to_numpy().repeat(SAMPLES_PER_INTERVAL, axis=0)
     scores = score_table(tracking, owed_kw(tracking["signal"], *award.T))
     intervals = intervals.join(settle(site, tariff or Tariff(), intervals, scores))
@@ -113,7 +113,7 @@ def count_results(
     return Results(site, summary, intervals, tracking, scores, decisions)
 
 
-def _intervals(trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:
+def _intervals(site: Site, trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:
     edges = trace.iloc[::SAMPLES_PER_INTERVAL]
     table = pd.DataFrame(index=decided.index)
     for name in ("demand", "served", "heat", "electric"):
@@ -121,7 +121,7 @@ def _intervals(trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:
     table["base_kw"] = by_interval(trace, "base_kw").mean(axis=1)
     for name in trace.columns[trace.columns.str.fullmatch(r"tank(_\d+)?_c")]:
         table[name] = edges[name].to_numpy()[1:]
-    return table.join([decided.drop(columns="withdrawn_kw"), count_delivery(trace, decided)])
+    return table.join([decided.drop(columns="withdrawn_kw"), count_delivery(site, trace, decided)])
 
 
 def _energy(site: Site, trace: pd.DataFrame, intervals: pd.DataFrame) -> dict[str, float]:

@@ -87,3 +87,31 @@ def test_a_quarter_hour_with_a_gap_in_the_signal_is_withdrawn():
     trace.loc[100:110, ["signal", "electric_kw"]] = np.nan, 10.0
     summary = summary_of(trace)
     assert (summary.delivered_kwh, summary.withdrawn_kwh) == (1.5, 0.5)
+
+
+MILD = 0.1 * np.sin(np.arange(361) / 5)
+
+
+@pytest.mark.parametrize("signal", [MILD, 0.1], ids=["moving", "standing"])
+@pytest.mark.parametrize(
+    ("gain", "share"), [(-1, 0), (0, 0), (0.65, 0), (0.75, 1), (1.25, 1), (1.35, 0)]
+)
+def test_a_mild_signal_has_to_be_answered_in_proportion(signal, gain, share):
+    assert summary_of(hour(signal, gain)).delivered_share == share
+
+
+@pytest.mark.parametrize(("product", "share"), [("fcr", 0), ("fcr-n", 1), ("paper", 1)])
+def test_the_answer_may_take_the_products_activation_time(product, share):
+    signal = np.random.default_rng(0).uniform(-0.2, 0.2, 361)
+    assert summary_of(hour(signal, late=6), market__product=product).delivered_share == share
+
+
+@pytest.mark.parametrize(("size", "share"), [(0, 1), (0.1, 1), (0.2, 0)])
+def test_an_hour_that_asks_next_to_nothing_needs_no_answer(size, share):
+    assert summary_of(hour(size * MILD, gain=0)).delivered_share == share
+
+
+def test_quarter_hours_that_were_given_up_do_not_spoil_the_rest_of_their_hour():
+    trace = hour(MILD)
+    trace.loc[90:, ["reserve_kw", "electric_kw"]] = 0.0, 10.0
+    assert summary_of(trace).delivered_share == 0.25
