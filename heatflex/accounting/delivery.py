@@ -15,7 +15,8 @@ from heatflex.site import Site
 
 INTERVALS_PER_HOUR = 3600 // INTERVAL_S
 
-_TOLERANCE_KW = 0.3
+# 0.3 kW for the reference plant, whose mid power is 10.5 kW.
+_TOLERANCE_SHARE = 0.3 / 10.5
 _LOWEST_SLOPE, _HIGHEST_SLOPE = 0.7, 1.3
 # For a product that states no activation time: the longest delay that the score credits.
 _LONGEST_DELAY_S = 300.0
@@ -30,7 +31,10 @@ class DeliveryRule(NamedTuple):
 
 
 def delivery_rule(site: Site) -> DeliveryRule:
-    return DeliveryRule(_TOLERANCE_KW, product_of(site).full_activation_s or _LONGEST_DELAY_S)
+    mid_kw = (site.heat_pump.min_kw + site.heat_pump.max_kw) / 2
+    return DeliveryRule(
+        _TOLERANCE_SHARE * mid_kw, product_of(site).full_activation_s or _LONGEST_DELAY_S
+    )
 
 
 def kept(holds: Flags) -> Flags:

@@ -115,3 +115,15 @@ def test_quarter_hours_that_were_given_up_do_not_spoil_the_rest_of_their_hour():
     trace = hour(MILD)
     trace.loc[90:, ["reserve_kw", "electric_kw"]] = 0.0, 10.0
     assert summary_of(trace).delivered_share == 0.25
+
+
+@pytest.mark.parametrize("size", [0.1, 1, 10])
+@pytest.mark.parametrize(("off_kw", "share"), [(0.29, 1), (0.31, 0)])
+def test_the_tolerance_for_a_small_reserve_scales_with_the_plant(size, off_kw, share):
+    trace = hour(gain=0.2).assign(reserve_kw=0.4)
+    trace["electric_kw"] += off_kw
+    trace[["base_kw", "reserve_kw", "electric_kw"]] *= size
+    powers = ("min_kw", "max_kw", "min_speed_kw", "max_speed_kw")
+    keys = {f"heat_pump__{name}": size * getattr(Site().heat_pump, name) for name in powers}
+    keys |= {"reserve__min_kw": 0.4 * size, "reserve__max_kw": 2.3 * size}
+    assert summary_of(trace, 0.4 * size, **keys).delivered_share == share
