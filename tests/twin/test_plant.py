@@ -10,9 +10,10 @@ from heatflex_twin.physics.plant import Plant
 from tests.twin.rig import AIR, other_structure
 
 REFERENCE = PlantParameters()
+HOT_WATER = REFERENCE._replace(lift_k=30.0, return_c=10.0, cutout_c=75.0, standby_kw=0.9)
 plants = st.builds(
     lambda plant, volume_l, layers: plant._replace(volume_l=volume_l, layers=layers),
-    st.sampled_from([REFERENCE, AIR.nameplate(), other_structure(REFERENCE)]),
+    st.sampled_from([REFERENCE, AIR.nameplate(), other_structure(REFERENCE), HOT_WATER]),
     st.floats(50, 20_000),
     st.integers(1, 20),
 )
@@ -138,3 +139,22 @@ def test_an_air_source_gives_less_in_the_cold_and_loses_its_share_to_defrosts():
         plant.step(20, 0, -3.0, duration_s=4 * 3600 + 600)
         heat_kwh.append(plant.truth()["heat_kwh"])
     assert heat_kwh[0] / heat_kwh[1] == pytest.approx(0.9, abs=0.005)
+
+
+def test_standby_power_is_metered_and_gives_no_heat():
+    plant = Plant(HOT_WATER)
+    plant.step(0, 0, duration_s=3600)
+    assert plant.truth()["electric_kwh"] == pytest.approx(0.9, rel=0.01)
+    assert plant.truth()["heat_kwh"] == 0
+
+
+def test_drawn_hot_water_is_replaced_from_below_by_mains_water():
+    plant = Plant(HOT_WATER._replace(layers=40), tank_c=50)
+    plant.step(0, 100, duration_s=1200)
+    assert plant.memory.layers_c[[0, -1]] == pytest.approx([50, 10], abs=0.2)
+
+
+def test_the_cop_stays_as_it_is_beyond_the_temperatures_that_are_known():
+    known = REFERENCE._replace(cop_coldest_c=25.0, cop_warmest_c=35.0)
+    for bottom_c, nearest_c in ((10, 25), (30, 30), (60, 35)):
+        assert cop_at(known, bottom_c, 9.0, np.nan) == cop_at(REFERENCE, nearest_c, 9.0, np.nan)

@@ -94,17 +94,30 @@ def is_frosty(plant: PlantParameters, outdoor_c: float) -> bool:
 
 
 @jitable
+def cop_variables(
+    plant: PlantParameters, bottom_c: float, electric_kw: float, outdoor_c: float
+) -> tuple[float, float, float, float, float]:
+    """What the COP follows: bottom, power and source beyond their references, and two squares."""
+    known_c = min(max(bottom_c, plant.cop_coldest_c), plant.cop_warmest_c)
+    warmer_k, more_kw = known_c - plant.cop_reference_c, electric_kw - plant.cop_reference_kw
+    source_k = source_rise_k(plant, outdoor_c)
+    # The curve describes the working range, not the moments in which the power passes below it.
+    more_kw2 = min(more_kw**2, (plant.cop_reference_kw * 0.6) ** 2)
+    return warmer_k, more_kw, source_k, (warmer_k - source_k) ** 2, more_kw2
+
+
+@jitable
 def cop_at(plant: PlantParameters, bottom_c: float, electric_kw: float, outdoor_c: float) -> float:
     """The COP law, between defrosts. A ground source does not feel `outdoor_c`."""
-    warmer_k, more_kw = bottom_c - plant.cop_reference_c, electric_kw - plant.cop_reference_kw
-    source_k = source_rise_k(plant, outdoor_c)
+    warmer_k, more_kw, source_k, lift_k2, more_kw2 = cop_variables(
+        plant, bottom_c, electric_kw, outdoor_c
+    )
     load = cop_kept(plant.cop_loss_per_kw, more_kw)
-    # The curve describes the working range, not the moments in which the power passes below it.
-    curve = plant.cop_curve_per_kw2 * min(more_kw**2, (plant.cop_reference_kw * 0.6) ** 2)
+    curve = plant.cop_curve_per_kw2 * more_kw2
     if plant.carnot:
         cycle = _carnot(plant, warmer_k, source_k) / _carnot(plant, 0.0, 0.0)
         return plant.cop * cycle * (load + curve)
-    curve += plant.cop_curve_per_k2 * (warmer_k - source_k) ** 2
+    curve += plant.cop_curve_per_k2 * lift_k2
     beyond = plant.cop * (plant.cop_gain_per_source_k * source_k + curve)
     return max(0.0, plant.cop * cop_kept(plant.cop_loss_per_k, warmer_k) * load + beyond)
 
@@ -178,10 +191,12 @@ def step_heat_pump(
         pump.travel_pct += abs(move_pct)
     pump.running = may_run
 
-    steady_kw = steady_power_kw(plant, pump.speed_pct) if may_run else 0.0
-    steady_kw *= power_share(plant, outdoor_c)
-    pump.electric_kw = _lag(pump.electric_kw, steady_kw, step_s / plant.power_lag_s)
-    made_kw = pump.electric_kw * cop_at(plant, bottom_c, pump.electric_kw, outdoor_c)
+    steady_kw = steady_power_kw(plant, pump.speed_pct) * power_share(plant, outdoor_c)
+    idle_kw = 0.0 if may_run else plant.standby_kw
+    target_kw = steady_kw if may_run else idle_kw
+    pump.electric_kw = _lag(pump.electric_kw, target_kw, step_s / plant.power_lag_s)
+    working_kw = max(0.0, pump.electric_kw - idle_kw)
+    made_kw = working_kw * cop_at(plant, bottom_c, pump.electric_kw, outdoor_c)
     if _defrosts(plant, pump, outdoor_c, step_s):
         made_kw *= DEFROST_HEAT
     pump.heat_kw = _lag(pump.heat_kw, made_kw, step_s / plant.heat_lag_s)

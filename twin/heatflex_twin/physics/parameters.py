@@ -61,6 +61,14 @@ class PlantParameters(NamedTuple):
     temperature_noise_k: float = 0.1
     heat_meter_std: float = 0.02
 
+    standby_kw: float = 0.0
+    """What the meter shows while the compressor stands."""
+    return_c: float = 0.0
+    """The temperature of what replaces drawn water, as with mains water; 0 goes by `lift_k`."""
+    cop_coldest_c: float = -273.0
+    cop_warmest_c: float = 273.0
+    """Beyond these bottom temperatures nothing is known of the COP, so it stays as it is there."""
+
     @property
     def capacity_kj_per_k(self) -> float:
         return self.volume_l * WATER_KJ_PER_L_K

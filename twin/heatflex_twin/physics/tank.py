@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K, PlantParameters
 
+_LEAST_DROP_K = 5.0
+
 
 @jitable
 def served_kw(plant: PlantParameters, top_c: float, demand_kw: float) -> float:
@@ -28,6 +30,12 @@ def sensed_c(layers_c: NDArray[np.float64], sensor: int, sensors: int) -> float:
 
 
 @jitable
+def _drop_k(plant: PlantParameters, top_c: float) -> float:
+    """By how much the building cools the water that it draws."""
+    return max(top_c - plant.return_c, _LEAST_DROP_K) if plant.return_c > 0 else plant.lift_k
+
+
+@jitable
 def step_tank(
     plant: PlantParameters,
     layers_c: NDArray[np.float64],
@@ -38,7 +46,8 @@ def step_tank(
     """Advance `layers_c` in place, and return the heat lost to the room, in kJ."""
     layer_kj_per_k = plant.volume_l * WATER_KJ_PER_L_K / len(layers_c)
     # A flow must not replace more than a layer at once, which a very small tank would allow.
-    turnover = max(abs(heat_kw), drawn_kw) / plant.lift_k * step_s / layer_kj_per_k
+    flow_kw_per_k = max(abs(heat_kw) / plant.lift_k, drawn_kw / _drop_k(plant, layers_c[0]))
+    turnover = flow_kw_per_k * step_s / layer_kj_per_k
     parts = max(1, math.ceil(2 * turnover))
     lost_kj = 0.0
     for _ in range(parts):
@@ -58,7 +67,7 @@ def _flow(
 ) -> float:
     count = len(layers_c)
     top_c, bottom_c = layers_c[0], layers_c[-1]
-    pump_kw_per_k, building_kw_per_k = abs(heat_kw) / plant.lift_k, drawn_kw / plant.lift_k
+    pump_kw_per_k, building_kw_per_k = abs(heat_kw) / plant.lift_k, drawn_kw / _drop_k(plant, top_c)
     down_kw_per_k = pump_kw_per_k - building_kw_per_k
     loss_kw_per_k = plant.loss_w_per_k / 1000 / count
     k_per_kw = step_s / layer_kj_per_k
