@@ -7,9 +7,9 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
-from heatflex.series.clock import moment, offsets_ms
-from heatflex.series.grid import unix_ms
 from heatflex.series.kinds import DEMAND_COLUMNS
+from heatflex.series.times.grid import unix_ms
+from heatflex.series.times.time_zones import moment, offsets_ms
 
 _BLOCK_ROWS = 100_000
 

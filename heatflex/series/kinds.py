@@ -9,12 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from heatflex.series import quantities as q
-from heatflex.series.layout import Column, Layout
-from heatflex.series.matching import Fit, fit, value_columns
-from heatflex.series.numbers import parse_number
+from heatflex.series.columns.matching import Fit, fit, value_columns
+from heatflex.series.files.layout import Column, Layout
+from heatflex.series.files.source import Kind
+from heatflex.series.notation.numbers import parse_number
 from heatflex.series.options import NO_OPTIONS, ReadOptions
 from heatflex.series.reader import Reading, open_file, read_series, read_table
-from heatflex.series.source import Kind
 
 DEMAND = (q.HEAT_DEMAND, q.OUTDOOR.optional())
 DEMAND_COLUMNS = [quantity.name for quantity in DEMAND]
@@ -42,17 +42,17 @@ def read_plant_log(
 
     `heat_kw`, `speed_pct`, `source_c` and `outdoor_c` follow where the file has them.
     """
-    layout, timing = open_file(path, options)
-    return read_table(layout, timing, _plant_log(layout, options), zone, options).table
+    layout, time_columns = open_file(path, options)
+    return read_table(layout, time_columns, _plant_log(layout, options), zone, options).table
 
 
 def read_any(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTIONS) -> Reading:
     """Read a file as the kind that its columns and the options show it to be."""
-    layout, timing = open_file(path, options)
-    columns = value_columns(layout, timing)
+    layout, time_columns = open_file(path, options)
+    columns = value_columns(layout, time_columns)
     kind, quantities = _kind_of_file(layout, columns, options)
     layout.account.facts = {"holds": [kind], **layout.account.facts}
-    return read_table(layout, timing, quantities, zone, options)
+    return read_table(layout, time_columns, quantities, zone, options)
 
 
 def _tank_sensors(layout: Layout, options: ReadOptions) -> int:

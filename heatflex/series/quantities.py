@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 
-from heatflex.series.units import CELSIUS, HERTZ, PER_UNIT, PERCENT, Dimension, Unit
+from heatflex.series.notation.units import CELSIUS, HERTZ, PER_UNIT, PERCENT, Dimension, Unit
 
 _NINES = (999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
 _FULL_WORDS = (32767.0, 32768.0, 65535.0, 3276.7, 3276.8, 6553.5, 2147483647.0, 4294967295.0)

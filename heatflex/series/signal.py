@@ -12,20 +12,20 @@ import numpy as np
 from heatflex.errors import InputError
 from heatflex.series import limits
 from heatflex.series.account import Account
-from heatflex.series.cadence import find_cadence, snap
-from heatflex.series.cleaning import keep_plausible
-from heatflex.series.clock import offsets_ms
-from heatflex.series.dates import choose_date_order, wall_clock_ms
-from heatflex.series.grid import Spans
-from heatflex.series.layout import open_table
-from heatflex.series.matching import Match
+from heatflex.series.columns.matching import Match
+from heatflex.series.columns.scan import Rows
+from heatflex.series.columns.time_columns import find_time_columns
+from heatflex.series.files.layout import open_table
+from heatflex.series.notation.timestamps import DAY_MS, UNIX_TIME
 from heatflex.series.options import NO_OPTIONS, ReadOptions
 from heatflex.series.quantities import FREQUENCY, SIGNAL, Quantity
 from heatflex.series.reader import convert, read_rows
-from heatflex.series.rows import Rows
-from heatflex.series.stamps import DAY_MS, UNIX_TIME
-from heatflex.series.timeline import Timeline, in_order
-from heatflex.series.timing import find_timing
+from heatflex.series.times.date_order import choose_date_order, wall_clock_ms
+from heatflex.series.times.grid import Spans
+from heatflex.series.times.ordering import OrderedRows, in_order
+from heatflex.series.times.sampling import find_sampling, snap
+from heatflex.series.times.time_zones import offsets_ms
+from heatflex.series.values.cleaning import keep_plausible
 
 _TICKS_MS = np.arange(0, DAY_MS, 2_000)
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
@@ -100,10 +100,10 @@ def _read_file(path: Path, quantity: Quantity, options: ReadOptions) -> tuple[Ma
     stamp = options.columns.get("timestamp")
     if stamp and not all(layout.find(name) for name in stamp.split("+")):
         stamp = None
-    timing = find_timing(layout, stamp)
+    time_columns = find_time_columns(layout, stamp)
     missing = tuple(number for number in options.missing if abs(number) > 1)
     own = replace(options, decimal=None, missing=missing)
-    (match,), rows = read_rows(layout, timing, [quantity], own)
+    (match,), rows = read_rows(layout, time_columns, [quantity], own)
     return match, rows
 
 
@@ -113,14 +113,14 @@ def _spans(match: Match, rows: Rows, order: str, zone: tzinfo) -> Spans:
         wall_ms[unix] += offsets_ms(wall_ms[unix], zone)
     values = convert(rows.values[0], rows.units[0], match.quantity)
     keep_plausible(values, rows.lines, match, rows.account)
-    timeline = in_order(Timeline(wall_ms, rows.lines, [values]), rows.account)
-    times_ms = snap(timeline.times_ms, find_cadence(timeline.times_ms).step_ms, 0)
-    ends_ms = times_ms + find_cadence(times_ms).hold_ms
+    ordered = in_order(OrderedRows(wall_ms, rows.lines, [values]), rows.account)
+    times_ms = snap(ordered.times_ms, find_sampling(ordered.times_ms).step_ms, 0)
+    ends_ms = times_ms + find_sampling(times_ms).hold_ms
     # A last row at midnight closes its day; it does not open the next.
     before_gap = np.append(ends_ms[:-1] < times_ms[1:], len(times_ms) > 1)
     keep = ~(before_gap & (times_ms % DAY_MS == 0))
     keep[0] = True
-    return Spans(times_ms[keep], ends_ms[keep], timeline.values[0][keep])
+    return Spans(times_ms[keep], ends_ms[keep], ordered.values[0][keep])
 
 
 def _days_of(spans: Spans) -> np.ndarray:

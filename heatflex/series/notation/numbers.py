@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatflex.series.account import Account, count, quote
-from heatflex.series.units import Unit, parse_unit
+from heatflex.series.notation.units import Unit, parse_unit
 
 MARKS = {"point": ".", "comma": ","}
 _LARGEST = 1e30

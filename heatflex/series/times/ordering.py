@@ -9,27 +9,31 @@ from datetime import tzinfo
 import numpy as np
 
 from heatflex.series.account import Account, count
-from heatflex.series.clock import to_utc_ms
-from heatflex.series.dates import choose_date_order, wall_clock_ms
-from heatflex.series.matching import Match
+from heatflex.series.columns.matching import Match
+from heatflex.series.columns.scan import Rows
+from heatflex.series.columns.time_columns import TimeColumns
+from heatflex.series.notation.timestamps import DAY_MS
 from heatflex.series.options import ReadOptions, parse_zone
 from heatflex.series.quantities import FREQUENCY, SIGNAL
-from heatflex.series.rows import Rows
-from heatflex.series.stamps import DAY_MS
-from heatflex.series.timing import Timing
+from heatflex.series.times.date_order import choose_date_order, wall_clock_ms
+from heatflex.series.times.time_zones import to_utc_ms
 
 
 @dataclass
-class Timeline:
+class OrderedRows:
     times_ms: np.ndarray
     lines: np.ndarray
     values: list[np.ndarray]
     marks_end: bool = False
 
 
-def build_timeline(
-    rows: Rows, timing: Timing, matches: Sequence[Match], zone: tzinfo, options: ReadOptions
-) -> Timeline:
+def order_rows(
+    rows: Rows,
+    time_columns: TimeColumns,
+    matches: Sequence[Match],
+    zone: tzinfo,
+    options: ReadOptions,
+) -> OrderedRows:
     account = rows.account
     is_signal = matches[0].quantity in (SIGNAL, FREQUENCY)
     if rows.undated and not is_signal:
@@ -42,8 +46,8 @@ def build_timeline(
         account.note("rows", "newest first")
         rows, wall_ms = rows.take(slice(None, None, -1)), wall_ms[::-1]
     del moves
-    marks_end = not is_signal and _marks_end(rows, timing, options)
-    zone_name = options.file_timezone or timing.zone_name
+    marks_end = not is_signal and _marks_end(rows, time_columns, options)
+    zone_name = options.file_timezone or time_columns.zone_name
     utc_ms, exists = to_utc_ms(
         rows, wall_ms, parse_zone(zone_name) if zone_name else zone, marks_end
     )
@@ -51,13 +55,13 @@ def build_timeline(
         raise account.error("no stamp exists in this time zone. Set --file-timezone.")
     if not exists.all():
         rows, utc_ms = rows.take(exists), utc_ms[exists]
-    timeline = in_order(Timeline(utc_ms, rows.lines, rows.values), account)
-    timeline.marks_end = marks_end
-    return timeline
+    ordered = in_order(OrderedRows(utc_ms, rows.lines, rows.values), account)
+    ordered.marks_end = marks_end
+    return ordered
 
 
-def _marks_end(rows: Rows, timing: Timing, options: ReadOptions) -> bool:
-    marks_end = options.stamps == "end" if options.stamps else timing.marks_end
+def _marks_end(rows: Rows, time_columns: TimeColumns, options: ReadOptions) -> bool:
+    marks_end = options.stamps == "end" if options.stamps else time_columns.marks_end
     time_ms = rows.stamps["time_ms"]
     rows.account.note(
         "time", f"a stamp marks the {'end' if marks_end else 'start'} of its interval (--stamps)"
@@ -71,15 +75,15 @@ def _marks_end(rows: Rows, timing: Timing, options: ReadOptions) -> bool:
     return marks_end
 
 
-def in_order(timeline: Timeline, account: Account) -> Timeline:
+def in_order(ordered: OrderedRows, account: Account) -> OrderedRows:
     """Sort, and merge the rows that share a stamp: the last value counts."""
-    if (np.diff(timeline.times_ms) > 0).all():
-        return timeline
-    order = np.argsort(timeline.times_ms, kind="stable")
-    times_ms, lines = timeline.times_ms[order], timeline.lines[order]
+    if (np.diff(ordered.times_ms) > 0).all():
+        return ordered
+    order = np.argsort(ordered.times_ms, kind="stable")
+    times_ms, lines = ordered.times_ms[order], ordered.lines[order]
     firsts = np.flatnonzero(np.append(True, np.diff(times_ms) > 0))
     merged, differ = [], np.zeros(len(firsts), bool)
-    for unsorted in timeline.values:
+    for unsorted in ordered.values:
         values = unsorted[order]
         differ |= np.fmax.reduceat(values, firsts) > np.fmin.reduceat(values, firsts)
         latest = np.maximum.reduceat(np.where(np.isnan(values), -1, np.arange(len(values))), firsts)
@@ -100,4 +104,4 @@ def in_order(timeline: Timeline, account: Account) -> Timeline:
             "If the clock went back there, name the zone with --timezone or --file-timezone.",
             lines[first + 1],
         )
-    return Timeline(times_ms[firsts], lines[firsts], merged)
+    return OrderedRows(times_ms[firsts], lines[firsts], merged)

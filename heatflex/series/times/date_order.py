@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from heatflex.series.account import Account
-from heatflex.series.rows import Rows
-from heatflex.series.spelling import Form
-from heatflex.series.stamps import DAY_MS
+from heatflex.series.columns.scan import Rows
+from heatflex.series.notation.timestamp_formats import Form
+from heatflex.series.notation.timestamps import DAY_MS
 
 _PLACES = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -7,9 +7,9 @@ import re
 import numpy as np
 
 from heatflex.series.account import Account, count
-from heatflex.series.matching import Match
-from heatflex.series.stamps import HOUR_MS
-from heatflex.series.units import Unit
+from heatflex.series.columns.matching import Match
+from heatflex.series.notation.timestamps import HOUR_MS
+from heatflex.series.notation.units import Unit
 
 _REGISTER_NAME = re.compile(r"regist|cumul|kumul|counter|reading|stand\b|\bindex\b|lifetime")
 _LARGEST_JUMP = 50.0

@@ -12,7 +12,14 @@ from typing import IO, Any
 
 from heatflex.series import limits
 from heatflex.series.account import Account, quote
-from heatflex.series.source import HEAD_ROWS, SAMPLE_ROWS, Block, Row, kind_of, looks_like_data
+from heatflex.series.files.source import (
+    HEAD_ROWS,
+    SAMPLE_ROWS,
+    Block,
+    Row,
+    kind_of,
+    looks_like_data,
+)
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BLOCK_ROWS = 20_000

@@ -8,7 +8,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from heatflex.series.spelling import DIGITS_TO_ZERO, Form, Span, Spelling, spelling_of
+from heatflex.series.notation.timestamp_formats import (
+    DIGITS_TO_ZERO,
+    Form,
+    Span,
+    TimestampFormat,
+    format_of,
+)
 
 SECOND_MS = 1_000
 MINUTE_MS = 60_000
@@ -40,8 +46,8 @@ def parse_stamps(cells: Sequence[str]) -> np.ndarray:
     for shape, rows in _by_shape(text, len(cells)):
         if _NUMBER_SHAPE.fullmatch(shape) and not _is_compact_date(shape):
             stamps[rows] = _from_numbers([cells[row] for row in rows])
-        elif spelling := spelling_of(shape):
-            stamps[rows] = _from_digits(_Digits(codes, starts[rows]), spelling)
+        elif pattern := format_of(shape):
+            stamps[rows] = _from_digits(_Digits(codes, starts[rows]), pattern)
     return stamps
 
 
@@ -78,44 +84,44 @@ class _Digits:
         return [self.at(span) for span in spans[:length]] + [zero] * (length - len(spans))
 
 
-def _from_digits(digits: _Digits, spelling: Spelling) -> np.ndarray:
+def _from_digits(digits: _Digits, pattern: TimestampFormat) -> np.ndarray:
     stamps = np.zeros(digits.rows, STAMP)
-    for place, part in enumerate(spelling.date):
+    for place, part in enumerate(pattern.date):
         stamps["date"][:, place] = part if isinstance(part, int) else digits.at(part)
-    time_ms, possible = _time_of_day(digits, spelling)
-    for place, part in enumerate(spelling.date):
+    time_ms, possible = _time_of_day(digits, pattern)
+    for place, part in enumerate(pattern.date):
         if not isinstance(part, int) and part[1] - part[0] == 4:
             possible &= stamps["date"][:, place] >= 100
-    offset_min = _offset_min(digits, spelling, time_ms)
+    offset_min = _offset_min(digits, pattern, time_ms)
     possible &= (offset_min == NO_OFFSET) | (np.abs(offset_min) <= 14 * 60)
     stamps["time_ms"], stamps["offset_min"] = time_ms, offset_min
-    stamps["form"] = np.where(possible, spelling.form, Form.UNREADABLE)
+    stamps["form"] = np.where(possible, pattern.form, Form.UNREADABLE)
     return stamps
 
 
-def _time_of_day(digits: _Digits, spelling: Spelling) -> tuple[np.ndarray, np.ndarray]:
-    hour, minute, second = digits.padded(spelling.time, 3)
+def _time_of_day(digits: _Digits, pattern: TimestampFormat) -> tuple[np.ndarray, np.ndarray]:
+    hour, minute, second = digits.padded(pattern.time, 3)
     possible = (minute < 60) & (second <= 60)
-    if spelling.afternoon is not None:
-        possible &= (hour <= 12) | spelling.afternoon
-        hour = np.where(hour > 12, hour, hour % 12 + 12 * spelling.afternoon)
+    if pattern.afternoon is not None:
+        possible &= (hour <= 12) | pattern.afternoon
+        hour = np.where(hour > 12, hour, hour % 12 + 12 * pattern.afternoon)
     time_ms = hour * HOUR_MS + minute * MINUTE_MS + second * SECOND_MS
-    for start, end in spelling.time[3:]:
+    for start, end in pattern.time[3:]:
         places = min(end - start, 3)
         time_ms += digits.at((start, start + places)) * 10 ** (3 - places)
     return time_ms, possible & (time_ms <= DAY_MS)
 
 
-def _offset_min(digits: _Digits, spelling: Spelling, time_ms: np.ndarray) -> np.ndarray:
-    if spelling.offset:
-        hours, minutes = digits.padded(spelling.offset, 2)
+def _offset_min(digits: _Digits, pattern: TimestampFormat, time_ms: np.ndarray) -> np.ndarray:
+    if pattern.offset:
+        hours, minutes = digits.padded(pattern.offset, 2)
         size_min = hours * 60 + minutes
         # An offset stays as the time moves on; the end of an interval moves with it.
         lengths = np.unique((size_min - time_ms // MINUTE_MS) % 1440)
         moves = len(np.unique(size_min)) > 2 or (len(lengths) == 1 and 0 < lengths[0] <= 60)
-        if not (spelling.offset_may_be_end and moves):
-            return spelling.offset_sign * size_min
-    named = spelling.named_offset_min
+        if not (pattern.offset_may_be_end and moves):
+            return pattern.offset_sign * size_min
+    named = pattern.named_offset_min
     return np.full(digits.rows, NO_OFFSET if named is None else named)
 
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from heatflex.series.account import quote
-from heatflex.series.layout import TIME_NAME, Column, Layout, listing
-from heatflex.series.source import TIME_KINDS, Block, Kind, kind_of
-from heatflex.series.spelling import Form, month_number, spelling_of
-from heatflex.series.stamps import parse_stamps
-from heatflex.series.units import words
+from heatflex.series.files.layout import TIME_NAME, Column, Layout, listing
+from heatflex.series.files.source import TIME_KINDS, Block, Kind, kind_of
+from heatflex.series.notation.timestamp_formats import Form, format_of, month_number
+from heatflex.series.notation.timestamps import parse_stamps
+from heatflex.series.notation.units import words
 
 _PARTS = {
     "year": r"year|yr|yyyy|yy|jahr|annee|anno|ano|jaar|ar|vuosi|rok",
@@ -36,7 +36,7 @@ _MIDNIGHT = re.compile(r"[ T]0?0:00(:00(\.0+)?)?\s*$")
 
 
 @dataclass
-class Timing:
+class TimeColumns:
     columns: list[Column]
     """One stamp; or a date and a time; or year, month, day and what follows."""
     offsets: Column | None = None
@@ -78,8 +78,8 @@ class Timing:
     def marks_end(self) -> bool:
         """Whether the header, or hours numbered 1 to 24, say that stamps close their intervals."""
         last = self.columns[-1]
-        spelling = spelling_of(last.sample[0]) if last.sample else None
-        if spelling and (spelling.is_interval or spelling.offset_may_be_end):
+        pattern = format_of(last.sample[0]) if last.sample else None
+        if pattern and (pattern.is_interval or pattern.offset_may_be_end):
             return False
         numbered = len(self.columns) in (2, 4) and {"1", "24"} <= {
             c.lstrip("0") for c in last.sample
@@ -98,26 +98,26 @@ class Timing:
         return None
 
 
-def find_timing(layout: Layout, chosen: str | None) -> Timing:
+def find_time_columns(layout: Layout, chosen: str | None) -> TimeColumns:
     columns = _chosen(layout, chosen) if chosen else _found(layout)
-    timing = Timing(columns)
-    is_local = timing.zone_name is None and any(c.kind in TIME_KINDS for c in columns)
+    time_columns = TimeColumns(columns)
+    is_local = time_columns.zone_name is None and any(c.kind in TIME_KINDS for c in columns)
     if is_local and not any(map(_has_offset, columns)):
-        timing.offsets = next(filter(_holds_offsets, layout.columns), None)
+        time_columns.offsets = next(filter(_holds_offsets, layout.columns), None)
     kind = columns[0].kind if len(columns) == 1 else None
     other = {Kind.TIME: (Kind.DATE, Kind.STAMP), Kind.DATE: (Kind.TIME,), None: ()}.get(kind, ())
-    timing.across = [column for column in layout.columns if kind_of(column.header) in other]
+    time_columns.across = [column for column in layout.columns if kind_of(column.header) in other]
     layout.account.note("time", f"column {' + '.join(map(str, columns))}")
-    if timing.across:
-        timing.across_holds = "dates" if kind == Kind.TIME else "times"
-        layout.account.note("time", f"the {timing.across_holds} run across the header")
-    return timing
+    if time_columns.across:
+        time_columns.across_holds = "dates" if kind == Kind.TIME else "times"
+        layout.account.note("time", f"the {time_columns.across_holds} run across the header")
+    return time_columns
 
 
-def stamps_across(timing: Timing, texts: list[str], column: Column) -> list[str]:
+def stamps_across(time_columns: TimeColumns, texts: list[str], column: Column) -> list[str]:
     """The stamps of one of the columns whose headers hold dates or times."""
-    if timing.across_holds == "times":
-        closes_day = column is not timing.across[0] and _is_midnight(column.header)
+    if time_columns.across_holds == "times":
+        closes_day = column is not time_columns.across[0] and _is_midnight(column.header)
         return [f"{text} {'24:00' if closes_day else column.header}" for text in texts]
     date = _MIDNIGHT.sub("", column.header)
     stamps = [f"{date} {text}" if text.strip() else "" for text in texts]
@@ -127,8 +127,8 @@ def stamps_across(timing: Timing, texts: list[str], column: Column) -> list[str]
 
 
 def _has_offset(column: Column) -> bool:
-    spelling = spelling_of(column.sample[0]) if column.sample else None
-    return bool(spelling and (spelling.offset or spelling.named_offset_min is not None))
+    pattern = format_of(column.sample[0]) if column.sample else None
+    return bool(pattern and (pattern.offset or pattern.named_offset_min is not None))
 
 
 def _holds_offsets(column: Column) -> bool:

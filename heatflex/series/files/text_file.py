@@ -14,7 +14,15 @@ import numpy as np
 
 from heatflex.series import limits
 from heatflex.series.account import Account
-from heatflex.series.source import HEAD_ROWS, SAMPLE_ROWS, TIME_KINDS, Block, Kind, Row, kind_of
+from heatflex.series.files.source import (
+    HEAD_ROWS,
+    SAMPLE_ROWS,
+    TIME_KINDS,
+    Block,
+    Kind,
+    Row,
+    kind_of,
+)
 
 _BLOCK_CHARS = 2_000_000
 _LONGEST_CELL_LINES = 10

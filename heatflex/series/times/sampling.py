@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heatflex.series.stamps import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
+from heatflex.series.notation.timestamps import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 
 _QUARTER_HOUR_MS = 15 * MINUTE_MS
 _ROUND_STEPS_MS = np.array(
@@ -21,7 +21,7 @@ _LONGEST_HOLD_MS = 12 * HOUR_MS
 
 
 @dataclass(frozen=True)
-class Cadence:
+class Sampling:
     step_ms: int
     """The commonest step; for a log on change, a round step that resolves it."""
     hold_ms: np.ndarray
@@ -29,14 +29,14 @@ class Cadence:
     summary: str
 
 
-def find_cadence(times_ms: np.ndarray) -> Cadence:
+def find_sampling(times_ms: np.ndarray) -> Sampling:
     """`times_ms` must rise strictly."""
     distances = np.diff(times_ms)
     if not len(distances):
-        return Cadence(_QUARTER_HOUR_MS, np.array([_QUARTER_HOUR_MS]), "one row, taken as 15 min")
+        return Sampling(_QUARTER_HOUR_MS, np.array([_QUARTER_HOUR_MS]), "one row, taken as 15 min")
     if (distances == distances[0]).all():
         step = int(distances[0])
-        return Cadence(step, np.broadcast_to(step, len(times_ms)), spell(step))
+        return Sampling(step, np.broadcast_to(step, len(times_ms)), duration_text(step))
     rounded = _rounded(distances)
     in_runs = _in_runs(rounded)
     if (usual := _usual_step(rounded, in_runs)) is not None:
@@ -44,12 +44,12 @@ def find_cadence(times_ms: np.ndarray) -> Cadence:
     median = float(np.median(distances))
     if np.mean(np.abs(distances / median - 1) < 0.4) >= 0.75:
         step = int(_ROUND_STEPS_MS[np.abs(np.log(_ROUND_STEPS_MS / median)).argmin()])
-        return _held(distances, step, 1.7 * median, f"about {spell(step)}, unevenly")
+        return _held(distances, step, 1.7 * median, f"about {duration_text(step)}, unevenly")
     fitting = _ROUND_STEPS_MS[: np.searchsorted(_ROUND_STEPS_MS, median, side="right")]
     step = int(min(fitting.max(initial=SECOND_MS), _QUARTER_HOUR_MS))
     longest = max(min(10 * np.quantile(distances, 0.9), _LONGEST_HOLD_MS), 3 * median)
     longest = MINUTE_MS * np.ceil(longest / MINUTE_MS)
-    summary = f"logged on change; a value holds for up to {spell(int(longest))}"
+    summary = f"logged on change; a value holds for up to {duration_text(int(longest))}"
     return _held(distances, step, longest, summary)
 
 
@@ -85,7 +85,9 @@ def _in_runs(rounded: np.ndarray) -> np.ndarray:
     return np.repeat(is_run, lengths)
 
 
-def _stepped(distances: np.ndarray, rounded: np.ndarray, regular: np.ndarray, step: int) -> Cadence:
+def _stepped(
+    distances: np.ndarray, rounded: np.ndarray, regular: np.ndarray, step: int
+) -> Sampling:
     """Rows at one step, or at several in turn. Each row is judged by the steps around it."""
     steps = rounded[regular]
     odd = np.flatnonzero(~regular)
@@ -94,12 +96,12 @@ def _stepped(distances: np.ndarray, rounded: np.ndarray, regular: np.ndarray, st
     hold = np.append(distances, steps[-1])
     is_gap = distances[odd] > 1.5 * np.where(rounded[odd] == after, after, before)
     hold[odd[is_gap]] = before[is_gap]
-    sizes = [spell(int(size)) for size in np.unique(steps)[::-1]]
-    return Cadence(step, hold, sizes[0] if len(sizes) == 1 else f"mixed: {', '.join(sizes[:6])}")
+    sizes = [duration_text(int(size)) for size in np.unique(steps)[::-1]]
+    return Sampling(step, hold, sizes[0] if len(sizes) == 1 else f"mixed: {', '.join(sizes[:6])}")
 
 
-def _held(distances: np.ndarray, step: int, longest_ms: float, summary: str) -> Cadence:
-    return Cadence(
+def _held(distances: np.ndarray, step: int, longest_ms: float, summary: str) -> Sampling:
+    return Sampling(
         step, np.append(np.where(distances > longest_ms, step, distances), step), summary
     )
 
@@ -115,7 +117,7 @@ def snap(times_ms: np.ndarray, step_ms: int, origin_ms: int) -> np.ndarray:
     return np.where(np.append(clashes, False) | np.append(False, clashes), times_ms, snapped)
 
 
-def spell(duration_ms: int) -> str:
+def duration_text(duration_ms: int) -> str:
     parts = []
     for size, unit in ((DAY_MS, "d"), (HOUR_MS, "h"), (MINUTE_MS, "min")):
         whole, duration_ms = divmod(duration_ms, size)

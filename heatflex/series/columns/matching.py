@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from heatflex.series.account import Account, quote
-from heatflex.series.layout import Column, Layout, listing
+from heatflex.series.columns.time_columns import TimeColumns
+from heatflex.series.files.layout import Column, Layout, listing
+from heatflex.series.files.source import Kind
+from heatflex.series.notation.units import Unit, parse_unit, words
 from heatflex.series.quantities import FREQUENCY, HEAT_DEMAND, SIGNAL, Quantity
-from heatflex.series.source import Kind
-from heatflex.series.timing import Timing
-from heatflex.series.units import Unit, parse_unit, words
 
 ACROSS = "values"
 """Stands for all value columns of a table that has dates or times across its header."""
@@ -52,13 +52,13 @@ class Match:
         return f"--column {self.quantity.name}={name if plain else quote(name)}"
 
 
-def value_columns(layout: Layout, timing: Timing) -> list[Column]:
-    if timing.across:
-        return [Column(timing.across[0].index, ACROSS, timing.across[0].sample)]
+def value_columns(layout: Layout, time_columns: TimeColumns) -> list[Column]:
+    if time_columns.across:
+        return [Column(time_columns.across[0].index, ACROSS, time_columns.across[0].sample)]
     return [
         column
         for column in layout.columns
-        if column not in timing.columns and (column.header or column.sample)
+        if column not in time_columns.columns and (column.header or column.sample)
     ]
 
 
@@ -88,12 +88,15 @@ def fit(column: Column, quantity: Quantity) -> Fit:
 
 
 def match_columns(
-    layout: Layout, timing: Timing, quantities: Sequence[Quantity], chosen: dict[str, str]
+    layout: Layout,
+    time_columns: TimeColumns,
+    quantities: Sequence[Quantity],
+    chosen: dict[str, str],
 ) -> list[Match]:
     """A match for each quantity that the file has. `chosen` holds the user's `NAME[:UNIT]`."""
-    columns = value_columns(layout, timing)
+    columns = value_columns(layout, time_columns)
     matches = {
-        quantity.name: _as_chosen(layout, timing, quantity, chosen[quantity.name])
+        quantity.name: _as_chosen(layout, time_columns, quantity, chosen[quantity.name])
         for quantity in quantities
         if quantity.name in chosen
     }
@@ -139,10 +142,12 @@ def _best_match(columns: list[Column], quantity: Quantity, account: Account) -> 
     return match
 
 
-def _as_chosen(layout: Layout, timing: Timing, quantity: Quantity, choice: str) -> Match | None:
+def _as_chosen(
+    layout: Layout, time_columns: TimeColumns, quantity: Quantity, choice: str
+) -> Match | None:
     def find(name: str) -> Column | None:
-        if timing.across:
-            return value_columns(layout, timing)[0] if name == ACROSS else None
+        if time_columns.across:
+            return value_columns(layout, time_columns)[0] if name == ACROSS else None
         return layout.find(name.strip())
 
     name, _, suffix = choice.rpartition(":")
@@ -155,7 +160,7 @@ def _as_chosen(layout: Layout, timing: Timing, quantity: Quantity, choice: str) 
     if not (column := find(name)):
         raise layout.account.error(
             f"no column {quote(name or choice)} for --column {quantity.name}. "
-            f"It has {listing(value_columns(layout, timing))}."
+            f"It has {listing(value_columns(layout, time_columns))}."
         )
     if unit is None or unit.dimension not in quantity.dimensions:
         raise layout.account.error(

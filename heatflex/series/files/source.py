@@ -10,8 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
-from heatflex.series.numbers import means_nothing, parse_number
-from heatflex.series.spelling import Form, spelling_of
+from heatflex.series.notation.numbers import means_nothing, parse_number
+from heatflex.series.notation.timestamp_formats import Form, format_of
 
 HEAD_ROWS = 2_000
 SAMPLE_ROWS = 300
@@ -72,7 +72,7 @@ def kind_of(cell: str) -> Kind:
         return Kind.BLANK
     if parse_number(cell):
         return Kind.NUMBER
-    spelling = spelling_of(cell) if re.search("[0-9]", cell) else None
+    spelling = format_of(cell) if re.search("[0-9]", cell) else None
     if spelling is None:
         return Kind.TEXT
     if spelling.form == Form.TIME_ONLY:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from heatflex.errors import InputError
 from heatflex.series import limits
-from heatflex.series.clock import moment, offset_ms
-from heatflex.series.stamps import DAY_MS, MINUTE_MS
+from heatflex.series.notation.timestamps import DAY_MS, MINUTE_MS
+from heatflex.series.times.time_zones import moment, offset_ms
 
 _MILLISECOND = timedelta(milliseconds=1)
 

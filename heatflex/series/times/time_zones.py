@@ -8,8 +8,8 @@ from datetime import datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from heatflex.series.account import count
-from heatflex.series.rows import Rows
-from heatflex.series.stamps import DAY_MS, MINUTE_MS, NO_OFFSET, UNIX_TIME
+from heatflex.series.columns.scan import Rows
+from heatflex.series.notation.timestamps import DAY_MS, MINUTE_MS, NO_OFFSET, UNIX_TIME
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _WEEK_MS = 7 * DAY_MS

@@ -11,15 +11,15 @@ import numpy as np
 
 from heatflex.series import limits
 from heatflex.series.account import Account, count, quote
-from heatflex.series.layout import Layout
-from heatflex.series.matching import Match, settle_unit
-from heatflex.series.numbers import NumberColumn, parse_number, proven_marks
+from heatflex.series.columns.matching import Match, settle_unit
+from heatflex.series.columns.time_columns import TimeColumns, stamps_across
+from heatflex.series.files.layout import Layout
+from heatflex.series.files.source import Block, Kind
+from heatflex.series.notation.numbers import NumberColumn, parse_number, proven_marks
+from heatflex.series.notation.timestamp_formats import Form
+from heatflex.series.notation.timestamps import parse_stamps
+from heatflex.series.notation.units import Unit, words
 from heatflex.series.options import ReadOptions
-from heatflex.series.source import Block, Kind
-from heatflex.series.spelling import Form
-from heatflex.series.stamps import parse_stamps
-from heatflex.series.timing import Timing, stamps_across
-from heatflex.series.units import Unit, words
 
 _LONGEST_FOOTER = 30
 _SUMMARY = re.compile(
@@ -51,12 +51,14 @@ class Rows:
         return replace(self, lines=self.lines[rows], stamps=self.stamps[rows], values=values)
 
 
-def scan(layout: Layout, timing: Timing, matches: Sequence[Match], options: ReadOptions) -> Rows:
+def scan(
+    layout: Layout, time_columns: TimeColumns, matches: Sequence[Match], options: ReadOptions
+) -> Rows:
     account = layout.account
     numbers = [NumberColumn(m.column.header or m.quantity.name, options.decimal) for m in matches]
     others = _OtherRows(layout)
     all_lines, all_stamps, total = [], [], 0
-    for block, texts, columns in _pieces(layout, timing, matches):
+    for block, texts, columns in _pieces(layout, time_columns, matches):
         stamps, lines = parse_stamps(texts), block.lines
         readable = stamps["form"] != Form.UNREADABLE
         if not readable.all():
@@ -89,14 +91,14 @@ def scan(layout: Layout, timing: Timing, matches: Sequence[Match], options: Read
 
 
 def _pieces(
-    layout: Layout, timing: Timing, matches: Sequence[Match]
+    layout: Layout, time_columns: TimeColumns, matches: Sequence[Match]
 ) -> Iterator[tuple[Block, list[str], list[list[str]]]]:
     """Blocks with their stamps, and the cells of each match."""
     for block in layout.source.blocks(layout.first_line, len(layout.columns)):
-        texts = timing.texts(block)
-        for column in timing.across:
-            yield block, stamps_across(timing, texts, column), [block.column(column.index)]
-        if not timing.across:
+        texts = time_columns.texts(block)
+        for column in time_columns.across:
+            yield block, stamps_across(time_columns, texts, column), [block.column(column.index)]
+        if not time_columns.across:
             yield block, texts, [block.column(match.column.index) for match in matches]
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
 
-from heatflex.series.units import words
+from heatflex.series.notation.units import words
 
 Span = tuple[int, int]
 DIGITS_TO_ZERO = str.maketrans("123456789", "0" * 9)
@@ -28,7 +28,7 @@ class Form(IntEnum):
 
 
 @dataclass
-class Spelling:
+class TimestampFormat:
     form: Form = Form.TIME_ONLY
     date: list[Span | int] = field(default_factory=list)
     """Three places, of which the month may be a known number."""
@@ -70,30 +70,30 @@ _INTERVAL_END = re.compile(r"(?: +(?:-|to|bis) +| *[–—~] *|/(?=0000-)|-(?=00
 _REMARK = re.compile(r"\([a-z ]{9,}\)|\[\w+/[\w/]+\]")
 
 
-def spelling_of(text: str) -> Spelling | None:
+def format_of(text: str) -> TimestampFormat | None:
     if len(text) > LONGEST_STAMP:
         return None
-    return _spelling_of_shape(text.translate(DIGITS_TO_ZERO))
+    return _format_of_shape(text.translate(DIGITS_TO_ZERO))
 
 
 @lru_cache(maxsize=4096)
-def _spelling_of_shape(shape: str) -> Spelling | None:
-    spelling = Spelling()
+def _format_of_shape(shape: str) -> TimestampFormat | None:
+    pattern = TimestampFormat()
     rest = _Rest(shape)
     rest.take(_REMARK)
     clock = re.search(_COMPACT_CLOCK, rest.text) or re.search(_CLOCK, rest.text)
     if clock:
-        spelling.time = _spans(clock)
-        spelling.is_interval = rest.take(_INTERVAL_END, clock.end()) is not None
+        pattern.time = _spans(clock)
+        pattern.is_interval = rest.take(_INTERVAL_END, clock.end()) is not None
     if half_day := rest.take(_HALF_DAY):
-        spelling.afternoon = half_day[1] == "p"
+        pattern.afternoon = half_day[1] == "p"
     if clock:
         rest.blank(clock)
-        _take_offset(rest, clock, spelling)
+        _take_offset(rest, clock, pattern)
     zone = rest.take(_ZONE_NAME)
     if zone and (hours := _ZONES_H[zone[1]]) is not None:
-        spelling.named_offset_min = hours * 60
-    return spelling if _take_date(rest.text, spelling) else None
+        pattern.named_offset_min = hours * 60
+    return pattern if _take_date(rest.text, pattern) else None
 
 
 class _Rest:
@@ -102,8 +102,8 @@ class _Rest:
     def __init__(self, shape: str) -> None:
         self.text = "".join(letter.lower()[0] for letter in shape).replace("\xa0", " ")
 
-    def take(self, pattern: re.Pattern[str], start: int = 0) -> re.Match[str] | None:
-        if match := pattern.search(self.text, start):
+    def take(self, regex: re.Pattern[str], start: int = 0) -> re.Match[str] | None:
+        if match := regex.search(self.text, start):
             self.blank(match)
         return match
 
@@ -116,60 +116,60 @@ def _spans(match: re.Match[str], first: int = 1) -> list[Span]:
     return [match.span(group) for group in range(first, match.re.groups + 1) if match[group]]
 
 
-def _take_offset(rest: _Rest, clock: re.Match[str], spelling: Spelling) -> None:
+def _take_offset(rest: _Rest, clock: re.Match[str], pattern: TimestampFormat) -> None:
     if offset := _OFFSET.match(rest.text, clock.end()):
-        spelling.offset = _spans(offset, first=2)
-        spelling.offset_sign = 1 if offset[1] == "+" else -1
-        spelling.offset_may_be_end = len(spelling.time) == 2 and offset[1] == "-"
+        pattern.offset = _spans(offset, first=2)
+        pattern.offset_sign = 1 if offset[1] == "+" else -1
+        pattern.offset_may_be_end = len(pattern.time) == 2 and offset[1] == "-"
         rest.blank(offset)
 
 
-def _take_date(text: str, spelling: Spelling) -> bool:
+def _take_date(text: str, pattern: TimestampFormat) -> bool:
     numbers = [match.span() for match in re.finditer("0+", text)]
     names = re.findall(r"[^\W\d_]+", words(text))
     months = [month for name in names if (month := month_number(name))]
     if any(not month_number(name) and not _FILLERS.fullmatch(name) for name in names):
         return False
     if not numbers:
-        return bool(spelling.time) and not months
+        return bool(pattern.time) and not months
     if _width(numbers[0]) == 8:
         start = numbers[0][0]
         numbers[:1] = [(start, start + 4), (start + 4, start + 6), (start + 6, start + 8)]
     # `mar` before three numbers is a Tuesday.
     if months and (len(numbers) == 2 or not re.match(r"\W*mar\w*\W+0+[./-]0+[./-]0", text)):
-        return _date_with_month_name(numbers, months[-1], spelling)
+        return _date_with_month_name(numbers, months[-1], pattern)
     if len(numbers) < 3:
         return False
     widths = [_width(span) for span in numbers[:3]]
     if widths[1] > 2 or sorted(widths)[1] > 2 or max(widths) not in (2, 4):
         return False
-    spelling.date = list(numbers[:3])
+    pattern.date = list(numbers[:3])
     if widths[0] == 4:
-        spelling.form = Form.YEAR_FIRST
+        pattern.form = Form.YEAR_FIRST
     elif widths[2] == 1:
         return False
     else:
-        spelling.form = Form.DOTTED if text[numbers[0][1]] == "." else Form.OPEN_ORDER
-    return _take_loose_time(numbers[3:], spelling)
+        pattern.form = Form.DOTTED if text[numbers[0][1]] == "." else Form.OPEN_ORDER
+    return _take_loose_time(numbers[3:], pattern)
 
 
-def _date_with_month_name(numbers: list[Span], month: int, spelling: Spelling) -> bool:
+def _date_with_month_name(numbers: list[Span], month: int, pattern: TimestampFormat) -> bool:
     if len(numbers) < 2:
         return False
     year, day = numbers[:2] if _width(numbers[0]) == 4 else numbers[1::-1]
-    spelling.form, spelling.date = Form.YEAR_FIRST, [year, month, day]
-    return _width(year) in (2, 4) and _width(day) <= 2 and _take_loose_time(numbers[2:], spelling)
+    pattern.form, pattern.date = Form.YEAR_FIRST, [year, month, day]
+    return _width(year) in (2, 4) and _width(day) <= 2 and _take_loose_time(numbers[2:], pattern)
 
 
-def _take_loose_time(numbers: list[Span], spelling: Spelling) -> bool:
+def _take_loose_time(numbers: list[Span], pattern: TimestampFormat) -> bool:
     """Numbers after the date, as in `13.15`, `1315` or a bare hour."""
     if not numbers:
         return True
-    if spelling.time:
+    if pattern.time:
         return False
     if len(numbers) == 1 and _width(numbers[0]) in (4, 6):
         numbers = [(start, start + 2) for start in range(*numbers[0], 2)]
-    spelling.time = numbers
+    pattern.time = numbers
     return (
         len(numbers) <= 3
         and _width(numbers[0]) <= 2

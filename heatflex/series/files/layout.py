@@ -10,9 +10,7 @@ from functools import cached_property
 
 from heatflex.series import limits
 from heatflex.series.account import Account, quote
-from heatflex.series.numbers import parse_number
-from heatflex.series.options import ReadOptions
-from heatflex.series.source import (
+from heatflex.series.files.source import (
     SAMPLE_ROWS,
     TIME_KINDS,
     Kind,
@@ -21,9 +19,11 @@ from heatflex.series.source import (
     kind_of,
     looks_like_data,
 )
-from heatflex.series.text_file import TextFile
-from heatflex.series.units import Unit, parse_unit, split_header, words
-from heatflex.series.workbook import SIGNATURES, Workbook
+from heatflex.series.files.text_file import TextFile
+from heatflex.series.files.workbook import SIGNATURES, Workbook
+from heatflex.series.notation.numbers import parse_number
+from heatflex.series.notation.units import Unit, parse_unit, split_header, words
+from heatflex.series.options import ReadOptions
 
 TIME_NAME = re.compile(
     r"time|date|stamp|datum|zeit|\bts\b|\bdt\b|epoch|unix|\butc\b|period|interval|\bmtu\b|horodat"

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from heatflex.series.account import Account, count
-from heatflex.series.matching import Match
-from heatflex.series.units import Unit
+from heatflex.series.columns.matching import Match
+from heatflex.series.notation.units import Unit
 
 _NEAR_K = 3.0
 _NEAR_SHARE = 0.25

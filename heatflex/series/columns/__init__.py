@@ -1,0 +1,1 @@
+"""Stage 2: which rows and columns hold what, and their cells as numbers."""

@@ -1,0 +1,1 @@
+"""Stage 1: from a file to rows of text cells under a header."""

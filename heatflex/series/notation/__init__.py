@@ -1,0 +1,1 @@
+"""How a single cell is written: numbers, units, money and timestamps."""
