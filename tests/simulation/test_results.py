@@ -89,7 +89,7 @@ def test_a_quarter_hour_with_a_gap_in_the_signal_is_withdrawn():
     assert (summary.delivered_kwh, summary.withdrawn_kwh) == (1.5, 0.5)
 
 
-MILD = 0.1 * np.sin(np.arange(361) / 5)
+MILD = np.random.default_rng(0).uniform(-0.12, 0.12, 361)
 
 
 @pytest.mark.parametrize("signal", [MILD, 0.1], ids=["moving", "standing"])
