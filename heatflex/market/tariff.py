@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL, day_start
-from heatflex.market.product import flat_reserve_per_mwh
+from heatflex.market.product import flat_reserve_per_mwh, market_zone
 from heatflex.messages import Forecast
 from heatflex.series import ReadOptions, read_prices, resample
 from heatflex.site import Site
@@ -130,7 +130,7 @@ class Tariff:
             electricity = self.electricity.known(index, until)
             warnings += [UNPRICED] if np.isnan(electricity).any() else []
         if self.reserve:
-            reserve, warning = _expected_pay(self.reserve, index, site.zone, now)
+            reserve, warning = _expected_pay(self.reserve, index, market_zone(site), now)
             warnings += [warning] if warning else []
             cleared = next((float(p) for p in self.reserve.at(index[:1]) if np.isfinite(p)), None)
         electricity, reserve = _filled(site, len(index), electricity, reserve)

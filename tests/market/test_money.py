@@ -9,7 +9,7 @@ import pytest
 from heatflex.accounting.bill import draw_bill, settle
 from heatflex.errors import InputError
 from heatflex.intervals import day_start
-from heatflex.market.product import shipped_products
+from heatflex.market.product import market_zone, shipped_products
 from heatflex.market.tariff import NO_EARLIER_AUCTIONS, TAKEN_AS_EXPECTED, PriceFile, Tariff
 from heatflex.planning import Bidder
 from heatflex.simulation.comparisons import thermostat_summary, with_savings
@@ -42,7 +42,7 @@ def test_tomorrows_prices_are_unknown_until_they_are_published():
 @pytest.mark.parametrize("hours", [-16, -5.6, -0.1, 9, None])
 def test_a_bid_expects_the_pay_of_earlier_days_and_never_sees_its_own(product, hours):
     site = change_site(Site(timezone="Europe/Berlin"), {"market.product": product})
-    zone = site.zone
+    zone = market_zone(site)
     start = day_start(date(2025, 1, 30), zone)
     file = prices([20] * 96 * 10 + [999] * 96 * 2, zone=zone)
     now = None if hours is None else start + timedelta(hours=hours)
