@@ -43,6 +43,7 @@ class Product(Section):
     scoring: Literal["composite", "precision", "delivery"] = "composite"
     unpaid_below: float = Field(0.0, ge=0, le=1)
     pay_per_mwh: float | None = Field(None, ge=0)
+    pay_source: str = Field("", max_length=200)
     penalty_factor: float = Field(0.0, ge=0)
 
     @model_validator(mode="after")
@@ -151,3 +152,15 @@ def flat_reserve_per_mwh(site: Site) -> float:
     ratio_per_mwh = market.electricity_per_mwh * planner.reserve_benefit / planner.electricity_cost
     stated = (market.reserve_per_mwh, product_of(site).pay_per_mwh, ratio_per_mwh)
     return next(price for price in stated if price is not None)
+
+
+def pay_note(site: Site) -> list[str]:
+    """A note if the pay is the product's default, which no contract stands behind."""
+    market, product = site.market, product_of(site)
+    if market.reserve_prices or market.reserve_per_mwh is not None:
+        return []
+    basis = f": {product.pay_source}" if product.pay_source else ""
+    return [
+        f"The pay of {flat_reserve_per_mwh(site):g} {market.currency} per MW and hour for "
+        f"{product.name} is an assumption{basis}. Give your own as market.reserve_per_mwh."
+    ]

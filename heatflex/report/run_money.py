@@ -6,6 +6,7 @@ import plotly.graph_objects as go
 
 from heatflex.accounting.bill import Bill, Savings
 from heatflex.accounting.results import Results, Summary
+from heatflex.market.product import pay_note
 from heatflex.report.charts import BLUE, GREEN, RED
 from heatflex.report.page import Page, percent
 
@@ -16,9 +17,7 @@ def money(amount: float) -> str:
 
 def add_money(page: Page, results: Results) -> None:
     summary, market = results.summary, results.site.market
-    sentences = [f'The product is "{summary.product}".']
-    if not market.reserve_prices and market.reserve_per_mwh is None:
-        sentences.append("Its pay is an assumption; set market.reserve_per_mwh to your contract's.")
+    sentences = [f'The product is "{summary.product}".', *pay_note(results.site)]
     if not market.electricity_prices:
         sentences.append(
             f"Electricity costs a flat {market.electricity_per_mwh:g} {market.currency} per MWh."

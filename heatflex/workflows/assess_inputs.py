@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from heatflex.errors import InputError
-from heatflex.market.product import product_of
+from heatflex.market.product import pay_note, product_of
 from heatflex.market.tariff import read_tariff
-from heatflex.pool.simulation.inputs import pay_note, signal_days, synthetic_note
+from heatflex.pool.simulation.inputs import signal_days, synthetic_note
 from heatflex.series import ReadOptions, read_demand
 from heatflex.simulation.inputs import Inputs, weather_note
 from heatflex.site import Site

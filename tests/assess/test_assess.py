@@ -55,7 +55,7 @@ def test_the_sample_is_scaled_to_the_season(assessed):
     case = summary["cases"][1]
     assert (summary["season_days"], summary["simulated_days"]) == (12, ["2025-01-15"])
     assert case["mean_reserve_kw"] > 0.5
-    assert case["reserves"] == pytest.approx(case["mean_reserve_kw"] * 24 * 12 * 25 / 1000)
+    assert case["reserves"] == pytest.approx(case["mean_reserve_kw"] * 24 * 12 * 43.7 / 1000)
     assert case["thermostat_cost"] == pytest.approx(30 / 3.53 * 24 * 12 / 10, rel=0.05)
     assert case["earnings"] == pytest.approx(sum(case[part] for part in PARTS))
     assert case["comfortable"]
@@ -116,7 +116,7 @@ def test_a_larger_tank_loses_more_in_belief_and_in_truth():
 
 def test_a_sites_own_pay_is_not_used_for_other_products():
     site = change_site(Site(), {"market.product": "pjm", "market.reserve_per_mwh": 99})
-    assert [flat_reserve_per_mwh(with_product(site, name)) for name in ("pjm", "fcr")] == [99, 15]
+    assert [flat_reserve_per_mwh(with_product(site, name)) for name in ("pjm", "fcr")] == [99, 12.3]
 
 
 @pytest.mark.parametrize(

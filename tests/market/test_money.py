@@ -9,7 +9,7 @@ import pytest
 from heatflex.accounting.bill import draw_bill, settle
 from heatflex.errors import InputError
 from heatflex.intervals import day_start
-from heatflex.market.product import market_zone, shipped_products
+from heatflex.market.product import flat_reserve_per_mwh, market_zone, pay_note, shipped_products
 from heatflex.market.tariff import NO_EARLIER_AUCTIONS, TAKEN_AS_EXPECTED, PriceFile, Tariff
 from heatflex.planning import Bidder
 from heatflex.simulation.comparisons import thermostat_summary, with_savings
@@ -76,6 +76,17 @@ def test_a_replay_has_no_past_so_its_first_bid_plans_with_the_flat_pay():
     assert (set(first.reserve_per_mwh), first.warnings) == ({7}, (NO_EARLIER_AUCTIONS,))
     by_hand = tariff.priced(site, day)
     assert (set(by_hand.reserve_per_mwh), by_hand.warnings) == ({999}, (TAKEN_AS_EXPECTED,))
+
+
+@pytest.mark.parametrize(
+    ("product", "files"),
+    [("fcr-n", ["sweden-fcr-n"]), ("afrr", ["germany-afrr-up", "germany-afrr-down"])],
+)
+def test_a_products_default_pay_is_the_mean_of_the_season_that_it_names(shared, product, files):
+    paid = pd.concat(pd.read_csv(shared / f"data/prices/{name}.csv") for name in files)
+    site = change_site(Site(), {"market.product": product})
+    assert flat_reserve_per_mwh(site) == pytest.approx(paid.iloc[:, 1].mean(), abs=0.05)
+    assert "October 2023 to March 2024" in pay_note(site)[0]
 
 
 def test_replayed_prices_keep_their_time_of_day_across_a_clock_change():

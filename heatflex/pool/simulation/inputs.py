@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from heatflex.intervals import INTERVAL, day_start
-from heatflex.market.product import Product, flat_reserve_per_mwh, product_of
+from heatflex.market.product import Product, product_of
 from heatflex.market.tariff import read_tariff
 from heatflex.pool.offers import Array
 from heatflex.series import ReadOptions, read_frequency, read_signal
@@ -33,17 +33,6 @@ def signal_days(
 def synthetic_note(product: Product) -> str:
     kind = "grid frequency" if product.signal == "frequency" else "operator's signal"
     return f"The {kind} for {product.name} is synthetic, since none was given."
-
-
-def pay_note(site: Site) -> list[str]:
-    """A note if the pay is the product's default, which no contract stands behind."""
-    market = site.market
-    if market.reserve_prices or market.reserve_per_mwh is not None:
-        return []
-    return [
-        f"The pay of {flat_reserve_per_mwh(site):g} {market.currency} per MW and hour for "
-        f"{product_of(site).name} is an assumption. Give your own as market.reserve_per_mwh."
-    ]
 
 
 def pool_inputs(

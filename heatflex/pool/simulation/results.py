@@ -20,12 +20,11 @@ from heatflex.intervals import (
     SAMPLES_PER_INTERVAL,
     intervals_between,
 )
-from heatflex.market.product import Product, product_of
+from heatflex.market.product import Product, pay_note, product_of
 from heatflex.market.score import HourScore, hourly_scores
 from heatflex.messages import Offer
 from heatflex.pool.offers import Array, Flags
 from heatflex.pool.sharing import followed, share_money
-from heatflex.pool.simulation.inputs import pay_note
 from heatflex.pool.simulation.member import MemberResult, is_comfortable
 from heatflex.pool.simulation.sites import PoolSite
 from heatflex.simulation.inputs import Inputs, weather_note
