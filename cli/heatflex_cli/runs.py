@@ -52,6 +52,7 @@ def print_summary(results: Results, out: Path) -> None:
         "Delivered": f"{summary.delivered_share:.1%} of {summary.offered_kwh:.1f} kW·h offered",
         "Score": f"{summary.score:.2f}" if summary.scored_hours else "none: no reserve was held",
         "Band violation": f"{summary.band_violation_kh_per_day:.3f} K·h a day",
+        "Supply too cold": f"{summary.supply_shortfall_kh_per_day:.3f} K·h a day",
         "Unserved heat": f"{summary.unserved_share:.2%}",
         "Starts": f"{summary.starts_per_day:.1f} a day",
         "Electricity": f"{summary.electric_kwh:.0f} kWh",
@@ -62,4 +63,4 @@ def print_summary(results: Results, out: Path) -> None:
     figures["Report"] = str(out / "report.html")
     print(f"Policy {summary.policy} on the simulated plant, with {inputs}:")
     for name, figure in figures.items():
-        print(f"  {name:<16}{figure}")
+        print(f"  {name:<17}{figure}")

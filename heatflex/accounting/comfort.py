@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from heatflex.accounting.trace import Array, Flags
 from heatflex.intervals import SAMPLE_S
 from heatflex.site import Site
 
@@ -12,12 +13,30 @@ from heatflex.site import Site
 def discomfort_kh(site: Site, trace: pd.DataFrame) -> pd.DataFrame:
     """Kelvin-hours of each 10 s, judged at their end; NaN where nothing was measured.
 
-    `band_violation_kh` is of the mean tank temperature outside its limits.
+    `band_violation_kh` is of the mean tank temperature outside its limits. `supply_shortfall_kh`
+    is of the water that reaches the building below the lower limit, while it asks for heat: a
+    two-pipe buffer can send it cold return water though the tank looks fine.
     """
     tank, tank_c = site.tank, trace["tank_c"].to_numpy()[1:]
-    kelvins = {"band_violation_kh": np.abs(tank_c - np.clip(tank_c, tank.min_c, tank.max_c))}
+    supply_c, asks = _supply_c(trace)
+    kelvins = {
+        "band_violation_kh": np.abs(tank_c - np.clip(tank_c, tank.min_c, tank.max_c)),
+        "supply_shortfall_kh": np.maximum(0.0, tank.min_c - supply_c) * asks,
+    }
     return pd.DataFrame(kelvins, trace.index[:-1]) * SAMPLE_S / 3600
 
 
 def unserved_share(served_kwh: float, demand_kwh: float) -> float:
     return max(0.0, 1 - served_kwh / demand_kwh) if demand_kwh else 0.0
+
+
+def lowest_supply_c(trace: pd.DataFrame) -> float | None:
+    """While the building asked for heat; None if it never did, or the supply is unknown."""
+    supply_c, asks = _supply_c(trace)
+    known_c = supply_c[asks & np.isfinite(supply_c)]
+    return float(known_c.min()) if len(known_c) else None
+
+
+def _supply_c(trace: pd.DataFrame) -> tuple[Array, Flags]:
+    supply_c = trace.reindex(columns=["supply_c"]).to_numpy(float)[1:, 0]
+    return supply_c, np.diff(trace["demand_kwh"].to_numpy()) > 0

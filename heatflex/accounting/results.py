@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from heatflex.accounting.bill import Bill, Savings, draw_bill, settle
-from heatflex.accounting.comfort import discomfort_kh, unserved_share
+from heatflex.accounting.comfort import discomfort_kh, lowest_supply_c, unserved_share
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.delivery import count_delivery
 from heatflex.accounting.score import mean_score, score_table
@@ -33,6 +33,9 @@ class Summary(BaseModel):
     score: float
     """The composite, against the award. 0 where no hour had one; see `scored_hours`."""
     band_violation_kh_per_day: float
+    supply_shortfall_kh_per_day: float = 0.0
+    """Of the water that reached the building, below the band's lower limit."""
+    lowest_supply_c: float | None = None
     unserved_share: float
     starts_per_day: float
     electric_kwh: float
@@ -148,6 +151,7 @@ def _comfort_and_wear(site: Site, trace: pd.DataFrame) -> dict[str, float | None
     return {
         "days": days,
         **{f"{name}_per_day": float(kh) for name, kh in per_day.items()},
+        "lowest_supply_c": lowest_supply_c(trace),
         "starts_per_day": growth(trace, "starts") / days,
         "travel_pct_per_day": growth(trace, "travel_pct") / days,
         "shortest_run_s": min(lengths_s[was_run], default=None),

@@ -66,6 +66,11 @@ def _add_headlines(page: Page, summary: Summary) -> None:
     page.headline("Unserved heat", percent(unserved, 2), "%", "of the demand", tone)
     tone = "warn" if violation >= _TOLERABLE_VIOLATION_KH_PER_DAY else "plain"
     page.headline("Band violation", f"{violation:.2f}", "K·h", "a day", tone)
+    if summary.lowest_supply_c is not None:
+        shortfall = summary.supply_shortfall_kh_per_day
+        tone = "warn" if shortfall >= _TOLERABLE_VIOLATION_KH_PER_DAY else "plain"
+        detail = f"a day; {summary.lowest_supply_c:.1f} °C at the lowest"
+        page.headline("Supply too cold", f"{shortfall:.2f}", "K·h", detail, tone)
     page.headline("Starts", f"{summary.starts_per_day:.1f}", "", "a day")
     detail = f"{summary.heat_kwh:,.0f} kWh of heat"
     page.headline("Electricity", f"{summary.electric_kwh:,.0f}", "kWh", detail)

@@ -26,7 +26,8 @@ _HELD_SAMPLES = 3
 _SWITCH_TOLERANCE_S = 60
 _METERS = ("electric", "heat", "demand")
 _ENERGIES = (*_METERS, "unserved", "offered", "delivered", "withdrawn")
-_SUMS = ("earnings", "energy_cost", "band_violation_kh", "starts", "short_cycles", "fallbacks")
+_DISCOMFORT = ("band_violation_kh", "supply_shortfall_kh")
+_SUMS = ("earnings", "energy_cost", *_DISCOMFORT, "starts", "short_cycles", "fallbacks")
 
 Rows = Mapping[int, Mapping[str, Any]]
 

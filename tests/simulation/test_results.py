@@ -64,6 +64,17 @@ def test_band_violation_counts_both_sides(step_k):
     assert counted(tank_c=step_k).band_violation_kh_per_day == pytest.approx(2 * 0.25 * 24)
 
 
+def test_a_cold_supply_counts_though_the_tank_is_in_its_band():
+    summary = counted(supply_c=-7.0)
+    assert (summary.band_violation_kh_per_day, summary.lowest_supply_c) == (0, 26)
+    assert summary.supply_shortfall_kh_per_day == pytest.approx(2 * 0.25 * 24)
+
+
+def test_the_supply_may_be_cold_while_the_building_asks_for_nothing():
+    summary = summary_of(hour().assign(supply_c=20.0, demand_kwh=0.0))
+    assert (summary.supply_shortfall_kh_per_day, summary.lowest_supply_c) == (0, None)
+
+
 def test_a_reserve_that_is_given_up_is_scored_against_its_award():
     trace = hour(late=1)
     assert summary_of(trace).score == pytest.approx(1, abs=0.01)

@@ -13,6 +13,7 @@ DRAWN = ("twin", "draw 1", "draw 2", "draw 3", "draw 4", "draw 5")
     ("figure", "tolerated", "too_bad"),
     [
         ("band_violation_kh_per_day", 0.45, 0.55),
+        ("supply_shortfall_kh_per_day", 0.45, 0.55),
         ("unserved_share", 0.0009, 0.0011),
         ("delivered_share", 0.975, 0.965),
         ("score", 0.875, 0.865),

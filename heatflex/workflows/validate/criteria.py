@@ -76,6 +76,16 @@ CRITERIA = (
         ),
     ),
     Criterion(
+        "supply_shortfall_kh_per_day",
+        "Supply too cold",
+        "K·h a day",
+        2,
+        "band_violation_kh_per_day",
+        lambda gate, now: (
+            gate.band_violation_kh_per_day + gate.comfort_share * now.supply_shortfall_kh_per_day
+        ),
+    ),
+    Criterion(
         "unserved_share",
         "Unserved heat",
         "%",

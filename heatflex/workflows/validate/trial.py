@@ -170,6 +170,7 @@ def _figures(results: Results, plant: PlantParameters) -> Figures:
     ]
     return Figures(
         band_violation_kh_per_day=summary.band_violation_kh_per_day,
+        supply_shortfall_kh_per_day=summary.supply_shortfall_kh_per_day,
         unserved_share=summary.unserved_share,
         delivered_share=summary.delivered_share,
         score=summary.score if summary.scored_hours else None,

@@ -28,6 +28,7 @@ class Figures(Message):
     """One run, counted by the current site's band, minimum times and prices."""
 
     band_violation_kh_per_day: float
+    supply_shortfall_kh_per_day: float = 0.0
     unserved_share: float
     delivered_share: float
     score: float | None
