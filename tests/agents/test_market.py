@@ -141,18 +141,19 @@ def test_a_solver_that_ignores_its_limit_is_killed_and_a_safe_plan_goes_out(plat
     assert not stuck.is_running()
 
 
-def test_live_scores_equal_those_counted_afterwards_by_the_local_hour():
+def test_live_scores_equal_those_counted_afterwards_from_the_award_by_the_local_hour():
     site = change_site(Site(), {"timezone": "Asia/Kolkata"})
     start_s = MIDNIGHT_S + 1800
     wave = np.sin(np.arange(800) / 9)
     electric_kw = 10 + 2 * np.roll(wave, 2) + np.random.default_rng(0).normal(0, 0.2, 800)
-    reaper = Scorekeeper(site.zone, [])
-    steady = {"base_kw": 10, "reserve_kw": 2, "target_kw": 0, "speed_setpoint_pct": 0}
+    scorekeeper = Scorekeeper(site.zone, [])
+    steady = {"base_kw": 10, "reserve_kw": 0, "target_kw": 0, "speed_setpoint_pct": 0}
     scores = [
-        reaper.add(
+        scorekeeper.add(
             Tracking(
                 time=utc(start_s + 10 * row), signal=s, electric_kw=kw, in_control=True, **steady
-            )
+            ),
+            award_kw=2.0,
         )
         for row, (s, kw) in enumerate(zip(wave, electric_kw, strict=True))
     ]

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from heatflex.accounting.trace import owed_kw
 from heatflex.intervals import SAMPLE_S, day_start, utc
 from heatflex.market.score import LOOK_AHEAD, ROLLING_HOURS, hourly_scores
 from heatflex_agents.runtime.topics import Score, Tracking
@@ -21,10 +22,11 @@ class Scorekeeper:
         self._zone, self._composites = zone, composites
         self._samples: dict[int, Tracking] = {}
 
-    def add(self, tracking: Tracking) -> Score | None:
-        """An hour is scored once its last windows are full, 10 min after its end."""
+    def add(self, tracking: Tracking, award_kw: float, skew_kw: float = 0.0) -> Score | None:
+        """An hour is scored against its award once its windows are full, 10 min after its end."""
         slot = int(tracking.time.timestamp() // SAMPLE_S)
-        self._samples[slot] = tracking
+        owed = float(owed_kw(tracking.signal or 0.0, award_kw, skew_kw))
+        self._samples[slot] = tracking.model_copy(update={"reserve_kw": owed})
         first = self._hour_start(min(self._samples))
         if slot < first + _SPAN:
             return None

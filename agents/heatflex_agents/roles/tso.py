@@ -292,11 +292,11 @@ class TsoService(Service):
             self._withdraw(time_s, "plan", "the plan in force does not hold it", short_kw)
         if self._operator is not None:
             self._operator.send(report)
-        if not self._selling:
-            tracking = tracking.model_copy(update={"reserve_kw": 0.0})
-        if score := self._scorekeeper.add(tracking):
+        if score := self._scorekeeper.add(tracking, *self._state.bound_kw(interval_at(time_s))):
             self._state.score = score
             self.publish(topics.SCORE, score)
+        if not self._selling:
+            tracking = tracking.model_copy(update={"reserve_kw": 0.0})
         self._learn_signal(time_s, tracking)
 
     def _learn_signal(self, time_s: float, tracking: Tracking) -> None:
