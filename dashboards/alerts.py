@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from heatflex_dashboards.panels import DATASOURCE, Json, target
 
-from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS, STAYING_SCORE
+from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS
 from heatflex.telemetry.queries import fleet
 from heatflex.telemetry.schema import COLD_K
 
@@ -67,12 +67,14 @@ ALERTS = (
     Alert(
         "score",
         "Low score",
-        _by_site('last("rolling_score")', "hour"),
+        # Version 0.1 stored no threshold.
+        _by_site('last("rolling_score") - last("qualifying_score")', "hour")
+        + f" fill({QUALIFYING_SCORE})",
         12 * _HOUR_S,
-        ("lt", QUALIFYING_SCORE),
+        ("lt", 0),
         "warning",
-        f"has a {ROLLING_HOURS}-hour score below {QUALIFYING_SCORE:.2f}",
-        f"Below {STAYING_SCORE:.2f} the site loses its qualification. Zoom in on its electric "
+        f"has a {ROLLING_HOURS}-hour score below what its product takes to qualify",
+        "Below the product's staying_score it loses its qualification. Zoom in on its electric "
         "power: if that swings or lags, try other tracker gains with `heatflex validate`; if it "
         "runs into a limit, lower reserve.max_kw.",
     ),

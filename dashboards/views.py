@@ -30,7 +30,10 @@ _RESERVES = [
     styled(name, colour, {"fillOpacity": 30})
     for name, colour in (("Offered", "#8793a0"), ("Delivered", "green"), ("Withdrawn", "red"))
 ]
-_SCORE_LEVELS = f"It takes {QUALIFYING_SCORE:.2f} to qualify and {STAYING_SCORE:.2f} to stay."
+_SCORE_LEVELS = (
+    "Each product's own; one that pays by delivery has none. The colours mark PJM's "
+    f"{QUALIFYING_SCORE:.2f} to qualify and {STAYING_SCORE:.2f} to stay."
+)
 _SCORE_AXIS: Json = {"min": 0, "max": 1, "decimals": 2, "thresholds": _SCORES}
 _BAND = "Kelvin-hours of the mean tank temperature outside its limits."
 _EARNINGS = "Pay for delivered reserves less penalties, in the sites' currency."

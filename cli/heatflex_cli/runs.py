@@ -50,7 +50,7 @@ def print_summary(results: Results, out: Path) -> None:
     figures = {
         "Flexible share": f"{summary.flexible_share:.1%}",
         "Delivered": f"{summary.delivered_share:.1%} of {summary.offered_kwh:.1f} kW·h offered",
-        "Score": f"{summary.score:.2f}" if summary.scored_hours else "none: no reserve was held",
+        "Score": _score(results),
         "Band violation": f"{summary.band_violation_kh_per_day:.3f} K·h a day",
         "Supply too cold": f"{summary.supply_shortfall_kh_per_day:.3f} K·h a day",
         "Unserved heat": f"{summary.unserved_share:.2%}",
@@ -64,3 +64,12 @@ def print_summary(results: Results, out: Path) -> None:
     print(f"Policy {summary.policy} on the simulated plant, with {inputs}:")
     for name, figure in figures.items():
         print(f"  {name:<17}{figure}")
+
+
+def _score(results: Results) -> str:
+    from heatflex.market.product import product_of
+
+    product, score = product_of(results.site), results.summary.product_score
+    if not product.is_scored:
+        return f"none: {product.name} pays by delivery"
+    return "none: no reserve was awarded" if score is None else f"{score:.2f} ({product.scoring})"

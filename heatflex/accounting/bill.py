@@ -57,7 +57,7 @@ def settle(
     electricity, reserve = tariff.actual(site, intervals.index)
     per_kw = reserve * product.directions * _MWH_PER_KW
     factor = np.ones(len(intervals))
-    if product.scoring != "delivery":
+    if product.is_scored:
         hours = intervals.index[::4].repeat(4)[: len(intervals)]
         factor = scores[product.scoring].reindex(hours).fillna(0.0).to_numpy()
         factor = np.where(factor < product.unpaid_below, 0.0, factor)

@@ -13,7 +13,7 @@ from heatflex.accounting.bill import Bill, Savings, draw_bill, settle
 from heatflex.accounting.comfort import discomfort_kh, lowest_supply_c, unserved_share
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.delivery import count_delivery
-from heatflex.accounting.score import mean_score, score_table
+from heatflex.accounting.score import mean_score, product_score, score_table
 from heatflex.accounting.trace import TRACE, TRACKING, by_interval, growth, owed_kw
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.market.product import product_of
@@ -32,6 +32,8 @@ class Summary(BaseModel):
     """1 where nothing was offered."""
     score: float
     """The composite, against the award. 0 where no hour had one; see `scored_hours`."""
+    product_score: float | None = None
+    """The score that the product is watched by; None if it has none, or no hour was scored."""
     band_violation_kh_per_day: float
     supply_shortfall_kh_per_day: float = 0.0
     """Of the water that reached the building, below the band's lower limit."""
@@ -104,6 +106,7 @@ def count_results(
         **_energy(site, trace, intervals),
         **_comfort_and_wear(site, trace),
         score=mean_score(scores),
+        product_score=product_score(scores, product_of(site)),
         scored_hours=len(scores),
         fallback_plans=int(intervals["fallback"].sum()),
         policy=site.planner.policy,

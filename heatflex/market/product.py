@@ -14,6 +14,7 @@ from pydantic import Field, model_validator
 
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL
+from heatflex.market.score import QUALIFYING_SCORE, STAYING_SCORE
 from heatflex.site import Site
 from heatflex.site.file import parse_settings, read_toml
 from heatflex.site.section import Section, ZoneName
@@ -42,6 +43,8 @@ class Product(Section):
     full_activation_s: float | None = Field(None, gt=0)
     scoring: Literal["composite", "precision", "delivery"] = "composite"
     unpaid_below: float = Field(0.0, ge=0, le=1)
+    qualifying_score: float = Field(QUALIFYING_SCORE, ge=0, le=1)
+    staying_score: float = Field(STAYING_SCORE, ge=0, le=1)
     pay_per_mwh: float | None = Field(None, ge=0)
     pay_source: str = Field("", max_length=200)
     penalty_factor: float = Field(0.0, ge=0)
@@ -59,6 +62,22 @@ class Product(Section):
     def directions(self) -> int:
         """How many reserves an offer sells, each at the price."""
         return 2 if self.shape == "separate" else 1
+
+    @property
+    def is_scored(self) -> bool:
+        """Whether the operator watches a score, which `scoring` then names."""
+        return self.scoring != "delivery"
+
+    @property
+    def withdrawal_cost(self) -> str:
+        """What it costs not to deliver, in a sentence."""
+        costs = ["loses its pay"]
+        if self.is_scored:
+            costs.append(f"lowers the {self.scoring} score, by which the rest of its hour is paid")
+        if self.penalty_factor:
+            costs.append(f"is fined {self.penalty_factor:g} times that pay")
+        fine = "" if self.penalty_factor else " There is no fine."
+        return f"A reserve that is withdrawn or not delivered {' and '.join(costs)}.{fine}"
 
     def market_zone(self, site_zone: ZoneInfo) -> ZoneInfo:
         """The clock of the market's days and blocks: the product's, or else the site's."""

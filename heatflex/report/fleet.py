@@ -27,6 +27,7 @@ from heatflex.report.charts import (
     time_chart,
 )
 from heatflex.report.page import Cell, Page, Tone, percent, period
+from heatflex.report.score_levels import ScoreLevels
 from heatflex.telemetry import queries
 from heatflex.telemetry.fleet import Fleet
 from heatflex.telemetry.rollup import HOUR_S
@@ -61,11 +62,13 @@ def write_fleet_report(fleet: Fleet, path: Path, worst: int, show: Sequence[str]
     # In a day that is still running, nobody has been heard at its end.
     due = min(fleet.end, datetime.now(timezone.utc))
     sites = sites.assign(heard=heard, silent=~(heard >= due - _SILENT_AFTER))
+    levels = _score_levels(fleet)
+    common = next(iter(levels.values())) if len(set(levels.values())) == 1 else None
 
     simulated = fleet.ask(queries.fleet('max("simulated") AS "any"'))["any"].iloc[0]
     span = period(fleet.start.astimezone(fleet.zone), fleet.end.astimezone(fleet.zone))
     page = Page("Fleet report", span, ["Includes simulated plants"] if simulated else [])
-    _add_headlines(page, fleet, sites)
+    _add_headlines(page, fleet, sites, common)
     if (
         fleet.ends_with_newest
         and not simulated
@@ -75,17 +78,28 @@ def write_fleet_report(fleet: Fleet, path: Path, worst: int, show: Sequence[str]
     page.heading("Sites, worst first")
     caption = (
         "Health is one point for each quarter-hour reported, less penalties, most for a cold tank. "
-        f"Score is the {ROLLING_HOURS}-hour mean."
+        f"Score is the {ROLLING_HOURS}-hour mean of the product's own, if it has one."
     )
-    rows = [_row(name, site, name in charted) for name, site in sites.iterrows()]
+    rows = [_row(name, site, name in charted, levels.get(name)) for name, site in sites.iterrows()]
     page.table(_COLUMNS, rows, caption, text_columns=2)
-    _add_fleet_charts(page, fleet)
+    _add_fleet_charts(page, fleet, common)
     for name in charted:
-        _add_site_charts(page, fleet, name)
+        _add_site_charts(page, fleet, name, levels.get(name))
     page.write(path)
 
 
-def _add_headlines(page: Page, fleet: Fleet, sites: pd.DataFrame) -> None:
+def _score_levels(fleet: Fleet) -> dict[str, ScoreLevels]:
+    """Of each site that has a score. Version 0.1 stored none, and held all sites to PJM's."""
+    columns = queries.each("last", score="score", qualify="qualifying_score", stay="staying_score")
+    table = fleet.ask(queries.fleet(columns, rest='GROUP BY "site"'))
+    table = table.reindex(columns=["site", "qualify", "stay"]).set_index("site").astype(float)
+    table = table.fillna({"qualify": QUALIFYING_SCORE, "stay": STAYING_SCORE})
+    return {site: ScoreLevels(*own) for site, *own in table.itertuples()}
+
+
+def _add_headlines(
+    page: Page, fleet: Fleet, sites: pd.DataFrame, levels: ScoreLevels | None
+) -> None:
     def total(query: str, column: str) -> float:
         table = fleet.ask(query)
         return float(table[column].iloc[0]) if len(table) else float("nan")
@@ -102,12 +116,14 @@ def _add_headlines(page: Page, fleet: Fleet, sites: pd.DataFrame) -> None:
     mixed = "added up without conversion" if len(currencies) > 1 else "after penalties"
     page.headline("Earnings", earnings, ", ".join(currencies), mixed)
     score = total(queries.FLEET_SCORE, "Score")
-    page.headline("Score", _number(score, 2), detail="weighted by reserve", tone=_score_tone(score))
+    page.headline(
+        "Score", _number(score, 2), detail="weighted by reserve", tone=_score_tone(score, levels)
+    )
     outside_kh = total(queries.FLEET_COMFORT, "Outside the band")
     page.headline("Outside the band", _number(outside_kh, 1), "K·h", "all tanks together")
 
 
-def _row(name: str, site: pd.Series, linked: bool) -> list[str | Cell]:
+def _row(name: str, site: pd.Series, linked: bool, levels: ScoreLevels | None) -> list[str | Cell]:
     trouble = site["Latest trouble"] if pd.notna(site["Latest trouble"]) else ""
     if site["silent"]:
         since = f" since {site['heard']:%d %b, %H:%M}" if pd.notna(site["heard"]) else ""
@@ -123,12 +139,12 @@ def _row(name: str, site: pd.Series, linked: bool) -> list[str | Cell]:
         graded("Too cold", 1, COLD_K),
         graded("Short cycles", 0, 0),
         graded("Undelivered", 1, 0),
-        Cell(_number(site["Score"], 2), _score_tone(site["Score"])),
+        Cell(_number(site["Score"], 2), _score_tone(site["Score"], levels)),
         _number(site["Earnings"], 2),
     ]
 
 
-def _add_fleet_charts(page: Page, fleet: Fleet) -> None:
+def _add_fleet_charts(page: Page, fleet: Fleet, levels: ScoreLevels | None) -> None:
     page.heading("The fleet by hour")
     for title, unit, query, colours in (
         ("Reserve", "kW·h", queries.FLEET_RESERVE_BY_HOUR, _RESERVES),
@@ -139,11 +155,11 @@ def _add_fleet_charts(page: Page, fleet: Fleet) -> None:
         figure = time_chart(unit, 160).update_yaxes(rangemode="nonnegative")
         _add_steps(figure, fleet.ask(query), HOUR_S, colours, filled=True)
         page.chart(figure, title, link="fleet")
-    scores = _scores(fleet.ask(queries.FLEET_SCORE_BY_HOUR), {"Score": INK, "Lowest": BLUE})
+    scores = _scores(fleet.ask(queries.FLEET_SCORE_BY_HOUR), {"Score": INK, "Lowest": BLUE}, levels)
     page.chart(scores, "Score", "The mean by reserve, and the lowest site's.", link="fleet")
 
 
-def _add_site_charts(page: Page, fleet: Fleet, site: str) -> None:
+def _add_site_charts(page: Page, fleet: Fleet, site: str, levels: ScoreLevels | None) -> None:
     page.heading(f"Site {site}", anchor=f"site-{site}")
     reserves = fleet.ask(queries.SITE_RESERVES, site)
     if reserves.empty:
@@ -161,7 +177,7 @@ def _add_site_charts(page: Page, fleet: Fleet, site: str) -> None:
     power = time_chart("kW", 200)
     powers = fleet.ask(queries.SITE_POWER, site)
     _add_steps(power, powers, fleet.step_s, {"Metered": BLUE, "Base load": ORANGE}, width=1)
-    scores = _scores(fleet.ask(queries.SITE_SCORE, site), {"Hourly": BLUE, "Rolling": INK})
+    scores = _scores(fleet.ask(queries.SITE_SCORE, site), {"Hourly": BLUE, "Rolling": INK}, levels)
     for figure, title, caption in (
         (demand, "Heat demand", ""),
         (held, "Reserves", ""),
@@ -192,11 +208,11 @@ def _tank(fleet: Fleet, site: str) -> go.Figure:
     return figure
 
 
-def _scores(table: pd.DataFrame, colours: dict[str, str]) -> go.Figure:
+def _scores(table: pd.DataFrame, colours: dict[str, str], levels: ScoreLevels | None) -> go.Figure:
     figure = time_chart("", 170).update_yaxes(range=[0, 1.03])
     _add_steps(figure, table, HOUR_S, colours)
-    limit(figure, QUALIFYING_SCORE, f"To qualify: {QUALIFYING_SCORE:.2f}", ORANGE)
-    limit(figure, STAYING_SCORE, f"To stay: {STAYING_SCORE:.2f}", RED)
+    if levels:
+        levels.draw(figure)
     return figure
 
 
@@ -233,7 +249,5 @@ def _number(value: float, decimals: int) -> str:
     return "–" if pd.isna(value) else f"{value:.{decimals}f}"
 
 
-def _score_tone(score: float) -> Tone:
-    if pd.isna(score) or score >= QUALIFYING_SCORE:
-        return "plain"
-    return "warn" if score >= STAYING_SCORE else "bad"
+def _score_tone(score: float, levels: ScoreLevels | None) -> Tone:
+    return levels.tone(score) if levels and score < levels.qualifying else "plain"

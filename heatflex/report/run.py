@@ -8,10 +8,11 @@ import pandas as pd
 
 from heatflex.accounting.results import Results, Summary
 from heatflex.intervals import INTERVAL, INTERVAL_S, SAMPLE_S
-from heatflex.market.score import QUALIFYING_SCORE, STAYING_SCORE
+from heatflex.market.product import Product, product_of
 from heatflex.report.page import Cell, Page, Tone, percent, period
 from heatflex.report.run_charts import add_tracking_charts, add_whole_run_charts
 from heatflex.report.run_money import add_money, money
+from heatflex.report.score_levels import ScoreLevels
 
 _TOLERABLE_UNSERVED_SHARE = 0.005
 _TOLERABLE_VIOLATION_KH_PER_DAY = 1.0
@@ -27,7 +28,7 @@ def write_run_report(results: Results, path: Path) -> None:
     when = period(index[0], index[-1] + INTERVAL)
     page = Page("Run report", f"Site {site.id} · {when} · policy {summary.policy}", labels)
 
-    _add_headlines(page, summary)
+    _add_headlines(page, summary, product_of(site))
     page.warnings(
         text if count == 1 else f"{text} ({count} times)"
         for text, count in summary.warnings.items()
@@ -41,13 +42,7 @@ def write_run_report(results: Results, path: Path) -> None:
     page.write(path)
 
 
-def _score_tone(score: float) -> Tone:
-    if score >= QUALIFYING_SCORE:
-        return "good"
-    return "warn" if score >= STAYING_SCORE else "bad"
-
-
-def _add_headlines(page: Page, summary: Summary) -> None:
+def _add_headlines(page: Page, summary: Summary, product: Product) -> None:
     page.headline("Flexible share", percent(summary.flexible_share), "%", "of the electricity")
     if summary.offered_kwh:
         detail = "of the reserve offered"
@@ -55,10 +50,12 @@ def _add_headlines(page: Page, summary: Summary) -> None:
         page.headline("Delivered", percent(summary.delivered_share), "%", detail, tone)
     else:
         page.headline("Delivered", "–", detail="none was offered")
-    if summary.scored_hours:
-        detail = f"{QUALIFYING_SCORE:.2f} qualifies"
-        page.headline("Score", f"{summary.score:.2f}", "", detail, _score_tone(summary.score))
-    else:
+    if summary.product_score is not None:
+        levels = ScoreLevels(product.qualifying_score, product.staying_score)
+        detail = f"{product.scoring}; {levels.qualifying:.2f} qualifies"
+        score = summary.product_score
+        page.headline("Score", f"{score:.2f}", "", detail, levels.tone(score))
+    elif product.is_scored:
         page.headline("Score", "–", detail="no hour was scored")
 
     unserved, violation = summary.unserved_share, summary.band_violation_kh_per_day
@@ -133,7 +130,9 @@ def _add_days(page: Page, results: Results) -> None:
         return
     days = by_day.sum() * _HOURS_PER_INTERVAL
     weights = scores["reserve_kw"].groupby(scores.index.date).sum()
-    weighted = (scores["composite"] * scores["reserve_kw"]).groupby(scores.index.date).sum()
+    product = product_of(results.site)
+    hourly = scores[product.scoring] if product.is_scored else float("nan")
+    weighted = (hourly * scores["reserve_kw"]).groupby(scores.index.date).sum(min_count=1)
     days = days.assign(
         score=weighted / weights, low_c=by_day["tank_c"].min(), high_c=by_day["tank_c"].max()
     )

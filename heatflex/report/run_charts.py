@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from plotly.colors import sample_colorscale
 
 from heatflex.accounting.results import TRACKING, Results
+from heatflex.accounting.score import rolling_score
 from heatflex.intervals import INTERVAL, SAMPLE_S, SAMPLES_PER_INTERVAL
-from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS, STAYING_SCORE
+from heatflex.market.product import Product, product_of
+from heatflex.market.score import ROLLING_HOURS
 from heatflex.report.charts import (
     BLUE,
     DETAIL_DAYS,
@@ -32,6 +34,7 @@ from heatflex.report.charts import (
     time_chart,
 )
 from heatflex.report.page import Page, period
+from heatflex.report.score_levels import ScoreLevels
 
 _HOUR = pd.Timedelta(hours=1)
 _MOST_POWER_POINTS = 90_000
@@ -55,9 +58,12 @@ def add_whole_run_charts(page: Page, results: Results) -> None:
         (_reserves(results.intervals), "Reserves", ""),
         (_tank(results), "Tank temperature", "The limits hold for the mean."),
         (_power(results, step_s), "Electric power", power),
-        (_score(results), "Performance score", "An hour without a reserve has none."),
     ):
         page.chart(daily_from_afar(figure), title, caption, link="run")
+    if (product := product_of(results.site)).is_scored:
+        caption = f"The {product.scoring} score against the award. An hour without one has none."
+        figure = daily_from_afar(_score(results, product))
+        page.chart(figure, "Performance score", caption, link="run")
     if (results.intervals[list(_PRICES)].nunique() > 1).any():
         page.chart(daily_from_afar(_prices(results)), "Prices", link="run")
 
@@ -88,7 +94,8 @@ def add_tracking_charts(page: Page, results: Results) -> None:
     error = time_chart("kW", 150).add_trace(line("Error", x, electric_kw - requested_kw, RED, 1))
     error.update_layout(showlegend=False, margin_t=8)
     page.chart(error, "Tracking error", "Metered less requested power.", link="tracking")
-    page.chart(_score_parts(results.scores, first, end), "Parts of the score")
+    if product_of(results.site).is_scored:
+        page.chart(_score_parts(results.scores, first, end), "Parts of the score")
 
 
 def _typical_start(results: Results) -> pd.Timestamp:
@@ -215,17 +222,17 @@ def _prices(results: Results) -> go.Figure:
     return figure
 
 
-def _score(results: Results) -> go.Figure:
-    index = results.intervals.index
-    hours = _hourly(results.scores, index[0], index[-1] + INTERVAL)
+def _score(results: Results, product: Product) -> go.Figure:
+    index, own = results.intervals.index, results.scores[product.scoring]
+    rolling = [rolling_score(own.to_numpy()[: hour + 1]) for hour in range(len(own))]
+    hours = _hourly(own.to_frame("score").assign(rolling=rolling), index[0], index[-1] + INTERVAL)
     x = edges(hours.index, index[-1] + INTERVAL)
     figure = time_chart("", 190).update_yaxes(range=[0, 1.03])
-    figure.add_trace(_area("Hourly", x, hours["composite"].fillna(0), BLUE, 0.2))
+    figure.add_trace(_area("Hourly", x, hours["score"].fillna(0), BLUE, 0.2))
     figure.update_traces(hoverinfo="skip", legendgroup="hourly", showlegend=False, meta="detail")
-    figure.add_trace(steps("Hourly", x, hours["composite"], BLUE).update(legendgroup="hourly"))
+    figure.add_trace(steps("Hourly", x, hours["score"], BLUE).update(legendgroup="hourly"))
     figure.add_trace(steps(f"{ROLLING_HOURS}-hour mean", x, hours["rolling"].ffill(), INK))
-    limit(figure, QUALIFYING_SCORE, f"To qualify: {QUALIFYING_SCORE:.2f}", ORANGE)
-    limit(figure, STAYING_SCORE, f"To stay: {STAYING_SCORE:.2f}", RED)
+    ScoreLevels(product.qualifying_score, product.staying_score).draw(figure)
     return figure
 
 

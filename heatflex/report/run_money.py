@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 from heatflex.accounting.bill import Bill, Savings
 from heatflex.accounting.results import Results, Summary
-from heatflex.market.product import pay_note
+from heatflex.market.product import pay_note, product_of
 from heatflex.report.charts import BLUE, GREEN, RED
 from heatflex.report.page import Page, percent
 
@@ -18,6 +18,7 @@ def money(amount: float) -> str:
 def add_money(page: Page, results: Results) -> None:
     summary, market = results.summary, results.site.market
     sentences = [f'The product is "{summary.product}".', *pay_note(results.site)]
+    sentences.append(product_of(results.site).withdrawal_cost)
     if not market.electricity_prices:
         sentences.append(
             f"Electricity costs a flat {market.electricity_per_mwh:g} {market.currency} per MWh."

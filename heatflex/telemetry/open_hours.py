@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from statistics import fmean
 from typing import Any
 
+from heatflex.accounting.score import rolling_score
 from heatflex.intervals import INTERVAL_S, utc
-from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS
+from heatflex.market.product import product_of
+from heatflex.market.score import ROLLING_HOURS
 from heatflex.market.tariff import Tariff
 from heatflex.site import Site
 from heatflex.telemetry.points import Fields
@@ -87,7 +88,7 @@ class OpenHours:
             fields = hour_fields(quarters) | self._score(hour_s, counted)
             fields["currency"] = self.site.market.currency
             # Only once the score is final: a field that was written cannot be taken back.
-            if closed and fields.get("rolling_score", 1.0) < QUALIFYING_SCORE:
+            if closed and fields.get("rolling_score", 1.0) < fields.get("qualifying_score", 0.0):
                 fields["health_points"] -= LOW_SCORE_PENALTY * len(quarters)
                 fields["trouble"] = fields["trouble"] or "The score is too low to qualify."
             yield "hour", hour_s, fields
@@ -97,19 +98,26 @@ class OpenHours:
         self._spool.note("hour", hour_s, hour)
 
     def _score(self, hour_s: int, counted: Counted) -> dict[str, float]:
+        """`score` is the product's own. One that pays by delivery has only the parts."""
         if not (score := counted.score):
             return {}
-        self._spool.note("score", hour_s, {"composite": score["composite"]})
+        product = product_of(self.site)
+        parts = {name: score[name] for name in ("accuracy", "delay", "precision")}
+        if not product.is_scored:
+            return parts
+        own = product.scoring
+        self._spool.note("score", hour_s, {own: score[own]})
         hours_s = sorted(time_s for time_s in self._notes["score"] if time_s <= hour_s)
+        kept = [self._notes["score"][time_s] for time_s in hours_s]
         for time_s in hours_s[: -2 * ROLLING_HOURS]:
             self._spool.note("score", time_s, None)
-        recent = [self._notes["score"][time_s]["composite"] for time_s in hours_s[-ROLLING_HOURS:]]
-        return {
-            **{name: score[name] for name in ("accuracy", "delay", "precision")},
-            "score": score["composite"],
-            "rolling_score": fmean(recent),
+        return parts | {
+            "score": score[own],
+            "rolling_score": rolling_score([hour[own] for hour in kept if own in hour]),
+            "qualifying_score": product.qualifying_score,
+            "staying_score": product.staying_score,
             "score_weight": score["reserve_kw"],
-            "weighted_score": score["reserve_kw"] * score["composite"],
+            "weighted_score": score["reserve_kw"] * score[own],
         }
 
     def _forget_samples(self, hour_s: int) -> bool:

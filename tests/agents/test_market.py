@@ -146,7 +146,7 @@ def test_live_scores_equal_those_counted_afterwards_from_the_award_by_the_local_
     start_s = MIDNIGHT_S + 1800
     wave = np.sin(np.arange(800) / 9)
     electric_kw = 10 + 2 * np.roll(wave, 2) + np.random.default_rng(0).normal(0, 0.2, 800)
-    scorekeeper = Scorekeeper(site.zone, [])
+    scorekeeper = Scorekeeper(site.zone, [], [])
     steady = {"base_kw": 10, "reserve_kw": 0, "target_kw": 0, "speed_setpoint_pct": 0}
     scores = [
         scorekeeper.add(
@@ -160,3 +160,5 @@ def test_live_scores_equal_those_counted_afterwards_from_the_award_by_the_local_
     expected = hourly_scores(start_s, wave, np.full(800, 10.0), np.full(800, 2.0), electric_kw)
     live = [(s.start.timestamp(), s.composite, s.rolling) for s in scores if s]
     assert np.allclose(live, [(h.start_s, h.composite, h.rolling) for h in expected[:2]], rtol=0)
+    last = [score for score in scores if score][-1]
+    assert last.rolling_precision == pytest.approx(np.mean([h.precision for h in expected[:2]]))

@@ -5,22 +5,31 @@ from datetime import timedelta
 import pytest
 from heatflex_dashboards.alerts import ALERTS, rule
 
+from heatflex.site import change_site
 from heatflex.telemetry import queries
+from heatflex.telemetry.points import make_point
 from heatflex.twin.report import Drift
+from tests.pool.offers import product_file
 from tests.telemetry.servers import influxdb
-from tests.telemetry.sites import REPORT, START, store
+from tests.telemetry.sites import REPORT, START, START_S, signal_at, store
 
 HOURS = 2
 DRIFTING = REPORT.model_copy(
     update={"drift": (Drift(kind="cop", message="The COP has fallen.", since=START),)}
 )
 
+
+def answer_shakily(since_s):
+    """Close enough to be delivered, and too far for a good score."""
+    return {"electric_kw": 10 + 2 * signal_at(START_S + since_s) + 0.9 * (-1) ** (since_s // 10)}
+
+
 SITES = {
     "healthy": {},
     "resting": {"offer": False, "mode": "shadow", "change": lambda s: {"speed_pct": s // 1800 % 2}},
     "silent": {"hours": 1.25 - 60 / 3600, "until_h": 1.25},
     "cold": {"change": lambda since_s: {"tank_c": 26.5 if since_s > 6500 else 33}},
-    "score": {"change": lambda _: {"electric_kw": 10}},
+    "score": {"change": answer_shakily},
     "offer": {"offer": False},
     "undelivered": {"change": lambda since_s: {"speed_pct": 35 * (since_s < 4000)}},
     "drift": {"report": DRIFTING},
@@ -52,6 +61,23 @@ def firing(database, alert, now):
 @pytest.mark.parametrize("minutes", [0.5, 14.9, 15.2])
 def test_an_alert_fires_for_the_site_with_its_fault_and_no_other(database, alert, minutes):
     assert firing(database, alert, START + timedelta(hours=HOURS, minutes=minutes)) == {alert.name}
+
+
+def test_the_score_alert_goes_by_each_sites_own_product(tmp_path):
+    lenient = product_file(tmp_path, "pjm", qualifying_score=0.3, staying_score=0.2)
+    half = {"change": lambda since_s: {"electric_kw": 10 + signal_at(START_S + since_s)}}
+    with influxdb(tmp_path) as server:
+        for name in ("paper", "pjm", "fcr", "lenient"):
+            product = {"market.product": str(lenient) if name == "lenient" else name}
+            store(change_site(server.site("heatflex", id=name), product), tmp_path, 1.25, **half)
+        of_version_0_1 = [
+            make_point("hour", {"site": name}, START_S, {"rolling_score": score}).line
+            for name, score in (("old-good", 0.8), ("old-poor", 0.7))
+        ]
+        server.database().write(of_version_0_1)
+        alert = next(alert for alert in ALERTS if alert.name == "score")
+        now = START + timedelta(hours=HOURS)
+        assert firing(server.database(), alert, now) == {"pjm", "old-poor"}
 
 
 def test_a_site_is_still_silent_two_days_later(database):

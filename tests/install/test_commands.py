@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from heatflex.market.product import load_product
 from heatflex.site import Site, change_site, load_site
 from heatflex_agents.runtime.mode_note import noted_mode
 from heatflex_agents.runtime.settings import Settings
@@ -102,10 +103,15 @@ def test_status_shows_the_offer_in_local_time_across_a_clock_change(capsys):
             "binding": False,
             "awarded": True,
         },
-        "score": {"start": start, "composite": 0.951, "rolling": 0.94},
+        "score": {"start": start, "composite": 0.951, "precision": 0.6, "rolling": 0.94},
         "agents": {"driver": {"problems": ["lost\x1b[2J"]}},
     }
-    print_status(told, ZoneInfo("Europe/Zurich"))
+    print_status(told, ZoneInfo("Europe/Zurich"), load_product("paper"))
     screen = capsys.readouterr().out
     assert "up to 2.0 kW, 4.0 kWh (01:00-04:00); not binding" in screen
     assert "0.95 in the hour from 2025-03-30 00:00" in screen and "\x1b" not in screen
+    for product, words in (("pjm", "precision 0.60 in"), ("fcr", "none: fcr pays by delivery")):
+        print_status(told, ZoneInfo("Europe/Zurich"), load_product(product))
+        screen = capsys.readouterr().out
+        assert words in screen and "0.95" not in screen
+    assert "is fined 1 times that pay" in screen

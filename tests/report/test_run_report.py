@@ -1,9 +1,11 @@
 import re
+from dataclasses import replace
 
 import pytest
 
 from heatflex.report.run import write_run_report
 from heatflex.simulation.comparisons import with_savings
+from heatflex.site import change_site
 from tests.browser import opened
 from tests.report.runs import made_up_run
 
@@ -93,6 +95,16 @@ def test_the_saving_stands_beside_the_thermostats_bill_and_comfort(tmp_path):
     assert saving > 0.01
     for words in (f"{saving:.2f} <small>EUR", ">12.34<", "is an assumption", "<h3>Prices"):
         assert words in text
+
+
+def test_a_product_that_pays_by_delivery_shows_no_score_but_its_fine(tmp_path):
+    results = made_up_run(100)
+    assert "0.75 qualifies" in text_of(results, tmp_path / "report.html")
+    summary = results.summary.model_copy(update={"product_score": None})
+    site = change_site(results.site, {"market.product": "fcr"})
+    text = text_of(replace(results, site=site, summary=summary), tmp_path / "report.html")
+    assert "qualif" not in text and "Performance score" not in text
+    assert "is fined 1 times that pay" in text
 
 
 def test_warnings_are_listed_with_their_counts(tmp_path):

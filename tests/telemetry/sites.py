@@ -71,8 +71,10 @@ def assert_totals_equal(database, site_id, summary):
         "band_violation_kh_per_day": total["band_violation_kh"] / summary["days"],
         "starts_per_day": total["starts"] / summary["days"],
         "fallback_plans": total["fallbacks"],
-        "score": total.get("weighted_score", 0) / total.get("score_weight", 1),
+        "supply_shortfall_kh_per_day": total["supply_shortfall_kh"] / summary["days"],
     }
+    if summary["product_score"] is not None:
+        stored["product_score"] = total["weighted_score"] / total["score_weight"]
     assert stored == pytest.approx({name: summary[name] for name in stored}, abs=1e-6)
     bill = summary["bill"]
     assert total["earnings"] == pytest.approx(bill["reserves"] - bill["penalties"])

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from heatflex.messages import Forecast
-from heatflex.site import Site
+from heatflex.site import Site, change_site
 from heatflex.telemetry.recorder import Recorder
 from heatflex.telemetry.spool import Spool
-from tests.telemetry.sites import START, START_S, feed
+from tests.telemetry.sites import START, START_S, feed, signal_at
 
 SITE = Site()
 
@@ -89,6 +89,22 @@ def test_a_withdrawal_that_the_operator_was_told_of_is_not_delivered(recorder):
     quarters = rolled_up(recorder.spool, "quarter_hour")
     assert quarters[["withdrawn_kw", "delivered_kw"]].to_numpy().tolist() == [[2, 0], [0, 2]]
     assert (quarters["undelivered"].tolist(), quarters["earnings"][0]) == ([1, 0], 0)
+
+
+def half_hearted_hour(tmp_path, product):
+    """Of a plant that answers with half the power: composite above 0.75, and precision below."""
+    site = change_site(SITE, {"market.product": product})
+    recorder = Recorder(site, Spool(tmp_path / product, 100))
+    play(recorder, 0, 4500, change=lambda s: {"electric_kw": 10 + signal_at(START_S + s)})
+    return rolled_up(recorder.spool, "hour").loc[0].dropna()
+
+
+def test_each_product_is_watched_by_its_own_score_or_by_none(tmp_path):
+    paper, pjm, fcr = (half_hearted_hour(tmp_path, name) for name in ("paper", "pjm", "fcr"))
+    assert paper["rolling_score"] > paper["qualifying_score"] == 0.75
+    assert pjm["rolling_score"] == pjm["score"] == pjm["precision"] < 0.55
+    assert not {"score", "rolling_score", "qualifying_score"} & set(fcr.index)
+    assert pjm["health_points"] < paper["health_points"] == fcr["health_points"]
 
 
 def test_a_promise_counts_even_while_nothing_is_measured(recorder):

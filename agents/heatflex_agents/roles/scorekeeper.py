@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from statistics import fmean
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from heatflex.accounting.score import rolling_score
 from heatflex.accounting.trace import owed_kw
 from heatflex.intervals import SAMPLE_S, day_start, utc
 from heatflex.market.score import LOOK_AHEAD, ROLLING_HOURS, hourly_scores
@@ -17,9 +17,9 @@ _SPAN = _HOUR_S // SAMPLE_S + LOOK_AHEAD
 
 
 class Scorekeeper:
-    def __init__(self, zone: ZoneInfo, composites: list[float]) -> None:
-        """`composites` holds the recent hours' scores, and is kept up to date."""
-        self._zone, self._composites = zone, composites
+    def __init__(self, zone: ZoneInfo, composites: list[float], precisions: list[float]) -> None:
+        """The two lists hold the recent hours' scores, and are kept up to date."""
+        self._zone, self._composites, self._precisions = zone, composites, precisions
         self._samples: dict[int, Tracking] = {}
 
     def add(self, tracking: Tracking, award_kw: float, skew_kw: float = 0.0) -> Score | None:
@@ -50,5 +50,10 @@ class Scorekeeper:
         if not hours or hours[0].start_s != first * SAMPLE_S:
             return None
         hour = hours[0]._asdict()
-        self._composites[:] = [*self._composites, hour["composite"]][-ROLLING_HOURS:]
-        return Score(**hour | {"rolling": fmean(self._composites)}, start=utc(first * SAMPLE_S))
+        for recent, part in ((self._composites, "composite"), (self._precisions, "precision")):
+            recent[:] = [*recent, hour[part]][-ROLLING_HOURS:]
+        return Score(
+            **hour | {"rolling": rolling_score(self._composites)},
+            rolling_precision=rolling_score(self._precisions),
+            start=utc(first * SAMPLE_S),
+        )

@@ -54,6 +54,7 @@ class TsoState(AwardStore):
     was_selling: bool = False
     """Stands in for the mode until the driver has told it."""
     composites: list[float] = Field([])
+    precisions: list[float] = Field([])
     score: Score | None = None
     signal_intervals: list[tuple[float, ...]] = Field([])
 
@@ -116,7 +117,9 @@ class TsoService(Service):
         return bool(mqtt.url) and (self.settings.rehearsal is None or mqtt.rehearse)
 
     def _resume_scoring(self) -> None:
-        self._scorekeeper = Scorekeeper(self.site.zone, self._state.composites)
+        self._scorekeeper = Scorekeeper(
+            self.site.zone, self._state.composites, self._state.precisions
+        )
         self._monitor = SignalMonitor()
         self._monitor.intervals.extend(self._state.signal_intervals)
         self._monitored_interval: float | None = None

@@ -116,6 +116,8 @@ class Score(Message):
     precision: float
     composite: float
     rolling: float
+    """Of the composite."""
+    rolling_precision: float | None = None
 
 
 class Withdrawal(Message):

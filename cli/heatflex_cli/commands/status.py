@@ -6,12 +6,15 @@ import json
 from datetime import datetime, timedelta, tzinfo
 from itertools import groupby
 from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from heatflex_cli import installed, options
 from heatflex_cli.installed import show
+
+if TYPE_CHECKING:
+    from heatflex.market.product import Product
 
 _QUARTER = timedelta(minutes=15)
 _SPANS_SHOWN = 3
@@ -25,23 +28,25 @@ def status(
     twin: options.TwinFile = None,
 ) -> None:
     """Show an installed site's mode, health, today's offer and score."""
+    from heatflex.market.product import product_of
     from heatflex.site import change_site
 
     home = installed.open_home(volttron_home)
     site = home.settings(installed.installed_id(home, site_file)).site
     zone = change_site(site, {"timezone": timezone or site.timezone}, "--timezone").zone
     told = installed.on_platform(home, "status", site_id=site.id)
-    print(json.dumps(told, indent=2)) if as_json else print_status(told, zone)
+    print(json.dumps(told, indent=2)) if as_json else print_status(told, zone, product_of(site))
 
 
-def print_status(told: dict[str, Any], zone: tzinfo) -> None:
+def print_status(told: dict[str, Any], zone: tzinfo, product: Product) -> None:
     show("Site", f"{told['site']}, {_local(told['time'], zone):%Y-%m-%d %H:%M:%S %Z}")
     show("Mode", told["mode"] or "unknown, since the driver does not answer")
     thermostat = f"the plant's thermostat: {told['cause'] or 'there is no heartbeat'}"
     show("Control", "heatflex" if told["in_control"] else thermostat)
     show("Plant", _plant(told["values"]))
     show("Offer", _offer(told["offer"], zone))
-    show("Score", _score(told["score"], zone))
+    show("Score", _score(told["score"], zone, product))
+    show("Withdrawal", product.withdrawal_cost)
     if change := told["last_change"]:
         when = f"{_local(change['time'], zone):%Y-%m-%d %H:%M}"
         show("Changed", f"{when} by {change['user']}, {change['action']}: {change['detail']}")
@@ -83,11 +88,19 @@ def _offer(offer: dict[str, Any] | None, zone: tzinfo) -> str:
     return f"{day}: {size} ({listed}){caveat}"
 
 
-def _score(score: dict[str, Any] | None, zone: tzinfo) -> str:
+def _score(score: dict[str, Any] | None, zone: tzinfo, product: Product) -> str:
+    if not product.is_scored:
+        return f"none: {product.name} pays by delivery"
     if score is None:
         return "none yet"
     hour = f"{_local(score['start'], zone):%Y-%m-%d %H:%M}"
-    return f"{score['composite']:.2f} in the hour from {hour}, rolling {score['rolling']:.2f}"
+    # A score that version 0.1 stored has no rolling precision.
+    rolling = score.get("rolling" if product.scoring == "composite" else "rolling_precision")
+    return (
+        f"{product.scoring} {score[product.scoring]:.2f} in the hour from {hour}"
+        + ("" if rolling is None else f", rolling {rolling:.2f}")
+        + f"; {product.qualifying_score:.2f} qualifies"
+    )
 
 
 def register(app: typer.Typer) -> None:

@@ -156,8 +156,8 @@ groups:
         datasource:
           type: influxdb
           uid: heatflex-influxdb
-        query: SELECT last("rolling_score") FROM "hour" WHERE $timeFilter GROUP BY
-          "site"
+        query: SELECT last("rolling_score") - last("qualifying_score") FROM "hour"
+          WHERE $timeFilter GROUP BY "site" fill(0.75)
         rawQuery: true
         resultFormat: time_series
         alias: $tag_site
@@ -192,7 +192,7 @@ groups:
         - evaluator:
             type: lt
             params:
-            - 0.75
+            - 0
         datasource:
           type: __expr__
           uid: __expr__
@@ -206,10 +206,11 @@ groups:
     labels:
       severity: warning
     annotations:
-      summary: Site {{ $labels.site }} has a 20-hour score below 0.75.
-      description: 'Below 0.40 the site loses its qualification. Zoom in on its electric
-        power: if that swings or lags, try other tracker gains with `heatflex validate`;
-        if it runs into a limit, lower reserve.max_kw.'
+      summary: Site {{ $labels.site }} has a 20-hour score below what its product
+        takes to qualify.
+      description: 'Below the product''s staying_score it loses its qualification.
+        Zoom in on its electric power: if that swings or lags, try other tracker gains
+        with `heatflex validate`; if it runs into a limit, lower reserve.max_kw.'
   - uid: heatflex-offer
     title: Missed offer
     condition: C

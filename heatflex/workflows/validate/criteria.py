@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from heatflex.market.score import QUALIFYING_SCORE
 from heatflex.site.gate import Gate
 from heatflex.workflows.validate.verdict import Comparison, Figures, Pair
 
@@ -57,7 +56,7 @@ class Criterion:
             if candidate is None:
                 continue
             if current is None:  # Only the candidate sells a reserve, so it has to qualify.
-                current = QUALIFYING_SCORE
+                current = pair.current.qualifying_score
             worse_by = current - candidate if self.higher_is_better else candidate - current
             limit = self.limit(gate, pair.current)
             found.append(Difference(pair, current, candidate, worse_by, limit))

@@ -15,6 +15,7 @@ import pandas as pd
 from heatflex.accounting.results import Results
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL_S
+from heatflex.market.product import product_of
 from heatflex.messages import Forecast
 from heatflex.simulation import loop as simulation
 from heatflex.simulation.inputs import Inputs
@@ -173,7 +174,8 @@ def _figures(results: Results, plant: PlantParameters) -> Figures:
         supply_shortfall_kh_per_day=summary.supply_shortfall_kh_per_day,
         unserved_share=summary.unserved_share,
         delivered_share=summary.delivered_share,
-        score=summary.score if summary.scored_hours else None,
+        score=summary.product_score,
+        qualifying_score=product_of(site).qualifying_score,
         starts_per_day=summary.starts_per_day,
         travel_pct_per_day=summary.travel_pct_per_day,
         cut_short_s=max([0.0, *shortfalls_s]),

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from pydantic import AwareDatetime, ValidationError
 
 from heatflex.errors import InputError
+from heatflex.market.score import QUALIFYING_SCORE
 from heatflex.messages import Message
 from heatflex.site import Site
 from heatflex.site.file import parse_site
@@ -32,7 +33,8 @@ class Figures(Message):
     unserved_share: float
     delivered_share: float
     score: float | None
-    """None where no hour had a reserve."""
+    """The product's own; None if it has none, or no hour had a reserve."""
+    qualifying_score: float = QUALIFYING_SCORE
     starts_per_day: float
     travel_pct_per_day: float
     cut_short_s: float
