@@ -24,8 +24,11 @@ def read_small_file(file: str, key: str, *, private: bool) -> bytes:
         raise InputError(f"{path}: {error.strerror}. Correct {key}.") from None
 
 
-def read_password(file: str, key: str, variable: str) -> str:
-    """From `file`, or without one from the environment's `variable`."""
+def read_password(file: str, key: str, variable: str, *, padded: bool = False) -> str:
+    """From `file`, or without one from the environment's `variable`.
+
+    Spaces around a file's password belong to it, unless it is `padded`.
+    """
     if not file:
         if password := os.environ.get(variable):
             return password
@@ -33,9 +36,10 @@ def read_password(file: str, key: str, variable: str) -> str:
     data = read_small_file(file, key, private=True)
     is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
     try:
-        password = data.decode("utf-16" if is_utf16 else "utf-8-sig").strip("\r\n")
+        password = data.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeError:
         raise InputError(f"{file}: is not UTF-8. Save it as that.") from None
+    password = password.strip(None if padded else "\r\n")
     if not password or not password.isprintable():
         raise InputError(f"{file}: must hold the password alone, on one line.")
     return password

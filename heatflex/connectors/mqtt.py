@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
-import os
-import secrets
 import ssl
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from secrets import token_hex
 from typing import Any, NamedTuple
 
+from heatflex import secrets
 from heatflex.connectors.mqtt_messages import Record, WireError, WireMessage, decode, topic_filter
 from heatflex.errors import InputError
 from heatflex.site.mqtt import PASSWORD_VARIABLE, Mqtt
@@ -27,6 +26,7 @@ except ImportError:
     raise InputError("MQTT needs paho-mqtt. Install heatflex[mqtt].") from None
 
 _KEEPALIVE_S = 10
+_MOST_IN_FLIGHT = 20
 _FIRST_PAUSE_S = 0.1
 _LONGEST_PAUSE_S = 5.0
 _INBOX_SIZE = 100_000
@@ -73,6 +73,7 @@ class MqttLink:
         self._filters = [topic_filter(settings.topic_prefix, site_id, kind) for kind in kinds]
         self._inbox: deque[Received] = deque(maxlen=_INBOX_SIZE)
         self._news, self._closed = threading.Event(), threading.Event()
+        self._in_flight, self._keepalive_s = _MOST_IN_FLIGHT, _KEEPALIVE_S
         self._session: _Session | None = None
         self._ready: _Session | None = None
         threading.Thread(target=self._keep_connected, daemon=True).start()
@@ -145,7 +146,7 @@ class MqttLink:
 
     def _run_session(self) -> None:
         session = self._new_session()
-        session.client.connect(*self._settings.address, keepalive=_KEEPALIVE_S)
+        session.client.connect(*self._settings.address, keepalive=self._keepalive_s)
         self._session = session
         session.client.loop_start()
         if not self._closed.is_set():
@@ -159,10 +160,11 @@ class MqttLink:
         """Password and certificates are read anew, so that replacing them needs no restart."""
         client = Client(
             CallbackAPIVersion.VERSION2,
-            f"heatflex-{secrets.token_hex(7)}",
+            f"heatflex-{token_hex(7)}",
             protocol=MQTTProtocolVersion.MQTTv5,
             reconnect_on_failure=False,
         )
+        client.max_inflight_messages = self._in_flight
         client.username_pw_set(self._user, read_password(self._settings))
         if self._settings.encrypted:
             client.tls_set_context(_trust(self._settings.ca_file))
@@ -173,18 +175,34 @@ class MqttLink:
         client.user_data_set(session)
         return session
 
-    def _on_connect(self, client: Any, session: _Session, _: Any, reason: Any, __: Any) -> None:
+    def _on_connect(self, client: Any, session: _Session, _: Any, reason: Any, terms: Any) -> None:
         if reason.is_failure:
             self.problem = (
                 f"{self._settings.url} refuses the login {self._user}: {reason}. "
                 "Check mqtt.user and the password."
             )
             session.ended.set()
+        elif not self._meets(terms):
+            session.ended.set()
         elif self._filters:
             options = SubscribeOptions(qos=1, retainAsPublished=True)
             client.subscribe([(name, options) for name in self._filters])
         else:
             self._on_subscribe(client, session, 0, [], None)
+
+    def _meets(self, terms: Any) -> bool:
+        """Whether this connection keeps to the broker's limits. If not, the next one will."""
+        if 0 in (getattr(terms, "MaximumQoS", 1), getattr(terms, "RetainAvailable", 1)):
+            self.problem = (
+                f"{self._settings.url} allows no retained messages of QoS 1, which offers and "
+                "awards are. Allow them there."
+            )
+            return False
+        # paho heeds neither limit, and takes new ones only before it connects.
+        used = self._in_flight, self._keepalive_s
+        self._in_flight = min(getattr(terms, "ReceiveMaximum", used[0]), used[0])
+        self._keepalive_s = min(getattr(terms, "ServerKeepAlive", 0) or used[1], used[1])
+        return used == (self._in_flight, self._keepalive_s)
 
     def _on_subscribe(self, _: Any, session: _Session, __: int, reasons: Any, ___: Any) -> None:
         for name, reason in zip(self._filters, reasons, strict=False):
@@ -223,24 +241,8 @@ class MqttLink:
 
 
 def read_password(settings: Mqtt) -> str:
-    if not settings.password_file:
-        if password := os.environ.get(PASSWORD_VARIABLE):
-            return password
-        raise InputError(f"MQTT has no password. Set {PASSWORD_VARIABLE} or mqtt.password_file.")
-    path = Path(settings.password_file).expanduser()
-    try:
-        if path.stat().st_mode & 0o007:
-            raise InputError(f"{path}: anyone can open this password. Run chmod 600 on it.")
-        raw = path.read_bytes()
-        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        password = raw.decode("utf-16" if is_utf16 else "utf-8-sig").strip()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Correct mqtt.password_file.") from None
-    except UnicodeError:
-        raise InputError(f"{path}: is not UTF-8. Save it as that.") from None
-    if not password or not password.isprintable():
-        raise InputError(f"{path}: must hold the password alone, on one line.")
-    return password
+    file, key = settings.password_file, "mqtt.password_file"
+    return secrets.read_password(file, key, PASSWORD_VARIABLE, padded=True)
 
 
 def _trust(ca_file: str) -> ssl.SSLContext:

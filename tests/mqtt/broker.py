@@ -5,9 +5,11 @@ import ipaddress
 import os
 import secrets
 import shutil
+import signal
 import socket
 import subprocess
 import time
+from contextlib import contextmanager
 from datetime import datetime, timedelta, timezone
 
 import pytest
@@ -64,7 +66,7 @@ def _program(name):
 class Broker:
     """`logins` gives the access rules by user. A restart forgets every retained message."""
 
-    def __init__(self, folder, logins):
+    def __init__(self, folder, logins, limits=""):
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self._process = folder, None
         self.passwords = {user: secrets.token_hex(12) for user in logins}
@@ -83,6 +85,7 @@ class Broker:
             f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\nset_tcp_nodelay true\n"
             f"certfile {self.ca_file}\nkeyfile {self.ca_file.with_suffix('.key')}\n"
             f"allow_anonymous false\npassword_file {folder}/logins\nacl_file {folder}/rules\n"
+            f"{limits}\n"
         )
 
     def settings(self, user, /, **more):
@@ -103,6 +106,14 @@ class Broker:
         while " running" not in log.read_text():
             assert self._process.poll() is None, log.read_text()
             time.sleep(0.01)
+
+    @contextmanager
+    def frozen(self):
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
     def stop(self):
         if self._process is not None:

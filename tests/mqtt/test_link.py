@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from paho.mqtt.client import Client
 
 from heatflex.connectors.mqtt import MqttLink, read_password
 from heatflex.connectors.mqtt_messages import (
@@ -27,7 +28,7 @@ from heatflex.site.mqtt import PASSWORD_VARIABLE, Mqtt
 from heatflex_agents.links.award_store import within_offer
 from heatflex_agents.links.mqtt_login import with_login_in
 from tests.agents.local_bus import eventually
-from tests.mqtt.broker import write_certificate
+from tests.mqtt.broker import Broker, site_rules, write_certificate
 
 OFFER = WireOffer(start=utc(0), reserve_kw=[1.0])
 AWARD_TOPIC = "heatflex/v1/a/award/19700101T0000Z"
@@ -104,6 +105,39 @@ def test_the_password_comes_from_a_private_file_however_it_was_saved(tmp_path, s
     path.chmod(0o644)
     with pytest.raises(InputError, match="chmod 600"):
         read_password(Mqtt(password_file=str(path)))
+
+
+def test_a_large_file_is_not_read_as_a_password(tmp_path):
+    (path := tmp_path / "password").write_text("x" * 100_000)
+    path.chmod(0o600)
+    with pytest.raises(InputError, match="no small, ordinary file"):
+        read_password(Mqtt(password_file=str(path)))
+
+
+def test_no_more_messages_are_in_flight_than_the_broker_allows(tmp_path, monkeypatch):
+    in_flight, stored = [0], []
+
+    def count(_client, _level, template, *values):
+        text = template % values
+        step = text.startswith("Sending PUBLISH") - text.startswith("Received PUBACK")
+        in_flight.append(in_flight[-1] + step)
+
+    monkeypatch.setattr(Client, "_easy_log", count)
+    broker = Broker(tmp_path, {"reference": site_rules("reference")}, "max_inflight_messages 3")
+    with broker, link_of(broker.settings("reference")) as link:
+        eventually(lambda: link.connected)
+        with broker.frozen():
+            assert all(link.send("reference", OFFER, lambda: stored.append(1)) for _ in range(200))
+        eventually(lambda: link.take() or len(stored) == 200)
+    assert (max(in_flight), link.connections) == (3, 1)
+
+
+@pytest.mark.parametrize("limit", ["retain_available false", "max_qos 0"])
+def test_a_broker_that_cannot_keep_offers_is_named(tmp_path, limit):
+    broker = Broker(tmp_path, {"reference": site_rules("reference")}, limit)
+    with broker, link_of(broker.settings("reference")) as link:
+        eventually(lambda: "no retained messages of QoS 1" in link.problem)
+        assert not link.connected
 
 
 def test_without_a_file_the_password_comes_from_the_environment(monkeypatch):
