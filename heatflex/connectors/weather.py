@@ -68,7 +68,9 @@ class LiveWeather:
 
     def volttron_call(self) -> RemoteCall:
         """The RPC whose reply `take_forecast` reads. The weather topics carry no forecast."""
-        location = {"lat": self._settings.latitude, "long": self._settings.longitude}
+        place = {"lat": self._settings.latitude, "long": self._settings.longitude}
+        # The weather.gov agent calls a fifth decimal an invalid location. The fourth is 11 m.
+        location = {axis: degrees and round(degrees, 4) for axis, degrees in place.items()}
         arguments = ([location], 24 * FORECAST_DAYS)
         return RemoteCall(self._settings.weather_agent, "get_hourly_forecast", arguments)
 

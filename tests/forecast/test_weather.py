@@ -129,6 +129,11 @@ def test_a_weather_file_feeds_the_forecaster(tmp_path):
     assert forecast.heat_kw == pytest.approx(ask(history).heat_kw, abs=0.05)
 
 
+def test_the_weather_agent_gets_no_more_decimals_than_it_takes():
+    site = site_with(weather="volttron", latitude=39.952584, longitude=-75.165222)
+    assert LiveWeather(site).volttron_call().arguments[0] == [{"lat": 39.9526, "long": -75.1652}]
+
+
 def test_the_weather_agents_forecast_is_read_in_its_unit_and_zone():
     weather = LiveWeather(site_with(weather="volttron", **PLACE))
     call = weather.volttron_call()
