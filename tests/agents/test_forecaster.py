@@ -54,6 +54,36 @@ def test_a_torn_line_costs_only_itself(tmp_path):
     assert [(row[0] - MIDNIGHT_S, row[1]) for row in meter.rows()] == [(0, 25), (600, 25)]
 
 
+@pytest.mark.parametrize("wrong_s", [0, 4_000_000_200])
+@pytest.mark.parametrize("now", [None, utc(MIDNIGHT_S + 3600)])
+def test_lines_from_a_wrong_clock_stay_out_of_the_history(tmp_path, hourly_file, wrong_s, now):
+    meter = MeterLog(tmp_path)
+    log_demand(meter, range(61), float)
+    sound = History(hourly_file, meter).demand(now)
+    with meter.path.open("a") as file:
+        file.write(f"\n{wrong_s},9,1;\n{wrong_s + 300},9,1;")
+    assert History(hourly_file, meter).demand(now).equals(sound)
+    assert (len(sound), len(History(hourly_file, meter).demand(utc(wrong_s)))) == (3, 1)
+
+
+def test_a_long_meter_log_opens_whole_and_then_stops_growing(tmp_path):
+    meter, count = MeterLog(tmp_path), 460 * 288
+
+    def log_months_until(end_s):
+        lines = (f"\n{end_s - 300 * ago},1234.5678,-12.3456;" for ago in range(count, 0, -1))
+        meter.path.write_text("# format_version 1: start_s,heat_kw,outdoor_c" + "".join(lines))
+
+    log_months_until(MIDNIGHT_S)
+    assert len(meter.rows()) == count
+    log_demand(meter, range(11), float)
+    assert (len(meter.rows()), meter.path.stat().st_size < 100) == (count + 2, True)
+    assert 400 < History(None, meter).demand(utc(MIDNIGHT_S))["heat_kw"].count() / 96 < 404
+
+    log_months_until(MIDNIGHT_S + 300 * count)
+    log_demand(meter, range(11, 16), float)
+    assert len(meter.rows()) == count + 1
+
+
 def test_a_meter_log_from_a_newer_heatflex_is_refused(tmp_path):
     (tmp_path / "meter.log").write_text("# format_version 2: other\n")
     with pytest.raises(InputError, match="Upgrade heatflex"):

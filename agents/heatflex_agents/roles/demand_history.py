@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from heatflex.errors import InputError
+from heatflex.forecast.forecaster import HISTORY_DAYS
 from heatflex.intervals import INTERVAL_S
 from heatflex_agents.roles.meter_log import SLOT_S, MeterLog
 
 _COLUMNS = ["heat_kw", "outdoor_c"]
+_DAY_S = 86400
 
 
 def read_clean_table(path: Path) -> pd.DataFrame:
@@ -38,15 +41,26 @@ class History:
                 self._step_s = SLOT_S
             self._given = table.groupby(self._steps(stamps_s)).mean()
 
-    def demand(self) -> pd.DataFrame:
-        """On the file's step. A step counts if the meter saw half of it; the file comes first."""
-        rows = np.array(self._meter.rows()).reshape(-1, 3)
+    def demand(self, now: datetime | None = None) -> pd.DataFrame:
+        """On the file's step. A step counts if the meter saw half of it; the file comes first.
+
+        It holds only the time that the forecaster looks at from `now`, which leaves out what a
+        wrong clock logged. Without `now`, the log's last day of lines tells the time.
+        """
+        rows, given = np.array(self._meter.rows()).reshape(-1, 3), self._given
+        if now or len(rows):
+            last_day_s = np.sort(rows[-_DAY_S // SLOT_S :, 0])
+            now_s = now.timestamp() if now else last_day_s[len(last_day_s) // 2]
+            # The forecaster counts its days from a little before midnight.
+            span_s = now_s + _DAY_S * np.array([-HISTORY_DAYS - 3, 1])
+            rows = rows[(rows[:, 0] >= span_s[0]) & (rows[:, 0] <= span_s[1])]
+            given = given.loc[slice(*self._steps(span_s))]
         slots = (
             pd.DataFrame(rows[:, 1:], index=rows[:, 0], columns=_COLUMNS).groupby(level=0).last()
         )
         steps = slots.groupby(self._steps(slots.index.to_numpy()))
         metered = steps.mean().where(2 * steps.count() * SLOT_S >= self._step_s)
-        table = self._given.combine_first(metered)[_COLUMNS]
+        table = given.combine_first(metered)[_COLUMNS]
         first, last = (table.index[0], table.index[-1]) if len(table) else (0, -1)
         table = table.reindex(range(first, last + 1))
         start = pd.Timestamp(self._origin_s + first * self._step_s, unit="s", tz="UTC")

@@ -56,6 +56,6 @@ class ForecastJob:
         moment = datetime.fromisoformat(start)
         now, count = moment - PLAN_LEAD, horizon(self._site, moment)
         weather = self._weather.outdoor_c if self._perfect_c is None else self._perfect_c
-        history = self._history.demand()
+        history = self._history.demand(now)
         forecast = self._forecaster.forecast(now, moment, count, history, weather)
         return self._prices.tariff.priced(self._site, forecast, now).model_dump(mode="json")

@@ -1,4 +1,4 @@
-"""The building's own demand and weather since heatflex came, in a file that only grows."""
+"""The building's own demand and weather, for at least as long as the forecaster looks back."""
 
 from __future__ import annotations
 
@@ -11,14 +11,20 @@ from heatflex.safety.sample import Sample
 
 SLOT_S = 300
 _HEADER = "# format_version 1: start_s,heat_kw,outdoor_c"
+_FULL_BYTES = 4_000_000
+"""Over 400 days of lines. A size and not an age, so that a wrong clock deletes nothing."""
 _POINTS = ("demand_kw", "outdoor_c")
 
 
 class MeterLog:
-    """A line holds five-minute means. It ends in a mark, so that a torn one can be told."""
+    """A line holds five-minute means. It ends in a mark, so that a torn one can be told.
+
+    A full log is set aside, in place of the one before it, and both are read.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "meter.log"
+        self._earlier = folder / "meter.earlier.log"
         self._start_s = 0
         self._open: defaultdict[str, list[float]] = defaultdict(list)
 
@@ -38,22 +44,31 @@ class MeterLog:
 
     def rows(self) -> list[tuple[float, float, float]]:
         """Start, demand and outdoor temperature; NaN where one was not measured."""
-        try:
-            lines = self.path.read_text(encoding="ascii", errors="replace").splitlines()
-        except FileNotFoundError:
-            return []
-        if lines and lines[0].startswith("# format_version") and not _HEADER.startswith(lines[0]):
-            raise InputError(f"{self.path}: written by a newer heatflex. Upgrade heatflex.")
-        rows = []
-        for line in lines:
-            try:
-                start_s, heat_kw, outdoor_c = map(float, line[: line.index(";")].split(","))
-            except ValueError:
-                continue
-            rows.append((start_s, heat_kw, outdoor_c))
-        return rows
+        # In this order, a log that is set aside meanwhile is read twice, and not missed.
+        recent = _read(self.path)
+        return _read(self._earlier) + recent
 
     def _append(self, line: str) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with self.path.open("a", encoding="ascii") as file:
             file.write(f"{'' if file.tell() else _HEADER}\n{line}")
+            is_full = file.tell() >= _FULL_BYTES
+        if is_full:
+            self.path.replace(self._earlier)
+
+
+def _read(path: Path) -> list[tuple[float, float, float]]:
+    try:
+        lines = path.read_text(encoding="ascii", errors="replace").splitlines()
+    except FileNotFoundError:
+        return []
+    if lines and lines[0].startswith("# format_version") and not _HEADER.startswith(lines[0]):
+        raise InputError(f"{path}: written by a newer heatflex. Upgrade heatflex.")
+    rows = []
+    for line in lines:
+        try:
+            start_s, heat_kw, outdoor_c = map(float, line[: line.index(";")].split(","))
+        except ValueError:
+            continue
+        rows.append((start_s, heat_kw, outdoor_c))
+    return rows
