@@ -5,14 +5,15 @@ from __future__ import annotations
 import gzip
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
 
 import urllib3
 
 from heatflex.errors import InputError
+from heatflex.secrets import read_password
 from heatflex.site.telemetry import Telemetry
 
 if TYPE_CHECKING:
@@ -24,6 +25,13 @@ _QUERY_TIMEOUT = urllib3.Timeout(connect=5.0, read=300.0)
 _PLAIN_TEXT = "text/plain; charset=utf-8"
 _TOO_LARGE = 413
 _BAD_LINES = (400, 422)
+# InfluxDB gives these faults and limits of its own the status of a bad line.
+_SERVER_FAULT = re.compile(
+    r"error from (wal|persister|table buffer)|catalog update error|(marked for|pending) deletion"
+    r"|overloaded|compactor-only|would exceed|limit exceeded"
+)
+_FIRST_SOUND_3 = (3, 11, 4)
+"""Before it, any of the versions of a point that was written twice could be the one to stay."""
 
 
 class UnavailableError(InputError):
@@ -38,21 +46,21 @@ class RefusedError(Exception):
     """The database objects to these lines. It may have stored some of them."""
 
 
+class NoDatabaseError(InputError):
+    """The server shows no database of that name. On InfluxDB 2 the token may just not see it."""
+
+
+class TooManyFilesError(InputError):
+    """InfluxDB 3 Core reads only so many files for one query. A shorter period needs fewer."""
+
+
 def read_token(settings: Telemetry) -> str:
-    source, token = TOKEN_VARIABLE, os.environ.get(TOKEN_VARIABLE, "")
-    if settings.token_file:
-        path = Path(settings.token_file).expanduser()
-        try:
-            source, token = str(path), path.read_text(encoding="utf-8-sig", errors="replace")
-            shared = path.stat().st_mode & 0o007
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}. Correct telemetry.token_file.") from None
-        if shared:
-            raise InputError(f"{path}: anyone can open this token. Run chmod 600 on it.")
-        if not token.strip():
-            raise InputError(f"{path}: is empty. Put InfluxDB's token in it.")
-    token = token.strip()
+    """Empty where there is none: a server may need no login."""
+    file, token = settings.token_file, os.environ.get(TOKEN_VARIABLE, "").strip()
+    if file:
+        token = read_password(file, "telemetry.token_file", TOKEN_VARIABLE, padded=True)
     if not token.isprintable() or not (token.isascii() or settings.user):
+        source = file or TOKEN_VARIABLE
         raise InputError(f"{source}: this is no token. Give the token alone, on one line.")
     return token
 
@@ -78,30 +86,75 @@ class Database:
     def api(self) -> str:
         """Which write route the server has."""
         if self._api == "auto":
-            reply = self._request("GET", "/ping")
-            if reply.status not in (200, 204):
-                raise self._unavailable(reply.status, reply.data, reply.headers)
-            version = reply.headers.get("X-Influxdb-Version", "").lstrip("v")
-            self._api = "v1" if version.startswith("1.") else "v2"
+            self._api = "v1" if self.version()[:1] == (1,) else "v2"
         return self._api
 
+    def version(self) -> tuple[int, ...]:
+        """Such as (2, 7, 12), as the server says now; empty if it does not say."""
+        reply = self._request("GET", "/ping")
+        if reply.status not in (200, 204):
+            raise self._unavailable(reply.status, reply.data, reply.headers)
+        said = re.match(r"v?(\d+(\.\d+)+)", reply.headers.get("X-Influxdb-Version", ""))
+        return tuple(map(int, said[1].split("."))) if said else ()
+
+    def version_problem(self) -> str:
+        """What is wrong with the server's version; empty if nothing is known against it."""
+        version = self.version()
+        if not (3,) <= version < _FIRST_SOUND_3:
+            return ""
+        found, needed = (".".join(map(str, numbers)) for numbers in (version, _FIRST_SOUND_3))
+        return (
+            f"{self.settings.url}: InfluxDB {found} can keep an older version of a rewritten "
+            f"point, so roll-ups, forecasts and plans may be wrong. Upgrade to {needed} or later."
+        )
+
     def query(self, text: str) -> pd.DataFrame:
-        """The rows of all series, with their tags as columns and `time` in UTC."""
+        """The rows of all series, with their tags as columns and `time` in UTC; never a part."""
         parameters = {"db": self.settings.database, "epoch": "ms", "q": text}
+        # InfluxDB 1's max-row-limit can drop whole series without a sign, but not from chunks.
+        if "GROUP BY" in text and self.api() == "v1":
+            parameters["chunked"] = "true"
         reply = self._request("GET", "/query", parameters, timeout=_QUERY_TIMEOUT)
         if reply.status != 200:
             raise self._unavailable(reply.status, reply.data, reply.headers)
         try:
-            result = json.loads(reply.data)["results"][0]
-        except (ValueError, LookupError, TypeError):
-            raise self._unavailable(reply.status, b"", reply.headers) from None
+            chunks = reply.data.splitlines() if "chunked" in parameters else [reply.data]
+            return _table(self._series([json.loads(chunk) for chunk in chunks]))
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError):
+            raise UnavailableError(
+                f"{self.settings.url}: the answer is cut short, or not InfluxDB's. "
+                "Check the address, and any proxy on the way.",
+                reply.status,
+            ) from None
+
+    def _series(self, chunks: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        results = [result for chunk in chunks for result in chunk.get("results", [chunk])]
         # Some errors come inside a 200.
-        if "error" in result or result.get("partial"):
-            cause = result.get("error", "the answer was cut short")
+        for result in results:
+            if "error" in result:
+                raise self._query_error(" ".join(result["error"].split()))
+        last = chunks[-1]["results"][-1]
+        if any(part.get("partial") for part in (last, *last.get("series", []))):
             raise InputError(
-                f"{self.settings.url}: {cause}. Check telemetry.database and the server's limits."
+                f"{self.settings.url}: the answer was cut short. "
+                "Set max-row-limit = 0 in InfluxDB's configuration."
             )
-        return _table(result.get("series", []))
+        return [series for result in results for series in result.get("series", [])]
+
+    def _query_error(self, cause: str) -> InputError:
+        url, name = self.settings.url, self.settings.database
+        if "file limit" in cause:
+            return TooManyFilesError(
+                f"{url}: the query needs more files than InfluxDB 3 Core reads at once. "
+                "Raise its --query-file-limit."
+            )
+        if cause in (f"database not found: {name}", f"Database {name} not found"):
+            return NoDatabaseError(
+                f"{url}: {cause}. Check telemetry.database, and that the token may read it."
+            )
+        return InputError(f"{url}: {cause[:500]}. See the server's log and its limits.")
 
     def _write_directly(self, body: bytes) -> None:
         parameters = {"db": self.settings.database, "precision": "ms"}
@@ -157,9 +210,11 @@ class Database:
             raise self._unreachable(error) from None
 
     def _failure(self, status: int, body: bytes | str, headers: Mapping[str, str]) -> Exception:
+        complaint = _complaint(body)
         # A proxy's 400 says nothing about the lines; InfluxDB's own comes as JSON.
-        if status == _TOO_LARGE or (status in _BAD_LINES and _complaint(body)):
-            return RefusedError(_complaint(body) or "too large")
+        blames_lines = status in _BAD_LINES and complaint and not _is_server_fault(complaint)
+        if status == _TOO_LARGE or blames_lines:
+            return RefusedError(complaint or "too large")
         return self._unavailable(status, body, headers)
 
     def _unavailable(
@@ -169,7 +224,7 @@ class Database:
             cure = f"Put a valid token in {TOKEN_VARIABLE}; InfluxDB 1 needs telemetry.user too."
         elif status == 404 and _complaint(body):
             cure = f"Create {self.settings.database}, or correct telemetry.database and .org."
-        elif status == 429 or status >= 500:
+        elif status == 429 or status >= 500 or _is_server_fault(_complaint(body)):
             cure = "See the server's log."
         else:
             cure = "Check that this is InfluxDB's address."
@@ -198,6 +253,11 @@ def _complaint(body: bytes | str) -> str:
         return ""
 
 
+def _is_server_fault(complaint: str) -> bool:
+    # A line that cannot be parsed is quoted, and its text may be about anything.
+    return bool(_SERVER_FAULT.search(complaint.partition("unable to parse")[0]))
+
+
 def _table(series: list[dict[str, Any]]) -> pd.DataFrame:
     import pandas as pd
 
@@ -210,6 +270,8 @@ def _table(series: list[dict[str, Any]]) -> pd.DataFrame:
         for row in one.get("values", [])
     ]
     table = pd.DataFrame(rows, columns=[*names, *series[0]["columns"]])
+    # A field that no point has would else be a column of None, which compares with nothing.
+    table = table.astype(dict.fromkeys(table.columns[table.isna().all()], float))
     if "time" in table:
         table["time"] = pd.to_datetime(table["time"], unit="ms", utc=True)
     return table

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from datetime import date, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
@@ -11,6 +12,9 @@ from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL, day_start, utc
 from heatflex.telemetry import queries
 from heatflex.telemetry.database import Database
+from heatflex.telemetry.slices import whole_answer
+
+log = logging.getLogger(__name__)
 
 _LOOK_BACK = timedelta(days=30)
 _RECENT = timedelta(days=2)
@@ -21,6 +25,8 @@ class Fleet:
     def __init__(self, database: Database, zone: ZoneInfo, start: date | None, days: int) -> None:
         """Without a `start`, the period ends with the newest quarter-hour."""
         self._database, self.zone = database, zone
+        if problem := database.version_problem():
+            log.warning(problem)
         self.step_s = _STEP_S_PER_DAY * days
         self.ends_with_newest = start is None
         if start is None:
@@ -33,8 +39,7 @@ class Fleet:
 
     def ask(self, query: str, site: str = "") -> pd.DataFrame:
         """The answer by local time; empty if there is none."""
-        text = queries.filled_in(query, self.start, self.end, site, self.step_s)
-        table = self._database.query(text)
+        table = whole_answer(self._database, query, self.start, self.end, site, self.step_s)
         return table if table.empty else table.set_index("time").tz_convert(self.zone)
 
     def sites(self) -> pd.DataFrame:
@@ -47,9 +52,7 @@ class Fleet:
             )
         table = table.set_index("site")
         before = queries.fleet('max("heard_ms") AS "heard"', rest='GROUP BY "site"')
-        earlier = self._database.query(
-            queries.filled_in(before, self.start - _LOOK_BACK, self.start)
-        )
+        earlier = whole_answer(self._database, before, self.start - _LOOK_BACK, self.start)
         if len(earlier):
             heard_ms = earlier.set_index("site")["heard"]
             table = table.reindex(table.index.union(heard_ms.index)).fillna({"Health": 0.0})
@@ -61,8 +64,7 @@ class Fleet:
         query = queries.fleet('last("online")', "quarter_hour")
         # Looking at all of history is slow, and a living fleet needs none of it.
         for since in (now - _RECENT, utc(0)):
-            table = self._database.query(queries.filled_in(query, since, now + 100 * _LOOK_BACK))
-            if len(table):
+            for table in queries.in_slices(self._database, query, since, now + 100 * _LOOK_BACK):
                 return table["time"].iloc[0].to_pydatetime() + INTERVAL
         raise InputError(
             f"{self._database.settings.url}: {self._database.settings.database} holds no site yet. "

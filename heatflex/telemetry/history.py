@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -13,7 +14,9 @@ from heatflex.market.tariff import read_tariff
 from heatflex.simulation.inputs import Inputs
 from heatflex.site import Site
 from heatflex.telemetry.database import Database
-from heatflex.telemetry.queries import filled_in, of_site, require_known_schema
+from heatflex.telemetry.queries import in_slices, of_site, require_known_schema
+
+log = logging.getLogger(__name__)
 
 HISTORY = timedelta(days=400)
 """Demand before the start, for the forecaster to learn from."""
@@ -44,6 +47,8 @@ class History:
         """`heat_kw` and `outdoor_c` by quarter-hour, with the history before and the day after."""
         first, end = self._span(start, days)
         query = of_site('"demand_kw" AS "heat_kw", "outdoor_c"', "quarter_hour")
+        if problem := self._database.version_problem():
+            log.warning(problem)
         table = self._ask(query, first - HISTORY, end + _DAY)
         if table.empty or table["heat_kw"].isna().all():
             raise self._nothing("heat demand", start, days)
@@ -84,7 +89,8 @@ class History:
         return pd.concat([table for table in tables if len(table)] or [pd.DataFrame()])
 
     def _ask(self, query: str, start: datetime, end: datetime) -> pd.DataFrame:
-        table = self._database.query(filled_in(query, start, end, self.site.id))
+        tables = list(in_slices(self._database, query, start, end, self.site.id))
+        table = pd.concat(tables[::-1] or [pd.DataFrame()])
         return table if table.empty else table.set_index("time").rename_axis(None).astype(float)
 
     def _nothing(self, what: str, start: date, days: int) -> InputError:

@@ -6,11 +6,17 @@ They hold Grafana's placeholders: `$timeFilter`, `$__interval` and `$site`.
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 from heatflex.errors import InputError
-from heatflex.telemetry.database import Database
+from heatflex.intervals import utc
+from heatflex.telemetry.database import Database, TooManyFilesError
 from heatflex.telemetry.schema import SCHEMA_VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SITE_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")
 
@@ -96,13 +102,40 @@ def filled_in(query: str, start: datetime, end: datetime, site: str = "", step_s
     )
 
 
+def row_s(query: str, step_s: int) -> int:
+    """The time that one row of a query with `GROUP BY time(...)` covers."""
+    return step_s if "$__interval" in query else 3600
+
+
+def in_slices(
+    database: Database, query: str, start: datetime, end: datetime, site: str = "", step_s: int = 60
+) -> Iterator[pd.DataFrame]:
+    """The answers that have rows, newest first. The period is halved until the server takes it."""
+    try:
+        table = database.query(filled_in(query, start, end, site, step_s))
+    except TooManyFilesError:
+        # A cut through a row would give that row twice.
+        grid_s = row_s(query, step_s)
+        middle = utc(round((start.timestamp() + end.timestamp()) / 2 / grid_s) * grid_s)
+        if not start < middle < end:
+            raise
+    else:
+        if len(table):
+            yield table
+        return
+    yield from in_slices(database, query, middle, end, site, step_s)
+    yield from in_slices(database, query, start, middle, site, step_s)
+
+
 def is_site_id(text: str) -> bool:
     return bool(_SITE_ID.fullmatch(text))
 
 
 def require_known_schema(database: Database, start: datetime, end: datetime) -> None:
     query = fleet('count("online_h")', rest='GROUP BY "schema"')
-    for version in database.query(filled_in(query, start, end)).get("schema", []):
+    for version in (
+        one for table in in_slices(database, query, start, end) for one in table["schema"]
+    ):
         if version != str(SCHEMA_VERSION):
             raise InputError(
                 f"{database.settings.url}: holds telemetry of schema {version!r}, and this "

@@ -11,11 +11,13 @@ from datetime import datetime
 from pathlib import Path
 
 from heatflex.errors import InputError
+from heatflex.intervals import INTERVAL
+from heatflex.market.calendar import due_windows
 from heatflex.market.tariff import Tariff
 from heatflex.site import Site
-from heatflex.telemetry.database import Database, UnavailableError
-from heatflex.telemetry.queries import filled_in, of_site
-from heatflex.telemetry.recorder import Recorder
+from heatflex.telemetry.database import Database, NoDatabaseError
+from heatflex.telemetry.queries import in_slices, of_site
+from heatflex.telemetry.recorder import AHEAD, Recorder
 from heatflex.telemetry.spool import Spool
 from heatflex.telemetry.uploader import Uploader
 
@@ -26,22 +28,31 @@ PATIENCE_S = 20.0
 
 
 def require_free(site: Site, start: datetime, end: datetime) -> None:
-    """Refuse a database that does not answer, or in which a twin would overwrite a real plant."""
+    """Refuse a database in which a twin would overwrite a real plant, or which cannot tell."""
     database = Database(site.telemetry)
-    database.api()
+    # Forecasts, plans and offers reach past the run's end.
+    last = end - INTERVAL
+    until = max(last + AHEAD * INTERVAL, due_windows(site, last)[-1].end)
     query = of_site('count("simulated")', "quarter_hour", 'AND "simulated" = 0')
+    version = database.version()
     try:
-        real = database.query(filled_in(query, start, end, site.id))
+        is_taken = next(in_slices(database, query, start, until, site.id), None) is not None
     except InputError as error:
-        if isinstance(error, UnavailableError) and error.status in (0, 401, 403):
-            raise
-        # The database does not exist yet.
-        return
-    if len(real):
+        # InfluxDB 1 and 3 make the database at the first write. 2 never does, and also hides
+        # one that the token may write and not read.
+        if not (isinstance(error, NoDatabaseError) and version[:1] in ((1,), (3,))):
+            raise InputError(
+                f"{error} Without that answer, the run might overwrite a real site {site.id}."
+            ) from None
+        is_taken = False
+    if is_taken:
         raise InputError(
-            f"{site.telemetry.url}: holds measurements of the real site {site.id} in that time, "
-            "which this run would overwrite. Give it another id or telemetry.database."
+            f"{site.telemetry.url}: holds measurements of the real site {site.id} in that time or "
+            "just after it, which this run would overwrite. Give it another id or "
+            "telemetry.database."
         )
+    if problem := database.version_problem():
+        log.warning(problem)
 
 
 @contextmanager

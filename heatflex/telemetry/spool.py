@@ -101,6 +101,16 @@ class Spool:
                 batch += [Waiting(table, *row) for row in rows]
         return batch
 
+    def newest(self) -> list[Waiting]:
+        """The last raw point and the last other one, as far as there are any."""
+        query = "SELECT id, line FROM {} ORDER BY id DESC LIMIT 1"
+        with self._lock:
+            return [
+                Waiting(table, *row)
+                for table in ("raw", "kept")
+                for row in self._db.execute(query.format(table))
+            ]
+
     def settle(self, batch: Sequence[Waiting], refusal: str = "") -> None:
         """Remove points that the database has stored, or has refused for the reason given."""
         with self._lock, self._db:

@@ -7,6 +7,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 
 from heatflex.telemetry.database import Database, RefusedError, UnavailableError
 from heatflex.telemetry.spool import Spool, Waiting
@@ -17,6 +18,7 @@ BATCH_POINTS = 5000
 PAUSE_S = 2.0
 _LONGEST_PAUSE_S = 30.0
 _LONGEST_RETRY_AFTER_S = 900.0
+_VERSION_LIFE_S = 600.0
 
 
 class Uploader:
@@ -28,6 +30,9 @@ class Uploader:
         """Why the last attempt failed; empty if it did not."""
         self.refusal = ""
         """Why the database refused the last point that it refused."""
+        self.version_problem = ""
+        self._version_due_s = time.monotonic()
+        self._last_stored: list[str] = []
         self._pause_s = pause_s
         self._figures = spool.figures()
         self._wake, self._stopping = threading.Event(), threading.Event()
@@ -67,25 +72,60 @@ class Uploader:
 
     def deliver(self) -> None:
         """Send all that waits. Raises `UnavailableError`."""
-        while not self._stopping.is_set() and (batch := self.spool.take(BATCH_POINTS)):
-            self._send(batch)
-            self.outage = ""
-            if len(batch) < BATCH_POINTS:
-                return
-
-    def _send(self, batch: Sequence[Waiting]) -> None:
-        try:
-            self.database.write([point.line for point in batch])
-        except RefusedError as error:
-            # The servers differ in what they keep of such a batch, so halve it to the culprit.
-            if len(batch) > 1:
-                self._send(batch[: len(batch) // 2])
-                self._send(batch[len(batch) // 2 :])
+        size = BATCH_POINTS
+        while not self._stopping.is_set() and (batch := self.spool.take(size)):
+            if not self._send(batch):
+                self.outage = ""
+                if len(batch) < size:
+                    return
+                size = min(2 * size, BATCH_POINTS)
+            elif len(batch) > 1:
+                # The servers differ in what they keep of such a batch, so halve it to the culprit.
+                size = len(batch) // 2
             else:
-                self.refusal = str(error)
-                self.spool.settle(batch, self.refusal)
-        else:
-            self.spool.settle(batch)
+                self._judge(batch[0])
+
+    def _send(self, batch: Sequence[Waiting]) -> str:
+        """Why the batch was refused; empty if it is stored."""
+        lines = [point.line for point in batch]
+        try:
+            self.database.write(lines)
+        except RefusedError as error:
+            return str(error)
+        self.spool.settle(batch)
+        self._last_stored = lines[-1:]
+        return ""
+
+    def _judge(self, suspect: Waiting) -> None:
+        """Give a point up only if the server refuses it right after it has stored another."""
+        works = self._stores_other_than(suspect)
+        if not (refusal := self._send([suspect])):
+            return
+        if not works:
+            raise UnavailableError(
+                f"{self.database.settings.url}: takes no point at all ({refusal}). "
+                "See the server's log, and the database's retention period."
+            )
+        self.refusal, self.outage = refusal, ""
+        self.spool.settle([suspect], refusal)
+
+    def _stores_other_than(self, suspect: Waiting) -> bool:
+        # The newest points are the least likely to be past a retention period.
+        if any(not self._send([point]) for point in self.spool.newest() if point != suspect):
+            return True
+        if self._last_stored:
+            with suppress(RefusedError):
+                self.database.write(self._last_stored)
+                return True
+        return False
+
+    def _check_version(self) -> None:
+        """Asked again and again, so that an upgrade clears the problem."""
+        if time.monotonic() >= self._version_due_s:
+            self._version_due_s = time.monotonic() + _VERSION_LIFE_S
+            # A proxy may pass writes alone.
+            with suppress(UnavailableError):
+                self.version_problem = self.database.version_problem()
 
     def _run(self) -> None:
         pause_s = self._pause_s
@@ -94,6 +134,7 @@ class Uploader:
             asked_s = 0.0
             try:
                 self.deliver()
+                self._check_version()
                 pause_s = self._pause_s
             except Exception as error:
                 if isinstance(error, UnavailableError):

@@ -187,6 +187,7 @@ class HistorianService(Service):
     def _report_delivery(self, now_s: float) -> None:
         outage = self._uploader.outage
         self.report("database", outage and f"{outage} Points wait in the spool.")
+        self.report("version", self._uploader.version_problem)
         self.report("disk", self._spool.trouble)
         self._losses |= {kind: (now_s, text) for kind, text in self._uploader.losses().items()}
         for kind, (time_s, text) in self._losses.items():
