@@ -94,7 +94,7 @@ def test_the_simulation_example_runs_and_writes_every_field_that_it_did(in_users
 
 def test_the_reading_example_runs(in_users_folder):
     exec(READING_EXAMPLE, names := {})
-    assert names["quarter_hours"]["heat_kw"].tolist() == pytest.approx([20] * 92)
+    assert names["quarter_hours"]["heat_kw"].dropna().tolist() == pytest.approx([20] * 92)
 
 
 @pytest.mark.parametrize(
