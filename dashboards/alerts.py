@@ -16,6 +16,12 @@ _BY_SITE = 'GROUP BY "site"'
 _EXPRESSION = {"type": "__expr__", "uid": "__expr__"}
 # Grafana adds these to a query that lacks them, which would look like an edit.
 _SAMPLING = {"intervalMs": 1000, "maxDataPoints": 43200}
+_NO_DATABASE = {
+    "summary": "InfluxDB does not answer, or holds no site: no plant is being watched.",
+    "description": "Check that InfluxDB runs, and that the data source's token may read it. If "
+    "the error is about a file limit, raise InfluxDB 3 Core's --query-file-limit. The plants "
+    "run on, and their points wait in their spools.",
+}
 
 
 class Alert(NamedTuple):
@@ -138,6 +144,14 @@ def rule(alert: Alert) -> Json:
         "expression": "B",
         "conditions": [{"evaluator": {"type": kind, "params": [limit]}}],
     }
+    texts = {"summary": f"Site {{{{ $labels.site }}}} {alert.summary}.", "description": alert.cure}
+    # One rule speaks for the database: that with the longest query, which is the first to fail.
+    watches_database = alert.name == "silent"
+    if watches_database:
+        texts = {
+            key: "{{ if $labels.site }}" + text + "{{ else }}" + _NO_DATABASE[key] + "{{ end }}"
+            for key, text in texts.items()
+        }
     return {
         "uid": f"heatflex-{alert.name}",
         "title": alert.title,
@@ -148,15 +162,11 @@ def rule(alert: Alert) -> Json:
             _step("C", "__expr__", past_limit | {"datasource": _EXPRESSION} | _SAMPLING),
         ],
         "for": "2m",
-        # One alert is enough for a database without data.
-        "noDataState": "Alerting" if alert.name == "silent" else "OK",
-        "execErrState": "Error",
+        "noDataState": "Alerting" if watches_database else "OK",
+        "execErrState": "Error" if watches_database else "KeepLast",
         "isPaused": False,
         "labels": {"severity": alert.severity},
-        "annotations": {
-            "summary": f"Site {{{{ $labels.site }}}} {alert.summary}.",
-            "description": alert.cure,
-        },
+        "annotations": texts,
     }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from importlib.resources import files
 from pathlib import Path
 
@@ -16,20 +17,23 @@ from heatflex.telemetry.database import TOKEN_VARIABLE
 
 FOLDER = {"uid": "heatflex", "title": "heatflex"}
 COMPOSE_URL = "http://influxdb:8086"
+READ_USER_VARIABLE = "HEATFLEX_INFLUX_READ_USER"
 _MOUNTED_AT = "/var/lib/heatflex/dashboards"
 
 
 def datasource(settings: Telemetry, token: str) -> Json:
+    """`token` is Grafana's own. Any viewer can send any query with it, so it may only read."""
+    user = os.environ.get(READ_USER_VARIABLE) or settings.user
     source: Json = {
         **DATASOURCE,
         "name": "heatflex",
         "access": "proxy",
         "url": settings.url or COMPOSE_URL,
-        "basicAuth": bool(settings.user),
+        "basicAuth": bool(user),
         "jsonData": {"version": "InfluxQL", "dbName": settings.database, "httpMode": "GET"},
     }
-    if settings.user:
-        source |= {"basicAuthUser": settings.user, "secureJsonData": {"basicAuthPassword": token}}
+    if user:
+        source |= {"basicAuthUser": user, "secureJsonData": {"basicAuthPassword": token}}
     elif token:
         source["jsonData"]["httpHeaderName1"] = "Authorization"
         source["secureJsonData"] = {"httpHeaderValue1": f"Token {token}"}
@@ -41,8 +45,8 @@ def exported_files(settings: Telemetry) -> dict[str, str]:
     provider = {
         "name": "heatflex",
         "type": "file",
+        # No uid: the alerts come first and make the folder by its title, with a uid of Grafana's.
         "folder": FOLDER["title"],
-        "folderUid": FOLDER["uid"],
         "options": {"path": _MOUNTED_AT},
     }
     group = {

@@ -14,6 +14,7 @@ KELVIN = "suffix: K"
 KELVIN_HOURS = "suffix: K·h"
 KW = "suffix: kW"
 
+_ON_TIME_CHANGE = 2
 _WIDTH = 24
 _LEGEND = {"showLegend": True, "displayMode": "list", "placement": "bottom", "calcs": []}
 
@@ -191,8 +192,9 @@ def _site_variable() -> Json:
         "label": "Site",
         "type": "query",
         "datasource": DATASOURCE,
-        "query": 'SHOW TAG VALUES FROM "spool" WITH KEY = "site"',
-        "refresh": 1,
+        # Without a time of its own, InfluxDB 3 looks at the last day.
+        "query": 'SHOW TAG VALUES FROM "spool" WITH KEY = "site" WHERE $timeFilter',
+        "refresh": _ON_TIME_CHANGE,
         "sort": 7,
         "multi": False,
         "includeAll": False,

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import logging
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
@@ -15,17 +16,22 @@ from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from heatflex_dashboards.alerts import ALERTS, GROUP, rule
-from heatflex_dashboards.export import FOLDER, datasource
+from heatflex_dashboards.export import FOLDER, READ_USER_VARIABLE, datasource
 from heatflex_dashboards.panels import Json
 from heatflex_dashboards.views import all_dashboards
 
 from heatflex.errors import InputError
 from heatflex.site.telemetry import Telemetry
-from heatflex.telemetry.database import read_token
+from heatflex.telemetry.database import TOKEN_VARIABLE, checked_token
+
+log = logging.getLogger(__name__)
 
 Outcome = Literal["created", "updated", "unchanged", "kept"]
 
+READ_TOKEN_VARIABLE = "HEATFLEX_INFLUX_READ_TOKEN"
 _STAMP = "heatflex_stamp"
+_READER = "heatflex_reader"
+"""Marks a data source whose token was given as one that only reads."""
 _TIMEOUT_S = 30.0
 _LOGIN = (
     "Set GRAFANA_TOKEN to an admin's service account token, or GRAFANA_USER and GRAFANA_PASSWORD."
@@ -38,7 +44,7 @@ def push(
     """Yield each uid with what became of it. What someone else made or edited is "kept"."""
     api = _connect(url)
     resources = [
-        _DataSource(api, datasource(settings, read_token(settings))),
+        _DataSource(api, settings),
         *(_Dashboard(api, board) for board in all_dashboards()),
         *(_Rule(api, rule(alert)) for alert in ALERTS),
     ]
@@ -76,12 +82,16 @@ class _Resource(ABC):
     def split(self, found: Json) -> tuple[Json, str]:
         """What a user can edit, and the stamp."""
 
+    def hashes(self, content: Json) -> set[str]:
+        """Of `content` as each version of Grafana gives it back."""
+        return {_hash(content)}
+
     def reconcile(self, overwrite: bool) -> Outcome:
         sent = _hash(self.split(self.wanted)[0])
         if found := self.read():
             content, stamp = self.split(found)
             was_sent, _, was_stored = stamp.partition("-")
-            edited = was_stored != _hash(content)
+            edited = was_stored not in self.hashes(content)
             if edited and not overwrite:
                 return "kept"
             # A secret cannot be read back, so only sending it again makes sure of it.
@@ -96,6 +106,41 @@ class _Resource(ABC):
 
 
 class _DataSource(_Resource):
+    """It never gets the token that the sites write with."""
+
+    def __init__(self, api: Any, settings: Telemetry) -> None:
+        user = os.environ.get(READ_USER_VARIABLE, "")
+        given = os.environ.get(READ_TOKEN_VARIABLE, "")
+        self._token = checked_token(given, READ_TOKEN_VARIABLE, user)
+        if self._token and settings.user and not user:
+            raise InputError(f"InfluxDB 1 needs a user for Grafana too. Set {READ_USER_VARIABLE}.")
+        self._needs_login = bool(settings.user or settings.token_file or os.getenv(TOKEN_VARIABLE))
+        super().__init__(api, datasource(settings, self._token))
+
+    def reconcile(self, overwrite: bool) -> Outcome:
+        if self._token:
+            self.wanted["jsonData"][_READER] = True
+        else:
+            self._keep_login(self.read() or {})
+        return super().reconcile(overwrite)
+
+    def _keep_login(self, found: Json) -> None:
+        """Grafana keeps a secret that is not sent again; what goes with it has to stay too."""
+        stored = found.get("jsonData") or {}
+        self.wanted.pop("secureJsonData", None)
+        self.wanted |= {key: found[key] for key in ("basicAuth", "basicAuthUser") if key in found}
+        self.wanted["jsonData"] |= {
+            k: stored[k] for k in ("httpHeaderName1", _READER) if k in stored
+        }
+        if self._needs_login and _READER not in stored:
+            log.warning(
+                "Grafana %s. Put an InfluxDB token that can only read in %s, and push again.",
+                "may hold a token that can write"
+                if found
+                else "has no login, and will show nothing",
+                READ_TOKEN_VARIABLE,
+            )
+
     def read(self) -> Json | None:
         return _found(self.api.datasource.get_datasource_by_uid, self.uid)
 
@@ -160,6 +205,13 @@ class _Rule(_Resource):
         stamp = annotations.pop(_STAMP, "")
         keys = (*self.wanted, "notification_settings", "keep_firing_for")
         return {key: found.get(key) or None for key in keys} | {"annotations": annotations}, stamp
+
+    def hashes(self, content: Json) -> set[str]:
+        # An upgrade of Grafana adds this key to rules that nobody has touched.
+        unset = (None, "0s")
+        if content["keep_firing_for"] not in unset:
+            return super().hashes(content)
+        return {_hash(content | {"keep_firing_for": value}) for value in unset}
 
 
 def _connect(url: str) -> Any:

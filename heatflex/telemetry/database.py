@@ -56,11 +56,16 @@ class TooManyFilesError(InputError):
 
 def read_token(settings: Telemetry) -> str:
     """Empty where there is none: a server may need no login."""
-    file, token = settings.token_file, os.environ.get(TOKEN_VARIABLE, "").strip()
+    file, token = settings.token_file, os.environ.get(TOKEN_VARIABLE, "")
     if file:
         token = read_password(file, "telemetry.token_file", TOKEN_VARIABLE, padded=True)
-    if not token.isprintable() or not (token.isascii() or settings.user):
-        source = file or TOKEN_VARIABLE
+    return checked_token(token, file or TOKEN_VARIABLE, settings.user)
+
+
+def checked_token(token: str, source: str, user: str) -> str:
+    """With a `user` it is a password, which need not be ASCII."""
+    token = token.strip()
+    if not token.isprintable() or not (token.isascii() or user):
         raise InputError(f"{source}: this is no token. Give the token alone, on one line.")
     return token
 

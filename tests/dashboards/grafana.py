@@ -36,7 +36,8 @@ _QUERY = _body(
 _REQUIRED = {
     "condition": _TEXT,
     "data": {"type": "array", "items": _QUERY},
-    "execErrState": {"enum": ["OK", "Alerting", "Error"]},
+    # The specification lacks KeepLast, which the server's own parser takes.
+    "execErrState": {"enum": ["OK", "Alerting", "Error", "KeepLast"]},
     "noDataState": {"enum": ["Alerting", "NoData", "OK"]},
     "folderUID": _TEXT,
     "for": _TEXT,
@@ -111,7 +112,9 @@ class Grafana:
         return 200, {"message": "Datasource added"}
 
     def _put_source(self, uid, body):
-        self.sources[uid] = body | {"version": self.sources[uid]["version"] + 1}
+        before = self.sources[uid]
+        secrets = before.get("secureJsonData", {}) | body.get("secureJsonData", {})
+        self.sources[uid] = body | {"version": before["version"] + 1, "secureJsonData": secrets}
         return 200, {"message": "Datasource updated"}
 
     def _save_board(self, body):

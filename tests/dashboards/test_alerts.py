@@ -1,5 +1,6 @@
 """Each rule as Grafana evaluates it, on what the recorder stored for a site with one fault."""
 
+import re
 from datetime import timedelta
 
 import pytest
@@ -88,3 +89,16 @@ def test_a_site_is_still_silent_two_days_later(database):
 def test_an_alert_names_its_site_and_uses_no_dashboard_variable(alert):
     assert "{{ $labels.site }}" in rule(alert)["annotations"]["summary"]
     assert alert.query.count("$") == alert.query.count("$timeFilter") == 1
+
+
+@pytest.mark.parametrize("trouble", ["execErrState", "noDataState"])
+def test_a_database_that_is_down_or_empty_raises_one_alert_which_blames_no_plant(trouble):
+    (raised,) = (one for one in map(rule, ALERTS) if one[trouble] not in ("OK", "KeepLast"))
+    for text in raised["annotations"].values():
+        without_site = re.fullmatch(r"{{ if \$labels.site }}.+{{ else }}(.+){{ end }}", text)[1]
+        assert ("InfluxDB" in without_site, "{{" in without_site) == (True, False)
+    assert raised["data"][0]["relativeTimeRange"]["from"] == max(one.window_s for one in ALERTS)
+
+
+def test_an_outage_does_not_resolve_a_plants_alert():
+    assert "OK" not in {rule(alert)["execErrState"] for alert in ALERTS}

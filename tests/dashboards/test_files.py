@@ -117,7 +117,26 @@ def test_the_compose_file_fits_the_provisioning_files():
     bucket = services["influxdb"]["environment"]["DOCKER_INFLUXDB_INIT_BUCKET"]
     assert source["jsonData"]["dbName"] == bucket
     assert f"./json:{provider['options']['path']}:ro" in services["grafana"]["volumes"]
-    assert all(port.startswith("127.0.0.1:") for one in services.values() for port in one["ports"])
+    ports = [port for one in services.values() for port in one.get("ports", [])]
+    assert {port.partition(":")[0] for port in ports} == {"127.0.0.1"}
+
+
+def test_the_compose_file_gives_grafana_a_login_that_only_reads():
+    services = yaml.safe_load((SOURCE / "compose.yml").read_text())["services"]
+    secrets = {name: set(re.findall(r"\$\{([A-Z_]+)", str(one))) for name, one in services.items()}
+    assert secrets["grafana"] & secrets["influxdb"] == set()
+    assert secrets["grafana"] & secrets["read-login"] == {"INFLUX_READ_PASSWORD"}
+    assert re.findall(r"--\S+-bucket", services["read-login"]["entrypoint"][-1]) == [
+        "--read-bucket"
+    ]
+
+
+def test_provisioned_alerts_and_dashboards_find_one_folder_by_its_title():
+    (provider,), (group,) = (
+        yaml.safe_load((SOURCE / f"provisioning/{kind}/heatflex.yml").read_text())[key]
+        for kind, key in (("dashboards", "providers"), ("alerting", "groups"))
+    )
+    assert (provider["folder"], provider.get("folderUid")) == (group["folder"], None)
 
 
 def test_the_fleet_reads_no_raw_points_and_links_each_site_to_its_page():

@@ -22,8 +22,9 @@ def push():
 
     folder = fetched(f"{CLIENT.replace('==', '-')}-{sys.implementation.cache_tag}", install)
 
-    def command(url, *flags, influx=INFLUX, token=TOKEN):
-        secrets = {"GRAFANA_TOKEN": token, "HEATFLEX_INFLUX_TOKEN": "influx-secret"}
+    def command(url, *flags, influx=INFLUX, token=TOKEN, reader="read-secret", user=""):
+        secrets = {"GRAFANA_TOKEN": token, "HEATFLEX_INFLUX_TOKEN": "write-secret"}
+        secrets |= {"HEATFLEX_INFLUX_READ_TOKEN": reader, "HEATFLEX_INFLUX_READ_USER": user}
         words = ["dashboards", "push", "--grafana", f"{url}/grafana", "--influx", influx, *flags]
         done = subprocess.run(
             [sys.executable, "-m", "heatflex_cli", *words],
@@ -33,7 +34,7 @@ def push():
             check=False,
         )
         done.outcomes = {line.split()[1]: line.split()[0] for line in done.stdout.splitlines()}
-        assert "influx-secret" not in done.stdout + done.stderr
+        assert "-secret" not in done.stdout + done.stderr
         return done
 
     return command
@@ -49,12 +50,14 @@ def test_a_second_push_writes_nothing_though_grafana_rewrote_the_first(push):
     with mock_server(grafana) as url:
         assert set(changed(push(url)).values()) == {"created"}
         grafana.writes.clear()
+        for rule in grafana.rules.values():
+            rule["keep_firing_for"] = "0s"  # As after an upgrade of Grafana.
         assert changed(push(url)) == {}
     assert grafana.writes == []
     assert (len(grafana.folders), len(grafana.boards), len(grafana.rules)) == (1, 4, 7)
     source = grafana.sources["heatflex-influxdb"]
     assert source["url"] == INFLUX
-    assert source["secureJsonData"] == {"httpHeaderValue1": "Token influx-secret"}
+    assert source["secureJsonData"] == {"httpHeaderValue1": "Token read-secret"}
     assert {rule["provenance"] for rule in grafana.rules.values()} == {""}
 
 
@@ -81,6 +84,20 @@ def test_edits_are_kept_while_the_rest_is_updated_until_overwrite_is_given(push)
         assert changed(done) == {"heatflex-site": "updated"}
     assert grafana.boards["heatflex-site"]["dashboard"]["panels"][0]["title"] == "Heat demand"
     assert grafana.rules["heatflex-cold"]["isPaused"]
+
+
+@pytest.mark.parametrize("user", ["", "viewer"])
+def test_grafana_never_gets_the_sites_token_and_keeps_its_own(push, user):
+    grafana, only = Grafana(), ("--only", "heatflex-influxdb")
+    with mock_server(grafana) as url:
+        assert "has no login" in push(url, *only, reader="").stderr
+        assert "secret" not in str(grafana.sources)
+        assert changed(push(url, *only, user=user)) == {"heatflex-influxdb": "updated"}
+        moved = push(url, *only, reader="", influx="http://influxdb:8087")
+    assert (changed(moved), moved.stderr) == ({"heatflex-influxdb": "updated"}, "")
+    source = grafana.sources["heatflex-influxdb"]
+    assert "read-secret" in str(source["secureJsonData"])
+    assert (source["basicAuthUser"], "httpHeaderName1" in source["jsonData"]) == (user, not user)
 
 
 def test_a_wrong_token_or_address_gets_one_plain_message(push):

@@ -83,7 +83,9 @@ def test_every_panel_has_rows_and_the_fleet_s_show_the_sums(influx, fleet):
             summaries[["offered_kwh", "delivered_kwh"]].sum().tolist()
         )
     variable = all_dashboards()[1]["templating"]["list"][0]
-    assert influx.database("fleet").query(variable["query"])["value"].tolist() == ["cold", "well"]
+    picker = queries.filled_in(variable["query"], START, END)
+    assert influx.database("fleet").query(picker)["value"].tolist() == ["cold", "well"]
+    assert ("$timeFilter" in variable["query"], variable["refresh"]) == (True, 2)
     assert answers["Fleet", "Sites online by hour", "A"]["Online"].tolist() == [2, 2, 1, 1, 1]
     worst = answers["Fleet", "Sites, worst first", "A"].sort_values("Health").iloc[0]
     assert "too cold" in worst["Latest trouble"]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from heatflex.errors import InputError
-from heatflex.site import Site
+from heatflex.site import Site, change_site
 from heatflex.site.telemetry import Telemetry
 from heatflex.telemetry import queries
 from heatflex.telemetry.database import Database, TooManyFilesError, UnavailableError
@@ -19,8 +19,9 @@ from heatflex.telemetry.simulated import require_free
 from heatflex.telemetry.slices import whole_answer
 from heatflex.telemetry.spool import Spool
 from heatflex.telemetry.uploader import Uploader
+from heatflex_agents.doctor.site import examine_site
 from tests.telemetry.influxdb3 import Core
-from tests.telemetry.servers import influxdb, mock_server, wait_for
+from tests.telemetry.servers import free_port, influxdb, mock_server, wait_for
 from tests.telemetry.sites import START, START_S
 
 DAY, DAYS = timedelta(days=1), 40
@@ -109,6 +110,14 @@ def test_such_a_version_still_gets_the_points_and_an_upgrade_clears_it(
         core.version = "3.12.0"
         wait_for(lambda: not uploader.version_problem)
         uploader.stop()
+
+
+def test_doctor_names_such_a_version(influx):
+    with mock_server(Core(influx, "3.10.1")) as url:
+        plc = f"opc.tcp://127.0.0.1:{free_port()}"
+        site = change_site(site_at(url), {"opcua.url": plc})
+        findings = examine_site(None, site.model_dump(mode="json"))
+    assert [found[0] for found in findings if "InfluxDB 3.10.1 can keep" in found[2]] == ["warn"]
 
 
 def test_a_row_limit_never_passes_a_part_off_as_the_whole(tmp_path):

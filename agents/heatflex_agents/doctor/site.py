@@ -28,12 +28,13 @@ from heatflex_agents.platform.findings import Finding
 from heatflex_agents.platform.home import Home
 
 _BROKER_PATIENCE_S = 10.0
+_DATABASE_PATIENCE_S = 5.0
 
 
 def examine_site(channel: object, site: dict[str, Any]) -> list[Finding]:
     checked = parse_site(site, "--site")
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
-    findings = [*_file(checked), _broker(checked)]
+    findings = [*_file(checked), _broker(checked), *_database(checked)]
     if checked.platform_driver.in_use:
         return findings
     # On the platform, look at the nodes that the installed driver would use.
@@ -62,7 +63,7 @@ def _file(site: Site) -> Iterator[Finding]:
     yield Finding("ok", "site file", f"{site.id}, {site.planner.policy}, {site.market.product}")
     yield from (Finding("warn", "site file", warning) for warning in speed_warnings(site))
     if site.timezone == "UTC":
-        yield Finding("warn", "site file", "The market day is UTC's. Set timezone to the site's.")
+        yield Finding("warn", "site file", "The site's day is UTC's. Set timezone to its own.")
 
 
 def _broker(site: Site) -> Finding:
@@ -83,6 +84,18 @@ def _broker(site: Site) -> Finding:
     failure = "" if link.connected else link.problem or "It does not answer. Check mqtt.url."
     link.close()
     return Finding("FAIL" if failure else "ok", "broker", failure or site.mqtt.url)
+
+
+def _database(site: Site) -> Iterator[Finding]:
+    """Never a failure: the plant runs without it, and points wait in the spool."""
+    if site.telemetry.url:
+        from heatflex.telemetry.database import Database
+
+        try:
+            problem = Database(site.telemetry, _DATABASE_PATIENCE_S).version_problem()
+        except InputError as error:
+            problem = str(error)
+        yield Finding("warn" if problem else "ok", "database", problem or site.telemetry.url)
 
 
 async def _plant(site: Site, known: KnownNamespaces) -> list[Finding]:

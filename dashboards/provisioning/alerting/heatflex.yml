@@ -69,11 +69,16 @@ groups:
     labels:
       severity: critical
     annotations:
-      summary: Site {{ $labels.site }} has sent no measurements for half an hour.
-      description: 'Run `heatflex status` at the site. If its agents are well, check
-        the way to InfluxDB: points wait in the spool meanwhile. If they are not,
-        the plant''s own thermostat heats the building and the reserves are not delivered:
-        tell the aggregator.'
+      summary: '{{ if $labels.site }}Site {{ $labels.site }} has sent no measurements
+        for half an hour.{{ else }}InfluxDB does not answer, or holds no site: no
+        plant is being watched.{{ end }}'
+      description: '{{ if $labels.site }}Run `heatflex status` at the site. If its
+        agents are well, check the way to InfluxDB: points wait in the spool meanwhile.
+        If they are not, the plant''s own thermostat heats the building and the reserves
+        are not delivered: tell the aggregator.{{ else }}Check that InfluxDB runs,
+        and that the data source''s token may read it. If the error is about a file
+        limit, raise InfluxDB 3 Core''s --query-file-limit. The plants run on, and
+        their points wait in their spools.{{ end }}'
   - uid: heatflex-cold
     title: Cold tank
     condition: C
@@ -133,7 +138,7 @@ groups:
         refId: C
     for: 2m
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
     isPaused: false
     labels:
       severity: critical
@@ -201,7 +206,7 @@ groups:
         refId: C
     for: 2m
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
     isPaused: false
     labels:
       severity: warning
@@ -270,7 +275,7 @@ groups:
         refId: C
     for: 2m
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
     isPaused: false
     labels:
       severity: warning
@@ -338,7 +343,7 @@ groups:
         refId: C
     for: 2m
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
     isPaused: false
     labels:
       severity: warning
@@ -406,7 +411,7 @@ groups:
         refId: C
     for: 2m
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
     isPaused: false
     labels:
       severity: warning
@@ -474,7 +479,7 @@ groups:
         refId: C
     for: 2m
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
     isPaused: false
     labels:
       severity: critical

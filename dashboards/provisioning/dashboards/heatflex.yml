@@ -3,6 +3,5 @@ providers:
 - name: heatflex
   type: file
   folder: heatflex
-  folderUid: heatflex
   options:
     path: /var/lib/heatflex/dashboards
