@@ -30,7 +30,7 @@ class Site(Section):
         pattern=r"^[A-Za-z0-9_-]{1,64}$",
         description="Name in topics and telemetry: letters, digits, _ and -.",
     )
-    timezone: ZoneName = Field("UTC", description="Zone of the market day, such as Europe/Zurich.")
+    timezone: ZoneName = Field("UTC", description="The building's clock, such as Europe/Zurich.")
     tank: Tank = Tank()
     heat_pump: HeatPump = HeatPump()
     thermostat: Thermostat = Thermostat()
