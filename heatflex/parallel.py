@@ -7,10 +7,10 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from importlib import metadata
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
@@ -56,6 +56,22 @@ def map_parallel(
     return [results[number] for number in range(len(jobs))]
 
 
+@contextmanager
+def in_background(
+    jobs: Sequence[Callable[[], Result]], is_worthwhile: bool = True
+) -> Iterator[Callable[[], list[Result]]]:
+    """Starts picklable `jobs` on the other cores. What it yields waits for their results.
+
+    With one core, or where that is not worthwhile, they run in this process when waited for.
+    """
+    if _cores() == 1 or not is_worthwhile:
+        yield lambda: [job() for job in jobs]
+        return
+    with _local_pool(min(_cores(), len(jobs))) as pool:
+        futures = [pool.submit(job) for job in jobs]
+        yield lambda: [future.result() for future in futures]
+
+
 def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -65,18 +81,26 @@ def _cores() -> int:
 def _on_cores(
     function: Callable[[Job], Result], jobs: Sequence[Job], workers: int
 ) -> Finished[Result]:
+    with _local_pool(workers) as pool:
+        numbers = {pool.submit(function, job): number for number, job in enumerate(jobs)}
+        for future in as_completed(numbers):
+            yield numbers[future], future.result()
+
+
+@contextmanager
+def _local_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+    """An error ends the workers at once."""
     # A fork would inherit OpenMP's threads in a state that hangs LightGBM.
     context = multiprocessing.get_context("spawn")
     lifeline, held_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(workers, context, _start_worker, (lifeline,))
     try:
-        numbers = {pool.submit(function, job): number for number, job in enumerate(jobs)}
-        for future in as_completed(numbers):
-            yield numbers[future], future.result()
+        yield pool
         pool.shutdown()
     except BrokenProcessPool:
         raise InputError(
-            "A worker process died, perhaps for want of memory. Try fewer --workers."
+            "A worker process died, perhaps for want of memory. Try fewer --workers, or "
+            "--no-comparisons for a simulation."
         ) from None
     finally:
         held_end.close()

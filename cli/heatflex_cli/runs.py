@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from heatflex_cli.options import prepare_out
 
 if TYPE_CHECKING:
     from heatflex.accounting.results import Results
+    from heatflex.accounting.savings import Bills, Savings
     from heatflex.simulation.inputs import Inputs
     from heatflex.simulation.loop import Listener
     from heatflex.site import Site
@@ -23,22 +25,24 @@ def play_and_write(
     seed: int,
     out: Path,
     listener: Listener | None = None,
+    compare: bool = True,
 ) -> Results:
     from heatflex.report.result_files import write_results
-    from heatflex.simulation.comparisons import thermostat_summary, with_savings
+    from heatflex.simulation.comparisons import Comparison, comparing
     from heatflex.simulation.loop import Simulation
     from heatflex.twin import load_plant
 
     plant, end = load_plant(site, twin), inputs.day_start(days)
     simulation = Simulation(site, inputs, plant, seed, listener=listener)
     prepare_out(out)
-    # First, so that the two runs' samples are never in memory together.
-    is_planned = site.planner.policy != "thermostat"
-    thermostat = thermostat_summary(site, inputs, end, plant) if is_planned else None
-    with progress("Simulating") as advance:
-        results = simulation.run(end, advance)
-    if thermostat is not None:
-        results = with_savings(results, thermostat)
+    compare = compare and site.planner.policy != "thermostat"
+    others = comparing(Comparison(site, inputs, end, plant, seed)) if compare else nullcontext()
+    with others as compared:
+        with progress("Simulating") as advance:
+            results = simulation.run(end, advance)
+        if compared:
+            with progress("Comparing"):
+                results = compared(results)
     write_results(results, out)
     print_summary(results, out)
     return results
@@ -57,13 +61,29 @@ def print_summary(results: Results, out: Path) -> None:
         "Starts": f"{summary.starts_per_day:.1f} a day",
         "Electricity": f"{summary.electric_kwh:.0f} kWh",
     }
-    if summary.savings:
-        saved = f"{summary.savings.total:.2f} {summary.bill.currency}"
-        figures["Saving"] = f"{saved} against a thermostat, at the site's prices"
+    if summary.bills and summary.savings:
+        figures |= _money(summary.bills, summary.savings)
     figures["Report"] = str(out / "report.html")
     print(f"Policy {summary.policy} on the simulated plant, with {inputs}:")
     for name, figure in figures.items():
         print(f"  {name:<17}{figure}")
+    if summary.bills:
+        from heatflex.accounting.savings import remarks
+
+        for remark in remarks(summary.bills):
+            print(remark)
+
+
+def _money(bills: Bills, savings: Savings) -> dict[str, str]:
+    from heatflex.report.run_money import BILL_NAMES, against
+
+    currency = bills.heatflex.currency
+    totals = ", ".join(f"{BILL_NAMES[name].lower()} {own.total:.2f}" for name, own in bills if own)
+    return {
+        f"Bills, {currency}": totals,
+        "Saving": f"{savings.total:.2f} {currency} {against(savings)}",
+        "Extra starts": f"{savings.extra_starts_per_day:+.1f} a day",
+    }
 
 
 def _score(results: Results) -> str:

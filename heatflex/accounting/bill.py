@@ -1,4 +1,4 @@
-"""What a run cost, and what it earned against a plain thermostat on the same days."""
+"""What a run cost, and what its reserves earned."""
 
 from __future__ import annotations
 
@@ -25,28 +25,6 @@ class Bill(BaseModel):
     reserves: float
     penalties: float
     total: float
-
-
-class SavedParts(BaseModel):
-    """Against the thermostat. Each part is positive where it saves."""
-
-    reserves: float
-    shifted_energy: float
-    """The same energy at cheaper times."""
-    lost_cop: float
-    """More energy for the same building: a warmer tank, a higher load, more loss."""
-    peak: float
-    starts: float
-    penalties: float
-
-
-class Savings(SavedParts):
-    """The parts add up to `total`."""
-
-    total: float
-    thermostat: Bill
-    thermostat_band_violation_kh_per_day: float
-    thermostat_unserved_share: float
 
 
 def settle(
@@ -91,24 +69,4 @@ def draw_bill(site: Site, settled: pd.DataFrame, starts: float) -> Bill:
         reserves=reserves,
         total=sum(costs.values()) - reserves,
         **costs,
-    )
-
-
-def compare_bills(
-    ours: Bill, thermostat: Bill, band_violation_kh_per_day: float, unserved_share: float
-) -> Savings:
-    """The last two arguments are the thermostat's comfort, without which a saving says little."""
-    their_price = thermostat.energy / thermostat.electric_kwh if thermostat.electric_kwh else 0.0
-    lost_cop = their_price * (thermostat.electric_kwh - ours.electric_kwh)
-    return Savings(
-        reserves=ours.reserves,
-        shifted_energy=thermostat.energy - ours.energy - lost_cop,
-        lost_cop=lost_cop,
-        peak=thermostat.peak - ours.peak,
-        starts=thermostat.starts - ours.starts,
-        penalties=0.0 - ours.penalties,
-        total=thermostat.total - ours.total,
-        thermostat=thermostat,
-        thermostat_band_violation_kh_per_day=band_violation_kh_per_day,
-        thermostat_unserved_share=unserved_share,
     )

@@ -2,12 +2,39 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from heatflex.accounting.trace import Array, Flags
 from heatflex.intervals import SAMPLE_S
 from heatflex.site import Site
+
+
+class Comfort(NamedTuple):
+    band_violation_kh_per_day: float = 0.0
+    supply_shortfall_kh_per_day: float = 0.0
+    unserved_share: float = 0.0
+
+    @classmethod
+    def of(cls, figures: object) -> Comfort:
+        """From a summary, or anything else that has these three figures."""
+        return cls(*(getattr(figures, name) for name in cls._fields))
+
+    def excess_over(self, limit: Comfort) -> float:
+        """0 if it is as good as `limit`; else by how much it is worse, in multiples of `LIMITS`."""
+        shares = np.subtract(self, limit) / LIMITS
+        return float(np.maximum(0.0, shares - _ROUNDING_SHARE).sum())
+
+    @property
+    def is_within_limits(self) -> bool:
+        return all(own <= most for own, most in zip(self, LIMITS, strict=True))
+
+
+LIMITS = Comfort(0.1, 0.1, 0.001)
+"""Beyond these, a pool's member or an assessed site is called uncomfortable."""
+_ROUNDING_SHARE = 0.01
 
 
 def discomfort_kh(site: Site, trace: pd.DataFrame) -> pd.DataFrame:

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from heatflex.accounting.bill import Bill, Savings, draw_bill, settle
-from heatflex.accounting.comfort import discomfort_kh, lowest_supply_c, unserved_share
+from heatflex.accounting.bill import Bill, draw_bill, settle
+from heatflex.accounting.comfort import Comfort, discomfort_kh, lowest_supply_c, unserved_share
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.delivery import count_delivery
+from heatflex.accounting.savings import Bills, Outcome, Savings
 from heatflex.accounting.score import mean_score, product_score, score_table
 from heatflex.accounting.trace import TRACE, TRACKING, by_interval, growth, owed_kw
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
@@ -58,10 +59,15 @@ class Summary(BaseModel):
     policy: str
     product: str
     bill: Bill
+    bills: Bills | None = None
     savings: Savings | None = None
     synthetic: bool
     notes: list[str]
     warnings: dict[str, int]
+
+    def outcome(self) -> Outcome:
+        comfort = Comfort.of(self)._asdict()
+        return Outcome(**dict(self.bill), **comfort, starts_per_day=self.starts_per_day)
 
 
 @dataclass(frozen=True)

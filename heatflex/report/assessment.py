@@ -10,7 +10,7 @@ from heatflex.report.page import Cell, Page, percent
 from heatflex.report.pool import LIMITS
 from heatflex.workflows.assess import PARTS, Assessment, Case
 
-_PART_NAMES = ("Reserves", "Shifted energy", "Lost COP", "Peak", "Starts", "Penalties")
+_PART_NAMES = ("Reserves", "Shifted energy", "Energy used", "Peak", "Starts", "Penalties")
 
 
 def write_assessment(assessment: Assessment, folder: Path) -> None:
@@ -62,6 +62,11 @@ def _warnings(case: Case) -> list[str]:
     ]
 
 
+def _wear(case: Case) -> tuple[str, str]:
+    points = f"{case.thermostat_on_c:.1f} and {case.thermostat_off_c:.1f}"
+    return f"{case.extra_starts_per_day:+.1f}", points
+
+
 def _earnings(case: Case) -> str:
     error = "" if case.earnings_error is None else f" ± {_money(case.earnings_error)}"
     return _money(case.earnings) + error
@@ -91,18 +96,25 @@ def _page(assessment: Assessment) -> Page:
         for row, case in zip(rows, assessment.cases, strict=True)
     ]
     page.table(
-        header, toned, "Against a thermostat with the same tank, whose comfort is in brackets."
+        header, toned, "Against the thermostat with the same tank, whose comfort is in brackets."
     )
     page.warnings([*assessment.warnings, *numbered])
     page.notes(assessment.notes)
     page.chart(_bars(assessment), "Earnings by product and tank")
     page.heading("Where the money comes from")
     parts = [
-        [*row[:2], *(_money(getattr(case, part)) for part in PARTS), _money(case.earnings)]
+        [
+            *row[:2],
+            *(_money(getattr(case, part)) for part in PARTS),
+            _money(case.earnings),
+            *_wear(case),
+        ]
         for row, case in zip(rows, assessment.cases, strict=True)
     ]
     caption = f"In {assessment.currency}; positive where it saves."
-    page.table([*header[:2], *_PART_NAMES, "Total"], parts, caption)
+    page.table(
+        [*header[:2], *_PART_NAMES, "Total", "Extra starts a day", "Thermostat, °C"], parts, caption
+    )
     return page
 
 
@@ -117,7 +129,7 @@ def _headlines(page: Page, assessment: Assessment) -> None:
         "bad" if not fit else "good" if best.earnings > 0 else "warn",
     )
     days = f"in {assessment.season_days} heating days"
-    page.headline("A thermostat's bill", _money(best.thermostat_cost), assessment.currency, days)
+    page.headline("The thermostat's bill", _money(best.thermostat_cost), assessment.currency, days)
     minimum = f"the market's minimum is {best.minimum_kw:,g} kW"
     page.headline("Mean reserve", f"{best.mean_reserve_kw:.2f}", "kW", minimum)
 

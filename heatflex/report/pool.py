@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from heatflex.accounting import comfort
 from heatflex.intervals import INTERVAL
-from heatflex.pool.simulation.member import MOST_UNSERVED_SHARE, MOST_VIOLATION_KH_PER_DAY
 from heatflex.pool.simulation.results import PoolResults, PoolSummary
 from heatflex.report.charts import (
     BLUE,
@@ -25,8 +25,9 @@ from heatflex.report.page import Cell, Page, percent, period
 from heatflex.report.result_files import write_table
 
 LIMITS = (
-    f"{MOST_VIOLATION_KH_PER_DAY:g} K·h a day outside the band, "
-    f"and {100 * MOST_UNSERVED_SHARE:g} % of the heat unserved"
+    f"{comfort.LIMITS.band_violation_kh_per_day:g} K·h a day outside the band, "
+    f"{comfort.LIMITS.supply_shortfall_kh_per_day:g} K·h a day of supply below it, "
+    f"and {100 * comfort.LIMITS.unserved_share:g} % of the heat unserved"
 )
 _TRACKED_SAMPLES = 14 * 8640
 _LISTED_SITES = 250
@@ -135,6 +136,6 @@ def _site_table(page: Page, sites: pd.DataFrame, currency: str) -> None:
         ]
         for site in listed.itertuples()
     ]
-    header = ["Site", "Outside band, K·h a day", "A thermostat's", "Unserved, %", "Starts a day"]
+    header = ["Site", "Outside band, K·h a day", "The thermostat's", "Unserved, %", "Starts a day"]
     caption = f"Least comfortable first; sites.csv has all. The limits are {LIMITS}."
     page.table([*header, "Delivered, kW·h", f"Earnings, {currency}"], rows, caption)

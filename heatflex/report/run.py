@@ -11,7 +11,7 @@ from heatflex.intervals import INTERVAL, INTERVAL_S, SAMPLE_S
 from heatflex.market.product import Product, product_of
 from heatflex.report.page import Cell, Page, Tone, percent, period
 from heatflex.report.run_charts import add_tracking_charts, add_whole_run_charts
-from heatflex.report.run_money import add_money, money
+from heatflex.report.run_money import add_money, against, money
 from heatflex.report.score_levels import ScoreLevels
 
 _TOLERABLE_UNSERVED_SHARE = 0.005
@@ -68,13 +68,16 @@ def _add_headlines(page: Page, summary: Summary, product: Product) -> None:
         tone = "warn" if shortfall >= _TOLERABLE_VIOLATION_KH_PER_DAY else "plain"
         detail = f"a day; {summary.lowest_supply_c:.1f} °C at the lowest"
         page.headline("Supply too cold", f"{shortfall:.2f}", "K·h", detail, tone)
-    page.headline("Starts", f"{summary.starts_per_day:.1f}", "", "a day")
+    detail = "a day"
+    if summary.savings and summary.savings.extra_starts_per_day is not None:
+        detail += f"; {summary.savings.extra_starts_per_day:+.1f} against the thermostat"
+    page.headline("Starts", f"{summary.starts_per_day:.1f}", "", detail)
     detail = f"{summary.heat_kwh:,.0f} kWh of heat"
     page.headline("Electricity", f"{summary.electric_kwh:,.0f}", "kWh", detail)
     if summary.savings:
         tone = "plain" if summary.savings.total >= 0 else "warn"
         saved = money(summary.savings.total)
-        page.headline("Saving", saved, summary.bill.currency, "against a thermostat", tone)
+        page.headline("Saving", saved, summary.bill.currency, against(summary.savings), tone)
 
 
 def _notes(results: Results) -> list[str]:

@@ -4,11 +4,22 @@ from __future__ import annotations
 
 import plotly.graph_objects as go
 
-from heatflex.accounting.bill import Bill, Savings
 from heatflex.accounting.results import Results, Summary
+from heatflex.accounting.savings import Outcome, Savings
 from heatflex.market.product import pay_note, product_of
 from heatflex.report.charts import BLUE, GREEN, RED
 from heatflex.report.page import Page, percent
+
+BILL_NAMES = {
+    "owners_thermostat": "Owner's thermostat",
+    "best_thermostat": "Best thermostat",
+    "without_reserves": "Without reserves",
+    "heatflex": "heatflex",
+}
+
+
+def against(savings: Savings) -> str:
+    return f"against the {BILL_NAMES.get(savings.baseline or '', 'thermostat').lower()}"
 
 
 def money(amount: float) -> str:
@@ -25,10 +36,18 @@ def add_money(page: Page, results: Results) -> None:
         )
     page.heading("Money")
     page.text(" ".join(sentences))
-    if summary.savings:
-        caption = "Against a plain thermostat on the same days. Positive saves."
-        page.chart(_parts(summary.savings), f"Saving, in {summary.bill.currency}", caption)
     _add_bills(page, summary)
+    if summary.bills and (savings := summary.savings):
+        ours, without = summary.bills.heatflex, summary.bills.without_reserves
+        page.text(
+            f"Selling reserves changes the bill by {money(ours.total - without.total)} "
+            f"{ours.currency} and the electricity by "
+            f"{ours.electric_kwh - without.electric_kwh:+,.1f} kWh. heatflex makes "
+            f"{savings.extra_starts_per_day:+.1f} starts a day {against(savings)}."
+            + ("" if market.start_cost else " No bill counts their wear: set market.start_cost.")
+        )
+        caption = f"Counted {against(savings)}. Positive saves."
+        page.chart(_parts(savings), f"Saving, in {ours.currency}", caption)
 
 
 def _parts(savings: Savings) -> go.Figure:
@@ -36,7 +55,7 @@ def _parts(savings: Savings) -> go.Figure:
         "Reserves": savings.reserves,
         "Shifted energy": savings.shifted_energy,
         "Peak charge": savings.peak,
-        "Lost COP": savings.lost_cop,
+        "Energy used": savings.lost_cop,
         "Starts": savings.starts,
         "Penalties": savings.penalties,
     }
@@ -59,17 +78,33 @@ def _parts(savings: Savings) -> go.Figure:
 
 
 def _add_bills(page: Page, summary: Summary) -> None:
-    def column(bill: Bill, violation_kh_per_day: float, unserved_share: float) -> list[str]:
-        sums = (bill.energy, bill.peak, bill.starts, bill.penalties, -bill.reserves, bill.total)
-        return [*map(money, sums), f"{violation_kh_per_day:.2f}", percent(unserved_share, 2)]
+    outcomes = {"This run": summary.outcome()}
+    caption = ""
+    if summary.bills:
+        outcomes = {BILL_NAMES[name]: outcome for name, outcome in summary.bills if outcome}
+        caption = (
+            "The same days on the same plant. The best thermostat is the cheapest fixed setting "
+            "found that keeps the band as well as heatflex does."
+        )
+    columns = [_column(outcome) for outcome in outcomes.values()]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    page.table(["Bill", *outcomes], [row for row in rows if set(row[1:]) != {"–"}], caption)
 
-    items = ("Energy", "Peak charge", "Wear of starts", "Penalties", "Pay for reserves", "Total")
-    names = [f"{item}, {summary.bill.currency}" for item in items]
-    columns = {
-        "Bill": [*names, "Band violation, K·h a day", "Unserved heat, %"],
-        "This run": column(summary.bill, summary.band_violation_kh_per_day, summary.unserved_share),
+
+def _column(own: Outcome) -> dict[str, str]:
+    sums = {
+        "Energy": own.energy,
+        "Peak charge": own.peak,
+        "Wear of starts": own.starts,
+        "Penalties": own.penalties,
+        "Pay for reserves": -own.reserves,
+        "Total": own.total,
     }
-    if savings := summary.savings:
-        comfort = savings.thermostat_band_violation_kh_per_day, savings.thermostat_unserved_share
-        columns["Thermostat"] = column(savings.thermostat, *comfort)
-    page.table(list(columns), zip(*columns.values(), strict=True))
+    return {f"{name}, {own.currency}": money(amount) for name, amount in sums.items()} | {
+        "Electricity, kWh": f"{own.electric_kwh:,.0f}",
+        "Starts a day": f"{own.starts_per_day:.1f}",
+        "Band violation, K·h a day": f"{own.band_violation_kh_per_day:.3f}",
+        "Supply too cold, K·h a day": f"{own.supply_shortfall_kh_per_day:.3f}",
+        "Unserved heat, %": percent(own.unserved_share, 2),
+        "On and off, °C": "–" if own.on_c is None else f"{own.on_c:.1f} and {own.off_c:.1f}",
+    }

@@ -12,19 +12,26 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from heatflex.accounting.bill import Bill, SavedParts, compare_bills
-from heatflex.accounting.results import TRACE, Summary, count_results
+from heatflex.accounting.bill import Bill
+from heatflex.accounting.comfort import Comfort, unserved_share
+from heatflex.accounting.results import Summary, count_results
+from heatflex.accounting.savings import Outcome, SavedParts, saved_parts
+from heatflex.accounting.trace import TRACE
+from heatflex.equipment.thermostat import SetPoints
 from heatflex.market.product import flat_reserve_per_mwh, product_of
 from heatflex.parallel import map_parallel
-from heatflex.pool.simulation.member import is_comfortable
+from heatflex.simulation.comparisons import baseline, owners_set_points, under_thermostat
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.loop import Listener, QuietSimulation
-from heatflex.site import Site, change_site
+from heatflex.simulation.thermostat_search import Tried
+from heatflex.site import Site
 from heatflex.workflows.assess_cases import Stretch, stretches, with_product, with_tank
 from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K, PlantParameters
 from heatflex_twin.physics.readings import Readings
 
 PARTS = tuple(SavedParts.model_fields)
+# Of the work, in the progress shown. The rest is the search for the thermostats.
+_SELLING_SHARE = 0.7
 
 
 class Case(SavedParts):
@@ -36,13 +43,18 @@ class Case(SavedParts):
     earnings_error: float | None
     """The standard error that comes of sampling; None with every day, or with one stretch."""
     thermostat_cost: float
+    thermostat_on_c: float | None = None
+    thermostat_off_c: float | None = None
+    """The owner's, or else those of the cheapest thermostat that is as comfortable as this case."""
     reserve_per_mwh: float | None
     """None where a price file gives it."""
     mean_reserve_kw: float
     minimum_kw: float
     band_violation_kh_per_day: float
+    supply_shortfall_kh_per_day: float = 0.0
     unserved_share: float
     starts_per_day: float
+    extra_starts_per_day: float | None = None
     thermostat_band_violation_kh_per_day: float
     thermostat_unserved_share: float
     comfortable: bool
@@ -71,6 +83,13 @@ class _Job(NamedTuple):
     stretch: Stretch
 
 
+class _Tank(NamedTuple):
+    site: Site
+    plant: PlantParameters
+    runs: dict[str, list[Summary]]
+    """By product, one for each stretch."""
+
+
 def assess(
     site: Site,
     plant: PlantParameters,
@@ -89,22 +108,25 @@ def assess(
         for first, days in parts:
             led_in = replace(own, start=first - timedelta(days=1))
             led_in.check(led_in.day_start(days + 1))
-    variants = []
-    for volume_l in tanks_l:
-        believed, true = with_tank(site, plant, volume_l)
-        plain = change_site(believed, {"planner.policy": "thermostat"})
-        variants.append((products[0], with_product(plain, products[0]), true))
-        variants += [(name, with_product(believed, name), true) for name in products]
-    jobs = [_Job(*variant, part) for variant in variants for part in parts]
-    played = iter(map_parallel(partial(_play, dict(inputs)), jobs, workers, scheduler, progress))
+    scale = len(season) / len(sample)
+    plants = [with_tank(site, plant, volume_l) for volume_l in tanks_l]
+    jobs = [
+        _Job(name, with_product(believed, name), true, part)
+        for believed, true in plants
+        for name in products
+        for part in parts
+    ]
 
-    cases: list[Case] = []
-    for _, believed, _ in variants:
-        runs = [next(played) for _ in parts]
-        if believed.planner.policy == "thermostat":
-            thermostat = runs
-        else:
-            cases.append(_case(believed, runs, thermostat, len(season) / len(sample)))
+    def shown(first: float, last: float) -> Callable[[float], None] | None:
+        return progress and (lambda share: progress(first + share * (last - first)))
+
+    play = partial(_play, dict(inputs))
+    played = iter(map_parallel(play, jobs, workers, scheduler, shown(0, _SELLING_SHARE)))
+    tanks = [
+        _Tank(*own, {name: [next(played) for _ in parts] for name in products}) for own in plants
+    ]
+    compare = partial(_compare, dict(inputs), parts, scale)
+    by_tank = map_parallel(compare, tanks, workers, scheduler, shown(_SELLING_SHARE, 1))
     return Assessment(
         currency=site.market.currency,
         first_day=season[0],
@@ -112,8 +134,8 @@ def assess(
         season_days=len(season),
         simulated_days=list(sample),
         synthetic=any(own.synthetic for own in inputs.values()),
-        cases=[case for first in range(len(products)) for case in cases[first :: len(products)]],
-        notes=list(notes),
+        cases=[case for cases in zip(*by_tank, strict=True) for case in cases],
+        notes=[*notes, _baseline_note(site)],
         warnings=_shortfall(site, inputs[products[0]], season),
     )
 
@@ -147,10 +169,32 @@ def _play(inputs: Mapping[str, Inputs], job: _Job) -> Summary:
     return results.summary.model_copy(update={"bill": bill})
 
 
-def _case(site: Site, runs: list[Summary], thermostat: list[Summary], scale: float) -> Case:
-    product, comfort, theirs = product_of(site), _comfort(runs), _comfort(thermostat)
+def _compare(
+    inputs: Mapping[str, Inputs], parts: Sequence[Stretch], scale: float, tank: _Tank
+) -> list[Case]:
+    """A thermostat sells nothing, so one tank's products share the runs of its search."""
+    product = next(iter(inputs))
+    played: dict[SetPoints, list[Summary]] = {}
+    tried: Tried = {}
+
+    def play(points: SetPoints) -> Outcome:
+        plain = with_product(under_thermostat(tank.site, points), product)
+        played[points] = [_play(inputs, _Job(product, plain, tank.plant, part)) for part in parts]
+        return _total(played[points], scale)
+
+    cases = []
+    for name, runs in tank.runs.items():
+        theirs = baseline(tank.site, play, Comfort.of(_total(runs, scale)), tried)
+        thermostat = played[theirs.set_points]
+        cases.append(_case(with_product(tank.site, name), runs, thermostat, theirs, scale))
+    return cases
+
+
+def _case(
+    site: Site, runs: list[Summary], thermostat: list[Summary], theirs: Outcome, scale: float
+) -> Case:
+    product, ours = product_of(site), _total(runs, scale)
     days = np.array([run.days for run in runs])
-    savings = compare_bills(_total(runs, scale), _total(thermostat, scale), *theirs)
     saved = [plain.bill.total - run.bill.total for run, plain in zip(runs, thermostat, strict=True)]
     error = None
     if scale > 1 and len(runs) > 1:
@@ -159,35 +203,43 @@ def _case(site: Site, runs: list[Summary], thermostat: list[Summary], scale: flo
     return Case(
         product=product.name,
         tank_l=site.tank.volume_l,
-        earnings=savings.total,
+        earnings=theirs.total - ours.total,
         earnings_error=error,
-        **{part: getattr(savings, part) for part in PARTS},
-        thermostat_cost=savings.thermostat.total,
+        **dict(saved_parts(ours, theirs)),
+        thermostat_cost=theirs.total,
+        thermostat_on_c=theirs.on_c,
+        thermostat_off_c=theirs.off_c,
         reserve_per_mwh=None if site.market.reserve_prices else flat_reserve_per_mwh(site),
         mean_reserve_kw=sum(run.delivered_kwh for run in runs) / days.sum() / 24,
         minimum_kw=product.minimum_kw,
-        band_violation_kh_per_day=comfort[0],
-        unserved_share=comfort[1],
-        starts_per_day=np.average([run.starts_per_day for run in runs], weights=days),
-        thermostat_band_violation_kh_per_day=theirs[0],
-        thermostat_unserved_share=theirs[1],
-        comfortable=is_comfortable(*comfort),
+        **Comfort.of(ours)._asdict(),
+        starts_per_day=ours.starts_per_day,
+        extra_starts_per_day=ours.starts_per_day - theirs.starts_per_day,
+        thermostat_band_violation_kh_per_day=theirs.band_violation_kh_per_day,
+        thermostat_unserved_share=theirs.unserved_share,
+        comfortable=Comfort.of(ours).is_within_limits,
         warnings=list(dict.fromkeys(text for run in runs for text in run.warnings)),
     )
 
 
-def _total(runs: Sequence[Summary], scale: float) -> Bill:
+def _total(runs: Sequence[Summary], scale: float) -> Outcome:
+    """The bill scaled to the season, with the mean comfort and wear."""
     names = Bill.model_fields.keys() - {"currency"}
-    sums = {name: scale * sum(getattr(run.bill, name) for run in runs) for name in names}
-    return runs[0].bill.model_copy(update=sums)
+    figures = {name: scale * sum(getattr(run.bill, name) for run in runs) for name in names}
+    days = [run.days for run in runs]
+    for name in ("band_violation_kh_per_day", "supply_shortfall_kh_per_day", "starts_per_day"):
+        figures[name] = float(np.average([getattr(run, name) for run in runs], weights=days))
+    served_kwh, demand_kwh = np.sum([(run.served_kwh, run.demand_kwh) for run in runs], axis=0)
+    figures["unserved_share"] = unserved_share(float(served_kwh), float(demand_kwh))
+    return runs[0].outcome().model_copy(update=figures)
 
 
-def _comfort(runs: Sequence[Summary]) -> tuple[float, float]:
-    violation = [run.band_violation_kh_per_day for run in runs]
-    unserved_kwh = sum(run.unserved_share * run.demand_kwh for run in runs)
+def _baseline_note(site: Site) -> str:
+    if points := owners_set_points(site):
+        return f"Earnings are against your thermostat at {points.on_c:g} and {points.off_c:g} °C."
     return (
-        float(np.average(violation, weights=[run.days for run in runs])),
-        unserved_kwh / max(sum(run.demand_kwh for run in runs), 1e-9),
+        "Earnings are against the cheapest fixed thermostat that keeps the band as well. To count "
+        "against your own, set thermostat.on_c and thermostat.off_c."
     )
 
 

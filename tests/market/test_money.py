@@ -12,11 +12,10 @@ from heatflex.intervals import day_start
 from heatflex.market.product import flat_reserve_per_mwh, market_zone, pay_note, shipped_products
 from heatflex.market.tariff import NO_EARLIER_AUCTIONS, TAKEN_AS_EXPECTED, PriceFile, Tariff
 from heatflex.planning import Bidder
-from heatflex.simulation.comparisons import thermostat_summary, with_savings
 from heatflex.simulation.loop import simulate
 from heatflex.site import Site, change_site
 from tests.planning.cases import MIDNIGHT, learned_forecast, site_with, tank
-from tests.simulation.runs import ADAPTIVE, measured, steady_inputs
+from tests.simulation.runs import measured, steady_inputs
 
 UTC = ZoneInfo("UTC")
 POLICIES = pytest.mark.parametrize("policy", ["affine", "adaptive"])
@@ -144,18 +143,6 @@ def test_the_bill_of_one_hour(product, pay, penalty):
     assert (bill.energy, bill.peak, bill.starts) == pytest.approx((0.6, 12, 3))
     assert (bill.reserves, bill.penalties) == pytest.approx((pay, penalty))
     assert bill.total == pytest.approx(15.6 - pay + penalty)
-
-
-def test_the_parts_of_the_saving_add_up_and_the_thermostat_keeps_warm():
-    inputs = steady_inputs(ADAPTIVE, 24)
-    thermostat = thermostat_summary(ADAPTIVE, inputs, inputs.day_start(1))
-    saved = with_savings(simulate(ADAPTIVE, inputs, 1), thermostat).summary.savings
-    parts = saved.reserves, saved.shifted_energy, saved.lost_cop, saved.peak, saved.penalties
-    assert sum(parts) == pytest.approx(saved.total)
-    assert saved.shifted_energy == pytest.approx(0, abs=1e-9)
-    assert saved.reserves > 0
-    assert (thermostat.offered_kwh, thermostat.unserved_share) == pytest.approx((0, 0), abs=1e-4)
-    assert thermostat.shortest_run_s >= 1800
 
 
 @pytest.mark.parametrize("days", [2, pytest.param(10, marks=pytest.mark.acceptance)])

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from heatflex.accounting.comfort import LIMITS
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL
 from heatflex.pool.file import Entry, PoolFile, read_pool_file
 from heatflex.pool.simulation.inputs import pool_inputs
 from heatflex.pool.simulation.loop import Outage, PoolSimulation
-from heatflex.pool.simulation.member import MOST_VIOLATION_KH_PER_DAY
 from heatflex.pool.simulation.sites import read_sites, varied_pool
 from heatflex.pool.simulation.workers import start_workers
 from heatflex.report.pool import write_pool_results
@@ -68,7 +68,7 @@ def test_a_pool_delivers_its_blocks_though_a_site_is_lost(play):
     assert summary.lost_sites == 1
     assert summary.lost_block_delivered_share >= 0.95
     assert summary.composite_score >= 0.9
-    assert summary.band_violation_kh_per_day * summary.days < MOST_VIOLATION_KH_PER_DAY / 2
+    assert summary.band_violation_kh_per_day * summary.days < LIMITS.band_violation_kh_per_day / 2
     assert summary.unserved_share == 0
 
 

@@ -3,8 +3,9 @@ from dataclasses import replace
 
 import pytest
 
+from heatflex.accounting.savings import Bills
 from heatflex.report.run import write_run_report
-from heatflex.simulation.comparisons import with_savings
+from heatflex.simulation.comparisons import with_bills
 from heatflex.site import change_site
 from tests.browser import opened
 from tests.report.runs import made_up_run
@@ -82,18 +83,27 @@ def test_a_run_without_reserves_claims_neither_delivery_nor_a_score(tmp_path):
     assert "ynthetic" not in text
 
 
-def test_the_saving_stands_beside_the_thermostats_bill_and_comfort(tmp_path):
-    results, thermostat = made_up_run(8), made_up_run(8, reserve_kw=0).summary
+def test_four_bills_stand_side_by_side_with_their_comfort_and_starts(tmp_path):
+    results, idle = made_up_run(8), made_up_run(8, reserve_kw=0).summary.outcome()
     plain = text_of(results, tmp_path / "report.html")
-    assert "Thermostat" not in plain
+    assert "thermostat" not in plain.lower()
     assert "<h3>Prices" not in plain
 
-    results = with_savings(results, thermostat.model_copy(update={"unserved_share": 0.1234}))
+    ours = results.summary.outcome()
+    best = idle.model_copy(update={"on_c": 29.0, "off_c": 32.5})
+    owners = best.model_copy(update={"unserved_share": 0.1234, "total": 9, "starts_per_day": -3})
+    without = idle.model_copy(update={"total": ours.total - 0.25})
+    bills = Bills(
+        owners_thermostat=owners, best_thermostat=best, without_reserves=without, heatflex=ours
+    )
+    results = with_bills(results, bills)
     results.intervals["electricity_per_mwh"] += results.intervals["demand_kw"]
-    text = text_of(results, tmp_path / "report.html")
-    saving = results.summary.savings.total
-    assert saving > 0.01
-    for words in (f"{saving:.2f} <small>EUR", ">12.34<", "is an assumption", "<h3>Prices"):
+    text = text_of(results, tmp_path / "report.html").replace("&#39;", "'")
+    for words in (
+        *(">Owner's thermostat<", ">Best thermostat<", ">Without reserves<", ">heatflex<"),
+        *(f"{9 - ours.total:.2f} <small>EUR", ">12.34<", "29.0 and 32.5", "+3.0 starts a day"),
+        *("Reserves do not pay at these prices", "is an assumption", "<h3>Prices"),
+    ):
         assert words in text
 
 

@@ -7,39 +7,37 @@ from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from heatflex.accounting.results import TRACE
+from heatflex.accounting.comfort import Comfort, discomfort_kh, unserved_share
+from heatflex.accounting.trace import TRACE
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SIGNAL_STEP_S
 from heatflex.market.calendar import Window, standing
 from heatflex.messages import Call, Offer
 from heatflex.pool.offers import Array, sides_kw
 from heatflex.pool.simulation.plans import BidRequest, plan_site
-from heatflex.simulation.comparisons import thermostat_summary
+from heatflex.simulation.comparisons import Comparison, baseline
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.loop import Simulation
 from heatflex.site import Site
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
 
-MOST_VIOLATION_KH_PER_DAY = 0.1
-MOST_UNSERVED_SHARE = 0.001
 REPORTED = ("base_kw", "reserve_kw", "electric_kw")
 
-
-def is_comfortable(band_violation_kh_per_day: float, unserved_share: float) -> bool:
-    return (
-        band_violation_kh_per_day <= MOST_VIOLATION_KH_PER_DAY
-        and unserved_share <= MOST_UNSERVED_SHARE
-    )
+# Fewer than for a single site, since each of hundreds has a search of its own.
+_MOST_THERMOSTAT_RUNS = 12
 
 
 class MemberResult(NamedTuple):
     """How a site fared. A live pool would see none of this."""
 
     band_violation_kh_per_day: float
+    supply_shortfall_kh_per_day: float
     unserved_share: float
     starts_per_day: float
     electric_kwh: float
+    thermostat_starts_per_day: float
     thermostat_band_violation_kh_per_day: float
     thermostat_unserved_share: float
     thermostat_electric_kwh: float
@@ -67,7 +65,7 @@ class Member(Simulation):
         self.twin.observe(self.plant.read())
         self._first: Array | None = None
         self._last = np.zeros(len(TRACE))
-        self._outside_kh = 0.0
+        self._discomfort_kh = np.zeros(2)
         self._unread: list[tuple[Array, Array]] = []
 
     def bid_request(self, start: datetime) -> BidRequest:
@@ -108,12 +106,16 @@ class Member(Simulation):
     def outcome(self, end: datetime) -> MemberResult:
         assert self._first is not None
         grown = dict(zip(TRACE, self._last - self._first, strict=False))
-        days, demand_kwh = grown["time_s"] / 86400, grown["demand_kwh"]
-        unserved_share = max(0.0, 1 - grown["served_kwh"] / demand_kwh) if demand_kwh else 0.0
-        plain = thermostat_summary(self.site, self._own, end, self.plant.parameters)
+        days = grown["time_s"] / 86400
+        band_kh, supply_kh = self._discomfort_kh / days
+        comfort = Comfort(
+            band_kh, supply_kh, unserved_share(grown["served_kwh"], grown["demand_kwh"])
+        )
+        play = Comparison(self.site, self._own, end, self.plant.parameters).thermostat
+        plain = baseline(self.site, play, comfort, {}, _MOST_THERMOSTAT_RUNS)
         return MemberResult(
-            band_violation_kh_per_day=self._outside_kh / days,
-            unserved_share=unserved_share,
+            *comfort,
+            thermostat_starts_per_day=plain.starts_per_day,
             starts_per_day=grown["starts"] / days,
             electric_kwh=grown["electric_kwh"],
             thermostat_band_violation_kh_per_day=plain.band_violation_kh_per_day,
@@ -125,7 +127,8 @@ class Member(Simulation):
     def _count(self, trace: Array) -> None:
         if self._first is None:
             self._first = trace[0].copy()
+        else:
+            trace = np.vstack([self._last, trace])
         self._last = trace[-1].copy()
-        tank, tank_c = self.site.tank, trace[:, TRACE.index("tank_c")]
-        outside_k = np.abs(tank_c - np.clip(tank_c, tank.min_c, tank.max_c))
-        self._outside_kh += float(outside_k.sum()) * SAMPLE_S / 3600
+        table = pd.DataFrame(trace[:, : len(TRACE)], columns=list(TRACE))
+        self._discomfort_kh += np.nansum(discomfort_kh(self.site, table), axis=0)

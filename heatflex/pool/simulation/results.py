@@ -12,7 +12,8 @@ import pandas as pd
 from pydantic import BaseModel
 
 from heatflex.accounting.bill import settle
-from heatflex.accounting.results import TRACKING
+from heatflex.accounting.comfort import Comfort
+from heatflex.accounting.trace import TRACKING
 from heatflex.intervals import (
     INTERVAL,
     INTERVAL_S,
@@ -25,7 +26,7 @@ from heatflex.market.score import HourScore, hourly_scores
 from heatflex.messages import Offer
 from heatflex.pool.offers import Array, Flags
 from heatflex.pool.sharing import followed, share_money
-from heatflex.pool.simulation.member import MemberResult, is_comfortable
+from heatflex.pool.simulation.member import MemberResult
 from heatflex.pool.simulation.sites import PoolSite
 from heatflex.simulation.inputs import Inputs, weather_note
 from heatflex.site import Site
@@ -256,4 +257,4 @@ def _sites(
         }
     )
     table = table.join(pd.DataFrame(outcomes).drop(columns="warnings"))
-    return table.assign(comfortable=[is_comfortable(*own[:2]) for own in outcomes])
+    return table.assign(comfortable=[Comfort.of(own).is_within_limits for own in outcomes])
