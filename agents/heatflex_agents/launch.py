@@ -22,10 +22,17 @@ from heatflex_agents.platform.capabilities import HOLDERS, require_capability_in
 from heatflex_agents.runtime.bus import VolttronBus
 from heatflex_agents.runtime.mode_note import noted_mode, remove_note
 from heatflex_agents.runtime.settings import CONFIG_NAME, Settings, parse_settings
+from heatflex_agents.runtime.state_folder import note_state_folder, require_same_state
 from heatflex_agents.runtime.supervisor import ROUND_S, Supervisor
 from heatflex_agents.runtime.topics import FORMAT_VERSION, HEALTH, OPERATOR, ROLES, Health, identity
 from heatflex_agents.runtime.version import HEATFLEX_VERSION, MODULAR
-from heatflex_agents.runtime.volttron_api import CONTROL, Agent, spare_auth_file, vip_main
+from heatflex_agents.runtime.volttron_api import (
+    CONTROL,
+    Agent,
+    heed_only_the_platform,
+    spare_auth_file,
+    vip_main,
+)
 
 if TYPE_CHECKING:
     from heatflex_agents.runtime.service import Service
@@ -48,6 +55,7 @@ class HeatflexAgent(Agent):
         logging.getLogger().setLevel(logging.WARNING)  # VOLTTRON has set it to log everything.
         super().__init__(**options)
         spare_auth_file(self)
+        heed_only_the_platform(self)
         self._role = self.core.identity.rpartition(".")[2]
         if self._role not in HEALTH or self.core.identity.count(".") != 2:
             raise SystemExit(
@@ -171,13 +179,16 @@ class HeatflexAgent(Agent):
             with gevent.Timeout(10, TimeoutError("the config store does not answer")):
                 settings = parse_settings(self.vip.config.get(CONFIG_NAME))
         except KeyError:
-            raise InputError(f"config store: {self.core.identity} has no `config` yet.") from None
+            raise InputError(
+                f"config store: {self.core.identity} has no `config` yet. Run `heatflex install`."
+            ) from None
         if self.core.identity != (expected := identity(settings.site.id, self._role)):
             raise InputError(f"config store: the site's id needs the identity {expected}.")
         return settings
 
     def _adopt(self, settings: Settings) -> None:
         service = self._service
+        require_same_state(settings, service.settings if service else None)
         if service is not None and self._is_same_to_us(service.settings, settings):
             service.settings, service.site = settings, settings.site
             return
@@ -205,6 +216,7 @@ class HeatflexAgent(Agent):
             raise
         self._service = service
         if self._role == "driver":
+            note_state_folder(settings)
             self._follow_note()
 
     def _stop_service(self) -> None:
@@ -218,8 +230,10 @@ def main() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     # A service's user may have no other place to write to.
+    # Each version has its own, since numba fails on a cache that names a module which has moved.
     if home := os.environ.get("VOLTTRON_HOME"):
-        os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(home, "heatflex", "compiled.cache")))
+        cache = Path(home, "heatflex", "compiled.cache", HEATFLEX_VERSION)
+        os.environ.setdefault("NUMBA_CACHE_DIR", str(cache))
     # From a platform started with `&` it comes ignored, and a stop would take a minute.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # The driver reports a lost connection itself, once.

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import base64
 import errno
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -58,6 +59,28 @@ def spare_auth_file(agent: Any) -> None:
     """
     if not MODULAR and agent.core.enable_auth:
         agent.vip.auth.get_rpc_exports = list
+
+
+def heed_only_the_platform(agent: Any) -> None:
+    """Call it before the agent runs.
+
+    Every agent exports the methods by which the platform hands it settings and rules. VOLTTRON 11
+    lets anyone call them, and so does 9 without authentication.
+    """
+    vip = agent.vip
+
+    def only_from(service: str, method: Callable[..., Any]) -> Callable[..., Any]:
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            if (caller := str(vip.rpc.context.vip_message.peer)) != service:
+                raise PermissionError(f"{caller} is refused; only {service} may.")
+            return method(*arguments, **keywords)
+
+        return checked
+
+    vip.config._update_config = only_from(CONFIGURATION_STORE, vip.config._update_config)
+    vip.config._initial_update = only_from(CONFIGURATION_STORE, vip.config._initial_update)
+    if MODULAR:  # With this one, a neighbour could lock the tracker and the config store out.
+        vip.rpc._add_protected_rpcs = only_from(AUTH, vip.rpc._add_protected_rpcs)
 
 
 def control_connection() -> Any:
