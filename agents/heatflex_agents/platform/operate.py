@@ -18,8 +18,10 @@ from heatflex_agents.platform.job_channel import JobChannel
 from heatflex_agents.platform.record import load_record, save_record
 from heatflex_agents.platform.vctl import Vctl, as_vctl
 from heatflex_agents.runtime.clock import Clock
+from heatflex_agents.runtime.health import SEE_THE_LOG
 from heatflex_agents.runtime.settings import Settings, parse_settings
 from heatflex_agents.runtime.topics import Award, Commitments, identity
+from heatflex_agents.runtime.version import HEATFLEX_VERSION
 
 _PATIENCE_S = 10
 
@@ -102,5 +104,13 @@ def _state(agent: Installed | None, health: Any, about: Any) -> dict[str, Any]:
     elif health is not None:
         problems = list(health["problems"].values())
     else:
-        problems = [(about["problem"] or "It is starting.") if about else "It does not answer."]
-    return {"pid": agent and agent.pid, "version": about and about["version"], "problems": problems}
+        problems = [
+            (about["problem"] or "It is starting.")
+            if about
+            else f"It does not answer. {SEE_THE_LOG}"
+        ]
+    version = about and about["version"]
+    if version not in (None, HEATFLEX_VERSION):
+        problems.append(f"It still runs version {version}. `heatflex install` restarts it.")
+    notes = list(health.get("notes", {}).values()) if health else []
+    return {"pid": agent and agent.pid, "version": version, "problems": problems, "notes": notes}

@@ -5,10 +5,12 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from types import TracebackType
 
 import gevent
+from gevent.pool import Group
 
 from heatflex.errors import InputError
 from heatflex_agents.platform import install
@@ -63,6 +65,7 @@ class Rollout:
     def carry_out(self, start_all: bool) -> None:
         """Without `start_all`, an agent that an operator stopped stays so."""
         before, roles = self._agents(), self._settings.roles
+        self._stop_other_versions(before)
         for role in roles:
             self._store(role)
         if missing := [role for role in roles if role not in before]:
@@ -83,6 +86,25 @@ class Rollout:
 
     def _agents(self) -> dict[str, install.Installed]:
         return install.installed_agents(self._vctl, self._site_id)
+
+    def _stop_other_versions(self, agents: dict[str, install.Installed]) -> None:
+        """First of all: pip has replaced their files, so they cannot rebuild for new settings."""
+
+        def version(role: str) -> str:
+            with suppress(PlatformError):
+                return str(
+                    self._vctl(identity(self._site_id, role), "about", timeout_s=5)["version"]
+                )
+            return HEATFLEX_VERSION  # If it is of another, `_is_ready` finds out.
+
+        running = [role for role, agent in agents.items() if agent.pid is not None]
+        versions = zip(running, Group().map(version, running), strict=True)
+        old = {role: agents[role].uuid for role, found in versions if found != HEATFLEX_VERSION}
+        for role, uuid in old.items():
+            self.on_failure(partial(install.start_agent, self._vctl, self._site_id, role, uuid))
+        if old:
+            self._channel.say(f"Stopping the agents of the earlier version: {', '.join(old)}")
+            Group().map(partial(install.stop_agent, self._vctl), old.values())
 
     def _store(self, role: str) -> None:
         name, text = identity(self._site_id, role), self._settings.model_dump_json()

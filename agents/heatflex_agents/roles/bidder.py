@@ -15,6 +15,8 @@ from heatflex_agents.roles.cycle import PlanningService
 from heatflex_agents.runtime.topics import COMMITMENTS, OFFER, Commitments
 
 _UNCALLED = "No call came from the pool, so the last offer was made on the site's own terms."
+_TOO_SLOW_CURE = "Lower reserve.max_kw, or choose another market.product."
+_EVENT_SHOWN_S = 3600.0
 
 
 class BidderState(BaseModel):
@@ -33,7 +35,8 @@ class BidderService(PlanningService):
         super().wire()
 
     def work(self, start: datetime) -> None:
-        self.report("product", " ".join(speed_warnings(self.site)))
+        too_slow = " ".join(speed_warnings(self.site))
+        self.report("product", too_slow and f"{too_slow} {_TOO_SLOW_CURE}")
         if not self._submit():
             return
         if self._open_window(start + INTERVAL) is None and self._open_window(start) is None:
@@ -64,7 +67,8 @@ class BidderService(PlanningService):
             return
         held = known.standing(start, with_pending=True)
         if (plan := self.plan(start, held, window, call)) is not None:
-            self.report("call", _UNCALLED if is_uncalled else None)
+            if is_uncalled:
+                self.notify("call", _UNCALLED, _EVENT_SHOWN_S)
             offer = plan.as_offer().since(window.start)
             # Stored before it is sent, so that a restart repeats this offer and makes no other.
             self._state = BidderState(offer=offer)

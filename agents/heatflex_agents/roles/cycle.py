@@ -14,6 +14,7 @@ from heatflex.messages import Call, Offer, Plan, PlantState
 from heatflex.planning.fallback import safe_plan
 from heatflex.site import change_site
 from heatflex_agents.runtime.bus import Bus
+from heatflex_agents.runtime.health import START_UP_S
 from heatflex_agents.runtime.plan_request import PlanRequest
 from heatflex_agents.runtime.service import Service
 from heatflex_agents.runtime.settings import Settings
@@ -23,6 +24,7 @@ from heatflex_agents.runtime.worker import Worker, WorkerError
 HEAD_START_S = 60
 """A plan is due 5 min before its interval, for the early start. Work begins this much sooner."""
 
+_SOLVE_CURE = "If it recurs, check the machine's load, or raise planner.deadline_s."
 _RETRY_WALL_S = 1.0
 _SHORTEST_SOLVE_S = 15.0
 _KILL_GRACE_S = 10.0
@@ -36,6 +38,9 @@ def interval_in_hand(now_s: float) -> datetime:
 
 class CycleService(Service):
     """Calls `work` at each cycle's start, on any news, and every second in between."""
+
+    kinds_of_work: ClassVar[tuple[str, ...]] = ()
+    """The problems that `work` reports. Mode `off` ends them."""
 
     def __init__(self, bus: Bus, settings: Settings) -> None:
         super().__init__(bus, settings)
@@ -54,6 +59,9 @@ class CycleService(Service):
         start = interval_in_hand(self.clock.now_s())
         if self._control.value is None or self._control.value.mode != "off":
             self.work(start)
+        else:
+            for kind in self.kinds_of_work:
+                self.report(kind, None)
         next_s = start.timestamp() + INTERVAL_S - PLAN_LEAD_S - HEAD_START_S
         wait_s = _RETRY_WALL_S if self.clock.held else self.clock.wall_s_until(next_s)
         self.news.wait(min(_RETRY_WALL_S, wait_s))
@@ -63,6 +71,7 @@ class PlanningService(CycleService):
     """Gathers forecast and state, and gets a plan from its worker or else a safe one."""
 
     job: ClassVar[str]
+    kinds_of_work = ("solve", "inputs", "award", "product")
 
     def __init__(self, bus: Bus, settings: Settings) -> None:
         super().__init__(bus, settings)
@@ -103,8 +112,10 @@ class PlanningService(CycleService):
         solve = Solve(start=start, wall_s=wall_s, late_s=late_s, status=plan.status)
         self.publish(SOLVE[self.role], solve)
         lateness = [f"The {self.job} ended after its interval had begun."] if late_s else []
-        failure = list(plan.warnings) if plan.status == "fallback" else []
-        self.report("solve", " ".join(failure + lateness))
+        failure = [*plan.warnings, _SOLVE_CURE] if plan.status == "fallback" else []
+        # The bidder's next solve is a day away.
+        self.report("solve", " ".join(failure), for_s=2 * INTERVAL_S)
+        self.health.note("late", " ".join(lateness), for_s=INTERVAL_S)
         return plan.model_copy(update={"warnings": (*plan.warnings, *lateness)})
 
     def _gather(
@@ -118,7 +129,9 @@ class PlanningService(CycleService):
             given = start.isoformat(), forecast.model_dump(mode="json")
             state = self.ask("twin", "predict", *given, timeout_s=_TWIN_TIMEOUT_S)
         overdue = state is None and self.clock.now_s() > start.timestamp() - GATE_S
-        self.report("inputs", f"The {self.job} is waiting for {wanting}." if overdue else None)
+        problem = f"The {self.job} is waiting for {wanting}. See the health of the other agents."
+        lapse_s = self.clock.patience_s(HEAD_START_S)
+        self.report("inputs", problem if overdue else None, START_UP_S, lapse_s)
         if forecast is None or state is None:
             return None
         return PlanRequest(

@@ -32,7 +32,8 @@ class DispatcherService(PlanningService):
         held, is_awarded = known.standing(start), known.award_at(start) is not None
         if self._is_planned(start, held) or (not is_awarded and self._should_wait(start, known)):
             return
-        self.report("award", None if is_awarded else "There is no award for today, so no reserve.")
+        unawarded = "There is no award for today, so no reserve."
+        self.health.note("award", None if is_awarded else unawarded)
         if (plan := self.plan(start, held)) is not None:
             self._planned = _Planned(start, held, is_awarded)
             self.publish(PLAN, plan)

@@ -11,6 +11,7 @@ from heatflex.safety.sample import Sample
 from heatflex_agents.roles.cycle import CycleService
 from heatflex_agents.roles.meter_log import MeterLog
 from heatflex_agents.runtime.bus import Bus, CallError
+from heatflex_agents.runtime.health import SEE_THE_LOG, disk_problem
 from heatflex_agents.runtime.settings import Settings
 from heatflex_agents.runtime.topics import FORECAST, MEASUREMENTS
 from heatflex_agents.runtime.worker import Worker, WorkerError
@@ -23,6 +24,7 @@ _KEPT_OBSERVATIONS = 16
 
 class ForecasterService(CycleService):
     role = "forecaster"
+    kinds_of_work = ("prices", "weather", "forecast")
 
     def __init__(self, bus: Bus, settings: Settings) -> None:
         super().__init__(bus, settings)
@@ -50,7 +52,7 @@ class ForecasterService(CycleService):
             self.report("prices", self._run("update_prices", start=start.isoformat()))
             answer = self._run("forecast", start=start.isoformat())
         except WorkerError as error:
-            self.report("forecast", f"The forecast failed: {error}.")
+            self.report("forecast", f"The forecast failed: {error}. {SEE_THE_LOG}")
             self.sleep_until(self.clock.now_s() + _PAUSE_AFTER_FAILURE_S)
             return
         self.report("forecast", None)
@@ -68,7 +70,8 @@ class ForecasterService(CycleService):
             try:
                 reply = self.bus.call(peer, method, *arguments, timeout_s=_WEATHER_TIMEOUT_S)
             except CallError as error:
-                problem = f"The weather agent does not answer: {error}"
+                cure = "Start it, or correct forecast.weather_agent."
+                problem = f"The weather agent does not answer: {error}. {cure}"
         observations = [self._observations.popleft() for _ in range(len(self._observations))]
         refused = self._run(
             "update_weather", start=start.isoformat(), reply=reply, observations=observations
@@ -84,7 +87,7 @@ class ForecasterService(CycleService):
             if self._meter.add(sample):
                 self.report("disk", None)
         except OSError as error:
-            self.report("disk", f"{self._meter.path}: cannot be written ({error.strerror}).")
+            self.report("disk", disk_problem(self._meter.path, error))
 
 
 SERVICE = ForecasterService

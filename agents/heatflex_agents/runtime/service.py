@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -18,8 +19,9 @@ from heatflex.storage import State, StateFile
 from heatflex_agents.runtime.backlog import Backlog
 from heatflex_agents.runtime.bus import Bus, CallError
 from heatflex_agents.runtime.clock import Clock
+from heatflex_agents.runtime.health import SEE_THE_LOG, HealthRecord, disk_problem
 from heatflex_agents.runtime.settings import Settings
-from heatflex_agents.runtime.topics import FORMAT_VERSION, HEALTH, Body, Health, Topic, identity
+from heatflex_agents.runtime.topics import FORMAT_VERSION, HEALTH, Body, Topic, identity
 
 log = logging.getLogger(__name__)
 
@@ -40,18 +42,22 @@ class Latest(Generic[Body]):
 class Service:
     """An agent without its VOLTTRON shell. A subclass wires itself up in `wire`."""
 
-    role: ClassVar[str]
+    role: ClassVar[str] = ""
+    _unsaved: ClassVar[dict[Path, BaseModel]] = {}
+    """What the disk has not taken. It outlasts a change of settings, which builds a new service."""
 
     def __init__(self, bus: Bus, settings: Settings) -> None:
         self.bus, self.settings, self.site = bus, settings, settings.site
         self.clock = Clock(settings.rehearsal.pace if settings.rehearsal else None)
-        self.problems: dict[str, str] = {}
+        self.health = HealthRecord(self.role, self.clock)
+        self.problems = self.health.problems
         self._published: dict[str, Any] = {}
         self._backlog = Backlog()
         self._tasks = Group()
-        self._health_changed = Event()
-        self._notices: dict[str, float] = {}
-        self._unsaved: BaseModel | None = None
+
+    @property
+    def state_path(self) -> Path:
+        return self.settings.state_folder / f"{self.role}.json"
 
     def wire(self) -> None:
         raise NotImplementedError
@@ -117,7 +123,8 @@ class Service:
         try:
             answer = self.bus.call(self.peer(role), method, *values, timeout_s=timeout_s)
         except CallError as error:
-            self.report(role, f"The {role} agent does not answer: {error}")
+            problem = f"The {role} agent does not answer: {error}. {SEE_THE_LOG}"
+            self.report(role, problem, for_s=self.clock.patience_s(_NOTICE_S))
             return None
         self.report(role, None)
         return answer
@@ -138,7 +145,7 @@ class Service:
                 except Exception as error:
                     if kind not in self.problems:
                         log.exception("%s", kind)
-                    self.report(kind, f"{type(error).__name__}: {error}")
+                    self.report(kind, f"{type(error).__name__}: {error}. {SEE_THE_LOG}")
                     gevent.sleep(_RETRY_WALL_S)
 
         self._tasks.spawn(loop)
@@ -159,11 +166,14 @@ class Service:
 
     def load(self, model: type[State]) -> State | None:
         file = self._state_file(model)
+        if isinstance(unsaved := self._unsaved.get(file.path), model):
+            return unsaved
         state = file.load()
         if file.damaged:
             outcome = "its copy is used" if state else "the agent starts afresh"
             self.notify("state", f"{file.damaged[0]}: is damaged, so {outcome}.")
-            self._unsaved = state
+            if state is not None:
+                self._unsaved[file.path] = state
         return state
 
     def save(self, state: State) -> None:
@@ -171,27 +181,21 @@ class Service:
         file = self._state_file(type(state))
         try:
             file.save(state)
-            self._unsaved = None
+            self._unsaved.pop(file.path, None)
             self.report("disk", None)
         except OSError as error:
-            self._unsaved = state
-            self.report("disk", f"{file.path}: cannot be written ({error.strerror}).")
+            self._unsaved[file.path] = state
+            self.report("disk", disk_problem(file.path, error))
 
-    def report(self, kind: str, problem: str | None) -> None:
-        """Raise a problem, or clear it with None."""
-        if self.problems.get(kind) == (problem or None):
-            return
-        if problem:
-            log.warning("%s: %s", self.role, problem)
-            self.problems[kind] = problem
-        else:
-            del self.problems[kind]
-        self._health_changed.set()
+    def report(
+        self, kind: str, problem: str | None, after_s: float = 0.0, for_s: float = math.inf
+    ) -> None:
+        """Raise what needs action, with its cure; or clear it with None."""
+        self.health.report(kind, problem, after_s, for_s)
 
     def notify(self, kind: str, event: str, for_s: float = _NOTICE_S) -> None:
         """Show in health, for a while, something that is already over."""
-        self._notices[kind] = self.clock.steady_s() + for_s
-        self.report(kind, event)
+        self.health.event(kind, event, for_s)
 
     def _own_up_to_death(self) -> None:
         """VOLTTRON may restart an agent before its watcher has missed it."""
@@ -206,7 +210,7 @@ class Service:
         return self.settings.state_folder / f".{self.role}.running"
 
     def _state_file(self, model: type[State]) -> StateFile[State]:
-        return StateFile(self.settings.state_folder / f"{self.role}.json", model)
+        return StateFile(self.state_path, model)
 
     def _catch_up(
         self, topic: Topic[Body], receive: Callable[[str, Any], None], heard: Event
@@ -223,14 +227,10 @@ class Service:
             return
 
     def _report_health(self) -> None:
-        if self._unsaved is not None:
-            self.save(self._unsaved)
-        for kind, until_s in list(self._notices.items()):
-            if self.clock.steady_s() > until_s:
-                del self._notices[kind]
-                self.report(kind, None)
-        self._health_changed.clear()
-        self.bus.set_health(not self.problems, " ".join(self.problems.values()))
-        health = Health(time=utc(self.clock.now_s()), problems=self.problems)
+        if (unsaved := self._unsaved.get(self.state_path)) is not None:
+            self.save(unsaved)
+        health = self.health.current()
+        self.health.changed.clear()
+        self.bus.set_health(not self.health.needs_action, self.health.text)
         self.publish(HEALTH[self.role], health)
-        self._health_changed.wait(self.clock.patience_s(_HEALTH_PERIOD_S) / self.clock.speed)
+        self.health.changed.wait(self.clock.patience_s(_HEALTH_PERIOD_S) / self.clock.speed)

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 import psutil
 
 from heatflex_agents.runtime.bus import Bus, CallError
+from heatflex_agents.runtime.health import SEE_THE_LOG
 from heatflex_agents.runtime.topics import identity
 
 ROUND_S = 2.0
@@ -88,7 +89,8 @@ class Supervisor:
         else:
             case.cause = case.cause or f"died (exit code {exit_code})"
         if case.cause:
-            self._report(f"restart {role}", f"The {role} agent {case.cause} and is restarted.")
+            problem = f"The {role} agent {case.cause} and is restarted. {SEE_THE_LOG}"
+            self._report(f"restart {role}", problem)
         if exit_code is not None and time.monotonic() >= case.due_s:
             case.pause_s = min(_LONGEST_PAUSE_S, 2 * case.pause_s or _FIRST_PAUSE_S)
             case.due_s = time.monotonic() + case.pause_s

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, Generic, TypeVar
 
+from pydantic import Field
+
 from heatflex.connectors.mqtt_messages import WithdrawalCause
 from heatflex.market.calendar import standing
 from heatflex.messages import (
@@ -25,6 +27,7 @@ from heatflex.safety.sample import Sample
 ROLES = ("driver", "twin", "tso", "forecaster", "bidder", "dispatcher", "tracker")
 HISTORIAN = "historian"
 OPERATOR = "operator"
+VCTL = "control.connection"
 FORMAT_VERSION = 1
 IN_REACH = timedelta(days=3)
 
@@ -104,6 +107,8 @@ class Tracking(Message):
     electric_kw: float | None
     speed_setpoint_pct: float
     in_control: bool
+    speed_pct: float | None = None
+    """As measured."""
 
 
 class Score(Message):
@@ -142,7 +147,9 @@ class Solve(Message):
 class Health(Message):
     time: UtcTime
     problems: dict[str, str]
-    """By kind, what is wrong; empty when all is well."""
+    """By kind, what is wrong or has just been; empty when all is well."""
+    notes: dict[str, str] = Field({})
+    """By kind, what is worth knowing and needs no action."""
 
 
 @dataclass(frozen=True)

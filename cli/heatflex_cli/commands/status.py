@@ -52,8 +52,9 @@ def print_status(told: dict[str, Any], zone: tzinfo, product: Product) -> None:
         show("Changed", f"{when} by {change['user']}, {change['action']}: {change['detail']}")
     print()
     for role, agent in told["agents"].items():
-        for line, problem in enumerate(agent["problems"] or ["ok"]):
-            show("" if line else role, problem)
+        notes = [f"note: {note}" for note in agent.get("notes", ())]
+        for line, text in enumerate([*(agent["problems"] or ["ok"]), *notes]):
+            show("" if line else role, text)
 
 
 def _local(stamp: str, zone: tzinfo) -> datetime:
