@@ -1,10 +1,8 @@
 """The TSO proxy and an aggregator, through a real broker."""
 
 import json
-from datetime import timedelta
 
 import gevent
-import pytest
 
 from heatflex.connectors.mqtt_messages import (
     WireAward,
@@ -15,88 +13,12 @@ from heatflex.connectors.mqtt_messages import (
     WireWithdrawal,
 )
 from heatflex.intervals import INTERVAL, utc
-from heatflex.messages import Offer
 from heatflex.site import Site, change_site
-from heatflex_agents.links import operator as operator_link
-from heatflex_agents.roles import tso
+from heatflex_agents.roles import tso, withdrawals
 from heatflex_agents.runtime import topics
-from heatflex_agents.runtime.topics import Control, Tracking
 from tests.agents.local_bus import MIDNIGHT_S, eventually
 from tests.agents.test_market import start_tso, submit
-from tests.mqtt.aggregator import Aggregator
-
-MIDNIGHT = utc(MIDNIGHT_S)
-TOMORROW = MIDNIGHT + timedelta(days=1)
-CLOSES_S = 8 * 3600  # aFRR closes at 09:00 in Berlin.
-OFFER = Offer(
-    start=TOMORROW, reserve_kw=[2.0] * 96, skew_kw=[0.5] * 96, on=[True] * 96, warnings=["cold"]
-)
-ALL = WireAward(start=TOMORROW, reserve_kw=OFFER.reserve_kw, skew_kw=OFFER.skew_kw)
-SETTLED_S = 0.5
-
-
-class Market:
-    """A site as it runs for real, but for its clock."""
-
-    def __init__(self, platform, broker, aggregator):
-        self.platform, self.broker, self.aggregator = platform, broker, aggregator
-        self.proxy = None
-        platform.set_time(CLOSES_S - 300)
-
-    def start(self, mode="active", product="afrr", connected=True):
-        if self.proxy:
-            self.platform.stop(self.proxy)
-        changes = {
-            "market.product": product,
-            "mqtt": self.broker.settings("reference").model_dump(),
-        }
-        settings = self.platform.settings(change_site(Site(), changes))
-        self.proxy = tso.TsoService(self.platform.bus("tso"), settings)
-        self.proxy.settings = settings.model_copy(update={"rehearsal": None})
-        self.platform.services.append(self.proxy)
-        self.proxy.start()
-        self.set_mode(mode)
-        eventually(lambda: not connected or self.proxy._operator.mqtt.connected)
-
-    def set_mode(self, mode):
-        control = Control(time=MIDNIGHT, mode=mode, in_control=mode == "active")
-        self.platform.publish(topics.CONTROL, control)
-
-    def offer(self):
-        submit(self.platform, OFFER)
-        return eventually(lambda: self.aggregator.heard(WireOffer))[0]
-
-    def award(self, award=ALL):
-        self.aggregator.send(award)
-        return eventually(lambda: self.platform.heard(topics.AWARD))[0]
-
-    def restart_broker(self):
-        links = self.aggregator.link, self.proxy._operator.mqtt
-        before = [link.connections for link in links]
-        self.broker.stop()
-        self.broker.start()
-        eventually(lambda: all(x.connections > n for x, n in zip(links, before, strict=True)))
-
-    def track(self, since_tomorrow_s, **values):
-        self.platform.set_time(86400 + since_tomorrow_s)
-        usual = {"signal": 0.4, "base_kw": 10, "reserve_kw": 2.5, "in_control": True}
-        rest = {"target_kw": 11, "electric_kw": 10.9, "speed_setpoint_pct": 30}
-        time = TOMORROW + timedelta(seconds=since_tomorrow_s)
-        self.platform.publish(topics.TRACKING, Tracking(time=time, **usual | values, **rest))
-
-    @property
-    def held(self):
-        return self.platform.heard(topics.COMMITMENTS)[-1].standing(TOMORROW)
-
-
-@pytest.fixture
-def market(platform, broker, monkeypatch):
-    monkeypatch.setattr(tso, "_TICK_WALL_S", 0.02)
-    # These tests move the clock by hours, which would pass for a silent tracker.
-    monkeypatch.setattr(tso, "_TRACKER_SILENCE_S", float("inf"))
-    monkeypatch.setattr(operator_link, "_LISTEN_FIRST_S", 0.25)
-    with Aggregator(broker) as aggregator:
-        yield Market(platform, broker, aggregator)
+from tests.mqtt.market import ALL, CLOSES_S, MIDNIGHT, OFFER, SETTLED_S, TOMORROW
 
 
 def test_nothing_is_held_until_the_award_and_then_each_direction_as_awarded(market):
@@ -254,7 +176,7 @@ def test_a_silent_tracker_costs_the_interval_its_reserve(market, monkeypatch):
     market.offer()
     market.award()
     market.track(10)
-    monkeypatch.setattr(tso, "_TRACKER_SILENCE_S", 30.0)
+    monkeypatch.setattr(withdrawals, "_TRACKER_SILENCE_S", 30.0)
     market.platform.set_time(86400 + 45)
     assert eventually(lambda: market.aggregator.heard(WireWithdrawal))[0].cause == "control"
 

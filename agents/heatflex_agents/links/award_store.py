@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -16,7 +17,8 @@ from heatflex_agents.runtime.topics import Award, Commitments, Withdrawal
 NEGLIGIBLE_KW = 0.01
 
 _KEPT_DAYS = 5
-_KEPT_WITHDRAWALS = 300
+_KEPT_WITHDRAWALS = 800
+"""More than the kept awards and the open offers have intervals, so that none is made twice."""
 
 
 class PendingOffer(BaseModel):
@@ -37,11 +39,11 @@ class AwardStore(BaseModel):
     """The starts of the withdrawals that the broker has yet to take."""
 
     def commitments(self, selling: bool) -> Commitments:
-        """While `selling`, the plant holds no reserve that nobody has bought."""
-        late = {lost.start for lost in self.withdrawals if lost.kind == "late"}
+        """While `selling`, the plant holds no reserve that nobody has bought or counts on."""
+        gone = {lost.start for lost in self.withdrawals if _is_given_up(lost)}
         awards = [
             award.awarded(
-                [start not in late and (award.binding or not selling) for start in starts(award)]
+                [start not in gone and (award.binding or not selling) for start in starts(award)]
             )
             for award in self.awards
         ]
@@ -68,25 +70,59 @@ class AwardStore(BaseModel):
                 return award.reserves_from(start, 1)[0], award.skews_from(start, 1)[0]
         return 0.0, 0.0
 
-    def withdraw(
-        self, now_s: float, start: datetime, kind: WithdrawalCause, cause: str, most_kw: float
-    ) -> Withdrawal | None:
-        """None if nothing is sold for that interval, or as much is withdrawn already."""
-        reserve_kw = min(self.bound_kw(start)[0], most_kw)
-        earlier = self.withdrawal_from(start)
-        if reserve_kw <= (earlier.reserve_kw if earlier else 0.0) + NEGLIGIBLE_KW:
-            return None
-        lost = Withdrawal(
-            time=utc(now_s), start=start, reserve_kw=reserve_kw, cause=cause, kind=kind
-        )
-        others = [other for other in self.withdrawals if other.start != start]
-        self.withdrawals = [*others, lost][-_KEPT_WITHDRAWALS:]
-        self.untold = [*(other for other in self.untold if other != start), start]
-        self.untold = self.untold[-_KEPT_WITHDRAWALS:]
-        return lost
+    def is_given_up(self, start: datetime) -> bool:
+        return any(lost.start == start and _is_given_up(lost) for lost in self.withdrawals)
 
-    def withdrawal_from(self, start: datetime) -> Withdrawal | None:
-        return next((lost for lost in self.withdrawals if lost.start == start), None)
+    def withdraw(
+        self,
+        now_s: float,
+        first_s: float,
+        last_s: float,
+        kind: WithdrawalCause,
+        cause: str,
+        most_kw: float = math.inf,
+    ) -> list[Withdrawal]:
+        """What is newly withdrawn, of the sold intervals that touch `first_s` to `last_s`."""
+        sold = _intervals([award for award in self.awards if award.binding], first_s, last_s)
+        return self._record(now_s, {start: min(kw, most_kw) for start, kw in sold}, kind, cause)
+
+    def withdraw_all(self, now_s: float) -> list[Withdrawal]:
+        """For a site that is removed. It will not see an open offer's award, so that goes too."""
+        cause = "the site is removed"
+        self.tenders = [tender for tender in self.tenders if tender.sent]
+        offered = _intervals([tender.offer for tender in self.tenders], now_s, math.inf)
+        self._record(now_s, dict(offered), "control", cause)
+        return self.withdraw(now_s, now_s, math.inf, "control", cause)
+
+    def _record(
+        self, now_s: float, lost_kw: dict[datetime, float], kind: WithdrawalCause, cause: str
+    ) -> list[Withdrawal]:
+        earlier_kw = {lost.start: lost.reserve_kw for lost in self.withdrawals}
+        new = {
+            start: Withdrawal(time=utc(now_s), start=start, reserve_kw=kw, cause=cause, kind=kind)
+            for start, kw in lost_kw.items()
+            if kw > earlier_kw.get(start, 0.0) + NEGLIGIBLE_KW
+        }
+        if new:
+            others = [lost for lost in self.withdrawals if lost.start not in new]
+            self.withdrawals = [*others, *new.values()][-_KEPT_WITHDRAWALS:]
+            self.untold = list(dict.fromkeys([*self.untold, *new]))[-_KEPT_WITHDRAWALS:]
+        return list(new.values())
+
+
+def _is_given_up(lost: Withdrawal) -> bool:
+    """A part that a plan or a passing fault withdraws leaves the rest of its interval in force."""
+    return lost.kind == "late" or (lost.kind == "control" and lost.time < lost.start)
+
+
+def _intervals(
+    offers: Sequence[Offer], first_s: float, last_s: float
+) -> Iterator[tuple[datetime, float]]:
+    for offer in offers:
+        origin_s = offer.start.timestamp()
+        for index, reserve_kw in enumerate(offer.reserve_kw):
+            if first_s - INTERVAL_S < origin_s + index * INTERVAL_S <= last_s:
+                yield offer.start + index * INTERVAL, reserve_kw
 
 
 def interval_at(time_s: float) -> datetime:

@@ -52,20 +52,30 @@ class OperatorLink:
         self.mqtt = greenlet_link(site.mqtt, site.id, site.id, kinds, news)
         self._connection, self._connected_s = 0, 0.0
         self._on_this_connection: set[Record] = set()
+        self._told: list[Withdrawal] = []
 
     def receive(self) -> list[Received]:
         if self._connection != self.mqtt.connections:
+            if self._connection:
+                self._tell_again()
             self._connection, self._connected_s = self.mqtt.connections, time.monotonic()
             self._on_this_connection.clear()
-        return self.mqtt.take()
+        received = self.mqtt.take()
+        self._note_told()
+        return received
+
+    @property
+    def has_caught_up(self) -> bool:
+        """Whether all that the broker retains for us has come."""
+        is_current = self.mqtt.connected and self._connection == self.mqtt.connections
+        return is_current and time.monotonic() - self._connected_s >= _LISTEN_FIRST_S
 
     def send(self, message: WireMessage) -> None:
         self.mqtt.send(self._site_id, message)
 
     def offer(self, tender: PendingOffer, product: str) -> None:
         """Once on each connection, since a broker that restarted may have lost it."""
-        is_listening = time.monotonic() - self._connected_s < _LISTEN_FIRST_S
-        if tender.received or (tender.sent and is_listening) or not self.mqtt.connected:
+        if tender.received or (tender.sent and not self.has_caught_up) or not self.mqtt.connected:
             return
         wire = as_wire_offer(tender, product)
         if not tender.sent:
@@ -77,11 +87,21 @@ class OperatorLink:
         self._send_once(wire)
 
     def tell_withdrawals(self) -> None:
-        for lost in filter(None, map(self._book.withdrawal_from, self._book.untold)):
-            wire = WireWithdrawal(
-                time=lost.time, start=lost.start, reserve_kw=lost.reserve_kw, cause=lost.kind
-            )
-            self._send_once(wire, partial(self._note_told, lost))
+        untold = set(self._book.untold) if self.mqtt.connected else ()
+        for lost in self._book.withdrawals:
+            if lost.start in untold:
+                wire = WireWithdrawal(
+                    time=lost.time, start=lost.start, reserve_kw=lost.reserve_kw, cause=lost.kind
+                )
+                self._send_once(wire, partial(self._told.append, lost))
+
+    def _tell_again(self) -> None:
+        """A broker that restarted may have lost them before the operator came to read them."""
+        book = self._book
+        if book.withdrawals:
+            since = book.withdrawals[-1].time - Record.kept_for
+            recent = [lost.start for lost in book.withdrawals if lost.time > since]
+            book.untold = list(dict.fromkeys([*book.untold, *recent]))
 
     def _send_once(self, record: Record, stored: Callable[[], object] | None = None) -> None:
         is_current = self._connection == self.mqtt.connections
@@ -89,9 +109,12 @@ class OperatorLink:
         if is_due and self.mqtt.send(self._site_id, record, stored):
             self._on_this_connection.add(record)
 
-    def _note_told(self, lost: Withdrawal) -> None:
-        if lost.start in self._book.untold and self._book.withdrawal_from(lost.start) == lost:
-            self._book.untold.remove(lost.start)
+    def _note_told(self) -> None:
+        """One that has grown meanwhile is still to be told."""
+        if self._told:
+            done = {lost.start for lost in set(self._told).intersection(self._book.withdrawals)}
+            self._told.clear()
+            self._book.untold = [start for start in self._book.untold if start not in done]
             self._store()
 
 

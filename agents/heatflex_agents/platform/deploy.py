@@ -20,6 +20,7 @@ from heatflex.workflows.validate.candidate import changes_between
 from heatflex.workflows.validate.verdict import settings_hash
 from heatflex_agents.platform import install as agents
 from heatflex_agents.platform.errors import PlatformError
+from heatflex_agents.platform.farewell import withdraw_everything
 from heatflex_agents.platform.job_channel import JobChannel
 from heatflex_agents.platform.operate import stored_settings
 from heatflex_agents.platform.record import Action, Record, load_record, save_record
@@ -70,13 +71,19 @@ def install(
     return {"is_new": is_new, "changed": rollout.changed}
 
 
-def uninstall(channel: JobChannel, site_id: str, state_folder: str, purge: bool) -> None:
+def uninstall(
+    channel: JobChannel, site_id: str, state_folder: str, purge: bool, force: bool = False
+) -> None:
     """A run that fails can be repeated: the driver's settings, which name the site, go last."""
     folder = Path(state_folder)
     with as_vctl() as vctl:
         channel.say("Handing the plant back")
         with suppress(PlatformError):  # Then its heartbeat has stopped, or stops with it now.
             vctl(identity(site_id, "driver"), "set_mode", "shadow", timeout_s=10)
+        if not force:
+            with suppress(InputError):  # Without settings, no agent can have sold anything.
+                settings = stored_settings(vctl, site_id)
+                withdraw_everything(partial(_ask_to_withdraw, vctl, site_id), channel, settings)
         present = agents.installed_agents(vctl, site_id)
         stops = [gevent.spawn(agents.stop_agent, vctl, agent.uuid) for agent in present.values()]
         gevent.joinall(stops)
@@ -92,6 +99,13 @@ def uninstall(channel: JobChannel, site_id: str, state_folder: str, purge: bool)
     else:
         with suppress(OSError, InputError):
             save_record(folder, load_record(folder).adding(channel.user, "uninstall", ""))
+
+
+def _ask_to_withdraw(vctl: Vctl, site_id: str) -> int:
+    proxy = agents.installed_agents(vctl, site_id).get("tso")
+    if proxy and proxy.pid is None:
+        agents.start_agent(vctl, site_id, "tso", proxy.uuid)
+    return int(vctl(identity(site_id, "tso"), "withdraw_all", timeout_s=2))
 
 
 def apply(channel: JobChannel, site: dict[str, Any], judged_against: str | None) -> list[str]:

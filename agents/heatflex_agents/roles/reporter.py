@@ -9,15 +9,21 @@ import numpy as np
 from heatflex.connectors.mqtt_messages import WireReport
 from heatflex.intervals import INTERVAL
 from heatflex.messages import Plan
-from heatflex_agents.links.award_store import AwardStore, interval_at
+from heatflex.site import Site
+from heatflex_agents.links.award_store import NEGLIGIBLE_KW, AwardStore, interval_at
+from heatflex_agents.roles.withdrawals import Loss
 from heatflex_agents.runtime.topics import Tracking
+
+_STANDING_POWER_SHARE = 0.25
+"""Of the power at the lowest speed. Less is standby, whatever the speed sensor says."""
 
 
 class Reporter:
     """The tracker tells its reserve in the signal's direction; the operator wants both."""
 
-    def __init__(self, book: AwardStore) -> None:
+    def __init__(self, book: AwardStore, site: Site) -> None:
         self._book = book
+        self._standing_kw = _STANDING_POWER_SHARE * site.heat_pump.min_speed_kw
         self._skews_kw: dict[datetime, float] = {}
 
     def follow(self, plan: Plan) -> None:
@@ -26,12 +32,13 @@ class Reporter:
         for index, skew_kw in enumerate(plan.as_offer().skews_from(plan.start, len(plan.on))):
             self._skews_kw[plan.start + index * INTERVAL] = skew_kw
 
-    def report(self, tracking: Tracking, selling: bool) -> WireReport:
+    def report(self, tracking: Tracking, in_control: bool) -> WireReport:
         start = interval_at(tracking.time.timestamp())
         sold_kw, sold_skew_kw = self._book.bound_kw(start)
         skew_kw = self._skews_kw.get(start, sold_skew_kw)
         planned_kw = tracking.reserve_kw - float(np.sign(tracking.signal or 0)) * skew_kw
-        held_kw = min(max(0.0, planned_kw), sold_kw) if selling and tracking.in_control else 0.0
+        is_ready = in_control and self._is_running(tracking) and not self._book.is_given_up(start)
+        held_kw = min(max(0.0, planned_kw), sold_kw) if is_ready else 0.0
         return WireReport(
             time=tracking.time,
             electric_kw=tracking.electric_kw,
@@ -39,3 +46,20 @@ class Reporter:
             reserve_kw=held_kw,
             skew_kw=min(held_kw, max(-held_kw, skew_kw)),
         )
+
+    def loss(self, tracking: Tracking, report: WireReport, no_control: str) -> Loss | None:
+        """What this sample costs of its interval's reserve. `no_control` is the cause, if any."""
+        time_s = tracking.time.timestamp()
+        if no_control:
+            return Loss(time_s, time_s, "control", no_control)
+        if tracking.signal is None:
+            return Loss(time_s, time_s, "signal", "the signal is lost")
+        if tracking.reserve_kw and not self._is_running(tracking):
+            return Loss(time_s, time_s, "control", "the compressor stands")
+        short_kw = self._book.bound_kw(interval_at(time_s))[0] - report.reserve_kw
+        if short_kw > NEGLIGIBLE_KW:
+            return Loss(time_s, time_s, "plan", "the plan in force does not hold it", short_kw)
+        return None
+
+    def _is_running(self, tracking: Tracking) -> bool:
+        return tracking.speed_pct != 0 and (tracking.electric_kw or 0.0) > self._standing_kw

@@ -6,6 +6,7 @@ Without a broker it stands in for the market itself.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Any
 
@@ -20,7 +21,6 @@ from heatflex.connectors.mqtt_messages import (
     WireMessage,
     WireReceipt,
     WireSignal,
-    WithdrawalCause,
 )
 from heatflex.connectors.mqtt_signal import SignalGate
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD, SIGNAL_STEP_S, utc
@@ -35,24 +35,27 @@ from heatflex_agents.links.award_store import (
     closed_intervals,
     interval_at,
     nothing_of,
-    starts,
     within_offer,
 )
 from heatflex_agents.links.operator import OperatorLink
 from heatflex_agents.roles.reporter import Reporter
 from heatflex_agents.roles.scorekeeper import Scorekeeper
+from heatflex_agents.roles.withdrawals import ControlWatch, Loss
 from heatflex_agents.runtime import topics
+from heatflex_agents.runtime.mode_note import noted_mode
 from heatflex_agents.runtime.service import Service
-from heatflex_agents.runtime.topics import Award, Control, Score, Signal, Tracking
+from heatflex_agents.runtime.topics import Award, Control, Score, Signal, Tracking, Withdrawal
 
 _TICK_WALL_S = 0.5
-_TRACKER_SILENCE_S = 30.0
+_EVENT_SHOWN_S = 3600.0
 _SHORTEST_SIGNAL_STEP_S = 0.9
 
 
 class TsoState(AwardStore):
     was_selling: bool = False
     """Stands in for the mode until the driver has told it."""
+    tracked_s: float | None = None
+    """When this was last stored. What was sold between then and the next start was missed."""
     composites: list[float] = Field([])
     precisions: list[float] = Field([])
     score: Score | None = None
@@ -62,15 +65,14 @@ class TsoState(AwardStore):
 class TsoService(Service):
     role = "tso"
     _operator: OperatorLink | None = None
+    _is_wired = False
 
     def wire(self) -> None:
         self._state = self.load(TsoState) or TsoState()
         self._product = product_of(self.site)
-        self._control: Control | None = None
+        self._control_watch = ControlWatch(self.clock, self._last_tracked_s())
         self._news = Event()
-        self._reporter = Reporter(self._state)
-        self._tracked_s = self.clock.steady_s()
-        self._shown_until_s: dict[str, float] = {}
+        self._reporter = Reporter(self._state, self.site)
         self._calls: dict[datetime, Call] = {}
         self._resume_scoring()
         for award in self._state.awards:
@@ -81,11 +83,15 @@ class TsoService(Service):
         self.listen(topics.PLAN, self._take_plan)
         self.listen(topics.TRACKING, self._take_tracking)
         self.bus.export("submit_offer", self.submit_offer)
+        self.bus.export("withdraw_all", self.withdraw_all)
         self._open_market()
         self.repeat(self._watch)
+        self._is_wired = True
 
     def stop(self) -> None:
         super().stop()
+        if self._is_wired:
+            self._store()
         if self._operator is not None:
             self._operator.mqtt.close()
 
@@ -96,7 +102,7 @@ class TsoService(Service):
         """
         self.require_caller(self.peer("bidder"))
         offered = Offer.model_validate(offer)
-        if self._state.entry_for(offered) is None and self._control is not None:
+        if self._state.entry_for(offered) is None and self._control_watch.control is not None:
             if self._operator is not None and self._selling:
                 self._tender(offered)
             else:
@@ -107,9 +113,25 @@ class TsoService(Service):
             return None
         return entry.model_dump(mode="json")
 
+    def withdraw_all(self) -> int:
+        """For `uninstall`. The result is how many withdrawals the broker has yet to take."""
+        self.require_caller(topics.VCTL)
+        self._tell(self._state.withdraw_all(self.clock.now_s()))
+        self._store()
+        self._news.set()
+        return len(self._state.untold)
+
     @property
     def _selling(self) -> bool:
-        return self._control is not None and self._control.mode == "active"
+        control = self._control_watch.control
+        return control is not None and control.mode == "active"
+
+    def _last_tracked_s(self) -> float | None:
+        """Version 0.1 kept no such time, but it stored its state each quarter-hour."""
+        if self._state.tracked_s is None and self.settings.rehearsal is None:
+            with suppress(OSError):
+                return self.state_path.stat().st_mtime
+        return self._state.tracked_s
 
     @property
     def _has_broker(self) -> bool:
@@ -135,7 +157,7 @@ class TsoService(Service):
             self._passed_s = -math.inf
             self._operator = OperatorLink(self.site, self._state, self._store, self._news)
         elif rehearsal is None:
-            self.report("signal", "No source of the operator's signal is set. Set mqtt.url.")
+            self.health.note("signal", "No reserve is sold, since mqtt.url names no operator.")
         else:
             self._replayed = np.load(rehearsal.signal_file, mmap_mode="r")
             self._publish_replayed(self.clock.now_s())
@@ -152,15 +174,9 @@ class TsoService(Service):
     def _watch(self) -> None:
         self._news.wait(_TICK_WALL_S)
         self._news.clear()
+        self._withdraw_without_control()
         if self._operator is not None:
             self._trade(self._operator)
-        now_s = self.clock.now_s()
-        if self.clock.steady_s() - self._tracked_s > self.clock.patience_s(_TRACKER_SILENCE_S):
-            cause = (self._control and self._control.cause) or "the tracker is silent"
-            self._withdraw(now_s, "control", cause)
-        for kind in [kind for kind, until_s in self._shown_until_s.items() if now_s > until_s]:
-            self.report(kind, None)
-            del self._shown_until_s[kind]
         self._product = product_of(self.site)
 
     def _trade(self, operator: OperatorLink) -> None:
@@ -171,7 +187,8 @@ class TsoService(Service):
                 operator.mqtt.refusal = str(error)
         refusal, operator.mqtt.refusal = operator.mqtt.refusal, None
         if refusal:
-            self.notify("refused", f"A message from the broker was refused: {refusal}.")
+            cure = "If it recurs, check this machine's clock and what the operator sends."
+            self.notify("refused", f"A message from the broker was refused: {refusal}. {cure}")
         self.report("broker", operator.mqtt.problem)
         for tender in list(self._state.tenders):
             self._pursue(operator, tender)
@@ -223,9 +240,9 @@ class TsoService(Service):
                 operator.offer(tender, self._product.name)
         elif not tender.sent:
             problem = f"The offer for {day} missed its closing time, so that day has no reserve."
-            self._show("offer", problem, offer.end.timestamp())
+            self.notify("offer", problem, _EVENT_SHOWN_S)
             self._enter(nothing_of(offer))
-        elif now >= offer.end:
+        elif now >= offer.end and operator.has_caught_up:  # An award may wait to be withdrawn.
             self._enter(nothing_of(offer))
 
     def _take_award(self, taken: WireAward) -> None:
@@ -238,8 +255,8 @@ class TsoService(Service):
         award, cut_kw = within_offer(tender.offer, taken)
         if cut_kw > NEGLIGIBLE_KW:
             problem = f"An award exceeded its offer by {cut_kw:.2f} kW, and was cut to it."
-            self._show("award", problem, award.end.timestamp())
-        self._enter(award, late=starts(award)[: closed_intervals(award, now_s)])
+            self.notify("award", f"{problem} Tell the operator.", _EVENT_SHOWN_S)
+        self._enter(award, closed_intervals(award, now_s))
 
     def _award_ourselves(self, offer: Offer) -> None:
         """All that is offered, but for the intervals whose gate has closed."""
@@ -248,15 +265,16 @@ class TsoService(Service):
         binding = self._selling and self.settings.rehearsal is not None
         self._enter(Award(**dict(taken), binding=binding))
 
-    def _enter(self, award: Award, late: list[datetime] | None = None) -> None:
+    def _enter(self, award: Award, late_intervals: int = 0) -> None:
         self._state.enter(award)
-        now_s, cause = self.clock.now_s(), "the award came too late"
-        lost = [self._state.withdraw(now_s, start, "late", cause, math.inf) for start in late or ()]
+        first_s = award.start.timestamp()
+        last_s = first_s + (min(late_intervals, len(award.reserve_kw)) - 1) * INTERVAL_S
+        late = Loss(first_s, last_s, "late", "the award came too late")
+        lost = self._state.withdraw(self.clock.now_s(), *late)
         self._store()
         self.publish(topics.AWARD, award)
         self._publish_commitments()
-        for withdrawal in filter(None, lost):
-            self.publish(topics.WITHDRAWAL, withdrawal)
+        self._tell(lost)
 
     def _publish_commitments(self) -> None:
         of_pool = {
@@ -267,32 +285,25 @@ class TsoService(Service):
         self.publish(topics.COMMITMENTS, commitments)
 
     def _take_control(self, control: Control) -> None:
-        self._control = control
+        self._control_watch.take_control(control)
         if self._state.was_selling != self._selling:
             self._state.was_selling = self._selling
             self._store()
             self._publish_commitments()
-        if not control.in_control:
-            self._withdraw(self.clock.now_s(), "control", control.cause)
+        self._withdraw_without_control()
 
     def _take_plan(self, plan: Plan) -> None:
         self._reporter.follow(plan)
         if plan.withdrawn_kw:
-            cause = "the dispatcher cannot keep it"
-            self._withdraw(plan.start.timestamp(), "plan", cause, plan.withdrawn_kw)
+            start_s, cause = plan.start.timestamp(), "the dispatcher cannot keep it"
+            self._withdraw(Loss(start_s, start_s, "plan", cause, plan.withdrawn_kw))
 
     def _take_tracking(self, tracking: Tracking) -> None:
-        self._tracked_s = self.clock.steady_s()
-        time_s, control = tracking.time.timestamp(), self._control
-        report = self._reporter.report(tracking, self._selling)
-        short_kw = self._state.bound_kw(interval_at(time_s))[0] - report.reserve_kw
-        if not tracking.in_control:
-            cause = (control and (control.cause or control.limit)) or "control is lost"
-            self._withdraw(time_s, "control", cause)
-        elif tracking.signal is None:
-            self._withdraw(time_s, "signal", "the signal is lost")
-        elif short_kw > NEGLIGIBLE_KW and self._selling:
-            self._withdraw(time_s, "plan", "the plan in force does not hold it", short_kw)
+        time_s, in_control = tracking.time.timestamp(), self._control_watch.take_tracking(tracking)
+        report = self._reporter.report(tracking, in_control and self._selling)
+        loss = self._reporter.loss(tracking, report, self._control_watch.cause)
+        if loss and (self._selling or loss.kind != "plan"):  # The mode may still be unknown.
+            self._withdraw(loss)
         if self._operator is not None:
             self._operator.send(report)
         if score := self._scorekeeper.add(tracking, *self._state.bound_kw(interval_at(time_s))):
@@ -312,24 +323,26 @@ class TsoService(Service):
             self._state.signal_intervals = list(self._monitor.intervals)
             self._store()
 
-    def _withdraw(
-        self, time_s: float, kind: WithdrawalCause, cause: str, most_kw: float = math.inf
-    ) -> None:
-        """Record and tell that the reserve of the interval around `time_s` is not delivered."""
-        if lost := self._state.withdraw(
-            self.clock.now_s(), interval_at(time_s), kind, cause, most_kw
-        ):
+    def _withdraw_without_control(self) -> None:
+        for loss in self._control_watch.losses(noted_mode(self.settings.state_folder)):
+            self._withdraw(loss)
+
+    def _withdraw(self, loss: Loss) -> None:
+        if lost := self._state.withdraw(self.clock.now_s(), *loss):
             self._store()
-            self.publish(topics.WITHDRAWAL, lost)
-            self._news.set()
+            self._tell(lost)
+
+    def _tell(self, withdrawals: list[Withdrawal]) -> None:
+        for withdrawal in withdrawals:
+            self.publish(topics.WITHDRAWAL, withdrawal)
+        if any(withdrawal.time < withdrawal.start for withdrawal in withdrawals):
+            self._publish_commitments()
+        self._news.set()
 
     def _store(self) -> bool:
+        self._state.tracked_s = self._control_watch.tracked_s
         self.save(self._state)
         return "disk" not in self.problems
-
-    def _show(self, kind: str, problem: str, until_s: float) -> None:
-        self._shown_until_s[kind] = until_s
-        self.report(kind, problem)
 
 
 SERVICE = TsoService

@@ -36,7 +36,7 @@ def hand_back(
     timezone: options.Timezone = None,
     twin: options.TwinFile = None,
 ) -> None:
-    """Give the plant to its own thermostat at once, until `mode active`."""
+    """Give the plant to its own thermostat at once, and withdraw the reserves that are sold."""
     _set_mode(volttron_home, site_file, "shadow")
 
 
@@ -60,6 +60,7 @@ def _set_mode(folder: Path | None, site_file: Path | None, mode: Mode) -> None:
         print(f"{site_id} is active. `heatflex status` tells when the plant follows.")
     else:
         print(f"{site_id} is in mode {control['mode']}. The plant's thermostat has the compressor.")
+        print("Any reserve that was sold is withdrawn.")
 
 
 def _note(home: Home, site_id: str, mode: Mode) -> bool:
