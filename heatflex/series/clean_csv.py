@@ -7,7 +7,7 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
-from heatflex.series.kinds import DEMAND_COLUMNS
+from heatflex.series.kinds.demand import DEMAND_COLUMNS
 from heatflex.series.times.grid import unix_ms
 from heatflex.series.times.time_zones import moment, offsets_ms
 

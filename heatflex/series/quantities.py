@@ -4,8 +4,17 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from heatflex.series.notation.units import CELSIUS, HERTZ, PER_UNIT, PERCENT, Dimension, Unit
+from heatflex.series.notation.units import (
+    CELSIUS,
+    HERTZ,
+    PER_UNIT,
+    PERCENT,
+    PRICE_WORDS,
+    Dimension,
+    Unit,
+)
 
 _NINES = (999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
 _FULL_WORDS = (32767.0, 32768.0, 65535.0, 3276.7, 3276.8, 6553.5, 2147483647.0, 4294967295.0)
@@ -36,6 +45,10 @@ class Quantity:
     scale: float = 1.0
     """From the dimension's own unit to this quantity's."""
     required: bool = True
+    dips_in_defrost: bool = False
+    """Whether short spells below `low` are measurements: a defrost takes heat back."""
+    frozen_after_h: float | None = None
+    """A lively reading that rests for so long comes from a frozen meter."""
 
     def optional(self) -> Quantity:
         return replace(self, required=False)
@@ -61,6 +74,7 @@ _NO_READING = r"set ?point|soll|consigne|status|humid|feuchte|\brh\b|dew|wind|pr
 HEAT_DEMAND = Quantity(
     "heat_kw", "heat demand", ("power", "energy"), 0.0, 1e7,
     synonyms=f"{_HEAT}|{_DEMAND}", unlike=f"{_NO_POWER}|{_ELECTRIC}", vague=_ANY_POWER, noise=0.5,
+    dips_in_defrost=True, frozen_after_h=6,
 )  # fmt: skip
 OUTDOOR = Quantity(
     "outdoor_c", "outdoor temperature", ("temperature",), -70.0, 60.0,
@@ -70,14 +84,16 @@ OUTDOOR = Quantity(
         r"|au(ss|s| )en|luftt|exter[inm]|estern|buiten|\bude|\bute|ulko|zewn|venkov|spolj|vanjsk"
         r"|наруж"
     ),
-    unlike=_NO_READING, vague=r"|t|temp|temperat\w+|values?",
-    usual_unit=CELSIUS, placeholders=_THERMOMETER,
+    unlike=f"{_NO_READING}|water|wasser", vague=r"|t|temp|temperat\w+|values?",
+    usual_unit=CELSIUS, placeholders=_THERMOMETER, frozen_after_h=24,
 )  # fmt: skip
 PRICE = Quantity(
     "price_per_mwh", "price", ("price",), -1e5, 1e6,
-    synonyms=r"price|preis|prix|prezzo|precio|preco|prijs|pris|hinta|cena|\blmp\b|spot|day ahead",
+    synonyms=PRICE_WORDS, unlike=r"congestion|losses|marginal loss",
     vague=".*", placeholders=(-999.0, -9999.0, -99999.0, 99999.0, 999999.0, 65535.0, -32768.0),
 )  # fmt: skip
+UP_PRICE = replace(PRICE, name="up_per_mwh", label="price for consuming less", required=False)
+DOWN_PRICE = replace(PRICE, name="down_per_mwh", label="price for consuming more", required=False)
 SIGNAL = Quantity(
     "signal", "regulation signal", ("share",), -1.0, 1.0,
     synonyms=r"signal|segnale|senal|signaal|regulation|\breg ?[ad]?\b|\bagc\b|\bafrr\b|activation",
@@ -86,27 +102,35 @@ SIGNAL = Quantity(
 )  # fmt: skip
 FREQUENCY = Quantity(
     "frequency_hz", "grid frequency", ("frequency",), 45.0, 65.0,
-    synonyms=r"freq|frecuen|frekven|taajuus", unlike=r"compressor|verdichter|deviation|quality",
+    synonyms=r"freq|frecuen|frekven|taajuus", unlike=r"compressor|verdichter|quality",
     vague=r"values?|wert|f|", usual_unit=HERTZ, placeholders=(0.0, *_ANY_SENSOR),
 )  # fmt: skip
 
 # In a plant log, noise around zero and the heat that a defrost takes back are measurements.
+_BACKUP = r"back ?up|auxiliary heat|immersion|heizstab|zusatzheiz"
 ELECTRIC = Quantity(
     "electric_kw", "electric power", ("power", "energy"), -0.9, 1e6,
-    synonyms=_ELECTRIC, unlike=_NO_POWER, vague="power|leistung|puissance",
+    synonyms=_ELECTRIC, unlike=f"{_NO_POWER}|{_BACKUP}|freq",
+    vague="(input )?power( in(put)?)?|leistung|puissance",
 )  # fmt: skip
 LOGGED_DEMAND = Quantity(
     "demand_kw", "heat drawn by the building", ("power", "energy"), -0.9, 1e7,
-    synonyms=_DEMAND, unlike=HEAT_DEMAND.unlike,
+    synonyms=_DEMAND, unlike=HEAT_DEMAND.unlike, required=False, dips_in_defrost=True,
+    frozen_after_h=6,
 )  # fmt: skip
 HEAT_OUTPUT = Quantity(
     "heat_kw", "heat pump's output", ("power", "energy"), -90.0, 1e7,
-    synonyms=_HEAT, unlike=f"{HEAT_DEMAND.unlike}|{_DEMAND}", required=False,
+    synonyms=_HEAT, unlike=f"{HEAT_DEMAND.unlike}|{_DEMAND}|{_BACKUP}|heater", required=False,
+    dips_in_defrost=True, frozen_after_h=6,
+)  # fmt: skip
+BACKUP = Quantity(
+    "backup_kw", "backup heater's heat", ("power", "energy"), -0.9, 1e7,
+    synonyms=_BACKUP, unlike=_NO_POWER, required=False,
 )  # fmt: skip
 SPEED = Quantity(
-    "speed_pct", "compressor speed", ("share",), 0.0, 150.0,
-    synonyms=r"speed|drehzahl|vitesse|velocit|toerental|modulation",
-    unlike=r"fan|wind|(?<!heat )pump|rpm|\bhz\b", usual_unit=PERCENT, noise=0.9, required=False,
+    "speed_pct", "compressor speed", ("share", "frequency"), 0.0, 150.0,
+    synonyms=r"speed|drehzahl|vitesse|velocit|toerental|modulation|(compressor|verdichter) ?freq",
+    unlike=r"fan|wind|(?<!heat )pump", usual_unit=PERCENT, noise=0.9, required=False,
     placeholders=(),
 )  # fmt: skip
 SOURCE = Quantity(
@@ -115,29 +139,48 @@ SOURCE = Quantity(
     usual_unit=CELSIUS, placeholders=_THERMOMETER, required=False,
 )  # fmt: skip
 
-NAMES = tuple(
-    quantity.name
-    for quantity in (
-        HEAT_DEMAND,
-        OUTDOOR,
-        SIGNAL,
-        FREQUENCY,
-        PRICE,
-        ELECTRIC,
-        LOGGED_DEMAND,
-        SPEED,
-        SOURCE,
-    )
-)
+
+class FlowMeter(NamedTuple):
+    """A flow and two temperatures, which stand in for a heat meter."""
+
+    flow: Quantity
+    supply: Quantity
+    back: Quantity
+
+
+def flow_meter(heat: Quantity) -> FlowMeter:
+    """For `demand_kw`, these are `demand_flow`, `demand_supply_c` and `demand_return_c`."""
+    side = heat.name.removesuffix("_kw")
+    flow = Quantity(
+        f"{side}_flow", "flow of water", ("flow",), 0.0, 1e5,
+        synonyms=r"flow|durchfl|volumenstrom|debit|portata|caudal", unlike=r"temp|total",
+        vague=".*", noise=0.01,
+    )  # fmt: skip
+    supply, back = (
+        Quantity(
+            f"{side}_{end}_c", f"{end} temperature", ("temperature",), -20.0, 160.0,
+            synonyms=synonyms, unlike=f"{_NO_READING}|brine|source|sole|air|delta|rate",
+            usual_unit=CELSIUS, placeholders=_THERMOMETER,
+        )
+        for end, synonyms in (
+            ("supply", r"supply|outlet|leaving|vorlauf|flow t|depart|mandata|\b(vl|hwst?|lwt)\b"),
+            ("return", r"return|inlet|entering|rue?cklauf|retour|ritorno|\b(rl|hwrt?|ewt)\b"),
+        )
+    )  # fmt: skip
+    return FlowMeter(flow, supply, back)
+
+
+_NAMED = (
+    HEAT_DEMAND, OUTDOOR, SIGNAL, FREQUENCY, PRICE, UP_PRICE, DOWN_PRICE, ELECTRIC, LOGGED_DEMAND,
+    BACKUP, SPEED, SOURCE, *flow_meter(HEAT_DEMAND), *flow_meter(LOGGED_DEMAND),
+)  # fmt: skip
+NAMES = tuple(quantity.name for quantity in _NAMED)
 TANK_NAME = re.compile(r"tank_([1-9]\d?)_c")
-_TANK = r"(?:tank|buffer|puffer|speicher|ballon|accumulo)[a-z ]* 0*"
-TANK_HEADER = re.compile(_TANK + r"(\d\d?)\b")
 
 
 def tank_sensor(number: int) -> Quantity:
-    """The tank's thermometer `number`, counted from the top."""
+    """The tank's thermometer `number`. Its column is found together with the others."""
     return Quantity(
         f"tank_{number}_c", f"tank temperature {number}", ("temperature",), -20.0, 130.0,
-        synonyms=rf"{_TANK}{number}\b", unlike=_NO_READING,
-        usual_unit=CELSIUS, placeholders=_THERMOMETER,
+        synonyms="$^", usual_unit=CELSIUS, placeholders=_THERMOMETER,
     )  # fmt: skip

@@ -1,9 +1,9 @@
-"""The general reader: from a file to a regular table of the quantities asked for."""
+"""The general reader, which takes matched columns through the stages to a regular table."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
 
@@ -12,20 +12,25 @@ import pandas as pd
 
 from heatflex.series import limits
 from heatflex.series.account import Account, count
-from heatflex.series.columns.matching import Match, match_columns, value_columns
+from heatflex.series.columns.matching import Match, match_columns
 from heatflex.series.columns.scan import Rows, scan
-from heatflex.series.columns.time_columns import TimeColumns, find_time_columns
-from heatflex.series.files.layout import Layout, listing, open_table
-from heatflex.series.notation.timestamps import DAY_MS, HOUR_MS, SECOND_MS
-from heatflex.series.notation.units import Unit
+from heatflex.series.columns.tables import Table, Tables, open_tables
+from heatflex.series.files.layout import listing
+from heatflex.series.notation.timestamps import DAY_MS, SECOND_MS
+from heatflex.series.notation.units import FAHRENHEIT
 from heatflex.series.options import NO_OPTIONS, ReadOptions
-from heatflex.series.quantities import OUTDOOR, Quantity
-from heatflex.series.times.grid import Spans, local_midnight_ms, make_grid
+from heatflex.series.quantities import ELECTRIC, FREQUENCY, OUTDOOR, Quantity
+from heatflex.series.times.grid import Spans, combine, find_origin_ms, finest_step_ms, make_grid
 from heatflex.series.times.ordering import OrderedRows, order_rows
 from heatflex.series.times.sampling import duration_text, find_sampling, snap
 from heatflex.series.times.time_zones import moment
-from heatflex.series.values.cleaning import drop_placeholders, drop_spikes, keep_plausible
-from heatflex.series.values.registers import is_register, register_rates
+from heatflex.series.values.cleaning import drop_placeholders
+from heatflex.series.values.frequency import add_nominal
+from heatflex.series.values.spans import logged_rows, to_spans
+
+Measured = dict[str, tuple[Match, Spans]]
+"""By the quantity's name."""
+_US_UNITS = ("Btu", "MBH", "ton", "therm", "Dth", "gal")
 
 
 @dataclass(frozen=True)
@@ -42,86 +47,93 @@ def read_series(
     zone: tzinfo,
     options: ReadOptions = NO_OPTIONS,
 ) -> Reading:
-    """Read the quantities from a text file or a workbook. Doubts are logged as warnings."""
-    return read_table(*open_file(path, options), quantities, zone, options)
+    """Read the quantities from a text file, a workbook or a folder. Doubts are logged."""
+    tables = open_tables(path, zone, options)
+    return read_matches(tables, match_columns(tables, quantities, options.columns), zone, options)
 
 
-def open_file(path: Path | str, options: ReadOptions) -> tuple[Layout, TimeColumns]:
-    layout = open_table(Account(Path(path)), options)
-    return layout, find_time_columns(layout, options.columns.get("timestamp"))
-
-
-def read_rows(
-    layout: Layout, time_columns: TimeColumns, quantities: Sequence[Quantity], options: ReadOptions
-) -> tuple[list[Match], Rows]:
-    matches = match_columns(layout, time_columns, quantities, dict(options.columns))
-    if not matches:
-        raise layout.account.error("no column is known. Name one with --column QUANTITY=NAME:UNIT.")
-    rows = scan(layout, time_columns, matches, options)
-    for match, values, unit in zip(matches, rows.values, rows.units, strict=True):
-        stated = match.unit or match.column.units
-        in_unit = f"in {unit.symbol}" if stated else f"taken to be in {unit.symbol}"
-        layout.account.note(match.quantity.name, f"column {match.column}, {in_unit}")
-        drop_placeholders(values, match, unit, options.missing, layout.account)
-    return matches, rows
-
-
-def read_table(
-    layout: Layout,
-    time_columns: TimeColumns,
-    quantities: Sequence[Quantity],
+def read_matches(
+    tables: Tables,
+    matches: Sequence[Match],
     zone: tzinfo,
     options: ReadOptions,
+    derive: Callable[[Measured], Measured] | None = None,
 ) -> Reading:
-    account = layout.account
-    matches, rows = read_rows(layout, time_columns, quantities, options)
-    units = rows.units
-    ordered = order_rows(rows, time_columns, matches, zone, options)
-    del rows
-    leading_ms = ordered.times_ms[_logged(ordered.values[0])]
-    sampling = find_sampling(leading_ms)
-    step_ms = min(max(sampling.step_ms, SECOND_MS), DAY_MS)
-    account.note("step", sampling.summary)
-    _check_span(ordered, step_ms, zone, account)
-    origin_ms = _origin_ms(leading_ms, step_ms, zone)
-    ordered.times_ms = snap(ordered.times_ms, step_ms, origin_ms)
-    spans = [
-        _spans(ordered, place, match, units[place], account) for place, match in enumerate(matches)
-    ]
-    first_ms = min(int(span.starts_ms[0]) for span in spans)
-    last_ms = max(max(s.starts_ms[-1] + 1, s.ends_ms[-1] - step_ms + 1) for s in spans)
-    index, edges_ms = make_grid(first_ms, int(last_ms), step_ms, origin_ms, zone)
-    columns = {
-        m.quantity.name: s.mean_between(edges_ms) for m, s in zip(matches, spans, strict=True)
-    }
-    table = pd.DataFrame(columns, index=index, copy=False)
-    account.note("step", f"{count(len(index), 'interval')} of {duration_text(step_ms)}")
-    account.note("step", f"from {index[0].isoformat()} to {index[-1].isoformat()}")
-    for match in matches:
-        _summarise(columns[match.quantity.name], match, step_ms, account)
+    """The first match sets the step. `derive` makes the table's columns from those measured."""
+    account = tables.account
+    if not matches:
+        raise account.error("no column is known. Name one with --column QUANTITY=NAME:UNIT")
+    matches = _with_likely_units(tables, matches)
+    spans: dict[int, Spans] = {}
+    grids = []
+    for table in dict.fromkeys(tables.table_of(match.column) for match in matches):
+        own = {n: match for n, match in enumerate(matches) if match.column in table.columns}
+        if table.time.elapsed and not options.elapsed_from and matches[0].quantity != ELECTRIC:
+            raise account.error(
+                "the time is elapsed, with no date. Say when it began, as with "
+                "--elapsed-from 2024-01-31T00:00"
+            )
+        found, grid = _read_table(table, list(own.values()), zone, options)
+        spans |= zip(own, found, strict=True)
+        grids.append(grid)
+    measured = _by_quantity(matches, [spans[n] for n in range(len(matches))])
+    table = _on_grid(derive(measured) if derive else measured, *grids[0], zone, account)
     used = [match.column for match in matches]
-    if unused := [column for column in value_columns(layout, time_columns) if column not in used]:
+    if unused := [column for column in tables.columns if column not in used]:
         account.note("not used", listing(unused))
     account.log_warnings()
     return Reading(table, account)
 
 
-def _logged(values: np.ndarray) -> np.ndarray | slice:
-    """The rows in which a column was logged: all, unless it has a slower step of its own."""
-    known = ~np.isnan(values)
-    if known.sum() >= 12 and (known[1:] & known[:-1]).sum() < known.sum() / 20:
-        return known
-    return slice(None)
+def read_rows(table: Table, matches: Sequence[Match], options: ReadOptions) -> Rows:
+    """The matches' numbers as the file has them, less what stands for a dead sensor."""
+    rows = scan(table, matches, options)
+    for match, values, unit in zip(matches, rows.values, rows.units, strict=True):
+        stated = match.unit or match.column.units
+        in_unit = f"in {unit.symbol}" if stated else f"taken to be in {unit.symbol}"
+        rows.account.note(match.quantity.name, f"column {match.column}, {in_unit}")
+        if match.quantity == FREQUENCY:
+            add_nominal(values, match, unit, options.nominal_hz, rows.account)
+        drop_placeholders(values, match, unit, options.missing, rows.account)
+    return rows
 
 
-def _origin_ms(times_ms: np.ndarray, step_ms: int, zone: tzinfo) -> int:
-    """A point of the grid: local midnight, unless the file keeps steadily to another phase."""
-    midnight_ms = local_midnight_ms(times_ms[0], zone)
-    sample = times_ms[:: len(times_ms) // 10_000 + 1]
-    phases, counts = np.unique((sample - midnight_ms) % step_ms, return_counts=True)
-    phase = int(phases[counts.argmax()])
-    is_steady = counts.max() >= 0.9 * len(sample) and phase % SECOND_MS == 0
-    return midnight_ms + phase * is_steady
+def _with_likely_units(tables: Tables, matches: Sequence[Match]) -> list[Match]:
+    """A bare temperature is in °F where the file has US units, and no °C."""
+    units = [match.unit for match in matches if match.unit]
+    units += [unit for column in tables.columns for unit in column.units]
+    others = [unit for unit in units if unit.dimension == "temperature" and unit != FAHRENHEIT]
+    is_us = FAHRENHEIT in units or any(name in unit.symbol for unit in units for name in _US_UNITS)
+    return [
+        replace(match, likely_unit=FAHRENHEIT)
+        if is_us and not others and "temperature" in match.quantity.dimensions
+        else match
+        for match in matches
+    ]
+
+
+def _read_table(
+    table: Table, matches: list[Match], zone: tzinfo, options: ReadOptions
+) -> tuple[list[Spans], tuple[int, int]]:
+    """The spans of each match, and the step and origin of the grid that suits the first."""
+    rows = read_rows(table, matches, options)
+    account, units = rows.account, rows.units
+    ordered = order_rows(rows, table.time, matches, zone, options)
+    del rows
+    leading_ms = ordered.times_ms[logged_rows(ordered.values[0])]
+    sampling = find_sampling(leading_ms)
+    step_ms = min(max(sampling.step_ms, SECOND_MS), DAY_MS)
+    account.note("step", sampling.summary)
+    _check_span(ordered, step_ms, zone, account)
+    origin_ms = find_origin_ms(leading_ms, step_ms, zone)
+    ordered.times_ms = snap(ordered.times_ms, step_ms, origin_ms)
+    spans = [
+        to_spans(ordered, place, match, units[place], table.time, options, account)
+        for place, match in enumerate(matches)
+    ]
+    if units[0].dimension == "price":
+        step_ms, origin_ms = finest_step_ms(spans[0], step_ms, origin_ms)
+    return spans, (step_ms, origin_ms)
 
 
 def _check_span(ordered: OrderedRows, step_ms: int, zone: tzinfo, account: Account) -> None:
@@ -138,46 +150,55 @@ def _check_span(ordered: OrderedRows, step_ms: int, zone: tzinfo, account: Accou
             account.warn("this stamp is years from all others. Check it.", ordered.lines[row])
 
 
-def _spans(ordered: OrderedRows, place: int, match: Match, unit: Unit, account: Account) -> Spans:
-    """One column in its quantity's unit, with the time for which each value holds."""
-    logged = _logged(ordered.values[place])
-    times_ms, values = ordered.times_ms[logged], ordered.values[place][logged]
-    name = match.quantity.name
-    counts_up = unit.dimension == "energy" and is_register(values, match, unit, account)
-    if ordered.marks_end and not counts_up:
-        starts_ms, ends_ms = times_ms - find_sampling(-times_ms[::-1]).hold_ms[::-1], times_ms
-    else:
-        starts_ms, ends_ms = times_ms, times_ms + find_sampling(times_ms).hold_ms
-    if counts_up:
-        account.note(name, "a cumulative register: power is its rise to the next reading")
-        values = register_rates(times_ms, values, name, account)
-        values[:-1][ends_ms[:-1] < times_ms[1:]] = np.nan
-    elif unit.dimension == "energy":
-        account.note(name, "energy per interval, turned into mean power")
-        values = values / ((ends_ms - starts_ms) / HOUR_MS)
-    values = convert(values, unit, match.quantity)
-    keep_plausible(values, ordered.lines[logged], match, account)
-    if "power" in match.quantity.dimensions:
-        drop_spikes(values, ordered.lines[logged], match, account)
-    return Spans(starts_ms, ends_ms, values)
+def _by_quantity(matches: Sequence[Match], spans: Sequence[Spans]) -> Measured:
+    """Columns that the user joined with `+`: powers and flows add up, and the rest is averaged."""
+    measured = {}
+    for name in dict.fromkeys(match.quantity.name for match in matches):
+        places = [n for n, match in enumerate(matches) if match.quantity.name == name]
+        match = matches[places[0]]
+        parts = 1 if {"power", "flow"} & {*match.quantity.dimensions} else len(places)
+        own = [spans[n] for n in places]
+        joined = (
+            combine(own, lambda *values, parts=parts: sum(values) / parts) if own[1:] else own[0]
+        )
+        measured[name] = match, joined
+    return measured
 
 
-def convert(values: np.ndarray, unit: Unit, quantity: Quantity) -> np.ndarray:
-    return values * (unit.scale * quantity.scale) + unit.shift
+def _on_grid(
+    measured: Measured, step_ms: int, origin_ms: int, zone: tzinfo, account: Account
+) -> pd.DataFrame:
+    spans = [own for _, own in measured.values()]
+    first_ms = min(int(own.starts_ms[0]) for own in spans)
+    last_ms = int(max(max(s.starts_ms[-1] + 1, s.ends_ms[-1] - step_ms + 1) for s in spans))
+    if (last_ms - first_ms) // step_ms > limits.MAX_ROWS:
+        raise account.error(
+            f"{moment(first_ms, zone).date()} to {moment(last_ms, zone).date()} at a step of "
+            f"{duration_text(step_ms)} is over the limit of {limits.MAX_ROWS:,} rows. {limits.CURE}"
+        )
+    index, edges_ms = make_grid(first_ms, last_ms, step_ms, origin_ms, zone)
+    columns = {name: own.mean_between(edges_ms) for name, (_, own) in measured.items()}
+    account.note("step", f"{count(len(index), 'interval')} of {duration_text(step_ms)}")
+    account.note("step", f"from {index[0].isoformat()} to {index[-1].isoformat()}")
+    for name, (match, _) in measured.items():
+        _summarise(columns[name], name, match, step_ms, account)
+    return pd.DataFrame(columns, index=index, copy=False)
 
 
-def _summarise(values: np.ndarray, match: Match, step_ms: int, account: Account) -> None:
-    name, missing = match.quantity.name, np.isnan(values)
+def _summarise(values: np.ndarray, name: str, match: Match, step_ms: int, account: Account) -> None:
+    missing = np.isnan(values)
     if missing.all():
         what = f"column {match.column} has no usable value for the {match.quantity.label}."
         if match.quantity.required:
-            raise account.error(f"{what} Name another with --column {name}=NAME:UNIT.")
+            cure = f"Name another with {match.flag.partition('=')[0]}=NAME:UNIT"
+            raise account.error(f"{what} {cure}")
         account.warn(what)
         return
     known = values[~missing]
     account.note(name, f"{known.min():.6g} to {known.max():.6g}, mean {known.mean():.6g}")
-    if name == OUTDOOR.name and known.mean() > 30 and not (match.unit or match.column.units):
-        account.warn(f"column {match.column} is hot for °C. If it is in °F, give {match.flag}:F.")
+    is_bare = not (match.unit or match.column.units or match.likely_unit)
+    if name == OUTDOOR.name and known.mean() > 30 and is_bare:
+        account.warn(f"column {match.column} is hot for °C. If it is in °F, give {match.flag}:F")
     if missing.any():
         turns = np.flatnonzero(np.diff(missing, prepend=False, append=False))
         longest = duration_text(int((turns[1::2] - turns[::2]).max()) * step_ms)

@@ -34,9 +34,12 @@ def inspect(
 ) -> None:
     """Say how a file of demand, weather, prices, a signal or a plant log is read."""
     from heatflex.series.clean_csv import write_clean_csv
-    from heatflex.series.kinds import read_any
-    from heatflex.series.signal import signal_files
+    from heatflex.series.kinds.detection import read_any
+    from heatflex.series.kinds.signal import signal_files
 
+    from dataclasses import replace
+
+    reading = replace(reading, currency=site.market.currency)
     if csv and file.is_dir():
         raise InputError(f"{file}: --csv prints one file, and this is a folder. Name a file in it.")
     try:

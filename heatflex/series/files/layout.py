@@ -5,14 +5,17 @@ from __future__ import annotations
 import re
 import stat
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 from heatflex.series import limits
 from heatflex.series.account import Account, quote
 from heatflex.series.files.source import (
     SAMPLE_ROWS,
     TIME_KINDS,
+    Block,
     Kind,
     Row,
     Source,
@@ -22,7 +25,7 @@ from heatflex.series.files.source import (
 from heatflex.series.files.text_file import TextFile
 from heatflex.series.files.workbook import SIGNATURES, Workbook
 from heatflex.series.notation.numbers import parse_number
-from heatflex.series.notation.units import Unit, parse_unit, split_header, words
+from heatflex.series.notation.units import Header, Unit, parse_unit, split_header, words
 from heatflex.series.options import ReadOptions
 
 TIME_NAME = re.compile(
@@ -30,9 +33,10 @@ TIME_NAME = re.compile(
     r"|heure|fecha|hora|\bdata\b|\bora\b|tijd|\btid|dato|aika|czas|start|last changed|year|jahr"
 )
 _HEADER_ROWS = 6
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     index: int
     header: str
@@ -41,6 +45,8 @@ class Column:
     above: str = ""
     below: str = ""
     """What further header rows say, such as a group's name or a unit."""
+    label: str = ""
+    """What its series is called in a long file, or its file in a folder."""
 
     @cached_property
     def kind(self) -> Kind:
@@ -51,19 +57,34 @@ class Column:
             kinds[Kind.STAMP] += kinds.pop(Kind.DATE, 0)
         return kinds.most_common(1)[0][0] if kinds else Kind.BLANK
 
-    @cached_property
+    @property
     def name(self) -> str:
-        return split_header(self.header)[0]
+        return self._header.name
+
+    @property
+    def unknown_unit(self) -> str:
+        return self._header.unknown_unit
 
     @cached_property
     def units(self) -> list[Unit]:
-        """All that are stated: in the header rows, and in the first cell."""
+        """All that are stated: in the header rows and the first cell, or else in the label."""
         first = parse_number(self.sample[0]) if self.sample else None
         others = [parse_unit(self.above), parse_unit(self.below), first.unit if first else None]
-        return split_header(self.header)[1] + [unit for unit in others if unit]
+        stated = [*self._header.units, *filter(None, others)]
+        # A label that ends in a letter, as `meter_c` does, may merely count.
+        by_label = split_header(self.label).units
+        is_clear = len(by_label) == 1 and (by_label[0].dimension != "temperature" or re.search(
+            "(?i)°|deg|temp|tank|outdoor|source|supply|return", self.label
+        ))  # fmt: skip
+        return stated or list(by_label if is_clear else ())
+
+    @cached_property
+    def _header(self) -> Header:
+        return split_header(self.header)
 
     def __str__(self) -> str:
-        return quote(self.header) if self.header else f"{self.index + 1} (unnamed)"
+        own = quote(self.header) if self.header else f"{self.index + 1} (unnamed)"
+        return f"{own} of {quote(self.label)}" if self.label else own
 
 
 @dataclass(frozen=True)
@@ -72,37 +93,83 @@ class Layout:
     columns: list[Column]
     first_line: int
     account: Account
+    head: list[Row]
+    """The first rows of data."""
+    kept: tuple[tuple[int, frozenset[str]], ...] = ()
+    """Only rows count that have, in each of these columns, one of these cells."""
+
+    def blocks(self) -> Iterator[Block]:
+        for block in self.source.blocks(self.first_line, len(self.columns)):
+            for index, cells in self.kept:
+                block = block.select([cell.strip() in cells for cell in block.column(index)])
+            if len(block.lines):
+                yield block
+
+    def with_rows(self, column: Column, cells: frozenset[str], head: list[Row]) -> Layout:
+        """The rows that have one of `cells` in `column`. `head` holds the first of them."""
+        columns = [replace(own, sample=_sample(head, own.index)) for own in self.columns]
+        return replace(self, columns=columns, head=head, kept=(*self.kept, (column.index, cells)))
 
     def find(self, name: str) -> Column | None:
         """The column that a user means: by its header, its header without the unit, or number."""
-        for matches in (
-            lambda column: column.header == name,
-            lambda column: column.header.casefold() == name.casefold(),
-            lambda column: words(name) and words(column.header) == words(name),
-            lambda column: words(name) and column.name == words(name),
-            lambda column: (
-                words(name) and words(re.sub(r"[\[(].*", "", column.header)) == words(name)
-            ),
-            lambda column: words(name) and f"[{name.casefold()}]" in column.header.casefold(),
-            lambda column: str(column.index + 1) == name,
-        ):
-            found = [column for column in self.columns if matches(column)]
-            if len(found) > 1:
-                numbers = " and ".join(str(column.index + 1) for column in found)
-                raise self.account.error(
-                    f"columns {numbers} are all called {quote(name)}. Give --column the number."
-                )
-            if found:
-                return found[0]
-        return None
+        found = columns_called(self.columns, name)
+        if len(found) > 1:
+            numbers = " and ".join(str(column.index + 1) for column in found)
+            raise self.account.error(
+                f"columns {numbers} are all called {quote(name)}. Use the number."
+            )
+        return found[0] if found else None
 
 
-def listing(columns: list[Column]) -> str:
+def columns_called(columns: Sequence[Column], name: str) -> list[Column]:
+    folded, spoken = name.casefold(), words(name)
+    for matches in (
+        lambda column: column.header == name,
+        lambda column: column.header.casefold() == folded,
+        lambda column: spoken and words(column.header) == spoken,
+        lambda column: spoken and column.name == spoken,
+        lambda column: spoken and words(re.sub(r"[\[(].*", "", column.header)) == spoken,
+        lambda column: spoken and f"[{folded}]" in column.header.casefold(),
+        lambda column: str(column.index + 1) == name,
+    ):
+        if found := [column for column in columns if matches(column)]:
+            return found
+    return []
+
+
+def data_files(folder: Path, account: Account) -> list[Path]:
+    """A folder's tables, in the order of their names and of the numbers in them."""
+    try:
+        files = [
+            file
+            for file in folder.iterdir()
+            if file.suffix.lower() in _SUFFIXES
+            and file.is_file()
+            and not file.name.lower().startswith((".", "~", "readme", "licen"))
+        ]
+        size = sum(file.stat().st_size for file in files)
+    except OSError as error:
+        raise account.error(f"cannot be read ({error.strerror}). Check the path.") from None
+    if not files:
+        raise account.error("the folder has no CSV files or workbooks. Put the files there.")
+    if size > limits.MAX_FILE_BYTES:
+        raise account.error(
+            f"its files are over the size limit of {limits.MAX_FILE_BYTES / 1e9:g} GB. "
+            "Use fewer days."
+        )
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(12), file.name))
+
+
+def _sample(rows: list[Row], index: int) -> list[str]:
+    return [cell for row in rows if (cell := row.cell(index))]
+
+
+def listing(columns: Sequence[Column]) -> str:
     shown = ", ".join(map(str, columns[:25]))
     return shown + (f" and {len(columns) - 25} more" if len(columns) > 25 else "")
 
 
-def open_table(account: Account, options: ReadOptions) -> Layout:
+def open_layout(account: Account, options: ReadOptions) -> Layout:
     source = _open(account, options)
     sample = source.head[:SAMPLE_ROWS]
     kinds = [[kind_of(cell) for cell in row.cells[:200]] for row in sample]
@@ -121,13 +188,13 @@ def open_table(account: Account, options: ReadOptions) -> Layout:
         Column(
             index,
             header[index] if index < len(header) else "",
-            [cell for row in data if (cell := row.cell(index))],
+            _sample(data, index),
             above=above[place - 1].cell(index) if place and len(above[place - 1].cells) > 1 else "",
             below=_below(above[place + 1 :], index),
         )
         for index in range(min(width, 2_000))
     ]
-    return Layout(source, columns, data[0].line, account)
+    return Layout(source, columns, data[0].line, account, data)
 
 
 def _open(account: Account, options: ReadOptions) -> Source:
@@ -148,7 +215,7 @@ def _open(account: Account, options: ReadOptions) -> Source:
     except OSError as error:
         raise account.error(f"cannot be read ({error.strerror}). Check the path.") from None
     except UnicodeError:
-        raise account.error("is not in that encoding. Change or drop --encoding.") from None
+        raise account.error("is not in that encoding. Name another with --encoding NAME") from None
 
 
 def _first_data_row(kinds: list[list[Kind]], account: Account) -> int:

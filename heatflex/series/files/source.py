@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -39,6 +40,10 @@ class Block:
 
     def row(self, index: int) -> list[str]:
         return self.cells[index * self.width : (index + 1) * self.width]
+
+    def select(self, kept: Sequence[bool]) -> Block:
+        cells = compress(self.cells, np.repeat(kept, self.width).tolist())
+        return Block(self.lines[np.array(kept, bool)], list(cells), self.width)
 
     @classmethod
     def of(cls, rows: Sequence[Row], width: int) -> Block:

@@ -147,7 +147,7 @@ class TextFile:
         if len(re.findall(r"[\x00-\x08\x0e-\x19]", start)) > len(start) / 50:
             raise self._account.error(
                 "this is neither text nor a workbook. Unpack it if it is an archive, "
-                "save it as CSV or .xlsx, or name its code page with --encoding."
+                "save it as CSV or .xlsx, or name its code page with --encoding NAME"
             )
 
     def _refuse_too_many_lines(self) -> None:

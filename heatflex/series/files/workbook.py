@@ -11,7 +11,7 @@ from itertools import islice
 from typing import IO, Any
 
 from heatflex.series import limits
-from heatflex.series.account import Account, quote
+from heatflex.series.account import Account, quote, shell_word
 from heatflex.series.files.source import (
     HEAD_ROWS,
     SAMPLE_ROWS,
@@ -92,13 +92,12 @@ def _choose_sheet(book: Any, wanted: str | None, account: Account) -> tuple[str,
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    # One --sheet serves all files of a command, so a workbook with no choice ignores it.
     if wanted is not None and len(sheets) > 1:
         for sheet in sheets:
             if sheet.name.casefold().strip() == wanted.casefold().strip():
                 return sheet.name, book.get_sheet_by_name(sheet.name)
-        names = ", ".join(quote(sheet.name) for sheet in sheets)
-        raise account.error(f"no sheet {quote(wanted)}. Give --sheet one of {names}.")
+        choices = _choices([sheet.name for sheet in sheets])
+        raise account.error(f"no sheet {quote(wanted)}. Give {choices}")
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     if len(visible) == 1:
         return visible[0], book.get_sheet_by_name(visible[0])
@@ -109,8 +108,12 @@ def _choose_sheet(book: Any, wanted: str | None, account: Account) -> tuple[str,
         raise account.error("no sheet has rows of stamps and numbers. Export the data again.")
     if len(tables) > 1:
         names = ", ".join(map(quote, tables))
-        raise account.error(f"the sheets {names} all hold data. Choose one with --sheet NAME.")
+        raise account.error(f"the sheets {names} all hold data. Choose one with {_choices(tables)}")
     return tables[0], book.get_sheet_by_name(tables[0])
+
+
+def _choices(names: list[str]) -> str:
+    return " or ".join(f"--sheet {shell_word(name)}" for name in names)
 
 
 def _data_rows(sheet: Any) -> int:

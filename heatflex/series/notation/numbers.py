@@ -126,7 +126,7 @@ class NumberColumn:
         if first := self._first_unreadable:
             what = f"{quote(first.text)} in column {quote(self.name)} is no number"
             if self._unreadable > np.isfinite(values).sum():
-                raise account.error(f"{what}. Correct it, or set --column.", first.line)
+                raise account.error(f"{what}. Correct it, or name another column.", first.line)
             account.warn(f"{what}; {count(self._unreadable, 'such cell')} missing.", first.line)
         return values
 
@@ -195,11 +195,11 @@ class NumberColumn:
         doubt = f"{quote(cell.text)} in column {quote(self.name)} may have decimals or thousands"
         if self.marks or self._has_whole_numbers or self.thousands_are_likely or mark == separator:
             raise account.error(
-                f"{doubt}. Name the decimal mark with --decimal point or --decimal comma.",
+                f"{doubt}. Name the decimal mark with --decimal point or --decimal comma",
                 cell.line,
             )
         other = "comma" if mark == "." else "point"
-        account.warn(f"{doubt}; read as decimals. For thousands, set --decimal {other}.", cell.line)
+        account.warn(f"{doubt}; read as decimals. For thousands, set --decimal {other}", cell.line)
         return True
 
 

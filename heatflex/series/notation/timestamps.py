@@ -27,6 +27,14 @@ UNIX_TIME = 32767
 STAMP = np.dtype(
     [("form", "i1"), ("date", "i2", 3), ("time_ms", "i4"), ("offset_min", "i2")], align=True
 )
+DATE_ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
+"""The places of year, month and day."""
+_FIRST_YEAR, _END_YEAR = 1700, 2250
+_MONTH_STARTS = (
+    np.arange(f"{_FIRST_YEAR}-01", f"{_END_YEAR}-02", dtype="datetime64[M]")
+    .astype("datetime64[D]")
+    .astype(np.int32)
+)
 _NUMBER_SHAPE = re.compile(r"\s*0+([.,]0*)?([eE]\+?0+)?\s*")
 _SERIAL_OF_1970 = 25_569
 _SERIAL_DAYS = (29_221, 73_051)  # 1980 to 2100
@@ -49,6 +57,34 @@ def parse_stamps(cells: Sequence[str]) -> np.ndarray:
         elif pattern := format_of(shape):
             stamps[rows] = _from_digits(_Digits(codes, starts[rows]), pattern)
     return stamps
+
+
+def has_open_order(stamps: np.ndarray) -> np.ndarray:
+    return (stamps["form"] == Form.OPEN_ORDER) | (stamps["form"] == Form.DOTTED)
+
+
+def days_since_1970(stamps: np.ndarray, order: str) -> tuple[np.ndarray, np.ndarray]:
+    """Days since 1970, and whether each date exists."""
+    is_open, date = has_open_order(stamps), stamps["date"]
+    year, month, day = (
+        np.where(is_open, date[:, place], date[:, fixed]).astype(np.int32)
+        for fixed, place in enumerate(DATE_ORDERS[order])
+    )
+    year = np.where(year < 100, (year + 30) % 100 + 1970, year)
+    exists = (year >= _FIRST_YEAR) & (year < _END_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
+    months = np.where(exists, (year - _FIRST_YEAR) * 12 + month - 1, 0)
+    days = _MONTH_STARTS[months] + day - 1
+    return days, exists & (days < _MONTH_STARTS[months + 1])
+
+
+def likeliest_ms(stamps: np.ndarray) -> np.ndarray:
+    """Moments that are good enough to sort rows by, before date order and zone are settled."""
+    orders = DATE_ORDERS if has_open_order(stamps).any() else ["ymd"]
+    readings = (days_since_1970(stamps, order) for order in orders)
+    days, _ = max(readings, key=lambda reading: (reading[1].sum(), -np.ptp(reading[0])))
+    offset_min = stamps["offset_min"].astype(np.int64)
+    offset_min[(offset_min == NO_OFFSET) | (offset_min == UNIX_TIME)] = 0
+    return days.astype(np.int64) * DAY_MS + stamps["time_ms"] - offset_min * MINUTE_MS
 
 
 def _by_shape(text: str, rows: int) -> Iterator[tuple[str, np.ndarray]]:

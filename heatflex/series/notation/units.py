@@ -7,30 +7,47 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-Dimension = Literal["power", "energy", "temperature", "price", "share", "frequency"]
+from heatflex.series.notation.currencies import Money, parse_money
+
+Dimension = Literal["power", "energy", "temperature", "price", "share", "frequency", "flow"]
 
 
 @dataclass(frozen=True)
 class Unit:
-    """`value * scale + shift` is in kW, kWh, °C, money per MWh, percent or Hz."""
+    """`value * scale + shift` is in kW, kWh, °C, money per MWh, percent, Hz or l/s."""
 
     symbol: str
     dimension: Dimension
     scale: float = 1.0
     shift: float = 0.0
+    currencies: tuple[str, ...] = ()
+    """Of a price: the currencies that it can be in."""
+    per_mw_for: Literal["hour", "block", "unstated"] | None = None
+    """Of a reserve's price: the time for which it buys the power."""
 
 
 _BTU_KWH = 2.930710702e-4
+_TON_KW = 12_000 * _BTU_KWH
+_GALLON_L = 3.785411784
 _ENERGIES_KWH = {
     "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3, "GWh": 1e6, "kJ": 1 / 3600, "MJ": 1 / 3.6, "GJ": 1e3 / 3.6,
     "kcal": 1.163e-3, "Mcal": 1.163, "Gcal": 1163.0,
+    # MBtu is a thousand Btu to some and a million to others, so it is not known here.
     "Btu": _BTU_KWH, "kBtu": 1e3 * _BTU_KWH, "MMBtu": 1e6 * _BTU_KWH,
+    "therm": 1e5 * _BTU_KWH, "Dth": 1e6 * _BTU_KWH, "ton-h": _TON_KW,
 }  # fmt: skip
-_POWERS_KW = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6, "MBH": 1e3 * _BTU_KWH} | {
-    f"{symbol}/h": scale for symbol, scale in _ENERGIES_KWH.items()
+_POWERS_KW = {
+    "W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6, "MBH": 1e3 * _BTU_KWH, "tons": _TON_KW,
+    "Btu/min": 60 * _BTU_KWH, "Btu/s": 3600 * _BTU_KWH,
+} | {f"{symbol}/h": scale for symbol, scale in _ENERGIES_KWH.items()}  # fmt: skip
+_FLOWS_L_PER_S = {
+    f"{volume}/{time}": litres / seconds
+    for volume, litres in (("l", 1.0), ("kg", 1.005), ("m3", 1e3), ("gal", _GALLON_L))
+    for time, seconds in (("s", 1), ("min", 60), ("h", 3600))
 }
 
 CELSIUS = Unit("°C", "temperature")
+FAHRENHEIT = Unit("°F", "temperature", 5 / 9, -160 / 9)
 PERCENT = Unit("%", "share")
 PER_UNIT = Unit("pu", "share", 100.0)
 HERTZ = Unit("Hz", "frequency")
@@ -39,41 +56,74 @@ _UNITS = {
     for unit in (
         *(Unit(symbol, "power", scale) for symbol, scale in _POWERS_KW.items()),
         *(Unit(symbol, "energy", scale) for symbol, scale in _ENERGIES_KWH.items()),
+        *(Unit(symbol, "flow", scale) for symbol, scale in _FLOWS_L_PER_S.items()),
         CELSIUS,
-        Unit("°F", "temperature", 5 / 9, -160 / 9),
+        FAHRENHEIT,
         Unit("K", "temperature", 1.0, -273.15),
         PERCENT,
         PER_UNIT,
         HERTZ,
         Unit("mHz", "frequency", 1e-3),
+        Unit("rpm", "frequency", 1 / 60),
     )
 }
 _SPELLINGS = {
     "watt": "w", "watts": "w", "kilowatt": "kw", "kilowatts": "kw", "megawatt": "mw",
-    "megawatts": "mw", "btuh": "btu/h", "btu/hr": "btu/h", "kbtu/hr": "kbtu/h",
-    "celsius": "c", "fahrenheit": "f", "kelvin": "k", "pct": "%", "percent": "%", "p.u.": "pu",
-    "вт": "w", "квт": "kw", "мвт": "mw", "°с": "c",
+    "megawatts": "mw", "celsius": "c", "fahrenheit": "f", "kelvin": "k", "pct": "%", "percent": "%",
+    "p.u.": "pu", "hertz": "hz", "rps": "hz", "вт": "w", "квт": "kw", "мвт": "mw", "°с": "c",
+    "btuh": "btu/h", "kbtuh": "kbtu/h", "mmbtuh": "mmbtu/h", "mmbh": "mmbtu/h", "kbh": "mbh",
+    "ton": "tons", "tonsref": "tons", "tonsrefrigeration": "tons", "tonsofrefrigeration": "tons",
+    "tonh": "ton-h", "tons-h": "ton-h", "tonsh": "ton-h", "kw-h": "kwh", "mw-h": "mwh",
+    "kilowatt-h": "kwh", "kilowatth": "kwh", "thm": "therm", "dekatherm": "dth", "gpm": "gal/min",
+    "usgpm": "gal/min", "gph": "gal/h", "lpm": "l/min", "lps": "l/s", "lph": "l/h", "m3h": "m3/h",
 }  # fmt: skip
+_SHORTENED = (
+    (r"per(?=h|min|s)", "/"), (r"(?<=.)(hours?|hrs?)$", "h"), (r"/minute$", "/min"),
+    (r"/sec(ond)?$", "/s"), (r"(btu|therm)s", r"\1"), (r"^(us)?gal(lons?)?/", "gal/"),
+    (r"^lit(er|re)s?/", "l/"),
+)  # fmt: skip
 # A degree sign that went through the wrong code page comes out as one or two odd characters.
 _DEGREES = re.compile(r"(?:deg(?:rees?)?\.?|grad|gr\.|o|[^a-z0-9]{1,3})(c|f|k|celsius|fahrenheit)")
 _THERMAL_OR_ELECTRIC = re.compile(r"([kmg]?wh?)_?(?:th|t|el|e)")
-_PRICE = re.compile(r"(\D{0,8}?)(?:/|per)([km]wh)")
-_HUNDREDTHS = {"c", "ct", "cts", "cent", "cents", "¢", "p", "rp", "rp.", "ore", "øre", "öre", "snt"}
-_HUNDREDTHS |= {"eurct", "€ct", "c€", "eurocent", "pence", "gr"}
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
+_PRICE = re.compile(
+    r"(?P<money>(?:[^\W\d_]|[€$£¢¥])+\.?)?(?P<gap>[\s_]*)(?P<by>/|(?<![a-z])(?:per|pro|je))[\s_(]*"
+    r"(?P<size>[km])w(?:\)?[\s_,·*/-]*(?:(?:per|and|und)[\s_]+)?"
+    r"(?P<time>h(?:ou)?r?|day|block|isp|mtu))?(?![a-z0-9/])",
+    re.IGNORECASE,
+)
+_PRICE_WITHOUT_SLASH = re.compile(r"(?i)(?<![^\W_])([^\W\d_]{2,5}|[€$£])[\s_]([km]wh)$")
+PRICE_WORDS = r"price|preis|prix|prezzo|precio|preco|prijs|pris|hinta|cena|\blb?mp\b|spot|day ahead"
+_LOOKS_LIKE_A_UNIT = re.compile(
+    r"(?i)°|^deg|(?<![a-z])([kmg]?wh?|[km]*btuh?|[kmg]j|k?va?r?h?|hz)(?![a-z])|(?<![a-z])[x×*] ?10"
+)
+_MULTIPLE = re.compile(r"(?i)(?<![a-z])[x×*] ?10+\b|(?<![\w.])(10{2,}|0[.,]0*1) ?[x×*]? ?[km°]")
 
 
 def parse_unit(text: str) -> Unit | None:
-    key = re.sub(r"[\s\[\]()·]", "", unicodedata.normalize("NFKC", text).lower())
+    text = unicodedata.normalize("NFKC", text)
+    key = re.sub(r"[\s\[\]()·]", "", text.lower())
+    if key not in _UNITS and key not in _SPELLINGS:
+        for pattern, short in _SHORTENED:
+            key = re.sub(pattern, short, key)
     key = _SPELLINGS.get(key, key)
     if spelt := _DEGREES.fullmatch(key) or _THERMAL_OR_ELECTRIC.fullmatch(key):
         key = _SPELLINGS.get(spelt[1], spelt[1])
     if key in _UNITS:
         return _UNITS[key]
-    if price := _PRICE.fullmatch(key):
-        scale = (1e3 if price[2] == "kwh" else 1.0) * (0.01 if price[1] in _HUNDREDTHS else 1.0)
-        return Unit(text.strip(), "price", scale)
-    return None
+    price = _PRICE.fullmatch(text.strip(" []()"))
+    money = (parse_money(price["money"]) if price["money"] else Money(1.0, ())) if price else None
+    return _price_unit(price, money, text.strip()) if price and money else None
+
+
+def _price_unit(price: re.Match[str], money: Money, symbol: str) -> Unit:
+    scale, time = money.share * (1e3 if price["size"] in "kK" else 1.0), price["time"] or ""
+    if price[0].lower().endswith(("wh", "whr")):
+        return Unit(symbol, "price", scale, currencies=money.codes)
+    if time[:1].lower() in ("h", "d"):
+        hours = 24 if time.lower() == "day" else 1
+        return Unit(symbol, "price", scale / hours, currencies=money.codes, per_mw_for="hour")
+    return Unit(symbol, "price", scale, 0.0, money.codes, "block" if time else "unstated")
 
 
 def words(text: str) -> str:
@@ -83,25 +133,60 @@ def words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", letters)))
 
 
-def split_header(header: str) -> tuple[str, list[Unit]]:
-    """The words of a column's name, and every unit that the header states."""
-    units = [unit for text in _BRACKETS.findall(header) if (unit := parse_unit(text))]
-    name = _BRACKETS.sub(lambda part: " " if parse_unit(part[1]) else f" {part[1]} ", header)
-    name, unit = _split_trailing_unit(name.strip())
-    return words(name), units + ([unit] if unit else [])
+@dataclass(frozen=True)
+class Header:
+    name: str
+    """Its words, without the units."""
+    units: tuple[Unit, ...] = ()
+    unknown_unit: str = ""
+    """What stands in a unit's place and is none that is known."""
+
+
+def split_header(header: str) -> Header:
+    if priced := _split_price(header):
+        return priced
+    if multiple := _MULTIPLE.search(header):
+        return Header(words(_BRACKETS.sub(" ", header)), (), header[multiple.start() :].strip(")]"))
+    bracketed = {text: parse_unit(text) for text in _BRACKETS.findall(header)}
+    unknown = [t for t, unit in bracketed.items() if not unit and _LOOKS_LIKE_A_UNIT.search(t)]
+    name = _BRACKETS.sub(lambda part: " " if bracketed[part[1]] else f" {part[1]} ", header)
+    name, trailing = _split_trailing_unit(name.strip())
+    units = [unit for unit in (*bracketed.values(), trailing) if unit]
+    # Beside another unit, `(therm)` is short for thermal.
+    units = [unit for unit in units if unit.symbol != "therm"] or units
+    return Header(words(name), tuple(units), unknown[0] if unknown and not units else "")
+
+
+def _split_price(header: str) -> Header | None:
+    if bare := _PRICE_WITHOUT_SLASH.search(header):
+        unit = parse_unit(f"{bare[1]}/{bare[2]}")
+        if unit and (len(bare[1]) == 3 or re.search(PRICE_WORDS, words(header)) or bare[1] == "ct"):
+            return Header(words(header[: bare.start()]), (unit,))
+    if not (price := _PRICE.search(header)):
+        return None
+    word, before, after = price["money"] or "", header[: price.start()], header[price.end() :]
+    is_priced = bool(re.search(PRICE_WORDS, words(header)))
+    # `P / kW` is a power, not pence.
+    money = parse_money(word) if len(word) > 1 or is_priced or not word.isupper() else None
+    if money and (is_priced or not price["gap"] or not word.isalpha() or word.isupper()):
+        return Header(words(f"{before} {after}"), (_price_unit(price, money, price[0]),))
+    is_name = not word or re.search(PRICE_WORDS, words(word))
+    if price["by"] != "/" and (price["size"] in "mM" or is_name):
+        is_name = True
+    elif not is_priced:
+        return None
+    if is_name:
+        unit = _price_unit(price, Money(1.0, ()), price[0][len(word) :].strip(" _"))
+        return Header(words(f"{before}{word} {after}"), (unit,))
+    return Header(words(f"{before} {after}"), (), price[0])
 
 
 def _split_trailing_unit(name: str) -> tuple[str, Unit | None]:
-    money = r"(?:(?<![^\W_])(?:[a-zøö]{1,4}|[€$£¢])[\s_]*)?"
-    if price := re.search(rf"{money}(?:/|(?<![a-z])per)[\s_]*[km]wh$", name, re.IGNORECASE):
-        is_name = words(price[0]).startswith(("heat", "last", "load"))
-        if not is_name and not re.search(r"^\w+ / ", price[0]):
-            return name[: price.start()], parse_unit(price[0].replace("_", " "))
-    if price := re.search(r"(?i)(?<![a-z])(eur|usd|gbp|chf|[dsn][keo]k|ct)[\s_]([km]wh)$", name):
-        return name[: price.start()], parse_unit(f"{price[1]}/{price[2]}")
     starts = [0, *(gap.end() for gap in re.finditer(r"[\s_,:./-]+|(?<=[a-z]{2})(?=[A-Z°%])", name))]
     for start in starts[-4:]:
-        if unit := parse_unit(re.sub(r"(?i)_per_|_(?=hr?$)", "/", name[start:]).replace("_", "")):
+        text = re.sub(r"(?i)_per_|_(?=hr?$|min$|s$)", "/", name[start:]).replace("_", "")
+        # `P_therm` is a thermal power, and a lone `f` a frequency.
+        if text.lower() != "therm" and name != "f" and (unit := parse_unit(text)):
             return name[:start], unit
     # As in `kW heat` or `heat_kwh_total`.
     for part in re.finditer(r"(?i)(?<![^\s_])[km]wh?(?![^\s_])", name):

@@ -9,26 +9,19 @@ import numpy as np
 from heatflex.series.account import Account
 from heatflex.series.columns.scan import Rows
 from heatflex.series.notation.timestamp_formats import Form
-from heatflex.series.notation.timestamps import DAY_MS
+from heatflex.series.notation.timestamps import DATE_ORDERS, DAY_MS, days_since_1970, has_open_order
 
-_PLACES = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_FIRST_YEAR, _END_YEAR = 1700, 2250
-_MONTH_STARTS = (
-    np.arange(f"{_FIRST_YEAR}-01", f"{_END_YEAR}-02", dtype="datetime64[M]")
-    .astype("datetime64[D]")
-    .astype(np.int32)
-)
 
 
 def choose_date_order(files: Sequence[Rows], only_sequence_matters: bool = False) -> str:
     """The one order in which all dates of the files exist. Where two do, the user is asked."""
-    open_rows = [_open_order(rows.stamps) for rows in files]
+    open_rows = [has_open_order(rows.stamps) for rows in files]
     stamps = np.concatenate([rows.stamps[at] for rows, at in zip(files, open_rows, strict=True)])
     if not len(stamps):
         return "ymd"
     stamps = stamps[np.append(True, (stamps["date"][1:] != stamps["date"][:-1]).any(axis=1))]
-    readings = {order: _days(stamps, order) for order in _PLACES}
+    readings = {order: days_since_1970(stamps, order) for order in DATE_ORDERS}
     days = {order: day for order, (day, exists) in readings.items() if exists.all()}
     if not days:
         return max(readings, key=lambda order: readings[order][1].sum())
@@ -47,7 +40,7 @@ def choose_date_order(files: Sequence[Rows], only_sequence_matters: bool = False
     )
     flags = " or ".join(f"--date-order {order}" for order in days)
     raise rows.account.error(
-        f"the date {_written(stamps[0])} is ambiguous: {choices}. Say which with {flags}.",
+        f"the date {_written(stamps[0])} is ambiguous: {choices}. Say which with {flags}",
         rows.lines[at.argmax()],
     )
 
@@ -58,9 +51,9 @@ def wall_clock_ms(rows: Rows, order: str) -> np.ndarray:
     if rows.undated:
         midnights = np.cumsum(np.diff(time_ms, prepend=time_ms[0]) < -DAY_MS // 2)
         return time_ms + midnights * DAY_MS
-    days, exists = _days(rows.stamps, order)
+    days, exists = days_since_1970(rows.stamps, order)
     _refuse_impossible(rows, exists, order, rows.account)
-    if _open_order(rows.stamps).any():
+    if has_open_order(rows.stamps).any():
         rows.account.note("time", f"dates are {_WORDS[order]}")
     return time_ms + days.astype(np.int64) * DAY_MS
 
@@ -76,27 +69,9 @@ def _refuse_impossible(rows: Rows, exists: np.ndarray, order: str, account: Acco
         raise account.error(f"there is no date {_written(stamp)}. Correct the line.", line)
     raise account.error(
         f"there is no date {_written(stamp)}, read {_WORDS[order]}. "
-        "Correct the line, or set --date-order.",
+        "Correct the line, or set the order with --date-order ORDER (dmy, mdy or ymd).",
         line,
     )
-
-
-def _open_order(stamps: np.ndarray) -> np.ndarray:
-    return (stamps["form"] == Form.OPEN_ORDER) | (stamps["form"] == Form.DOTTED)
-
-
-def _days(stamps: np.ndarray, order: str) -> tuple[np.ndarray, np.ndarray]:
-    """Days since 1970, and whether each date exists."""
-    is_open, date = _open_order(stamps), stamps["date"]
-    year, month, day = (
-        np.where(is_open, date[:, place], date[:, fixed]).astype(np.int32)
-        for fixed, place in enumerate(_PLACES[order])
-    )
-    year = np.where(year < 100, (year + 30) % 100 + 1970, year)
-    exists = (year >= _FIRST_YEAR) & (year < _END_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
-    months = np.where(exists, (year - _FIRST_YEAR) * 12 + month - 1, 0)
-    days = _MONTH_STARTS[months] + day - 1
-    return days, exists & (days < _MONTH_STARTS[months + 1])
 
 
 def _written(stamp: np.void) -> str:

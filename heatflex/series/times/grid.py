@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta, tzinfo
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from heatflex.errors import InputError
 from heatflex.series import limits
-from heatflex.series.notation.timestamps import DAY_MS, MINUTE_MS
+from heatflex.series.notation.timestamps import DAY_MS, MINUTE_MS, SECOND_MS
 from heatflex.series.times.time_zones import moment, offset_ms
 
 _MILLISECOND = timedelta(milliseconds=1)
@@ -23,6 +24,13 @@ class Spans:
     starts_ms: np.ndarray
     ends_ms: np.ndarray
     values: np.ndarray
+
+    @property
+    def lengths_ms(self) -> np.ndarray:
+        return self.ends_ms - self.starts_ms
+
+    def with_values(self, values: np.ndarray) -> Spans:
+        return Spans(self.starts_ms, self.ends_ms, values)
 
     def mean_between(self, edges_ms: np.ndarray) -> np.ndarray:
         """The time-weighted mean in each interval; NaN where less than half of it is known."""
@@ -56,6 +64,41 @@ class Spans:
         means = np.bincount(interval, values[known] * (lengths / covered[interval]), len(covered))
         inside = np.diff(edges.clip(self.starts_ms[0], self.ends_ms[-1]))
         return np.where((covered > 0) & (2 * covered >= inside), means, np.nan)
+
+
+def combine(parts: Sequence[Spans], function: Callable[..., np.ndarray]) -> Spans:
+    """`function` of the parts' values, moment by moment. It sees NaN where a part has a gap."""
+    first = parts[0]
+    if all(
+        np.array_equal(part.starts_ms, first.starts_ms)
+        and np.array_equal(part.ends_ms, first.ends_ms)
+        for part in parts
+    ):
+        return first.with_values(function(*(part.values for part in parts)))
+    cuts = np.unique(np.concatenate([edge for p in parts for edge in (p.starts_ms, p.ends_ms)]))
+    return Spans(cuts[:-1], cuts[1:], function(*(part.at(cuts[:-1]) for part in parts)))
+
+
+def find_origin_ms(times_ms: np.ndarray, step_ms: int, zone: tzinfo) -> int:
+    """A point of the grid: local midnight, unless the file keeps steadily to another phase."""
+    midnight_ms = local_midnight_ms(times_ms[0], zone)
+    sample = times_ms[:: len(times_ms) // 10_000 + 1]
+    phases, counts = np.unique((sample - midnight_ms) % step_ms, return_counts=True)
+    phase = int(phases[counts.argmax()])
+    is_steady = counts.max() >= 0.9 * len(sample) and phase % SECOND_MS == 0
+    return midnight_ms + phase * is_steady
+
+
+def finest_step_ms(spans: Spans, step_ms: int, origin_ms: int) -> tuple[int, int]:
+    """The step and origin of a grid on which no value is averaged with its neighbour."""
+    if step_ms >= DAY_MS and spans.lengths_ms.min() > DAY_MS / 2:
+        return step_ms, origin_ms
+    # Stamps that are a moment late still stand for their round time.
+    starts_ms = np.rint(spans.starts_ms / MINUTE_MS).astype(np.int64) * MINUTE_MS
+    common_ms = int(np.gcd.reduce(np.append(np.diff(starts_ms), step_ms)))
+    if common_ms >= 5 * MINUTE_MS:
+        return common_ms, int(starts_ms[0]) if common_ms < step_ms else origin_ms
+    return min(step_ms, 15 * MINUTE_MS), origin_ms
 
 
 def local_midnight_ms(utc_ms: int, zone: tzinfo) -> int:

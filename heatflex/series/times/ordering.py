@@ -38,7 +38,7 @@ def order_rows(
     is_signal = matches[0].quantity in (SIGNAL, FREQUENCY)
     if rows.undated and not is_signal:
         raise account.error(
-            "the stamps have no date. Add one, or name its column: --column timestamp=DATE+TIME."
+            "the stamps have no date. Add one, or name its column: --column timestamp=DATE+TIME"
         )
     wall_ms = wall_clock_ms(rows, options.date_order or choose_date_order([rows], is_signal))
     moves = np.diff(wall_ms)
@@ -46,13 +46,15 @@ def order_rows(
         account.note("rows", "newest first")
         rows, wall_ms = rows.take(slice(None, None, -1)), wall_ms[::-1]
     del moves
-    marks_end = not is_signal and _marks_end(rows, time_columns, options)
+    marks_end = not (is_signal or time_columns.gives_starts) and _marks_end(
+        rows, time_columns, options
+    )
     zone_name = options.file_timezone or time_columns.zone_name
     utc_ms, exists = to_utc_ms(
         rows, wall_ms, parse_zone(zone_name) if zone_name else zone, marks_end
     )
     if not exists.any():
-        raise account.error("no stamp exists in this time zone. Set --file-timezone.")
+        raise account.error("no stamp exists in this time zone. Set --file-timezone ZONE")
     if not exists.all():
         rows, utc_ms = rows.take(exists), utc_ms[exists]
     ordered = in_order(OrderedRows(utc_ms, rows.lines, rows.values), account)
@@ -69,7 +71,7 @@ def _marks_end(rows: Rows, time_columns: TimeColumns, options: ReadOptions) -> b
     if not options.stamps and not marks_end and time_ms.min() > 0 and time_ms.max() == DAY_MS:
         rows.account.warn(
             "days end with 24:00, read as the next midnight. If each stamp marks the end of its "
-            "interval, set --stamps end.",
+            "interval, set --stamps end",
             rows.lines[time_ms.argmax()],
         )
     return marks_end
@@ -96,12 +98,12 @@ def in_order(ordered: OrderedRows, account: Account) -> OrderedRows:
         if differ.mean() > 0.5:
             raise account.error(
                 f"{what}, as have most. Export one series with the full time of day (seconds, "
-                "AM or PM), or name the time's columns with --column timestamp=DATE+TIME.",
+                "AM or PM), or name the time's columns with --column timestamp=DATE+TIME",
                 lines[first + 1],
             )
         account.warn(
             f"{what}. At {count(differ.sum(), 'such stamp')} the later row counts. "
-            "If the clock went back there, name the zone with --timezone or --file-timezone.",
+            "If the clock went back there, name the zone with --file-timezone ZONE",
             lines[first + 1],
         )
     return OrderedRows(times_ms[firsts], lines[firsts], merged)

@@ -17,7 +17,7 @@ _ROUND_STEPS_MS = np.array(
 _JITTER = 0.12
 _RUN = 6
 """So many equal distances in a row are a step of their own, not gaps."""
-_LONGEST_HOLD_MS = 12 * HOUR_MS
+LONGEST_HOLD_MS = 12 * HOUR_MS
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Sampling:
     hold_ms: np.ndarray
     """How long each row holds: until the next, or one step if a gap follows."""
     summary: str
+    is_even: bool = True
+    """Whether the rows keep to a step, or to several in turn."""
 
 
 def find_sampling(times_ms: np.ndarray) -> Sampling:
@@ -44,13 +46,14 @@ def find_sampling(times_ms: np.ndarray) -> Sampling:
     median = float(np.median(distances))
     if np.mean(np.abs(distances / median - 1) < 0.4) >= 0.75:
         step = int(_ROUND_STEPS_MS[np.abs(np.log(_ROUND_STEPS_MS / median)).argmin()])
-        return _held(distances, step, 1.7 * median, f"about {duration_text(step)}, unevenly")
+        summary = f"about {duration_text(step)}, unevenly"
+        return _uneven(times_ms, rounded, in_runs, step, 1.7 * median, summary)
     fitting = _ROUND_STEPS_MS[: np.searchsorted(_ROUND_STEPS_MS, median, side="right")]
     step = int(min(fitting.max(initial=SECOND_MS), _QUARTER_HOUR_MS))
-    longest = max(min(10 * np.quantile(distances, 0.9), _LONGEST_HOLD_MS), 3 * median)
+    longest = max(min(10 * np.quantile(distances, 0.9), LONGEST_HOLD_MS), 3 * median)
     longest = MINUTE_MS * np.ceil(longest / MINUTE_MS)
     summary = f"logged on change; a value holds for up to {duration_text(int(longest))}"
-    return _held(distances, step, longest, summary)
+    return _uneven(times_ms, rounded, in_runs, step, longest, summary)
 
 
 def _rounded(distances: np.ndarray) -> np.ndarray:
@@ -100,10 +103,23 @@ def _stepped(
     return Sampling(step, hold, sizes[0] if len(sizes) == 1 else f"mixed: {', '.join(sizes[:6])}")
 
 
-def _held(distances: np.ndarray, step: int, longest_ms: float, summary: str) -> Sampling:
-    return Sampling(
-        step, np.append(np.where(distances > longest_ms, step, distances), step), summary
-    )
+def _uneven(
+    times_ms: np.ndarray,
+    rounded: np.ndarray,
+    in_runs: np.ndarray,
+    step: int,
+    longest_ms: float,
+    summary: str,
+) -> Sampling:
+    """Rows without a step. A stretch of them may still have a long one, as hourly statistics do."""
+    distances = np.diff(times_ms)
+    hold = np.where(distances > longest_ms, step, distances)
+    for size in np.unique(rounded[in_runs & (rounded > longest_ms)]).tolist():
+        rows = np.flatnonzero((rounded == size) & (in_runs | (times_ms[:-1] % size == 0)))
+        stretch = slice(rows[0], rows[-1] + 2)
+        hold[stretch] = np.where(distances[stretch] > 1.5 * size, size, distances[stretch])
+        summary += f"; a stretch at {duration_text(size)}"
+    return Sampling(step, np.append(hold, step), summary, is_even=False)
 
 
 def snap(times_ms: np.ndarray, step_ms: int, origin_ms: int) -> np.ndarray:

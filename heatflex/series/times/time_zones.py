@@ -60,7 +60,7 @@ def to_utc_ms(
         if (offsets_ms(utc_ms[~naive], zone) != (wall_ms - utc_ms)[~naive]).any():
             rows.account.warn(
                 f"{count(naive.sum(), 'stamp')} without an offset, unlike the rest, taken as "
-                f"{zone}. If that is wrong, set --file-timezone.",
+                f"{zone}. If that is wrong, set --file-timezone ZONE",
                 rows.lines[naive.argmax()],
             )
     return utc_ms, exists
@@ -92,7 +92,7 @@ def _localise(
         rows.account.note("time", f"stamps have no offset and ignore summer time: {standard}")
         rows.account.warn(
             f"this time does not exist in {zone}, so the file's clock ignores summer time and is "
-            f"read as {standard} all year. If it is another, set --file-timezone.",
+            f"read as {standard} all year. If it is another, set --file-timezone ZONE",
             rows.lines[skipped.rows[0]],
         )
         return wall_ms - skipped.before_ms, exists
@@ -108,7 +108,7 @@ def _localise(
     if (lost := ~exists & rows.has_value()).any():
         rows.account.warn(
             f"left out {count(lost.sum(), 'row')} in the hour that {zone} skips in spring. "
-            "If the file is in another zone, set --file-timezone.",
+            "If the file is in another zone, set --file-timezone ZONE",
             rows.lines[lost.argmax()],
         )
     return wall_ms - offset, exists
@@ -165,6 +165,6 @@ def _account_for_repeat(rows: Rows, change: _Change, second: np.ndarray) -> None
     else:
         rows.account.warn(
             f"the hour that repeats on {day} is there only once, so its second pass is a gap. "
-            "If the file's clock ignores summer time, give its offset with --file-timezone.",
+            "If the file's clock ignores summer time, give its offset with --file-timezone ZONE",
             rows.lines[change.rows[0]],
         )

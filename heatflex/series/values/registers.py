@@ -5,25 +5,31 @@ from __future__ import annotations
 import re
 
 import numpy as np
+import pandas as pd
 
 from heatflex.series.account import Account, count
 from heatflex.series.columns.matching import Match
 from heatflex.series.notation.timestamps import HOUR_MS
 from heatflex.series.notation.units import Unit
+from heatflex.series.options import ReadOptions
 
 _REGISTER_NAME = re.compile(r"regist|cumul|kumul|counter|reading|stand\b|\bindex\b|lifetime")
 _LARGEST_JUMP = 50.0
 """Times the usual high rate. Beyond it, the meter was changed or misread."""
 _LARGEST_RESTART = 3.0
+_LARGEST_CATCH_UP = 5.0
+"""Times the usual high rate. A leap beyond it that ends a long rest was counted during the rest."""
 
 
 def is_register(readings: np.ndarray, match: Match, unit: Unit, account: Account) -> bool:
     """Whether a column of energy counts up, rather than giving each interval's own amount."""
     if match.counting:
         return match.counting == "register"
-    levels = readings[readings > 0]
+    levels = without_wobble(readings[readings > 0])
     if not len(levels):
         return False
+    if np.ptp(levels) == 0 < np.ptp(readings[readings > 0]):
+        return True
     moves = np.diff(levels)
     rises, falls = moves[moves > 0], np.flatnonzero(moves < 0)
     if len(falls) >= max(2, len(rises) / 3):
@@ -40,6 +46,46 @@ def is_register(readings: np.ndarray, match: Match, unit: Unit, account: Account
     meaning = "a cumulative register" if guess else "energy per interval"
     account.warn(f"column {match.column} is read as {meaning}. To be sure, give {choices}.")
     return guess
+
+
+def without_wobble(readings: np.ndarray) -> np.ndarray:
+    """A register's highest reading so far, where it slips back by a digit or by a defrost's heat.
+
+    Amounts per interval are left as they are: they fall further, or get nowhere.
+    """
+    rows = np.flatnonzero(readings > 0)
+    levels = readings[rows]
+    moves = np.diff(levels)
+    if not (moves < 0).any():
+        return readings
+    level, sizes = float(np.median(levels)), np.abs(moves)
+    digit = 10 ** np.floor(np.log10(sizes[sizes > 0].min() * 1.001))
+    rise = float(np.median(moves[moves > 0])) if (moves > 0).any() else 0.0
+    slack = max(digit * (9.5 if level > 1000 * digit else 2.5), 3 * rise * (level > 100 * rise))
+    stretches = np.cumsum(np.append(False, moves < -slack))
+    highest = pd.Series(levels).groupby(stretches).cummax().to_numpy()
+    gain = moves[np.abs(moves) <= level / 2].sum()
+    stands_still = level >= 10_000 * digit and np.ptp(levels) <= 2.5 * digit
+    stays_near = (highest - levels).max() <= slack and stretches[-1] <= 1 + len(moves) / 20
+    if not stands_still and not (stays_near and gain >= 4 * slack):
+        return readings
+    steady = readings.copy()
+    steady[rows] = levels[0] if stands_still else highest
+    return steady
+
+
+def unlogged_rests(times_ms: np.ndarray, hold_ms: np.ndarray, readings: np.ndarray) -> np.ndarray:
+    """The rows after which the log is silent, while the register rises by no more than a step's."""
+    distances = np.diff(times_ms)
+    rows = np.flatnonzero(distances > hold_ms[:-1])
+    if not len(rows):
+        return rows
+    high_rate = _high_rate(readings, distances / HOUR_MS)
+    rises = readings[rows + 1] - readings[rows]
+    is_small = (rises >= 0) & (rises <= 1.2 * high_rate * hold_ms[rows] / HOUR_MS)
+    # One or two absent rows with little heat in them are a gap like any other.
+    is_long = (distances[rows] > 3 * hold_ms[rows]) | (rises == 0)
+    return rows[is_small & is_long & (readings[rows] > 0) & (np.isfinite(high_rate) | (rises == 0))]
 
 
 def _dwarfs_its_rises(levels: np.ndarray, rises: np.ndarray, falls: np.ndarray) -> bool:
@@ -61,7 +107,12 @@ def _guess_register(levels_kwh: np.ndarray, rises: np.ndarray, falls: np.ndarray
 
 
 def register_rates(
-    times_ms: np.ndarray, readings: np.ndarray, name: str, account: Account
+    times_ms: np.ndarray,
+    readings: np.ndarray,
+    lines: np.ndarray,
+    match: Match,
+    options: ReadOptions,
+    account: Account,
 ) -> np.ndarray:
     """The rise an hour from each reading to the next; NaN where either is in doubt."""
     readings = np.where(readings < 0, np.nan, readings)
@@ -72,6 +123,14 @@ def register_rates(
     rises = np.diff(readings)
     rollovers = _mend_rollovers(rises, readings, _LARGEST_RESTART * high_rate * hours)
     rates = rises / hours
+    frozen_h = options.frozen_hours
+    frozen_h = match.quantity.frozen_after_h if frozen_h is None else frozen_h
+    if frozen_h and (first := _blank_frozen(rates, times_ms, high_rate, frozen_h)) is not None:
+        account.warn(
+            f"the register in column {match.column} is frozen for hours and then leaps, so that "
+            "time is missing. If it did rest, give --frozen-hours 0",
+            lines[first],
+        )
     broken = (rates < 0) | (rates > _LARGEST_JUMP * high_rate)
     rates[broken] = np.nan
     for number, noun, outcome in (
@@ -80,8 +139,23 @@ def register_rates(
         (int(broken.sum()), "reset", "missing, as is any leap"),
     ):
         if number:
-            account.note(name, f"{count(number, noun)} of the register: {outcome}")
+            account.note(match.quantity.name, f"{count(number, noun)} of the register: {outcome}")
     return np.append(rates, np.nan)
+
+
+def _blank_frozen(
+    rates: np.ndarray, times_ms: np.ndarray, high_rate: float, least_h: float
+) -> int | None:
+    """Blank each long rest that a leap makes up for. Gives the first one's row."""
+    leaps = np.flatnonzero((rates[1:] > _LARGEST_CATCH_UP * high_rate) & (rates[:-1] == 0)) + 1
+    if not len(leaps):
+        return None
+    moving = np.append(-1, np.flatnonzero(rates != 0))
+    firsts = moving[np.searchsorted(moving, leaps) - 1] + 1
+    is_long = times_ms[leaps] - times_ms[firsts] >= least_h * HOUR_MS
+    for first, leap in zip(firsts[is_long], leaps[is_long], strict=True):
+        rates[first : leap + 1] = np.nan
+    return int(firsts[is_long][0]) if is_long.any() else None
 
 
 def _high_rate(readings: np.ndarray, hours: np.ndarray) -> float:

@@ -12,23 +12,24 @@ import numpy as np
 from heatflex.errors import InputError
 from heatflex.series import limits
 from heatflex.series.account import Account
-from heatflex.series.columns.matching import Match
+from heatflex.series.columns.matching import Match, match_columns
 from heatflex.series.columns.scan import Rows
-from heatflex.series.columns.time_columns import find_time_columns
-from heatflex.series.files.layout import open_table
+from heatflex.series.columns.tables import open_tables
+from heatflex.series.files.layout import data_files, open_layout
 from heatflex.series.notation.timestamps import DAY_MS, UNIX_TIME
 from heatflex.series.options import NO_OPTIONS, ReadOptions
 from heatflex.series.quantities import FREQUENCY, SIGNAL, Quantity
-from heatflex.series.reader import convert, read_rows
+from heatflex.series.reader import read_rows
 from heatflex.series.times.date_order import choose_date_order, wall_clock_ms
 from heatflex.series.times.grid import Spans
 from heatflex.series.times.ordering import OrderedRows, in_order
 from heatflex.series.times.sampling import find_sampling, snap
 from heatflex.series.times.time_zones import offsets_ms
 from heatflex.series.values.cleaning import keep_plausible
+from heatflex.series.values.frequency import require_nominal
+from heatflex.series.values.spans import convert
 
 _TICKS_MS = np.arange(0, DAY_MS, 2_000)
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 
 
 def read_signal(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTIONS) -> np.ndarray:
@@ -40,16 +41,16 @@ def read_signal(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTION
 
 
 def read_frequency(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTIONS) -> np.ndarray:
-    """As `read_signal`, for the grid's frequency in Hz."""
+    """As `read_signal`, for the grid's frequency in Hz, which a file may give as a deviation."""
     return _read_days(Path(path), FREQUENCY, zone, options)
 
 
 def _read_days(path: Path, quantity: Quantity, zone: tzinfo, options: ReadOptions) -> np.ndarray:
-    files = [_read_file(file, quantity, options) for file in signal_files(path)]
+    files = [_read_file(file, quantity, zone, options) for file in signal_files(path)]
     order = options.date_order or choose_date_order([rows for _, rows in files], True)
     days: dict[tuple[int, int], np.ndarray] = {}
     for number, (match, rows) in enumerate(files, 1):
-        spans = _spans(match, rows, order, zone)
+        spans = _spans(match, rows, order, zone, options)
         for day in _days_of(spans):
             # Files without dates follow one another by name.
             key = (number if rows.undated else 0, int(day))
@@ -64,55 +65,44 @@ def _read_days(path: Path, quantity: Quantity, zone: tzinfo, options: ReadOption
         rows.account.log_warnings()
     known = [days[key] for key in sorted(days) if not np.isnan(days[key]).all()]
     if not known:
-        raise InputError(
-            f"{path}: the {quantity.label} has no values. Set --column {quantity.name}=NAME."
+        raise Account(path, role=options.role).error(
+            f"the {quantity.label} has no values. Set --column {quantity.name}=NAME"
         )
     return np.array(known)
 
 
 def signal_files(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    try:
-        files = [
-            file
-            for file in path.iterdir()
-            if file.suffix.lower() in _SUFFIXES
-            and file.is_file()
-            and not file.name.lower().startswith((".", "~", "readme", "licen"))
-        ]
-        size = sum(file.stat().st_size for file in files)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if not files:
-        raise InputError(f"{path}: the folder has no CSV files or workbooks. Put the signal there.")
-    if size > limits.MAX_FILE_BYTES:
-        raise InputError(
-            f"{path}: its files are over the size limit of {limits.MAX_FILE_BYTES / 1e9:g} GB. "
-            "Use fewer days."
-        )
-    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(12), file.name))
+    return data_files(path, Account(path)) if path.is_dir() else [path]
 
 
-def _read_file(path: Path, quantity: Quantity, options: ReadOptions) -> tuple[Match, Rows]:
-    """The options also serve a run's demand, so those that cannot be meant here are passed over."""
-    layout = open_table(Account(path), options)
-    stamp = options.columns.get("timestamp")
-    if stamp and not all(layout.find(name) for name in stamp.split("+")):
-        stamp = None
-    time_columns = find_time_columns(layout, stamp)
+def _read_file(
+    path: Path, quantity: Quantity, zone: tzinfo, options: ReadOptions
+) -> tuple[Match, Rows]:
+    own = options if options.role else _meant_here(path, options)
+    tables = open_tables(path, zone, own)
+    match = match_columns(tables, [quantity], own.columns)[0]
+    return match, read_rows(tables.table_of(match.column), [match], own)
+
+
+def _meant_here(path: Path, options: ReadOptions) -> ReadOptions:
+    """A program may hand over the options of its demand. Those that cannot fit are passed over."""
+    columns = dict(options.columns)
+    if stamp := columns.get("timestamp"):
+        layout = open_layout(Account(path), options)
+        if not all(layout.find(name) for name in re.sub(":[a-z]+$", "", stamp).split("+")):
+            del columns["timestamp"]
     missing = tuple(number for number in options.missing if abs(number) > 1)
-    own = replace(options, decimal=None, missing=missing)
-    (match,), rows = read_rows(layout, time_columns, [quantity], own)
-    return match, rows
+    return replace(options, columns=columns, decimal=None, missing=missing)
 
 
-def _spans(match: Match, rows: Rows, order: str, zone: tzinfo) -> Spans:
+def _spans(match: Match, rows: Rows, order: str, zone: tzinfo, options: ReadOptions) -> Spans:
     wall_ms = wall_clock_ms(rows, order)
     if (unix := rows.stamps["offset_min"] == UNIX_TIME).any():
         wall_ms[unix] += offsets_ms(wall_ms[unix], zone)
-    values = convert(rows.values[0], rows.units[0], match.quantity)
+    values = convert(rows.values[0], rows.units[0], match, options, rows.account)
     keep_plausible(values, rows.lines, match, rows.account)
+    if match.quantity == FREQUENCY and options.nominal_hz:
+        require_nominal(values, options.nominal_hz, rows.account)
     ordered = in_order(OrderedRows(wall_ms, rows.lines, [values]), rows.account)
     times_ms = snap(ordered.times_ms, find_sampling(ordered.times_ms).step_ms, 0)
     ends_ms = times_ms + find_sampling(times_ms).hold_ms
