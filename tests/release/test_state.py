@@ -1,8 +1,11 @@
 """Today's agents go on from the state that those of heatflex 0.1 left."""
 
 import gzip
+import json
 import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -85,3 +88,20 @@ def test_a_spool_is_sent_and_the_fleet_report_reads_its_telemetry(
     outcome = heatflex("fleet", "report", "--site", state / "site.toml", "--out", state / "fleet")
     assert outcome.code == 0, outcome.err
     assert "mill" in (state / "fleet/report.html").read_text("utf-8")
+
+
+def test_an_agent_that_still_runs_after_pip_can_start_its_worker(state):
+    """It names the module, and sends its settings and requests, as version 0.1 does."""
+    settings = stored("config.json") | {"state_folder": str(state)}
+    start = stored("bus.json")["forecast"]["start"].replace("Z", "+00:00")
+    requests = [
+        {"method": "update_weather", "start": start, "reply": None, "observations": []},
+        {"method": "update_prices", "start": start},
+        {"method": "forecast", "start": start},
+    ]
+    lines = "".join(json.dumps(line) + "\n" for line in [settings, *requests])
+    command = [sys.executable, "-m", "heatflex_agents.jobs", "forecast"]
+    done = subprocess.run(command, input=lines, capture_output=True, text=True, check=True)
+    ready, weather, prices, forecast = map(json.loads, done.stdout.splitlines())
+    assert (ready, weather, prices) == ({}, {"result": ""}, {"result": ""})
+    assert forecast["result"]["heat_kw"][0] == pytest.approx(95, rel=0.1)
