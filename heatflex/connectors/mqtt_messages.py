@@ -137,6 +137,8 @@ class WireReport(WireMessage):
     base_kw: float
     reserve_kw: float = Field(ge=0)
     skew_kw: float = 0.0
+    next_base_kw: float | None = None
+    """The base load of the next quarter-hour, where it is known."""
 
 
 FROM_SITE: tuple[type[WireMessage], ...] = (WireOffer, WireWithdrawal, WireReport)

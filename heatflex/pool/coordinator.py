@@ -15,9 +15,10 @@ from heatflex.intervals import GATE_S, INTERVAL, INTERVAL_S, day_start, interval
 from heatflex.market.calendar import market_day
 from heatflex.market.product import Product
 from heatflex.messages import Offer
+from heatflex.pool.delivery_counter import MemberSample
 from heatflex.pool.offer_store import Day, OfferStore
 from heatflex.pool.offers import Array, Flags, join_offers, share_award, sides_kw, with_sides
-from heatflex.pool.sharing import SILENCE_S, arriving, asked_side, site_signals
+from heatflex.pool.sharing import NOTICE_S, SILENCE_S, arriving, asked_side, site_signals
 from heatflex.pool.steering import Caller, Steering
 from heatflex.pool.waves import FIRST_CALL_S, LAST_CALL_S, Waves
 
@@ -27,7 +28,7 @@ _DAYS_AHEAD = timedelta(days=3)
 
 
 class Standing(NamedTuple):
-    """The pool at one moment. The last three fields have an entry a site."""
+    """The pool at one moment. The last field is of each site."""
 
     sold_kw: Array
     ready_kw: Array
@@ -36,10 +37,9 @@ class Standing(NamedTuple):
     """What will still be missing once all sites have arrived."""
     base_kw: float
     electric_kw: float
-    """Both of the sites that stand ready."""
-    awarded_kw: Array
-    holds: Flags
-    miss_kw: Array
+    """The declared baseline and the metered power, of all sites."""
+    next_base_kw: float
+    members: MemberSample
 
 
 class PoolCoordinator:
@@ -62,7 +62,8 @@ class PoolCoordinator:
         self._heard_s = np.full(len(sites), -np.inf)
         self._is_failing = np.zeros(len(sites), bool)
         self._powers_kw = np.zeros((len(sites), 2))
-        self._miss_kw = np.zeros(len(sites))
+        self._request_kw = np.zeros(len(sites))
+        self._declared_kw: dict[float, Array] = {}
         self._sent = np.zeros(len(sites))
         self._holding_since_s = np.full(len(sites), np.inf)
         self._intervals: dict[float, tuple[Array, Array]] = {}
@@ -129,10 +130,21 @@ class PoolCoordinator:
                 self._intervals.clear()
 
     def take_report(
-        self, site: str, time_s: float, base_kw: float, electric_kw: float, holds: bool
+        self,
+        site: str,
+        time_s: float,
+        base_kw: float,
+        electric_kw: float,
+        holds: bool,
+        next_base_kw: float | None = None,
     ) -> None:
-        """`holds` says whether the site keeps its reserve at `time_s`."""
-        place = self._places[site]
+        """`holds` says whether the site keeps its reserve at `time_s`. Unknown power is NaN."""
+        place, into_s = self._places[site], time_s % INTERVAL_S
+        if next_base_kw is not None and into_s <= INTERVAL_S - NOTICE_S:
+            undeclared = np.full(len(self.sites), np.nan)
+            self._declared_kw.setdefault(time_s - into_s + INTERVAL_S, undeclared)[place] = (
+                next_base_kw
+            )
         self._heard_s[place], self._powers_kw[place] = time_s, (base_kw, electric_kw)
         awarded_kw = self._awarded(time_s)[1][place]
         # A site without an award holds nothing either, and is counted on when its turn comes.
@@ -141,8 +153,7 @@ class PoolCoordinator:
             self._holding_since_s[place] = np.inf
         else:
             self._holding_since_s[place] = min(time_s, self._holding_since_s[place])
-        request_kw = self._sent[place] * asked_side(self._sent[place], awarded_kw)
-        self._miss_kw[place] = abs(electric_kw - base_kw - request_kw) * awarded_kw.any()
+        self._request_kw[place] = self._sent[place] * asked_side(self._sent[place], awarded_kw)
 
     def lost(self, now_s: float) -> list[str]:
         return [self.sites[place] for place in np.flatnonzero(~self._alive(now_s))]
@@ -157,12 +168,25 @@ class PoolCoordinator:
         sold_kw, held_kw = self._sold_and_held(now_s)
         holds = held_kw.sum(axis=1) > 0
         is_ready = holds & ~self._arriving(now_s, held_kw)
-        base_kw, electric_kw = self._powers_kw[is_ready].sum(axis=0).tolist()
         ready_kw = np.minimum(sold_kw, held_kw[is_ready].sum(axis=0))
         short_kw = np.maximum(0.0, sold_kw - held_kw.sum(axis=0))
         awarded_kw = self._awarded(now_s)[1].mean(axis=1)
-        of_sites = awarded_kw, holds, self._miss_kw * is_ready
-        return Standing(sold_kw, ready_kw, short_kw, base_kw, electric_kw, *of_sites)
+        base_kw, next_base_kw = self._baselines_kw(now_s)
+        # A site whose meter is not heard is taken to be at its baseline.
+        metered_kw = np.where(self._alive(now_s), self._powers_kw[:, 1], np.nan)
+        electric_kw = np.where(np.isnan(metered_kw), base_kw, metered_kw)
+        members = MemberSample(awarded_kw, holds, self._request_kw.copy(), metered_kw - base_kw)
+        sums_kw = base_kw.sum(), electric_kw.sum(), next_base_kw.sum()
+        return Standing(sold_kw, ready_kw, short_kw, *sums_kw, members)
+
+    def _baselines_kw(self, now_s: float) -> tuple[Array, Array]:
+        """Of this quarter-hour and the next, by site: as declared, or else as last reported."""
+        start_s, reported_kw = now_s // INTERVAL_S * INTERVAL_S, self._powers_kw[:, 0]
+        starts_s = (start_s, start_s + INTERVAL_S)
+        self._declared_kw = {s: kw for s, kw in self._declared_kw.items() if s in starts_s}
+        declared_kw = np.array([self._declared_kw.get(s, reported_kw) for s in starts_s])
+        now_kw, next_kw = np.where(np.isnan(declared_kw), reported_kw, declared_kw)
+        return now_kw, next_kw
 
     def _arriving(self, now_s: float, held_kw: Array) -> Flags:
         into_s = now_s % INTERVAL_S

@@ -11,7 +11,8 @@ SILENCE_S = 30.0
 """A site that has not reported for this long is lost, and the others take its share."""
 ARRIVAL_S = 50.0
 """A compressor that begins its turn idles until then, and needs this long to reach its share."""
-_TOLERANCE_KW = 0.3
+NOTICE_S = 60.0
+"""A quarter-hour's baseline is final this long before it begins."""
 
 
 def asked_side(signal: ArrayLike, sides: Array) -> Array:
@@ -47,11 +48,6 @@ def site_signals(signal: ArrayLike, sold_kw: Array, held_kw: Array, is_arriving:
     """By site. Those that arrive head for the share that they are going to have."""
     for_now = share_signal(signal, sold_kw, held_kw * ~is_arriving[:, None])
     return np.where(is_arriving, share_signal(signal, sold_kw, held_kw), for_now)
-
-
-def followed(miss_kw: Array, reserve_kw: Array) -> Flags:
-    """Whether a mean distance from the requested power counts as delivery, as for one site."""
-    return miss_kw <= np.maximum(reserve_kw / 2, _TOLERANCE_KW)
 
 
 def share_money(amounts: Array, weights: Array, otherwise: Array) -> Array:

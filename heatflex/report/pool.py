@@ -29,6 +29,7 @@ LIMITS = (
     f"{comfort.LIMITS.supply_shortfall_kh_per_day:g} K·h a day of supply below it, "
     f"and {100 * comfort.LIMITS.unserved_share:g} % of the heat unserved"
 )
+_RELIABLE_SHARE = 0.9
 _TRACKED_SAMPLES = 14 * 8640
 _LISTED_SITES = 250
 
@@ -49,6 +50,12 @@ def findings(summary: PoolSummary) -> list[str]:
         lines.append(
             f"Nothing was sold: after the margin, the sites never reach the minimum of "
             f"{summary.product} for a whole block. Add sites, or choose another product."
+        )
+    if summary.delivered_share < _RELIABLE_SHARE * (summary.held_share or 0.0):
+        lines.append(
+            f"The sites held {summary.held_share:.0%} of the reserve sold, but their meters "
+            f"together delivered {summary.delivered_share:.0%}. Compressors start ahead of their "
+            "turns, and the baseline does not allow for that."
         )
     if cold := summary.sites - summary.comfortable_sites:
         lines.append(f"{cold} of {summary.sites} sites are outside the comfort limits of {LIMITS}.")
@@ -75,8 +82,10 @@ def _headlines(page: Page, summary: PoolSummary) -> None:
     offered = f"the sites offered {summary.mean_site_offers_kw:.1f} kW"
     page.headline("Mean reserve", f"{summary.mean_sold_kw:.1f}", "kW", offered)
     if summary.sold_block_share:
-        delivered = f"{percent(summary.delivered_share)} % delivered"
-        page.headline("Score", f"{summary.score:.2f}", detail=delivered)
+        held = f"{percent(summary.held_share or 0.0)} % was held"
+        page.headline("Delivered", percent(summary.delivered_share), "%", held)
+    if summary.product_score is not None:
+        page.headline("Score", f"{summary.product_score:.2f}", detail="on the meters of all sites")
     page.headline(
         "Within comfort limits",
         str(summary.comfortable_sites),
@@ -114,7 +123,7 @@ def _charts(page: Page, results: PoolResults) -> None:
     response.add_trace(
         line("Response", times, tracking["electric_kw"] - tracking["base_kw"], BLUE, 1)
     )
-    caption = "Metered power less base load, of the sites that stand ready."
+    caption = "The metered power of all sites, less the baseline that the pool declared."
     if len(tracking) < len(results.tracking):
         caption += " The first two weeks; tracking.csv has all."
     page.chart(response, "Following the signal", caption, link="time")

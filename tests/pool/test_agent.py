@@ -200,8 +200,7 @@ def test_the_others_take_the_share_of_a_lost_site_and_a_second_loss_is_told(pool
     pool.agent.step()
     rows = [row.split(",") for row in (pool.folder / "shares.csv").read_text().split()[1:]]
     a, b, c = (float(row[4]) for row in rows)
-    assert a < b < c
-    assert a + b + c == pytest.approx(1)
+    assert (a, b, c) == (0, 0, 1)
 
 
 def test_an_award_that_the_broker_lost_is_sent_again(pool):

@@ -1,7 +1,9 @@
+import math
 from datetime import timedelta
 
 import pytest
 
+from heatflex.accounting.delivery import delivery_rule
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL
 from heatflex.pool.coordinator import LATE_WAIT_S, PoolCoordinator
@@ -9,6 +11,7 @@ from heatflex.pool.delivery_counter import DeliveryCounter
 from heatflex.pool.offer_store import OfferStore
 from heatflex.pool.sharing import ARRIVAL_S
 from heatflex.pool.waves import LAST_CALL_S
+from heatflex.site import Site
 from tests.pool.offers import MIDNIGHT, UTC, offer, product
 
 RULES = product(closing_zone=None)
@@ -78,7 +81,7 @@ def test_the_others_take_the_share_of_a_site_that_falls_silent_or_withdraws():
     assert coordinator.share(DAY_S + 31, 0.6) == pytest.approx(0.6)
     assert coordinator.lost(DAY_S + 31) == ["c"]
     standing = coordinator.standing(DAY_S + 31)
-    assert (standing.ready_kw.tolist(), standing.base_kw, standing.electric_kw) == ([4, 4], 20, 22)
+    assert (standing.ready_kw.tolist(), standing.base_kw, standing.electric_kw) == ([4, 4], 30, 32)
     report(coordinator, "c", DAY_S + 40, holds=False)
     assert coordinator.share(DAY_S + 41, 0.6) == pytest.approx(0.6)
     report(coordinator, "c", DAY_S + 50)
@@ -89,20 +92,49 @@ def test_a_site_is_counted_on_from_the_first_second_of_its_turn():
     coordinator = awarded({"a": LEVEL, "b": LEVEL, "c": offer(0, 0, *[2.0] * 94)})
     report(coordinator, "ab", DAY_S + 1795)
     report(coordinator, "c", DAY_S + 1795, holds=False)
-    assert coordinator.standing(DAY_S + 1800).holds.all()
+    assert coordinator.standing(DAY_S + 1800).members.holds.all()
 
 
-def test_pay_goes_to_those_who_held_their_reserve_and_followed():
-    coordinator, counter = awarded(), DeliveryCounter("abc")
+def test_pay_goes_to_those_who_held_their_reserve_and_answered():
+    names = "abcde"
+    coordinator = PoolCoordinator(names, RULES, UTC)
+    for name in names:
+        coordinator.take_offer(name, LEVEL, CLOSES_S - 300)
+    coordinator.close(CLOSES_S)
+    coordinator.take_award(coordinator.offer_store.days[0].joined)
+    counter = DeliveryCounter(names, [delivery_rule(Site())] * len(names))
+    report(coordinator, names, DAY_S - 1)
     for time_s in range(int(DAY_S), int(DAY_S) + 900, 10):
-        coordinator.take_report("a", time_s, 10.0, 10.1, holds=True)
-        coordinator.take_report("b", time_s, 10.0, 10.1, holds=time_s < DAY_S + 300)
-        coordinator.take_report("c", time_s, 10.0, 12.0, holds=True)
-        assert not counter.add(time_s, coordinator.standing(time_s))
-    shares = counter.add(DAY_S + 900, coordinator.standing(DAY_S + 900))
-    assert [share.delivered_kw for share in shares] == pytest.approx([2, 2 / 3, 0])
-    assert [share.pay_share for share in shares] == pytest.approx([0.75, 0.25, 0])
-    assert [share.penalty_share for share in shares] == pytest.approx([0, 0.4, 0.6])
+        asked_kw = 2 * coordinator.share(time_s, 0.3 * math.sin(time_s / 40))[0]
+        answers_kw = {"a": asked_kw, "b": asked_kw, "c": asked_kw, "d": asked_kw + 2, "e": 0.0}
+        for name, answer_kw in answers_kw.items():
+            withdraws = name == "c" and time_s >= DAY_S + 600
+            coordinator.take_report(name, time_s, 10.0, 10 + answer_kw, holds=not withdraws)
+        assert not counter.add(time_s, coordinator.standing(time_s).members)
+    shares = counter.add(DAY_S + 900, coordinator.standing(DAY_S + 900).members)
+    assert [share.delivered_kw for share in shares] == [2, 2, 0, 0, 0]
+    assert [share.pay_share for share in shares] == [0.5, 0.5, 0, 0, 0]
+    assert [share.penalty_share for share in shares] == pytest.approx([0, 0, *[1 / 3] * 3])
+
+
+def test_every_site_is_metered_though_it_holds_no_reserve_or_starts_early():
+    coordinator = awarded({"a": LEVEL, "b": LEVEL, "c": offer(0, 0, *[2.0] * 94)})
+    report(coordinator, "ab", DAY_S + 1600)
+    coordinator.take_report("c", DAY_S + 1600, 0.0, 8.0, holds=False)
+    standing = coordinator.standing(DAY_S + 1601)
+    assert (standing.base_kw, standing.electric_kw) == (20, 30)
+
+
+def test_the_baseline_is_what_was_declared_a_minute_before_its_quarter_hour():
+    coordinator = awarded()
+    for since_s, next_base_kw in ((600, 8.0), (840, 9.0), (850, 12.0)):
+        for site in "abc":
+            coordinator.take_report(site, DAY_S + since_s, 10.0, 10.0, True, next_base_kw)
+    assert coordinator.standing(DAY_S + 851).next_base_kw == 27
+    for site in "abc":
+        coordinator.take_report(site, DAY_S + 900, 12.0, 12.0, True, 12.0)
+    standing = coordinator.standing(DAY_S + 901)
+    assert (standing.base_kw, standing.electric_kw) == (27, 36)
 
 
 def test_a_restart_keeps_the_awards_when_the_sites_repeat_their_offers():
@@ -168,10 +200,9 @@ def test_those_who_go_on_stand_in_for_a_site_that_is_still_ramping_up():
     report(coordinator, "ab", DAY_S + 1795)
     report(coordinator, "abc", DAY_S + 1805)
     assert coordinator.share(DAY_S + 1806, 0.6) == pytest.approx([0.6, 0.6, 0.4])
-    assert coordinator.standing(DAY_S + 1806).base_kw == 20
+    assert coordinator.standing(DAY_S + 1806).ready_kw.tolist() == [4, 4]
     report(coordinator, "abc", DAY_S + 1845)
     assert coordinator.share(DAY_S + 1800 + ARRIVAL_S, 0.6) == pytest.approx([0.4] * 3)
-    assert coordinator.standing(DAY_S + 1800 + ARRIVAL_S).base_kw == 30
 
 
 def test_a_pool_takes_the_products_days_whatever_its_own_zone():

@@ -95,7 +95,7 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folde
 
     assert len(agent.coordinator.offer_store.days[0].calls) == len(SITES)
     tracks = [pd.read_csv(folder / name / "tracking.csv") for name in SITES]
-    response_kw = sum((t["electric_kw"] - t["base_kw"]) * (t["reserve_kw"] > 0) for t in tracks)
+    response_kw = sum(track["electric_kw"] - track["base_kw"] for track in tracks)
     since_s = 10 * np.arange(len(response_kw) - 1)
     sold_kw = np.array(operator.heard(WireOffer)[0].reserve_kw)[since_s // 900]
     request_kw, answer_kw = signal[since_s // 2] * sold_kw, response_kw.fillna(0).to_numpy()[1:]

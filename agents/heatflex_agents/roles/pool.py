@@ -12,6 +12,7 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
+from heatflex.accounting.delivery import delivery_rule
 from heatflex.connectors.mqtt import MqttLink
 from heatflex.connectors.mqtt_messages import (
     ANY_SITE,
@@ -86,7 +87,9 @@ class PoolAgent:
         self.coordinator = PoolCoordinator(
             names, *rules, self._file.load(), silence_s, pool.steering
         )
-        self._members, self._delivery = frozenset(names), DeliveryCounter(names)
+        self._members = frozenset(names)
+        # The pool does not know its sites' plants, so each has the tolerance of the common one.
+        self._delivery = DeliveryCounter(names, [delivery_rule(common)] * len(names))
         self._gate = SignalGate(self._clock.patience_s(pool.operator.signal_max_age_s))
         self._news, self._is_stored, self._slot = threading.Event(), False, math.nan
         self._withdrawn: WireWithdrawal | None = None
@@ -137,8 +140,9 @@ class PoolAgent:
         if isinstance(message, WireReport):
             # Without its meter, nobody can tell whether a site follows.
             holds = message.reserve_kw > 0 and message.electric_kw is not None
-            powers_kw = message.base_kw, message.electric_kw or 0.0
-            self.coordinator.take_report(name, message.time.timestamp(), *powers_kw, holds)
+            electric_kw = math.nan if message.electric_kw is None else message.electric_kw
+            told = message.base_kw, electric_kw, holds, message.next_base_kw
+            self.coordinator.take_report(name, message.time.timestamp(), *told)
         elif isinstance(message, WireOffer):
             offer, problem = _as_offer(message), None
             if message.product not in ("", self._product.name):
@@ -174,7 +178,7 @@ class PoolAgent:
 
     def _sample(self, now_s: float) -> None:
         standing = self.coordinator.standing(now_s)
-        self._write_shares(self._delivery.add(now_s, standing))
+        self._write_shares(self._delivery.add(now_s, standing.members))
         more_kw, less_kw = standing.ready_kw.tolist()
         report = WireReport(
             time=utc(now_s),
@@ -182,6 +186,7 @@ class PoolAgent:
             base_kw=standing.base_kw,
             reserve_kw=(more_kw + less_kw) / 2,
             skew_kw=(more_kw - less_kw) / 2,
+            next_base_kw=standing.next_base_kw,
         )
         self._operator.link.send(self._id, report)
         # Before that, silence says nothing: the sites have had no time to report.

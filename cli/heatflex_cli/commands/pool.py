@@ -184,11 +184,11 @@ def _print_summary(summary: PoolSummary, out: Path) -> None:
         "Mean reserve": f"{summary.mean_sold_kw:.1f} kW sold, "
         f"of {summary.mean_site_offers_kw:.1f} kW that the sites offered",
         "Delivered": f"{summary.delivered_share:.1%}" if sold else "nothing was sold",
-        "Score": f"{summary.score:.3f}" if sold else "none",
+        "Score": "none" if summary.product_score is None else f"{summary.product_score:.3f}",
         "Comfort": f"{summary.comfortable_sites} of {summary.sites} sites within the limits",
         "Earnings": f"{summary.reserve_pay - summary.penalties:.2f} {summary.currency}",
         "Electricity": f"{summary.electric_kwh:.0f} kWh, "
-        f"against {summary.thermostat_electric_kwh:.0f} kWh under thermostats",
+        f"against {summary.thermostat_electric_kwh:.0f} kWh under their thermostats",
     }
     if summary.lost_sites:
         share = summary.lost_block_delivered_share

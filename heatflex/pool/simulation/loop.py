@@ -34,7 +34,8 @@ from heatflex.pool.offers import (
 from heatflex.pool.sharing import SILENCE_S, arriving, asked_side, site_signals
 from heatflex.pool.simulation.member import REPORTED, Member
 from heatflex.pool.simulation.plans import offers_in_waves, plan_on_cluster
-from heatflex.pool.simulation.results import PoolRecord, PoolResults, count_pool
+from heatflex.pool.simulation.record import PoolRecord
+from heatflex.pool.simulation.results import PoolResults, count_pool
 from heatflex.pool.simulation.sites import PoolSite
 from heatflex.pool.simulation.workers import WorkerPool, start_workers
 from heatflex.pool.steering import Caller, Steering
@@ -91,7 +92,7 @@ class PoolSimulation:
     ) -> PoolResults:
         """Play from the inputs' start to the quarter-hour `end`."""
         first = self.inputs.day_start()
-        record = PoolRecord(first, intervals_between(first, end), len(self.sites))
+        record = PoolRecord(first, intervals_between(first, end), self.sites)
         setups = [(*site[:3], self._seed + number) for number, site in enumerate(self.sites)]
         offered_until, held_kw = first, np.zeros((len(self.sites), 2, 2))
         with start_workers(Member, setups, self._workers) as members:
@@ -103,7 +104,7 @@ class PoolSimulation:
                         offered_until = window.end
                 # Plans are made five minutes ahead, so each round plays parts of two intervals.
                 held_kw[..., 0] = held_kw[..., 1]
-                held_kw[..., 1] = members.all(Member.dispatch, start) if start < end else 0.0
+                held_kw[..., 1] = self._dispatch(members, record, index) if start < end else 0.0
                 self._play(members, record, index, held_kw)
                 if progress:
                     progress(index / record.count)
@@ -142,6 +143,14 @@ class PoolSimulation:
         firm = firm_kw(offers, *span, margin_share)
         record.add_sale(offers, firm, sides_kw(award, *span), awards)
 
+    def _dispatch(self, members: WorkerPool, record: PoolRecord, index: int) -> Array:
+        """Plan an interval and declare its baseline. Returns the sides that the sites keep."""
+        start = record.start + index * INTERVAL
+        planned_kw = np.array(members.all(Member.dispatch, start))
+        is_cut, _ = self._cut_off(np.array([start.timestamp() - PLAN_LEAD_S]))
+        record.declare(index, planned_kw[:, 2], is_heard=~is_cut[:, 0])
+        return planned_kw[:, :2]
+
     def _play(self, members: WorkerPool, record: PoolRecord, index: int, held_kw: Array) -> None:
         edges_s = _HEARD_AT_S if index < record.count else _HEARD_AT_S[:2]
         for begin_s, end_s in pairwise(edges_s):
@@ -178,8 +187,11 @@ class PoolSimulation:
         holds = held_kw.any(axis=1) & keeps & ~is_cut[:, samples]
         is_ready = holds & ~is_arriving[:, samples]
         reach_kw = asked_side(signal, (held_kw * is_ready[:, None]).sum(axis=0))
-        pool = [times_s[samples], signal, asked_side(signal, sold_kw[:, samples]), reach_kw]
-        record.add_samples(np.array(pool), sent, holds, is_ready, reports)
+        sold_kw = sold_kw[:, samples]
+        short_kw = np.maximum(0.0, sold_kw - (held_kw * holds[:, None]).sum(axis=0)).mean(axis=0)
+        pool = [times_s[samples], signal, asked_side(signal, sold_kw), reach_kw, short_kw]
+        electric_kw = reports[:, REPORTED.index("electric_kw")]
+        record.add_samples(np.array(pool), holds, sent * asked_kw, electric_kw)
         return keeps[:, -1]
 
     def _cut_off(self, times_s: Array) -> tuple[Flags, Flags]:

@@ -23,7 +23,7 @@ from heatflex.site import Site
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
 
-REPORTED = ("base_kw", "reserve_kw", "electric_kw")
+REPORTED = ("reserve_kw", "electric_kw")
 
 # Fewer than for a single site, since each of hundreds has a search of its own.
 _MOST_THERMOSTAT_RUNS = 12
@@ -81,12 +81,12 @@ class Member(Simulation):
         self.decisions.add_warnings(award.warnings)
 
     def dispatch(self, start: datetime) -> Array:
-        """Plan the interval from `start`. Returns the two sides of the reserve that it keeps."""
+        """Plan the interval from `start`. Returns its reserve's two sides, and its base load."""
         _, forecast, state, signal, held = self.bid_request(start)
         plan = self.dispatcher.dispatch(forecast, state, held, signal)
         self.tracker.follow(plan)
         self.decisions.add_warnings((*forecast.warnings, *state.warnings, *plan.warnings))
-        return sides_kw(plan.as_offer(), start, 1)[:, 0]
+        return np.append(sides_kw(plan.as_offer(), start, 1), plan.base_kw[0])
 
     def follow(self, signal: Array) -> Array:
         """Play for as long as `signal` lasts. Returns a row of samples for each of `REPORTED`."""

@@ -13,20 +13,19 @@ from pydantic import BaseModel
 
 from heatflex.accounting.bill import settle
 from heatflex.accounting.comfort import Comfort
-from heatflex.accounting.trace import TRACKING
+from heatflex.accounting.delivery import delivered, delivery_rule
+from heatflex.accounting.score import mean_score, product_score, score_table
 from heatflex.intervals import (
     INTERVAL,
     INTERVAL_S,
     SAMPLE_S,
     SAMPLES_PER_INTERVAL,
-    intervals_between,
 )
 from heatflex.market.product import Product, pay_note, product_of
-from heatflex.market.score import HourScore, hourly_scores
-from heatflex.messages import Offer
-from heatflex.pool.offers import Array, Flags
-from heatflex.pool.sharing import followed, share_money
+from heatflex.pool.offers import Flags
+from heatflex.pool.sharing import share_money
 from heatflex.pool.simulation.member import MemberResult
+from heatflex.pool.simulation.record import SAMPLED, PoolRecord
 from heatflex.pool.simulation.sites import PoolSite
 from heatflex.simulation.inputs import Inputs, weather_note
 from heatflex.site import Site
@@ -47,9 +46,13 @@ class PoolSummary(BaseModel):
     mean_sold_kw: float
     mean_site_offers_kw: float
     delivered_share: float
-    """1 where nothing was sold."""
+    """By the meters of all sites together. 1 where nothing was sold."""
+    held_share: float | None = None
+    """Of the reserve sold, what was not withdrawn."""
     score: float
     """By the product's rule, or the composite where it has none. 0 where nothing was sold."""
+    product_score: float | None = None
+    """None where the product has no score, or nothing was sold."""
     composite_score: float
     comfortable_sites: int
     band_violation_kh_per_day: float
@@ -62,8 +65,9 @@ class PoolSummary(BaseModel):
     reserve_pay: float
     penalties: float
     lost_sites: int
+    lost_block_held_share: float | None = None
     lost_block_delivered_share: float | None
-    """Of the block in which they were lost; None if none was, or the block was not sold."""
+    """Both of the block in which they were lost; None if none was, or the block was not sold."""
     synthetic: bool
     notes: list[str]
     warnings: dict[str, int]
@@ -80,54 +84,6 @@ class PoolResults:
     sites: pd.DataFrame
 
 
-class PoolRecord:
-    """What the pool sees: offers, awards and power. A site leaves four numbers an interval."""
-
-    def __init__(self, start: datetime, count: int, sites: int) -> None:
-        self.start, self.count = start, count
-        self.firm_kw, self.sold_kw = np.zeros((2, 2, count))
-        self.offered_kw, self.awarded_kw, self.held_share, self.miss_kw = np.zeros(
-            (4, sites, count)
-        )
-        self.samples = np.zeros((count * SAMPLES_PER_INTERVAL, len(TRACKING) + 1))
-        """`TRACKING` and the reserve held. Powers are of the sites that stand ready."""
-
-    def add_sale(
-        self, offers: Sequence[Offer], firm_kw: Array, sold_kw: Array, awards: Sequence[Offer]
-    ) -> None:
-        first = intervals_between(self.start, offers[0].start)
-        count = min(sold_kw.shape[1], self.count - first)
-        span = slice(first, first + count)
-        self.firm_kw[:, span], self.sold_kw[:, span] = firm_kw[:, :count], sold_kw[:, :count]
-        self.offered_kw[:, span] = [offer.reserve_kw[:count] for offer in offers]
-        self.awarded_kw[:, span] = [award.reserve_kw[:count] for award in awards]
-
-    def sold_around(self, index: int) -> Array:
-        """Both sides of the interval before `index` and of that one."""
-        return np.pad(self.sold_kw, ((0, 0), (1, 1)))[:, index : index + 2]
-
-    def add_samples(
-        self, pool: Array, sent: Array, holds: Flags, is_ready: Flags, reports: Array
-    ) -> None:
-        """`pool` has rows of time, signal, reserve sold and reserve held; the others of sites."""
-        time_s, signal, sold_kw, held_kw = pool
-        base_kw, reserve_kw, electric_kw = reports.transpose(1, 0, 2) * is_ready
-        rows = ((time_s - self.start.timestamp()) // SAMPLE_S).astype(int)
-        within = (rows >= 0) & (rows < len(self.samples))
-        sums = signal, base_kw.sum(axis=0), sold_kw, electric_kw.sum(axis=0), held_kw
-        self.samples[rows[within]] = np.column_stack(sums)[within]
-
-        miss_kw = np.abs(electric_kw - base_kw - np.nan_to_num(sent) * reserve_kw)
-        intervals = rows // SAMPLES_PER_INTERVAL
-        for index in np.unique(intervals[within]):
-            for total, values in ((self.held_share, holds), (self.miss_kw, miss_kw)):
-                total[:, index] += values[:, intervals == index].sum(axis=1) / SAMPLES_PER_INTERVAL
-
-    def delivered_kw(self) -> Array:
-        """By site and interval: its award, for as long as it held it, if it followed closely."""
-        return self.awarded_kw * self.held_share * followed(self.miss_kw, self.awarded_kw)
-
-
 def count_pool(
     common: Site,
     inputs: Inputs,
@@ -141,20 +97,19 @@ def count_pool(
 ) -> PoolResults:
     product = product_of(common)
     times = pd.date_range(record.start, periods=len(record.samples), freq=f"{SAMPLE_S}s")
-    tracking = pd.DataFrame(record.samples, times.tz_convert(common.zone), [*TRACKING, "held_kw"])
-    scores = _scores(tracking)
-    intervals = _intervals(record, tracking)
+    tracking = pd.DataFrame(record.samples, times.tz_convert(common.zone), list(SAMPLED))
+    tracking = tracking.drop(columns="short_kw")
+    scores = score_table(tracking, tracking["reserve_kw"].to_numpy())
+    intervals = _intervals(common, record, tracking)
     money = settle(common, inputs.tariff, intervals, scores)
     intervals = intervals.join(money[["reserve_per_mwh", "reserve_pay", "penalty"]])
-    blocks = _blocks(intervals, tracking, product)
+    blocks = _blocks(intervals, product)
     sites = _sites(record, intervals, outcomes).assign(lost=lost)
     sites.index = pd.Index([member.site.id for member in members], name="site")
 
-    def score(name: str) -> float:
-        return float(np.average(scores[name], weights=scores["reserve_kw"])) if len(scores) else 0.0
-
     sold_kw = intervals["offered_kw"]
-    struck = blocks["delivered_share"][:outage_start].iloc[-1] if outage_start else np.nan
+    shares = blocks[["held_share", "delivered_share"]]
+    struck = shares[:outage_start].iloc[-1].dropna().to_dict() if outage_start else {}
     said = [{*own.warnings, *site.notes} for own, site in zip(outcomes, members, strict=True)]
     weather = weather_note(*(site.inputs for site in members))
     summary = PoolSummary(
@@ -167,8 +122,10 @@ def count_pool(
         mean_sold_kw=sold_kw.mean(),
         mean_site_offers_kw=intervals["site_offers_kw"].mean(),
         delivered_share=intervals["delivered_kw"].sum() / sold_kw.sum() if sold_kw.any() else 1.0,
-        score=score("precision" if product.scoring == "precision" else "composite"),
-        composite_score=score("composite"),
+        held_share=1 - intervals["withdrawn_kw"].sum() / sold_kw.sum() if sold_kw.any() else 1.0,
+        score=mean_score(scores, product.scoring if product.is_scored else "composite"),
+        product_score=product_score(scores, product),
+        composite_score=mean_score(scores),
         comfortable_sites=sites["comfortable"].sum(),
         band_violation_kh_per_day=sites["band_violation_kh_per_day"].max(),
         unserved_share=sites["unserved_share"].max(),
@@ -178,37 +135,43 @@ def count_pool(
         reserve_pay=intervals["reserve_pay"].sum(),
         penalties=intervals["penalty"].sum(),
         lost_sites=lost.sum(),
-        lost_block_delivered_share=None if np.isnan(struck) else struck,
+        lost_block_held_share=struck.get("held_share"),
+        lost_block_delivered_share=struck.get("delivered_share"),
         synthetic=inputs.synthetic or any(site.inputs.synthetic for site in members),
-        notes=["The plants are simulated.", *notes, *weather, *pay_note(common)],
+        notes=[
+            "The plants are simulated.",
+            *notes,
+            *weather,
+            *pay_note(common),
+            product.withdrawal_cost,
+        ],
         warnings=dict(sorted(Counter(text for texts in said for text in texts).items())),
     )
     return PoolResults(summary, intervals, blocks, tracking, scores, sites)
 
 
-def _scores(tracking: pd.DataFrame) -> pd.DataFrame:
-    first = tracking.index[0]
-    hours = hourly_scores(first.timestamp(), *(tracking[name].to_numpy() for name in TRACKING))
-    scores = pd.DataFrame(hours, columns=list(HourScore._fields), dtype=float)
-    starts = pd.to_datetime(scores.pop("start_s").to_numpy(), unit="s", utc=True)
-    return scores.set_axis(starts.tz_convert(first.tz))
+def _intervals(common: Site, record: PoolRecord, tracking: pd.DataFrame) -> pd.DataFrame:
+    """What the sites cannot hold at some moment is withdrawn for its whole quarter-hour.
 
-
-def _intervals(record: PoolRecord, tracking: pd.DataFrame) -> pd.DataFrame:
-    signal, base_kw, sold_kw, electric_kw, held_kw = record.samples.T.reshape(
+    The rest is delivered if the meters of all sites together followed the whole award.
+    """
+    signal, base_kw, sold_kw, electric_kw, held_kw, short_kw = record.samples.T.reshape(
         -1, record.count, SAMPLES_PER_INTERVAL
     )
     offered_kw = record.sold_kw.mean(axis=0)
-    miss_kw = np.abs(electric_kw - base_kw - np.nan_to_num(signal) * sold_kw).mean(axis=1)
-    covered = np.divide(held_kw, sold_kw, out=np.ones_like(sold_kw), where=sold_kw > held_kw)
+    withdrawn_kw = np.where(np.isnan(signal).any(axis=1), offered_kw, short_kw.max(axis=1).round(6))
+    powers_kw = signal * sold_kw, electric_kw - base_kw
+    counts = delivered(delivery_rule(common), offered_kw, withdrawn_kw < offered_kw, *powers_kw)
     columns = {
         "site_offers_kw": record.offered_kw.sum(axis=0),
         "firm_kw": record.firm_kw.mean(axis=0),
         "offered_kw": offered_kw,
         "skew_kw": (record.sold_kw[0] - record.sold_kw[1]) / 2,
         "held_kw": held_kw.mean(axis=1),
-        "delivered_kw": offered_kw * covered.mean(axis=1) * followed(miss_kw, offered_kw),
+        "withdrawn_kw": withdrawn_kw,
+        "delivered_kw": (offered_kw - withdrawn_kw) * counts,
         "holding_sites": record.held_share.sum(axis=0),
+        "base_kw": base_kw.mean(axis=1),
         "electric_kw": electric_kw.mean(axis=1),
     }
     return pd.DataFrame(
@@ -216,26 +179,13 @@ def _intervals(record: PoolRecord, tracking: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _blocks(intervals: pd.DataFrame, tracking: pd.DataFrame, product: Product) -> pd.DataFrame:
-    """`delivered_share` is the metered response over the request, by least squares.
-
-    As in the score, the response may come one sample late. A mild signal hides that reserve is
-    missing, so the share is at most that of the reserve held.
-    """
+def _blocks(intervals: pd.DataFrame, product: Product) -> pd.DataFrame:
     index = intervals.index
     block = product.blocks(index[0].to_pydatetime(), len(index), index.tz)
-    response_kw = (tracking["electric_kw"] - tracking["base_kw"]).to_numpy()
-    request_kw = (tracking["signal"].fillna(0.0) * tracking["reserve_kw"]).to_numpy()[:-1]
-    sample_block = block.repeat(SAMPLES_PER_INTERVAL)
-    request_kw = request_kw * (np.diff(sample_block) == 0)
-    answered, asked = (
-        np.bincount(sample_block[:-1], request_kw * kw) for kw in (response_kw[1:], request_kw)
-    )
     table = intervals.groupby(block).agg({"firm_kw": "min", "offered_kw": "min", "skew_kw": "min"})
-    sums = intervals[["delivered_kw", "offered_kw"]].groupby(block).sum()
-    held_share = sums["delivered_kw"] / sums["offered_kw"]
-    metered_share = np.maximum(0, answered / np.where(asked > 0, asked, np.nan))
-    table["delivered_share"] = np.fmin(held_share, metered_share)
+    sums = intervals[["delivered_kw", "withdrawn_kw", "offered_kw"]].groupby(block).sum()
+    table["held_share"] = 1 - sums["withdrawn_kw"] / sums["offered_kw"]
+    table["delivered_share"] = sums["delivered_kw"] / sums["offered_kw"]
     return table.set_axis(index[np.diff(block, prepend=-1) > 0])
 
 
@@ -243,7 +193,7 @@ def _sites(
     record: PoolRecord, intervals: pd.DataFrame, outcomes: Sequence[MemberResult]
 ) -> pd.DataFrame:
     """Pay goes by the reserve delivered, a penalty by the reserve awarded and not delivered."""
-    awarded_kw, delivered_kw = record.awarded_kw, record.delivered_kw()
+    awarded_kw, delivered_kw = record.awarded_kw, record.delivered_kw
     missed_kw = np.maximum(0.0, awarded_kw - delivered_kw).round(9)
     table = pd.DataFrame(
         {
