@@ -23,11 +23,10 @@ from heatflex.control.live_tracker import LiveTracker
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD_S, utc
 from heatflex.messages import Forecast, Plan, PlantState
 from heatflex.planning.fallback import safe_plan
-from heatflex.safety.guard import Switching
-from heatflex.safety.interlock import Interlock, InterlockState
+from heatflex.safety.interlock import Interlock, InterlockState, Switching
 from heatflex.safety.sample import BAD, GOOD, RawValues
 from heatflex.simulation.plc import Plc
-from heatflex.site.connections import SENSED_POINTS, tank_points
+from heatflex.site.connections import PLC_POINTS, SENSED_POINTS, WRITTEN_POINTS, tank_points
 from heatflex.site.file import load_site
 from heatflex_twin.physics.plant import Plant
 
@@ -102,9 +101,7 @@ class World:
         readings = self.plant.read()
         values = {name: getattr(readings, name).item() for name in SENSED_POINTS}
         values.update(zip(TANK, readings.tank_c[0].tolist(), strict=True))
-        for name in ("speed_setpoint_pct", "remote_enable", "remote_active", "local_mode"):
-            values[name] = getattr(self.plc, name)
-        values["heartbeat"] = self.plc.heartbeat
+        values.update({name: getattr(self.plc, name) for name in (*WRITTEN_POINTS, *PLC_POINTS)})
         raw: dict[str, tuple[object, str]] = {name: (v, GOOD) for name, v in values.items()}
         for kind, shown in (("stuck", None), ("NaN", (math.nan, GOOD)), ("bad quality", (99, BAD))):
             for name in self.faults[kind].points if kind in self.faults else ():
@@ -201,7 +198,7 @@ class Sequence:
             if self._live_tracker.has_plan(now_s):
                 signal = math.nan if "signal lost" in faults else math.sin(now_s / 70)
                 switched_s = interlock.state.switching.edge_s + now_s - self.world.time_s
-                is_obeyed = not interlock.cause and "tank" not in interlock.limit
+                is_obeyed = interlock.is_obeyed
                 speed_pct = self._live_tracker.step(sample, signal, is_obeyed, switched_s).speed_pct
             interlock.request(speed_pct)
         interlock.act(beat=True)

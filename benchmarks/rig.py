@@ -14,6 +14,7 @@ import numpy as np
 import psutil
 
 from heatflex.intervals import SIGNAL_STEP_S
+from heatflex.simulation.plants.choice import PlantChoice
 from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site
 from heatflex_agents.rehearsal.agent_settings import run_end
@@ -30,7 +31,9 @@ class Rig(Run):
     ) -> None:
         inputs = synthetic_inputs(site, days=int(hours // 24) + 1)
         inputs.demand["heat_kw"] *= demand_scale
-        order = Order(site, inputs, site.nameplate(), run_end(inputs, hours), speed, 0, out)
+        order = Order(
+            site, inputs, PlantChoice(site.nameplate()), run_end(inputs, hours), speed, 0, out
+        )
         out.mkdir(parents=True, exist_ok=True)
         super().__init__(order, lambda step: print(step, file=sys.stderr), lambda _: None)
         self.latest: dict[str, Any] = {}

@@ -19,6 +19,19 @@ TwinFile = Annotated[
     Path | None,
     Option("--twin", help="A calibration's twin.json.", show_default="the site's nameplate"),
 ]
+PlantName = Annotated[
+    str,
+    Option("--plant", help="What stands in for the plant: builtin, energyplus or MODULE:FACTORY."),
+]
+Conditions = Annotated[
+    list[str] | None,
+    Option(
+        "--condition",
+        metavar="NAME",
+        help="A field condition: slow-meter, slow-bus, slow-ramp, late-start, oil-return, "
+        "fixed-flow, weather-error, field (all of these) or lockout. May be repeated.",
+    ),
+]
 Timezone = Annotated[str | None, Option("--timezone", help="Overrides the site's time zone.")]
 Out = Annotated[Path, Option("--out", help="Folder for the results.")]
 Days = Annotated[int, Option("--days", min=1, max=731, help="Local days to play.")]
@@ -34,6 +47,13 @@ Prices = Annotated[Path | None, Option("--prices", help="Electricity prices by i
 ReservePrices = Annotated[Path | None, Option("--reserve-prices", help="Reserve pay by interval.")]
 ReplayPrices = Annotated[
     bool, Option("--replay-prices", help="Lay the price files' days over the run's days.")
+]
+Compare = Annotated[
+    bool,
+    Option(
+        "--comparisons/--no-comparisons",
+        help="Also play thermostats, and heatflex without reserves, to count the saving.",
+    ),
 ]
 Workers = Annotated[
     int | None, Option("--workers", min=1, help="Processes to use.", show_default="one a core")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from heatflex.accounting.savings import Bills, Savings
     from heatflex.simulation.inputs import Inputs
     from heatflex.simulation.loop import Listener
+    from heatflex.simulation.plants.choice import PlantChoice
     from heatflex.site import Site
 
 
@@ -21,7 +22,7 @@ def play_and_write(
     site: Site,
     inputs: Inputs,
     days: int,
-    twin: Path | None,
+    plant: PlantChoice,
     seed: int,
     out: Path,
     listener: Listener | None = None,
@@ -30,9 +31,8 @@ def play_and_write(
     from heatflex.report.result_files import write_results
     from heatflex.simulation.comparisons import Comparison, comparing
     from heatflex.simulation.loop import Simulation
-    from heatflex.twin import load_plant
 
-    plant, end = load_plant(site, twin), inputs.day_start(days)
+    end = inputs.day_start(days)
     simulation = Simulation(site, inputs, plant, seed, listener=listener)
     prepare_out(out)
     compare = compare and site.planner.policy != "thermostat"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from heatflex.control.tracker import Command, Tracker
+from heatflex.control.tracker import Command, Tracker, resume
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Plan
 from heatflex.safety.sample import Sample
@@ -41,13 +41,13 @@ class LiveTracker:
         time_s = sample.time.timestamp()
         is_next = 0 <= time_s - self._time_s <= _LONGEST_GAP_S
         self._time_s = time_s
-        # Whoever else ran the compressor, we go on from where it is and keep its minimum times.
-        if self._tracker is None or not is_obeyed or not is_next:
+        is_new = self._tracker is None
+        if self._tracker is None:
             self._tracker = Tracker(self._site)
             for plan in self.plans:
                 self._tracker.follow(plan)
-            if switched_s is not None:
-                self._tracker.state[0].switched_s = switched_s
+        if is_new or not is_obeyed or not is_next:
+            resume(self._tracker.state[0], -math.inf if switched_s is None else switched_s)
         return self._tracker.step(
             time_s,
             signal,

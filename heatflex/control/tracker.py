@@ -118,7 +118,8 @@ def control(
             settings, state, time_s, runs, _is_at_stake(settings, schedule, index)
         )
     _switch(settings, state, time_s, runs if overruling == AS_PLANNED else overruling != OFF)
-    if time_s < state.overruled_until_s:
+    is_standing = not state.on or (state.has_seen and not state.seen_running)
+    if is_standing or time_s < state.overruled_until_s:
         state.reserve_kw = 0.0
 
     if not state.on:
@@ -133,6 +134,15 @@ def control(
         return _pi(settings, state, electric_kw, speed_pct)
     aim_kw = state.target_kw + _coming_step_kw(settings, schedule, time_s, index, request)
     return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
+
+
+@jitable
+def resume(state: Any, switched_s: float) -> None:
+    """Someone else has run the compressor. Go on from where it is, and keep its minimum times."""
+    state.has_seen = state.on = False
+    state.switched_s, state.watched_s = switched_s, -math.inf
+    state.set_pct = state.surprise_kw = state.overruled_until_s = 0.0
+    state.overruling = AS_PLANNED
 
 
 @jitable
@@ -298,7 +308,7 @@ class Tracker:
             watch=watch_of(site),
         )
         self.state = np.zeros(1, _STATE).view(np.recarray)
-        self.state[0].switched_s = self.state[0].watched_s = -math.inf
+        resume(self.state[0], -math.inf)
         self.schedule = Schedule(0.0, 0, np.zeros(0, bool), *np.zeros((3, 0)))
         self._site, self._takes_plans = site, site.planner.policy != "thermostat"
 

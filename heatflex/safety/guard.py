@@ -1,137 +1,160 @@
-"""The driver's last word on every set point: speed limits, tank limits and minimum times."""
+"""The driver's last word on every set point: speed limits, tank limits and minimum times.
+
+Where the compressor's past is unknown, it counts as having just switched. Give the guard steady
+time: a wall clock that is set forward would shorten the minimum times.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from enum import IntEnum
 
-from pydantic import BaseModel
-
-from heatflex.site import Site
+from heatflex.equipment.switching import locked_for_s
+from heatflex.safety.limits import Measured, SafetyLimits
+from heatflex_twin.compiled import jitable
 
 _SETTLE_S = 30.0
 _ORDER_LIFE_S = 150.0
 """Longer than it takes to find a speed sensor stuck."""
 _BLIND_S = 60.0
 _DEMAND_MEMORY_S = 300.0
-_COOL_SHARE = 0.2
-WATER_KJ_PER_L_K = 4.18
 
 
-class Switching(BaseModel):
-    """What the guard has to remember across a restart."""
+class Limit(IntEnum):
+    """The rule that changed a request."""
 
-    running: bool | None = None
+    NONE = 0
+    SPEED_LIMIT = 1
+    MINIMUM_ON_TIME = 2
+    MINIMUM_OFF_TIME = 3
+    TANK_TOO_HOT = 4
+    TANK_TOO_COLD = 5
+    TANK_TOO_COLD_FOR_A_PAUSE = 6
+
+    @property
+    def text(self) -> str:
+        return self.name.lower().replace("_", " ") if self else ""
+
+    @classmethod
+    def from_text(cls, text: str) -> Limit:
+        return next((limit for limit in cls if limit.text == text), cls.NONE)
+
+
+@dataclass
+class GuardState:
+    is_known: bool = False
+    """Whether the compressor has been seen at all."""
+    running: bool = False
     edge_s: float = 0.0
-    """When the compressor was last seen to start or stop."""
+    """When it was last seen to start or stop."""
     is_assumed: bool = False
     """The switch was not watched, and may have come well before `edge_s`."""
     seen_s: float = 0.0
     ordered: bool = False
-    order_s: float | None = None
+    order_s: float = math.nan
     """When we last told it to start or stop."""
+    too_cold: bool = False
+    too_hot: bool = False
+    tank_c: float = math.nan
+    demand_kw: float = 0.0
+    demand_s: float = -math.inf
 
 
-class AllowedSpeed(NamedTuple):
-    speed_pct: float
-    limit: str = ""
-    """The rule that changed the request, if one did."""
+@jitable
+def overrides_tracker(limit: Limit) -> bool:
+    """The other limits merely trim what the tracker asks for."""
+    return limit >= Limit.TANK_TOO_HOT
 
 
-class Guard:
-    """Where the compressor's past is unknown, it counts as having just switched.
+@jitable
+def observe(limits: SafetyLimits, state: GuardState, time_s: float, seen: Measured) -> None:
+    tank_c = state.tank_c = seen.tank_c
+    if not math.isnan(seen.demand_kw):
+        weight = min(1.0, abs(time_s - state.demand_s) / _DEMAND_MEMORY_S)
+        state.demand_kw += weight * (seen.demand_kw - state.demand_kw)
+        state.demand_s = time_s
+    if not math.isnan(tank_c):
+        state.too_cold = tank_c < limits.min_c - (0.0 if state.too_cold else limits.margin_k)
+        state.too_hot = tank_c > limits.max_c + (0.0 if state.too_hot else limits.margin_k)
+    if math.isnan(seen.speed_pct):
+        return
+    running, unseen_s = seen.speed_pct > 0, time_s - state.seen_s
+    may_have_cycled = unseen_s > max(_SETTLE_S, min(limits.min_on_s, limits.min_off_s))
+    clock_went_back = time_s < state.edge_s
+    if not state.is_known or state.running != running or may_have_cycled or clock_went_back:
+        state.is_assumed = not (state.is_known and 0 <= unseen_s <= _BLIND_S)
+        state.is_known, state.running, state.edge_s = True, running, time_s
+    state.seen_s = time_s
 
-    Give it steady time: a wall clock that is set forward would shorten the minimum times.
-    """
 
-    def __init__(self, site: Site, switching: Switching | None = None) -> None:
-        self._pump, self._tank = site.heat_pump, site.tank
-        self._margin_k = site.safety.tank_margin_k
-        self.switching = switching or Switching()
-        self._too_cold = self._too_hot = False
-        self._tank_c = math.nan
-        self._demand_kw, self._demand_s = 0.0, -math.inf
+@jitable
+def needs_thermostat(limits: SafetyLimits, state: GuardState, time_s: float) -> bool:
+    """Whether a pause that we merely assume keeps a cool tank from being heated."""
+    on, since_s = _on_since(limits, state, time_s)
+    is_paused = not on and locked_for_s(limits, on, time_s - since_s) > 0
+    return is_paused and state.is_assumed and _coolness(limits, state) > 0
 
-    def observe(
-        self, time_s: float, speed_pct: float, tank_c: float, demand_kw: float = math.nan
-    ) -> None:
-        """Take measured speed, mean tank temperature and the building's draw; NaN for a bad one."""
-        self._tank_c = tank_c
-        if not math.isnan(demand_kw):
-            weight = min(1.0, abs(time_s - self._demand_s) / _DEMAND_MEMORY_S)
-            self._demand_kw += weight * (demand_kw - self._demand_kw)
-            self._demand_s = time_s
-        if not math.isnan(tank_c):
-            self._too_cold = tank_c < self._tank.min_c - (0 if self._too_cold else self._margin_k)
-            self._too_hot = tank_c > self._tank.max_c + (0 if self._too_hot else self._margin_k)
-        if math.isnan(speed_pct):
-            return
-        past = self.switching
-        shortest_s = max(_SETTLE_S, min(self._pump.min_on_s, self._pump.min_off_s))
-        may_have_cycled = time_s - past.seen_s > shortest_s
-        clock_went_back = time_s < past.edge_s
-        if past.running != (speed_pct > 0) or may_have_cycled or clock_went_back:
-            past.is_assumed = past.running is None or not 0 <= time_s - past.seen_s <= _BLIND_S
-            past.running, past.edge_s = speed_pct > 0, time_s
-        past.seen_s = time_s
 
-    def forget(self) -> None:
-        """What was seen of the compressor has turned out to be wrong."""
-        self.switching.running = None
+@jitable
+def allow(
+    limits: SafetyLimits, state: GuardState, time_s: float, request_pct: float
+) -> tuple[float, Limit]:
+    """The set point that may go to the plant in place of `request_pct`."""
+    speed_pct, limit = _within_limits(limits, state, request_pct)
+    on, since_s = _on_since(limits, state, time_s)
+    if on == (speed_pct > 0):
+        return speed_pct, limit
+    if locked_for_s(limits, on, time_s - since_s):
+        return (
+            (limits.min_speed_pct, Limit.MINIMUM_ON_TIME) if on else (0.0, Limit.MINIMUM_OFF_TIME)
+        )
+    if on and _pause_would_chill(limits, state):
+        span_pct = limits.max_speed_pct - limits.min_speed_pct
+        speed_pct = limits.min_speed_pct + math.floor(_coolness(limits, state) * span_pct)
+        return speed_pct, Limit.TANK_TOO_COLD_FOR_A_PAUSE
+    return speed_pct, limit
 
-    def needs_thermostat(self, time_s: float) -> bool:
-        """Whether a pause that we merely assume keeps a cool tank from being heated."""
-        on, since_s = self._state(time_s)
-        is_locked = not on and time_s - since_s < self._pump.min_off_s
-        return is_locked and self.switching.is_assumed and self._coolness() > 0
 
-    def allow(self, time_s: float, request_pct: float) -> AllowedSpeed:
-        """The set point that may go to the plant in place of `request_pct`."""
-        pump = self._pump
-        verdict = self._within_limits(request_pct)
-        on, since_s = self._state(time_s)
-        if on and not verdict.speed_pct and time_s - since_s < pump.min_on_s:
-            return AllowedSpeed(pump.min_speed_pct, "minimum on time")
-        if on and not verdict.speed_pct and self._pause_would_chill():
-            span_pct = pump.max_speed_pct - pump.min_speed_pct
-            speed_pct = pump.min_speed_pct + math.floor(self._coolness() * span_pct)
-            return AllowedSpeed(speed_pct, "tank too cold for a pause")
-        if not on and verdict.speed_pct and time_s - since_s < pump.min_off_s:
-            return AllowedSpeed(0.0, "minimum off time")
-        return verdict
+@jitable
+def wrote(limits: SafetyLimits, state: GuardState, time_s: float, speed_pct: float) -> None:
+    """Note a set point that went to the plant, whose effect shows only after the dead time."""
+    if (speed_pct > 0) != _on_since(limits, state, time_s)[0]:
+        state.ordered, state.order_s = speed_pct > 0, time_s
 
-    def wrote(self, time_s: float, speed_pct: float) -> None:
-        """Note a set point that went to the plant, whose effect shows only after the dead time."""
-        if (speed_pct > 0) != self._state(time_s)[0]:
-            self.switching.ordered, self.switching.order_s = speed_pct > 0, time_s
 
-    def _coolness(self) -> float:
-        """From 0 to 1 as the tank falls through the lowest fifth of its band."""
-        share = (self._tank_c - self._tank.min_c) / (self._tank.max_c - self._tank.min_c)
-        return 0.0 if math.isnan(share) else min(1.0, max(0.0, 1 - share / _COOL_SHARE))
+@jitable
+def _coolness(limits: SafetyLimits, state: GuardState) -> float:
+    """From 0 to 1 as the tank falls from cool to the band's lower limit."""
+    way = (limits.cool_c - state.tank_c) / (limits.cool_c - limits.min_c)
+    return 0.0 if math.isnan(way) else min(1.0, max(0.0, way))
 
-    def _pause_would_chill(self) -> bool:
-        """A stop cannot be taken back before the minimum off time is over."""
-        tank = self._tank
-        fall_k = self._demand_kw * self._pump.min_off_s / (WATER_KJ_PER_L_K * tank.volume_l)
-        return self._tank_c < min(tank.max_c, tank.min_c - self._margin_k + fall_k)
 
-    def _within_limits(self, request_pct: float) -> AllowedSpeed:
-        pump = self._pump
-        if self._too_hot:
-            return AllowedSpeed(0.0, "tank too hot" if request_pct else "")
-        if self._too_cold and request_pct != pump.max_speed_pct:
-            return AllowedSpeed(pump.max_speed_pct, "tank too cold")
-        speed_pct = min(max(request_pct, pump.min_speed_pct), pump.max_speed_pct)
-        speed_pct = speed_pct if request_pct > 0 else 0.0
-        return AllowedSpeed(speed_pct, "" if speed_pct == request_pct else "speed limit")
+@jitable
+def _pause_would_chill(limits: SafetyLimits, state: GuardState) -> bool:
+    """A stop cannot be taken back before the minimum off time is over."""
+    fall_k = state.demand_kw * limits.min_off_s / limits.capacity_kj_per_k
+    return state.tank_c < min(limits.max_c, limits.min_c - limits.margin_k + fall_k)
 
-    def _state(self, time_s: float) -> tuple[bool, float]:
-        """On or off, and since when."""
-        past = self.switching
-        if past.running is None:
-            return False, time_s
-        unanswered_from_s = max(past.edge_s, time_s - self._pump.dead_time_s - _ORDER_LIFE_S)
-        if past.order_s is not None and unanswered_from_s <= past.order_s <= time_s:
-            return past.ordered, past.order_s
-        return past.running, past.edge_s
+
+@jitable
+def _within_limits(
+    limits: SafetyLimits, state: GuardState, request_pct: float
+) -> tuple[float, Limit]:
+    if state.too_hot:
+        return 0.0, Limit.TANK_TOO_HOT if request_pct else Limit.NONE
+    if state.too_cold and request_pct != limits.max_speed_pct:
+        return limits.max_speed_pct, Limit.TANK_TOO_COLD
+    speed_pct = min(max(request_pct, limits.min_speed_pct), limits.max_speed_pct)
+    speed_pct = speed_pct if request_pct > 0 else 0.0
+    return speed_pct, Limit.NONE if speed_pct == request_pct else Limit.SPEED_LIMIT
+
+
+@jitable
+def _on_since(limits: SafetyLimits, state: GuardState, time_s: float) -> tuple[bool, float]:
+    """On or off, and since when. An order that is yet to be answered counts as carried out."""
+    if not state.is_known:
+        return False, time_s
+    if max(state.edge_s, time_s - limits.dead_time_s - _ORDER_LIFE_S) <= state.order_s <= time_s:
+        return state.ordered, state.order_s
+    return state.running, state.edge_s

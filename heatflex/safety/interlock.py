@@ -9,13 +9,39 @@ from pydantic import BaseModel
 
 from heatflex.intervals import utc
 from heatflex.messages import Mode
-from heatflex.safety.guard import Guard, Switching
+from heatflex.safety import echo, guard, permission
+from heatflex.safety.guard import Limit
+from heatflex.safety.limits import Measured, limits_of
 from heatflex.safety.link import PlantClock, PlantLink
-from heatflex.safety.sample import STUCK, UNREACHABLE, Sample, judge
+from heatflex.safety.permission import SafetyState
+from heatflex.safety.sample import STALE, STUCK, UNREACHABLE, Sample, judge
 from heatflex.safety.stuck import StuckWatch
 from heatflex.site import Site
 
 SET_POINT = "speed_setpoint_pct"
+PLC_STOPPED = "the PLC does not echo the heartbeat, so its program has stopped"
+
+
+class Switching(BaseModel):
+    """The stored part of `guard.GuardState`, with None for what is unknown."""
+
+    running: bool | None = None
+    edge_s: float = 0.0
+    is_assumed: bool = False
+    seen_s: float = 0.0
+    ordered: bool = False
+    order_s: float | None = None
+
+    def restored(self) -> SafetyState:
+        order_s = math.nan if self.order_s is None else self.order_s
+        known = {"is_known": self.running is not None, "running": bool(self.running)}
+        return SafetyState(**self.model_dump() | known | {"order_s": order_s})
+
+    def update(self, state: SafetyState) -> None:
+        self.running = state.running if state.is_known else None
+        self.edge_s, self.is_assumed, self.seen_s = state.edge_s, state.is_assumed, state.seen_s
+        self.ordered = state.ordered
+        self.order_s = None if math.isnan(state.order_s) else state.order_s
 
 
 class InterlockState(BaseModel):
@@ -42,13 +68,26 @@ class Interlock:
         """Why the plant cannot be read."""
         self.cause = "the plant has not been read yet"
         """Why the thermostat has the plant; empty while we do."""
-        self.limit = ""
+        self.limit = Limit.NONE
         """The guard's rule that overrides the request."""
-        self.holding = False
-        self._guard, self._watch = Guard(site, state.switching), StuckWatch(site)
+        self.plc_is_stopped = False
+        self._limits, self._safety = limits_of(site), state.switching.restored()
+        self._watch, self._echo = StuckWatch(site), echo.EchoWatch()
+        self._seen = Measured(*[math.nan] * len(Measured._fields))
+        self._switches: dict[str, float] = {}
+        """As read, even from a stopped PLC, which still takes writes."""
         self._request: tuple[float, float] | None = None
         self._read_s = -math.inf
         self._beat = False
+
+    @property
+    def holding(self) -> bool:
+        return self._safety.holding
+
+    @property
+    def is_obeyed(self) -> bool:
+        """Whether the compressor does what the tracker asks for."""
+        return not self.cause and not guard.overrides_tracker(self.limit)
 
     def read(self) -> Sample:
         # Stamped first, so that an answer that was held up cannot pass for fresh.
@@ -59,16 +98,18 @@ class Interlock:
             names = self.sample.quality or self.site.opcua.node_ids(self.site.tank.sensors)
             raw, self.lost = dict.fromkeys(names, (None, UNREACHABLE)), str(error) or "no answer"
         sample = judge(self.site, time_s, raw)
-        stuck = self._watch.check(steady_s, sample.values, self._clock.patience_s(1.0))
-        for name in stuck:
-            del sample.values[name]
-            sample.quality[name] = STUCK
-        if "speed_pct" in stuck:
-            self._guard.forget()
-        self._tank_c = sample.mean_tank_c(self.site.tank.sensors)
-        self._guard.observe(
-            steady_s, sample.value("speed_pct"), self._tank_c, sample.value("demand_kw")
+        self._switches = dict(sample.values)
+        self._drop_dead_values(sample, steady_s)
+        self._seen = Measured(
+            electric_kw=sample.value("electric_kw"),
+            speed_pct=sample.value("speed_pct"),
+            command_pct=sample.value("command_pct"),
+            tank_c=sample.mean_tank_c(self.site.tank.sensors),
+            demand_kw=sample.value("demand_kw"),
+            remote_active=sample.value("remote_active"),
         )
+        permission.observe(self._limits, self._safety, steady_s, self._seen)
+        self.state.switching.update(self._safety)
         self.state.was_local |= sample.value("local_mode") == 1 and self.state.mode == "active"
         self.sample, self._read_s = sample, steady_s
         return sample
@@ -83,30 +124,53 @@ class Interlock:
 
     def act(self, beat: bool = False) -> float | None:
         """Hold the plant or hand it back. The result is the speed that went to it, if any."""
-        cause, limit, speed_pct = self._obstacle(), "", None
+        cause, limit, speed_pct = self._obstacle(), Limit.NONE, None
         if not cause:
             assert self._request is not None
-            speed_pct, limit = self._guard.allow(self._clock.steady_s(), self._request[1])
+            now_s = self._clock.steady_s()
+            speed_pct, limit = guard.allow(self._limits, self._safety, now_s, self._request[1])
             cause = self._hold(speed_pct, beat)
         if cause:
             self.hand_back()
+            if beat:
+                self._probe()
+        self.state.switching.update(self._safety)
         self.cause, self.limit = cause, limit
         if not cause and self.sample.value("remote_active") == 0:
             self.cause = "the plant has not confirmed remote_enable"
         return None if cause else speed_pct
 
     def hand_back(self) -> None:
-        was_holding, self.holding = self.holding, False
+        was_holding = self.holding
+        permission.released(self._safety)
         if was_holding and not self.lost:
             # If this fails, the heartbeat's silence has the same effect.
             with suppress(ConnectionError):
                 self._write({"remote_enable": False})
 
+    def _drop_dead_values(self, sample: Sample, steady_s: float) -> None:
+        """All of a stopped PLC's, or else those of stuck sensors."""
+        patience_s = self._clock.patience_s(echo.PATIENCE_S)
+        if self.state.mode != "active":
+            self._echo.forget()
+        self.plc_is_stopped = self._echo.is_stopped(
+            steady_s, sample.value("heartbeat_echo"), patience_s
+        )
+        if self.plc_is_stopped:
+            dead = dict.fromkeys(sample.values, STALE)
+        else:
+            stuck = self._watch.check(steady_s, sample.values, self._clock.patience_s(1.0))
+            dead = dict.fromkeys(stuck, STUCK)
+        for name, quality in dead.items():
+            del sample.values[name]
+            sample.quality[name] = quality
+        if "speed_pct" in dead:
+            self._safety.is_known = False  # What was seen of the compressor was wrong.
+
     def _obstacle(self) -> str:
         """Why we must not run the compressor; empty if the whole chain is alive."""
-        sample, now_s = self.sample, self._clock.steady_s()
+        now_s = self._clock.steady_s()
         timeout_s = self._clock.patience_s(self.site.safety.command_timeout_s)
-        speed_pct = sample.value("speed_pct")
         if self.state.mode != "active":
             return f"the mode is {self.state.mode}"
         if self.state.was_local:
@@ -115,13 +179,10 @@ class Interlock:
             return "the plant cannot be reached"
         if now_s - self._read_s > timeout_s:
             return "the measurements are stale"
-        if math.isnan(sample.value("electric_kw") + speed_pct + self._tank_c):
-            return "power, speed or tank temperature is not measured"
-        if self._guard.needs_thermostat(now_s):
-            return "the tank is cool, and only the thermostat knows how long the pause has been"
-        follows = (sample.values.get("command_pct", speed_pct) > 0) == (speed_pct > 0)
-        if not self.holding and not (follows and self._watch.agree(sample.values)):
-            return "the compressor has yet to follow its thermostat"
+        if self.plc_is_stopped:
+            return PLC_STOPPED
+        if found := permission.obstacle(self._limits, self._safety, now_s, self._seen):
+            return permission.CAUSES[found]
         if self._request is None:
             return "the tracker gives no set point"
         return "the tracker is silent" if now_s - self._request[0] > timeout_s else ""
@@ -133,23 +194,46 @@ class Interlock:
         if taking or speed_pct != self.sample.value(SET_POINT):
             changes[SET_POINT] = speed_pct
         if taking or beat:
-            seen = self.sample.values.get("heartbeat", self._beat)
-            self._beat = changes["heartbeat"] = not (self._beat if self.holding else seen)
+            changes["heartbeat"] = self._next_beat()
         try:
             self._write(changes)
             # Apart, so that the plant never follows an old set point because ours was refused.
             if taking:
-                self.holding = True
+                self._safety.holding = True
                 self._write({"remote_enable": True})
         except ConnectionError as error:
             return f"the plant cannot be written ({error})"
         finally:
             # A write whose answer is lost may have arrived all the same.
             if self.holding:
-                self._guard.wrote(self._clock.steady_s(), speed_pct)
+                permission.held(self._limits, self._safety, self._clock.steady_s(), speed_pct)
         return ""
+
+    def _probe(self) -> None:
+        """In active mode a PLC with an echo gets the heartbeat even while it has the plant.
+
+        Only so can it be seen to stop, and to run again.
+        """
+        if self.state.mode != "active" or self.lost or not self._echo.has_echo:
+            return
+        with suppress(ConnectionError):
+            # A heartbeat beside remote_enable would make the plant follow an old set point.
+            if self._switches.get("remote_enable") == 0:
+                self._write({"heartbeat": self._next_beat()})
+            else:
+                self._write({"remote_enable": False})
+
+    def _next_beat(self) -> bool:
+        seen = self._switches.get("heartbeat", self._beat)
+        self._beat = not (self._beat if self.holding else seen)
+        return self._beat
 
     def _write(self, changes: dict[str, float]) -> None:
         if changes:
             self.link.write(changes)
-            self.sample.values.update({name: float(value) for name, value in changes.items()})
+            written = {name: float(value) for name, value in changes.items()}
+            if "heartbeat" in written:
+                self._echo.beat(self._clock.steady_s())
+                self._switches["heartbeat"] = written["heartbeat"]
+            if not self.plc_is_stopped:
+                self.sample.values.update(written)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from statistics import fmean
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from heatflex.intervals import utc
 from heatflex.messages import Message, UtcTime
@@ -35,9 +36,23 @@ class Sample(Message):
         return self.values.get(name, math.nan)
 
     def mean_tank_c(self, sensors: int) -> float:
-        """NaN unless half of the sensors are good."""
-        good = [self.values[name] for name in tank_points(sensors) if name in self.values]
-        return fmean(good) if 2 * len(good) >= sensors else math.nan
+        return tank_mean_c([self.value(name) for name in tank_points(sensors)])
+
+
+def tank_mean_c(layers_c: Sequence[float]) -> float:
+    """The mean of evenly spaced sensors, of which bad ones are NaN.
+
+    One between two good ones is interpolated. Towards the top or the bottom nothing tells how
+    the layers go on, so the mean is NaN if an end lacks more than a quarter of the sensors, or
+    if fewer than half are good.
+    """
+    count, total_c = len(layers_c), sum(layers_c)
+    if not math.isnan(total_c):
+        return total_c / count
+    good = np.flatnonzero(~np.isnan(layers_c))
+    if 2 * len(good) < count or 4 * max(good[0], count - 1 - good[-1]) > count:
+        return math.nan
+    return float(np.interp(range(count), good, np.take(layers_c, good)).mean())
 
 
 def judge(site: Site, time_s: float, raw: RawValues) -> Sample:

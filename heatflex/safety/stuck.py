@@ -11,7 +11,8 @@ from collections.abc import Mapping
 from itertools import pairwise
 from statistics import median
 
-from heatflex.safety.guard import WATER_KJ_PER_L_K
+from heatflex.safety.limits import limits_of
+from heatflex.safety.permission import power_fits_speed
 from heatflex.site import Site
 from heatflex.site.connections import tank_points
 
@@ -49,7 +50,7 @@ class _Trail:
 class StuckWatch:
     def __init__(self, site: Site) -> None:
         self._pump, self._tank = site.heat_pump, tank_points(site.tank.sensors)
-        self._kj_per_k = WATER_KJ_PER_L_K * site.tank.volume_l
+        self._limits = limits_of(site)
         self._trails = {name: _Trail() for name in ("electric_kw", "heat_kw", "demand_kw")}
         self._trails.update({name: _Trail() for name in self._tank})
         self._stuck: set[str] = set()
@@ -74,18 +75,14 @@ class StuckWatch:
                 if is_noisy or (name in self._tank and (tank_is_stuck or self._lags(name, values))):
                     self._stuck.add(name)
         stuck = self._stuck.intersection(values)
-        agree = self.agree(values)
+        electric_kw, speed_pct = (
+            values.get(name, math.nan) for name in ("electric_kw", "speed_pct")
+        )
+        agree = power_fits_speed(self._limits, electric_kw, speed_pct)
         self._agreed_s = time_s if agree else min(self._agreed_s, time_s)
         if time_s - self._agreed_s > _DISAGREEMENT_S * allowance + 3 * self._pump.power_lag_s:
             stuck |= {"speed_pct", "electric_kw"}
         return stuck
-
-    def agree(self, values: Mapping[str, float]) -> bool:
-        """Whether speed and power tell the same about whether the compressor runs."""
-        if "speed_pct" not in values or "electric_kw" not in values:
-            return True
-        share = values["electric_kw"] / self._pump.min_speed_kw
-        return share > 0.2 if values["speed_pct"] else share < 0.6
 
     def _lags(self, name: str, values: Mapping[str, float]) -> bool:
         """Whether the other tank sensors have gone a long way without this one."""
@@ -102,5 +99,7 @@ class StuckWatch:
         if any(rests_s.get(name) == 0 for name in self._tank):
             self._unseen_k = 0.0
         elif "heat_kw" in values and "demand_kw" in values:
-            self._unseen_k += (values["heat_kw"] - values["demand_kw"]) * step_s / self._kj_per_k
+            self._unseen_k += (
+                (values["heat_kw"] - values["demand_kw"]) * step_s / self._limits.capacity_kj_per_k
+            )
         return abs(self._unseen_k) > _BALANCE_TRAVEL_K

@@ -15,6 +15,7 @@ from heatflex.equipment.thermostat import SetPoints, set_points_of
 from heatflex.parallel import in_background
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.loop import QuietSimulation
+from heatflex.simulation.plants.choice import BUILTIN, PlantChoice
 from heatflex.simulation.thermostat_search import MOST_RUNS, Tried, best_thermostat
 from heatflex.site import Site, change_site
 from heatflex_twin.physics.parameters import PlantParameters
@@ -53,17 +54,17 @@ def baseline(
 
 @dataclass(frozen=True)
 class Comparison:
-    """Plays the days of a run in other ways. `plant` is anything that `Simulation` takes."""
+    """Plays the days of a run in other ways."""
 
     site: Site
     inputs: Inputs
     end: datetime
-    plant: Any = None
+    plant: PlantParameters | PlantChoice | None = None
     seed: int = 0
 
     @property
     def is_quick(self) -> bool:
-        return self.plant is None or isinstance(self.plant, PlantParameters)
+        return not isinstance(self.plant, PlantChoice) or self.plant.model == BUILTIN
 
     def thermostat(self, points: SetPoints) -> Outcome:
         return self._play(under_thermostat(self.site, points)).model_copy(update=points._asdict())

@@ -1,18 +1,32 @@
-"""The simulation's inner loop: tracker and plant, compiled together."""
+"""The built-in plant's fast path: controls, conditions and plant, compiled together.
+
+It gives the same samples as `stepped_loop`.
+"""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex import intervals
-from heatflex.control import band_watch, tracker
-from heatflex.control.tracker import Schedule, TrackerSettings, control
-from heatflex.equipment import band, switching, thermostat
-from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
-from heatflex_twin.compiled import compiled
+from heatflex.accounting import trace as trace_module
+from heatflex.accounting.trace import Array
+from heatflex.simulation import conditions
+from heatflex.simulation import stretch as stretch_module
+from heatflex.simulation.conditions import Quirks, QuirkState, as_shown, passed_on_pct
+from heatflex.simulation.controls import CONTROL_MODULES, Controls, command_pct, reported
+from heatflex.simulation.plants.builtin import BuiltinPlant
+from heatflex.simulation.plants.field_plant import FieldPlant
+from heatflex.simulation.stretch import (
+    FIRST_SENSOR,
+    FIRST_TRUTH,
+    TICKS_PER_SAMPLE,
+    TICKS_PER_SIGNAL,
+    Stretch,
+    note_tracking,
+)
+from heatflex_twin.compiled import as_record, compiled
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.plant import (
     KERNEL_MODULES,
@@ -25,49 +39,48 @@ from heatflex_twin.physics.plant import (
 )
 from heatflex_twin.physics.readings import Readings
 
-Array = NDArray[np.float64]
 
-_TICKS_PER_SAMPLE = round(SAMPLE_S / TICK_S)
-_TICKS_PER_SIGNAL = round(SIGNAL_STEP_S / TICK_S)
-
-
-class Surroundings(NamedTuple):
-    """A row every 10 s; the signal has a column for each 2 s of it."""
-
-    signal: Array
-    demand_kw: Array
-    outdoor_c: Array
-
-
-@compiled(band, switching, thermostat, band_watch, intervals, tracker, *KERNEL_MODULES)
 def play(
+    plant: FieldPlant, controls: Controls, stretch: Stretch, readings: Readings, trace: Array
+) -> None:
+    """Play one sample for each row of `trace`; fill it, and `readings`."""
+    assert isinstance(plant.model, BuiltinPlant)
+    physics, quirk_state = plant.model.physics, as_record(plant.quirk_state)
+    state = physics.parameters, physics.memory, physics.noise, plant.quirks, quirk_state
+    _play(*state, controls, stretch, readings, trace)
+    plant.time_s, plant.quirk_state = physics.time_s, QuirkState(*quirk_state.item())
+
+
+@compiled(conditions, stretch_module, trace_module, *CONTROL_MODULES, *KERNEL_MODULES)
+def _play(
     plant: PlantParameters,
     memory: PlantMemory,
     noise: np.random.Generator,
-    settings: TrackerSettings,
-    tracker_state: NDArray[Any],
-    schedule: Schedule,
-    surroundings: Surroundings,
+    quirks: Quirks,
+    quirk_states: NDArray[Any],
+    controls: Controls,
+    stretch: Stretch,
     readings: Readings,
     trace: Array,
 ) -> None:
-    """Play one sample for each row of `trace`; fill it, and `readings`, in the order of `TRACE`."""
-    state = tracker_state[0]
+    quirk_state = quirk_states[0]
     for row in range(len(trace)):
         read_sensors(plant, memory, noise, readings, row)
-        read_truth(memory, trace[row, 6:])
-        trace[row, -plant.sensors :] = readings.tank_c[row]
-        tank_c = readings.tank_c[row].mean()
-        for step in range(_TICKS_PER_SAMPLE):
-            time_s = memory.state[0].time_s
-            signal = surroundings.signal[row, step // _TICKS_PER_SIGNAL]
+        readings.command_pct[row] = controls.plc_state[0].command_pct
+        read_truth(memory, trace[row, FIRST_TRUTH:])
+        trace[row, FIRST_SENSOR:] = readings.tank_c[row]
+        tank_c, drawn_kw = readings.tank_c[row].mean(), readings.demand_kw[row]
+        for step in range(TICKS_PER_SAMPLE):
+            time_s, signal = memory.state[0].time_s, stretch.signal[row, step // TICKS_PER_SIGNAL]
             electric_kw = metered_kw(plant, memory, noise) if step else readings.electric_kw[row]
-            speed_pct = memory.pump[0].speed_pct
-            command_pct = control(
-                settings, state, schedule, time_s, signal, electric_kw, speed_pct, tank_c
+            electric_kw, speed_pct = as_shown(
+                quirks, quirk_state, time_s, electric_kw, memory.pump[0].speed_pct
+            )
+            told_pct = command_pct(
+                controls, time_s, signal, electric_kw, speed_pct, tank_c, drawn_kw
             )
             if step == 0:
-                trace[row, 0], trace[row, 1], trace[row, 2] = time_s, signal, state.base_kw
-                trace[row, 3], trace[row, 4], trace[row, 5] = state.reserve_kw, electric_kw, 1.0
-            demand_kw, outdoor_c = surroundings.demand_kw[row], surroundings.outdoor_c[row]
-            tick(plant, memory, command_pct, demand_kw, outdoor_c)
+                readings.electric_kw[row], readings.speed_pct[row] = electric_kw, speed_pct
+                note_tracking(trace[row], time_s, signal, electric_kw, reported(controls))
+            told_pct = passed_on_pct(quirks, quirk_state, time_s, TICK_S, told_pct)
+            tick(plant, memory, told_pct, stretch.demand_kw[row], stretch.outdoor_c[row])

@@ -39,14 +39,18 @@ class Inputs:
     source: str = "the demand"
     synthetic: bool = False
     tariff: Tariff = field(default_factory=Tariff)
+    weather_error_k: Array | None = None
+    """How far the weather forecast is off, for each row of `demand`."""
 
     def day_start(self, day: int = 0) -> datetime:
         return day_start(self.start + timedelta(days=day), self.zone)
 
     @cached_property
     def weather(self) -> pd.Series | None:
-        """The measured temperature, standing in for a perfect forecast."""
+        """The measured temperature, standing in for a forecast."""
         outdoor_c = self.demand["outdoor_c"]
+        if self.weather_error_k is not None:
+            outdoor_c = outdoor_c + self.weather_error_k
         return outdoor_c if outdoor_c.notna().any() else None
 
     def demand_kw(self, times_s: Array) -> Array:
@@ -90,7 +94,7 @@ class Inputs:
         if missing.any():
             notes.append(
                 f"The demand has gaps of {missing.sum() / 4:g} h in all. The simulated building "
-                "draws an estimate there, and the forecaster sees nothing."
+                "draws an estimate there."
             )
         if silent := np.isnan(self.signal(times_s)).mean():
             notes.append(
@@ -130,6 +134,8 @@ class Inputs:
 
 
 def weather_note(*inputs: Inputs) -> list[str]:
+    if any(own.weather_error_k is not None for own in inputs):
+        return ["The weather forecast is the logged outdoor temperature with a synthetic error."]
     return [PERFECT_WEATHER] if any(own.weather is not None for own in inputs) else []
 
 

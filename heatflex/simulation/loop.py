@@ -5,7 +5,8 @@ from __future__ import annotations
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import closing
 from datetime import datetime
 
 import numpy as np
@@ -21,30 +22,31 @@ from heatflex.intervals import (
     PLAN_LEAD_S,
     SAMPLE_S,
     SAMPLES_PER_INTERVAL,
-    SIGNAL_STEP_S,
     intervals_between,
 )
 from heatflex.market import SignalMonitor
 from heatflex.market.calendar import Window, due_windows, horizon, standing
 from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning import Bidder, Dispatcher
-from heatflex.simulation.compiled_loop import Surroundings, play
+from heatflex.simulation import compiled_loop, stepped_loop
+from heatflex.simulation.conditions import parse_conditions
+from heatflex.simulation.controls import Controls
 from heatflex.simulation.inputs import Inputs, weather_note
+from heatflex.simulation.metered_demand import MeteredDemand
+from heatflex.simulation.plants.choice import BUILTIN, PlantChoice
+from heatflex.simulation.plants.field_plant import FieldPlant
+from heatflex.simulation.plants.interface import PlantFactory
+from heatflex.simulation.stretch import Stretch
+from heatflex.simulation.weather_error import with_weather_error
 from heatflex.site import Site
+from heatflex.site.connections import tank_points
 from heatflex.twin import Twin
 from heatflex_twin.physics.parameters import PlantParameters
-from heatflex_twin.physics.plant import Plant
 from heatflex_twin.physics.readings import Readings
 
 log = logging.getLogger(__name__)
 
-START_TANK_C = 33.0
 _LEAD_SAMPLES = PLAN_LEAD_S // SAMPLE_S
-
-
-def start_tank_c(plant: PlantParameters) -> float:
-    """33 °C for the reference plant; for another, as far above its lowest supply temperature."""
-    return START_TANK_C + plant.full_supply_c - PlantParameters().full_supply_c
 
 
 class Listener:
@@ -68,31 +70,33 @@ class Listener:
 class Simulation:
     """One run. The controllers know `site` and the sensors; `plant` is the truth.
 
-    A study may replace a controller, or override `forecast` and `award`, before it calls `run`.
+    A study may replace a planner, or override `forecast`, `award` and `take_plan`.
     """
 
     def __init__(
         self,
         site: Site,
         inputs: Inputs,
-        plant: PlantParameters | None = None,
+        plant: PlantParameters | PlantChoice | None = None,
         seed: int = 0,
         tank_c: float | None = None,
         steps_per_tick: int = 1,
         yardstick: Site | None = None,
         listener: Listener | None = None,
     ) -> None:
-        """`yardstick` gives the band and the prices by which the run is counted, if not `site`."""
+        """`yardstick`, if not `site`, gives the PLC's settings, and band and prices to count by."""
+        choice = PlantChoice.of(plant or site.nameplate())
+        inputs = with_weather_error(inputs, choice.conditions, seed)
         self.site, self.inputs, self._yardstick = site, inputs, yardstick or site
-        plant = plant or site.nameplate()
-        tank_c = start_tank_c(plant) if tank_c is None else tank_c
         begin_s = (inputs.day_start() - PLAN_LEAD).timestamp()
-        self.plant = Plant(plant, begin_s, tank_c, seed, steps_per_tick)
+        self.plant = FieldPlant(choice, begin_s, site.zone, seed, tank_c, steps_per_tick)
         self.twin = Twin(site)
         self.forecaster = Forecaster(site)
         self.bidder = Bidder(site)
         self.dispatcher = Dispatcher(site)
         self.tracker = Tracker(site)
+        self._controls = Controls.in_charge(site, self._yardstick, self.tracker, begin_s)
+        self._demand = MeteredDemand(inputs)
         self.monitor = SignalMonitor()
         self.decisions = DecisionLog()
         self.listener = listener or Listener()
@@ -102,10 +106,14 @@ class Simulation:
 
     def run(self, end: datetime, progress: Callable[[float], None] | None = None) -> Results:
         """Play from the inputs' start to the quarter-hour `end`."""
+        with closing(self.plant):
+            return self._run(end, progress)
+
+    def _run(self, end: datetime, progress: Callable[[float], None] | None) -> Results:
         self.decisions.add_warnings(self.inputs.check(end))
         start = self.inputs.day_start()
         count = intervals_between(start, end)
-        sensors = [f"tank_{number + 1}_c" for number in range(self.plant.parameters.sensors)]
+        sensors = tank_points(self.plant.parameters.sensors)
         rows = _LEAD_SAMPLES + count * SAMPLES_PER_INTERVAL + 1
         trace = np.empty((rows, len(TRACE) + len(sensors)))
 
@@ -115,24 +123,32 @@ class Simulation:
             if index < count and self._is_planned:
                 self._plan(start + index * INTERVAL)
             self._play(trace[index * SAMPLES_PER_INTERVAL :][:SAMPLES_PER_INTERVAL])
+            handed_back = self._controls.hand_backs()
+            self.decisions.add_warnings(
+                [t for t in handed_back if t not in self.decisions.warnings]
+            )
             self._log_new_warnings()
             if progress:
                 progress(index / count)
 
         table = pd.DataFrame(trace[_LEAD_SAMPLES:], columns=[*TRACE, *sensors], copy=False)
-        notes = ["The plant is simulated.", *weather_note(self.inputs)]
+        notes = [*self.plant.choice.notes(), *weather_note(self.inputs)]
         return count_results(
             self._yardstick, table, self.decisions, notes, self.inputs.synthetic, self.inputs.tariff
         )
 
     def forecast(self, start: datetime) -> Forecast:
         now, inputs, intervals = start - PLAN_LEAD, self.inputs, horizon(self.site, start)
-        forecast = self.forecaster.forecast(now, start, intervals, inputs.demand, inputs.weather)
+        history = self._demand.table()
+        forecast = self.forecaster.forecast(now, start, intervals, history, inputs.weather)
         return inputs.tariff.priced(self.site, forecast, now)
 
     def award(self, offer: Offer) -> Offer:
         """What the market takes of an offer: here, all of it."""
         return offer
+
+    def take_plan(self, plan: Plan) -> None:
+        self.tracker.follow(plan)
 
     def _plan(self, start: datetime) -> None:
         forecast = self.forecast(start)
@@ -144,7 +160,7 @@ class Simulation:
         held = standing(self._awards, start)
         plan = self.dispatcher.dispatch(forecast, state, held, signal)
         self.listener.dispatched(forecast, plan, time.perf_counter() - began_s)
-        self.tracker.follow(plan)
+        self.take_plan(plan)
         self.decisions.add_forecast(forecast)
         self.decisions.add_state(start, state)
         self.decisions.add_plan(plan)
@@ -166,35 +182,22 @@ class Simulation:
         self._learn(self._drive(trace), trace)
 
     def _drive(self, trace: np.ndarray) -> Readings:
-        """Let tracker and plant fill `trace`."""
-        plant, tracker, inputs = self.plant, self.tracker, self.inputs
-        signal_times_s = np.arange(
-            plant.time_s, plant.time_s + len(trace) * SAMPLE_S, SIGNAL_STEP_S
-        )
-        times_s = signal_times_s[:: SAMPLE_S // SIGNAL_STEP_S]
-        surroundings = Surroundings(
-            inputs.signal(signal_times_s).reshape(len(trace), -1),
-            inputs.demand_kw(times_s),
-            inputs.outdoor_c(times_s),
-        )
+        """Let controls and plant fill `trace`."""
+        plant = self.plant
+        stretch = Stretch.of(self.inputs, plant.time_s, len(trace))
         readings = Readings.blank(len(trace), plant.parameters.sensors)
-        play(
-            plant.parameters,
-            plant.memory,
-            plant.noise,
-            tracker.settings,
-            tracker.state,
-            tracker.schedule,
-            surroundings,
-            readings,
-            trace,
-        )
+        loop = compiled_loop if plant.choice.model == BUILTIN else stepped_loop
+        loop.play(plant, self._controls.following(self.tracker), stretch, readings, trace)
         return readings
 
     def _learn(self, readings: Readings, trace: np.ndarray) -> None:
         if self._is_planned:
             self.twin.observe(readings)
-            time_s, signal, base_kw, reserve_kw, electric_kw = trace[:, :5].T
+            self._demand.observe(readings)
+            time_s, signal, base_kw, reserve_kw, electric_kw = (
+                trace[:, TRACE.index(name)]
+                for name in ("time_s", "signal", "base_kw", "reserve_kw", "electric_kw")
+            )
             self.monitor.observe(time_s, signal, reserve_kw, electric_kw - base_kw)
         self.listener.played(readings, trace)
 
@@ -219,6 +222,14 @@ def simulate(
     plant: PlantParameters | None = None,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
+    *,
+    plant_model: str | PlantFactory = BUILTIN,
+    conditions: Iterable[str] = (),
 ) -> Results:
-    """Play `days` local days. `plant` defaults to the site's nameplate."""
-    return Simulation(site, inputs, plant, seed).run(inputs.day_start(days), progress)
+    """Play `days` local days. `plant` defaults to the site's nameplate.
+
+    `plant_model` and `conditions` are as `--plant` and `--condition`; the first may be a factory.
+    """
+    names = parse_conditions([conditions] if isinstance(conditions, str) else conditions)
+    choice = PlantChoice(plant or site.nameplate(), plant_model, names)
+    return Simulation(site, inputs, choice, seed).run(inputs.day_start(days), progress)

@@ -3,25 +3,87 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
+from heatflex.equipment.switching import locked_for_s
+from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share, set_points_of
 from heatflex.site import Site
+from heatflex_twin.compiled import jitable
 
 WATCHDOG_S = 10.0
+COLD_OVERRIDE_K = 3.0
+"""This far below its band the PLC takes the plant, until the tank is back in the band."""
 
 
-class Plc:
-    """Set the public fields as a client writes them, and call `scan` at every step."""
+class PlcProgram(NamedTuple):
+    thermostat: SetPoints
+    min_c: float
+    min_speed_pct: float
+    max_speed_pct: float
+    min_on_s: float
+    min_off_s: float
+
+
+@dataclass
+class PlcState:
+    watchdog_s: float = WATCHDOG_S
+    speed_setpoint_pct: float = 0.0
+    remote_enable: bool = False
+    local_mode: bool = False
+    remote_active: bool = False
+    command_pct: float = 0.0
+    """What the compressor is told."""
+    toggled: bool = False
+    """Latched, since two toggles of the heartbeat between two scans would look like none."""
+    beat_s: float = -math.inf
+    switched_s: float = -math.inf
+    is_cold: bool = False
+
+
+def program_of(site: Site) -> PlcProgram:
+    pump = site.heat_pump
+    speeds_pct = pump.min_speed_pct, pump.max_speed_pct
+    return PlcProgram(
+        set_points_of(site), site.tank.min_c, *speeds_pct, pump.min_on_s, pump.min_off_s
+    )
+
+
+@jitable
+def scan(program: PlcProgram, plc: PlcState, time_s: float, tank_c: float) -> float:
+    """The speed set point for the compressor; 0 for off."""
+    if plc.toggled:
+        plc.toggled, plc.beat_s = False, time_s
+    if not math.isnan(tank_c):
+        plc.is_cold = tank_c < program.min_c - (0.0 if plc.is_cold else COLD_OVERRIDE_K)
+    is_alive = time_s - plc.beat_s <= plc.watchdog_s
+    plc.remote_active = plc.remote_enable and is_alive and not (plc.local_mode or plc.is_cold)
+    if plc.remote_active:
+        speed_pct = max(0.0, plc.speed_setpoint_pct)
+    else:
+        speed_pct = _thermostat(program, plc, time_s, tank_c)
+    if (speed_pct > 0) != (plc.command_pct > 0):
+        plc.switched_s = time_s
+    plc.command_pct = speed_pct
+    return speed_pct
+
+
+@jitable
+def _thermostat(program: PlcProgram, plc: PlcState, time_s: float, tank_c: float) -> float:
+    on = plc.command_pct > 0
+    if not locked_for_s(program, on, time_s - plc.switched_s):
+        on = calls_for_heat(program.thermostat, on, tank_c)
+    span_pct = program.max_speed_pct - program.min_speed_pct
+    return program.min_speed_pct + load_share(program.thermostat, tank_c) * span_pct if on else 0.0
+
+
+class Plc(PlcState):
+    """Set the points as a client writes them, and call `scan` at every step."""
 
     def __init__(self, site: Site, watchdog_s: float = WATCHDOG_S) -> None:
-        self._pump, self._tank = site.heat_pump, site.tank
-        self.watchdog_s = watchdog_s
-        self.speed_setpoint_pct = 0.0
-        self.remote_enable = False
-        self.local_mode = False
-        self._heartbeat = False
-        self._toggled = False
-        self._beat_s = self._switched_s = -math.inf
-        self._on = False
+        super().__init__(watchdog_s)
+        self.program = program_of(site)
+        self.heartbeat_echo = self._heartbeat = False
 
     @property
     def heartbeat(self) -> bool:
@@ -29,33 +91,9 @@ class Plc:
 
     @heartbeat.setter
     def heartbeat(self, value: bool) -> None:
-        # Latched, since two toggles between two scans would look like none.
-        self._toggled |= value != self._heartbeat
-        self._heartbeat = value
-
-    @property
-    def remote_active(self) -> bool:
-        return self.remote_enable and not self.local_mode
+        self.toggled |= bool(value) != self._heartbeat
+        self._heartbeat = bool(value)
 
     def scan(self, time_s: float, tank_c: float) -> float:
-        """The speed set point for the compressor; 0 for off."""
-        if self._toggled:
-            self._toggled, self._beat_s = False, time_s
-        if self.local_mode or time_s - self._beat_s > self.watchdog_s:
-            self.remote_enable = False
-        speed_pct = (
-            self.speed_setpoint_pct if self.remote_active else self._thermostat(time_s, tank_c)
-        )
-        if (speed_pct > 0) != self._on:
-            self._on, self._switched_s = speed_pct > 0, time_s
-        return speed_pct if self._on else 0.0
-
-    def _thermostat(self, time_s: float, tank_c: float) -> float:
-        """On in the band's lowest fifth, off in its highest, and the faster the colder."""
-        pump, tank = self._pump, self._tank
-        share = (tank_c - tank.min_c) / (tank.max_c - tank.min_c)
-        locked = time_s - self._switched_s < (pump.min_on_s if self._on else pump.min_off_s)
-        if not (self._on if locked else share < (0.8 if self._on else 0.2)):
-            return 0.0
-        load = min(1.0, max(0.0, (0.6 - share) / 0.4))
-        return pump.min_speed_pct + load * (pump.max_speed_pct - pump.min_speed_pct)
+        self.heartbeat_echo = self._heartbeat
+        return scan(self.program, self, time_s, tank_c)

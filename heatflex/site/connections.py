@@ -14,7 +14,9 @@ from heatflex.site.section import Section
 
 SENSED_POINTS = ("electric_kw", "speed_pct", "heat_kw", "demand_kw", "outdoor_c", "command_pct")
 WRITTEN_POINTS = ("speed_setpoint_pct", "heartbeat", "remote_enable")
-PLC_POINTS = ("remote_active", "local_mode")
+PLC_POINTS = ("remote_active", "local_mode", "heartbeat_echo")
+OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo")
+"""heatflex works without these, so one that cannot be read is no fault."""
 PASSWORD_VARIABLE = "HEATFLEX_OPCUA_PASSWORD"
 _SECURITY_FILES = ("certificate_file", "private_key_file", "server_certificate_file")
 _NODE_ID = re.compile(r"(ns=\d+;|nsu=[^;]+;)?(i=\d+|[sgb]=.+)")
@@ -124,6 +126,12 @@ class Safety(Section):
     )
     command_timeout_s: float = Field(
         6.0, ge=3, le=60, description="A tracker that is silent this long loses the plant."
+    )
+    answer_timeout_s: float = Field(
+        480.0,
+        ge=30,
+        le=1800,
+        description="A compressor that ignores a command this long is handed back to its PLC.",
     )
 
 

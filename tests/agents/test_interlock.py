@@ -7,10 +7,10 @@ import pytest
 
 from benchmarks.fault_campaign import SITE, TANK, Fault, World
 from heatflex import storage as store
-from heatflex.safety.guard import Guard, Switching
-from heatflex.safety.interlock import Interlock, InterlockState
+from heatflex.safety.interlock import Interlock, InterlockState, Switching
 from heatflex.safety.stuck import StuckWatch
 from heatflex_agents.runtime.service import Service
+from tests.agents.guarded import Guard
 from tests.agents.local_bus import eventually
 
 
@@ -75,7 +75,7 @@ def test_a_request_is_as_old_as_the_reading_that_it_answers():
 def test_a_stop_is_refused_if_the_pause_would_chill_the_building(demand_kw, stops):
     guard = Guard(SITE, Switching(running=True, edge_s=-1e6))
     guard.observe(0, 30, tank_c=31, demand_kw=demand_kw)
-    assert (guard.allow(0, 0).speed_pct == 0) == stops
+    assert (guard.allow(0, 0)[0] == 0) == stops
 
 
 @pytest.mark.parametrize("points", [["electric_kw"], TANK])

@@ -10,6 +10,7 @@ import pytest
 
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.intervals import utc
+from heatflex.simulation.plants.choice import PlantChoice
 from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site, change_site
 from heatflex_agents.rehearsal.agent_settings import pace_of, run_end, write_agent_settings
@@ -76,7 +77,9 @@ def test_a_rehearsal_gets_neither_the_real_plant_nor_the_future(inputs):
 
 def test_a_run_cut_short_still_leaves_its_files_and_no_stale_report(inputs, tmp_path):
     (tmp_path / "report.html").write_text("an earlier run")
-    order = Order(Site(), inputs, Site().nameplate(), run_end(inputs, 1), 1, 0, tmp_path)
+    order = Order(
+        Site(), inputs, PlantChoice(Site().nameplate()), run_end(inputs, 1), 1, 0, tmp_path
+    )
     assert write_run(order, None, DecisionLog()) is None
     assert {path.name for path in tmp_path.iterdir()} == {
         "intervals.csv",
@@ -89,7 +92,9 @@ def test_a_run_cut_short_still_leaves_its_files_and_no_stale_report(inputs, tmp_
 def test_a_platform_that_crashes_is_restarted_three_times_and_one_that_is_shut_down_never(
     inputs, tmp_path
 ):
-    order = Order(Site(), inputs, Site().nameplate(), run_end(inputs, 1), 1, 0, tmp_path)
+    order = Order(
+        Site(), inputs, PlantChoice(Site().nameplate()), run_end(inputs, 1), 1, 0, tmp_path
+    )
     run = Run(order, print, print)
     run._clock = Clock()
     with pytest.raises(RunError, match="exit code 0"):

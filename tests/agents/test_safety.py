@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from heatflex.errors import InputError
-from heatflex.safety.guard import Guard, Switching
+from heatflex.safety.interlock import Switching
 from heatflex.simulation.plc import Plc
 from heatflex.site import Site
 from heatflex.storage import StateFile
 from heatflex_agents.runtime.service import Service
 from heatflex_twin.physics.plant import Plant
+from tests.agents.guarded import Guard
 
 SITE = Site()
 STEP_S = 60
@@ -34,7 +35,7 @@ def test_no_requests_or_restarts_break_speed_limits_or_minimum_times(spells):
         for _ in range(steps):
             time_s = len(speeds_pct) * STEP_S
             guard.observe(time_s, speeds_pct[-1], tank_c)
-            speeds_pct.append(guard.allow(time_s, request_pct).speed_pct)
+            speeds_pct.append(guard.allow(time_s, request_pct)[0])
             guard.wrote(time_s, speeds_pct[-1])
     assert all(speed == 0 or 20 <= speed <= 50 for speed in speeds_pct)
     runs = [(on, len(list(run)) * STEP_S) for on, run in groupby(speeds_pct, bool)]
@@ -59,7 +60,7 @@ def test_the_tank_overrides_the_tracker_until_it_is_back_in_band(
     guard = rested_guard(running=True)
     for tank_c in temperatures_c:
         guard.observe(0, 30, tank_c)
-    assert guard.allow(0, request_pct).speed_pct == allowed_pct
+    assert guard.allow(0, request_pct)[0] == allowed_pct
 
 
 def test_a_compressor_with_an_unknown_past_counts_as_just_switched():

@@ -6,31 +6,30 @@ from functools import cache
 
 from asyncua import ua
 
-from heatflex.simulation.plc import Plc
+from heatflex.simulation.plant_with_plc import PlantWithPlc
 from heatflex.simulation.servers.opcua import TwinServer
 from heatflex.site import Site
-from heatflex_twin.physics.plant import Plant
 
 
 class ServedTwin:
     def __init__(self):
         self.loop = asyncio.new_event_loop()
         threading.Thread(target=self.loop.run_forever, daemon=True).start()
-        self.server = TwinServer(Plant(Site().nameplate()), Plc(Site()))
+        self.server = TwinServer(PlantWithPlc(Site()))
         self.wait(self.server.start())
 
     def wait(self, work):
         return asyncio.run_coroutine_threadsafe(work, self.loop).result(60)
 
     def renew(self, time_s=0.0, tank_c=33.0):
-        self.server.plant, self.server.plc = Plant(Site().nameplate(), time_s, tank_c), Plc(Site())
-        for name in ("speed_setpoint_pct", "heartbeat", "local_mode"):
+        self.server.twin = PlantWithPlc(Site(), time_s=time_s, tank_c=tank_c)
+        for name in ("speed_setpoint_pct", "heartbeat", "remote_enable", "local_mode"):
             self.wait(self.server._set({name: 0}))
         self.wait(self.server.show())
 
     def play(self, seconds, demand_kw=30.0):
         for _ in range(int(seconds // 2)):
-            self.server.tick(demand_kw, ticks=4)
+            self.server.twin.tick(demand_kw, ticks=4)
         self.wait(self.server.show())
 
     def spoil(self, name, value):

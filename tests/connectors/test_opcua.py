@@ -53,28 +53,30 @@ def test_a_set_point_reaches_the_compressor_while_the_heartbeat_toggles(twin, co
     assert seen.value("electric_kw") == pytest.approx(10.5, abs=0.25)
 
 
-def test_the_plant_clears_remote_enable_when_the_heartbeat_stops(twin, connect):
+def test_the_plant_stops_following_when_the_heartbeat_stops_and_leaves_our_points_alone(
+    twin, connect
+):
     plant = connect()
     twin.wait(plant.write(TAKE))
     twin.play(10)
-    assert sample(twin, plant).value("remote_enable") == 1
+    assert sample(twin, plant).value("remote_active") == 1
     twin.play(4)
     seen = sample(twin, plant)
-    assert seen.value("remote_enable") == seen.value("remote_active") == 0
+    assert (seen.value("remote_enable"), seen.value("remote_active")) == (1, 0)
     assert seen.value("speed_pct") == 20  # The thermostat keeps the minimum run.
 
 
 def test_only_good_and_plausible_values_come_through(twin, connect):
     twin.spoil("tank_1_c", math.nan)
-    twin.spoil("tank_2_c", 850.0)
+    twin.spoil("tank_3_c", 850.0)
     seen = sample(twin, connect(points={"heat_kw": "ns=2;s=misspelt", "outdoor_c": ""}))
-    assert [seen.quality[name] for name in ("tank_1_c", "tank_2_c", "heat_kw")] == [
+    assert [seen.quality[name] for name in ("tank_1_c", "tank_3_c", "heat_kw")] == [
         "bad",
         "implausible",
         "bad",
     ]
     assert "outdoor_c" not in seen.quality
-    assert not {"tank_1_c", "tank_2_c", "heat_kw"} & seen.values.keys()
+    assert not {"tank_1_c", "tank_3_c", "heat_kw"} & seen.values.keys()
     assert seen.mean_tank_c(6) == pytest.approx(33, abs=0.1)
 
 

@@ -84,7 +84,7 @@ def test_a_pooled_site_gives_up_its_reserve_where_a_single_one_keeps_it():
     case = [10.5] * 3, [25] * 3, 36.4
     pooled = change_site(ADAPTIVE, {"market.pooled": True})
     single, member = (play(*case, site=site, reserve_kw=2.3) for site in (ADAPTIVE, pooled))
-    assert single["reserve_kw"].all()
+    assert single["reserve_kw"][1:].all()  # At the first sample the compressor still stands.
     assert member["reserve_kw"].iloc[-1] == 0
     assert member["tank_c"].max() < single["tank_c"].max()
 

@@ -84,7 +84,7 @@ class Drill(Rig):
             await self.change_clock(fault.speed)
         if fault.at_s is not None:
             await self.until(lambda: self.clock.now_s() >= self.midnight_s + fault.at_s, 600)
-        plant, plc = self.paced.server.plant, self.paced.server.plc
+        plant, plc = self.paced.twin.plant, self.paced.server.plc
         await self.until(lambda: plc.remote_active, PATIENCE_S)
         before, pids, began_s = plant.truth(), dict(self._pids), time.monotonic()
         seen = dict.fromkeys(("named_s", "thermostat_s", "gone_s", "back_s"))
@@ -128,7 +128,9 @@ class Drill(Rig):
         if not await self.until(lambda: not self._is_named(fault), PATIENCE_S):
             self.breaches.append("health still names the fault")
         after = plant.truth()
-        served, demand = (after[name] - before[name] for name in ("served_kwh", "demand_kwh"))
+        served, demand = (
+            getattr(after, name) - getattr(before, name) for name in ("served_kwh", "demand_kwh")
+        )
         return seen | {
             "served_share": round(served / demand, 4),
             "breaches": self.breaches,
@@ -147,9 +149,9 @@ class Drill(Rig):
         return json.loads((self.state_folder / "tso.copy.json").read_text())["state"]["awards"]
 
     async def _note_switches(self):
-        plant, running = self.paced.server.plant, False
+        plant, running = self.paced.twin.plant, False
         while True:
-            if running != bool(plant.memory.pump[0].running):
+            if running != plant.truth().running:
                 running = not running
                 self._record["switches"].append([plant.time_s, running])
             await asyncio.sleep(0.02)

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from benchmarks.fault_campaign import COLD_SHARE, Fault, Sequence, campaign, main
-from heatflex.safety.guard import AllowedSpeed, Guard
+from heatflex.safety import guard
 
 BUSY_BUILDING = 4
 
@@ -28,7 +28,7 @@ def test_without_the_plcs_watchdog_a_dead_driver_leaves_the_building_cold():
 def test_without_the_guard_a_wild_tracker_breaks_the_minimum_times(monkeypatch):
     faults = [Fault("tracker runs wild", 0, 7000, [], 0)]
     assert Sequence(BUSY_BUILDING, faults).play().short_spells == 0
-    monkeypatch.setattr(Guard, "allow", lambda self, time_s, request_pct: AllowedSpeed(request_pct))
+    monkeypatch.setattr(guard, "allow", lambda *given: (given[-1], guard.Limit.NONE))
     assert Sequence(BUSY_BUILDING, faults).play().short_spells > 0
 
 

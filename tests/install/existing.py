@@ -10,12 +10,12 @@ import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from heatflex.simulation.plc import Plc
+from heatflex.simulation.plant_with_plc import PlantWithPlc
 from heatflex.simulation.servers.opcua import TwinServer
 from heatflex.site import Site
 from heatflex_agents.platform.home import Home
 from heatflex_agents.rehearsal.sandbox import Sandbox
-from heatflex_twin.physics.plant import TICK_S, Plant
+from heatflex_twin.physics.plant import TICK_S
 from tests.agents.live import wait_for
 
 NEIGHBOUR = "acme.driver"
@@ -142,8 +142,8 @@ class LiveTwin(TwinServer):
 
     @classmethod
     async def build(cls):
-        server = cls(Plant(Site().nameplate(), time.time(), 33.0, 0), Plc(Site()))
-        server.tick(15.0, 3.0)
+        server = cls(PlantWithPlc(Site(), time_s=time.time()))
+        server.twin.tick(15.0, 3.0)
         await server.start()
         server.playing = asyncio.ensure_future(server.play())
         return server
@@ -151,7 +151,7 @@ class LiveTwin(TwinServer):
     async def play(self):
         while True:
             await asyncio.sleep(TICK_S)
-            self.tick(15.0, 3.0, max(1, int((time.time() - self.plant.time_s) / TICK_S)))
+            self.twin.tick(15.0, 3.0, max(1, int((time.time() - self.twin.time_s) / TICK_S)))
             await self.show()
 
     async def stop(self):

@@ -100,7 +100,7 @@ def test_a_map_is_guessed_from_a_plcs_own_names(names):
     offered = sorted([*wanted.values(), "HeatPump/FanSpeed", "Buffer/TempMax", "WP/Energie_kWh"])
     variables = [Variable(tuple(n.split("/")), Point(n, "", 1, writable=True)) for n in offered]
     guessed = tomlkit.parse(as_toml(propose(variables, sensors=2)))["opcua"]["points"]
-    assert guessed == wanted | {"heat_kw": "", "command_pct": ""}
+    assert guessed == wanted | {"heat_kw": "", "command_pct": "", "heartbeat_echo": ""}
 
 
 def test_a_servers_names_stay_text_in_the_proposal():

@@ -15,6 +15,7 @@ from heatflex.accounting.results import Summary
 from heatflex.accounting.savings import Bills, Outcome, count_savings, remarks
 from heatflex.equipment.thermostat import SetPoints
 from heatflex.simulation.comparisons import Comparison, comparing
+from heatflex.simulation.plants.choice import PlantChoice
 from heatflex.simulation.thermostat_search import best_thermostat
 from heatflex.site import Site, change_site
 from tests.simulation.runs import ADAPTIVE, measured, play_hours, steady_inputs
@@ -128,7 +129,7 @@ def test_a_slow_plant_is_played_only_six_times_for_its_best_thermostat():
     assert (best.band_violation_kh_per_day, best.off_c) == pytest.approx((0, 32.4), abs=0.15)
 
 
-SLOW_PLANT = "any description but the built-in plant's parameters"
+SLOW_PLANT = PlantChoice(ADAPTIVE.nameplate(), "any:other")
 
 
 def test_a_run_is_compared_with_three_others_on_the_same_hours():

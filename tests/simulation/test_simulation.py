@@ -94,7 +94,7 @@ def test_a_demand_beyond_the_plant_gets_full_power_and_shows_as_unserved(site):
     results = play_hours(site, steady_inputs(site, 60), 6)
     settled = results.intervals.iloc[8:]
     assert settled["offered_kw"].sum() == 0
-    assert settled["electric_kw"].to_numpy() == pytest.approx(12.8, abs=0.1)
+    assert settled["electric_kw"].to_numpy() == pytest.approx(13.0, abs=0.1)
     assert settled["served_kw"].to_numpy() == pytest.approx(settled["heat_kw"], abs=0.3)
     assert 0.08 < results.summary.unserved_share < 0.2
 

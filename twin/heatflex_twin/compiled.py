@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 import inspect
 import sys
@@ -9,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -21,6 +24,13 @@ def jitable(function: Kernel) -> Kernel:
     if "numba" in sys.modules:
         _register_jitables()
     return function
+
+
+def as_record(state: Any) -> np.recarray:
+    """A dataclass of numbers as an array of one record, which compiled code can alter."""
+    kinds = {"bool": "?", "int": "i8", "float": "f8"}
+    fields = [(field.name, kinds[str(field.type)]) for field in dataclasses.fields(state)]
+    return np.array([dataclasses.astuple(state)], np.dtype(fields, align=True)).view(np.recarray)
 
 
 def _register_jitables() -> None:

@@ -11,15 +11,15 @@ import pandas as pd
 from heatflex.accounting.results import TRACE
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
 from heatflex.simulation.inputs import Inputs
-from heatflex.simulation.loop import start_tank_c
-from heatflex.simulation.plc import WATCHDOG_S, Plc
+from heatflex.simulation.plant_with_plc import PlantWithPlc
+from heatflex.simulation.plants.choice import PlantChoice
+from heatflex.simulation.plc import WATCHDOG_S
 from heatflex.simulation.servers.opcua import TwinServer
 from heatflex.site import Site
 from heatflex.site.connections import tank_points
 from heatflex_agents.runtime.clock import Clock
 from heatflex_agents.runtime.topics import Tracking
-from heatflex_twin.physics.parameters import PlantParameters
-from heatflex_twin.physics.plant import TICK_S, TRUTH, Plant
+from heatflex_twin.physics.plant import TICK_S, TRUTH
 
 _SHORTEST_SLEEP_S = 0.01
 
@@ -29,7 +29,7 @@ class PacedPlant:
         self,
         site: Site,
         inputs: Inputs,
-        plant: PlantParameters,
+        plant: PlantChoice,
         seed: int,
         clock: Clock,
         end_s: float,
@@ -39,17 +39,15 @@ class PacedPlant:
         self._times_s = np.arange(self._origin_s, end_s + SAMPLE_S / 2, SAMPLE_S)
         self._demand_kw = inputs.demand_kw(self._times_s)
         self._outdoor_c = inputs.outdoor_c(self._times_s)
-        self.server = TwinServer(
-            Plant(plant, self._origin_s, start_tank_c(plant), seed),
-            Plc(site, clock.patience_s(WATCHDOG_S)),
-        )
-        self._sensors = tank_points(plant.sensors)
+        self.twin = PlantWithPlc(site, plant, self._origin_s, seed=seed)
+        self.server = TwinServer(self.twin)
+        self._sensors = tank_points(plant.parameters.sensors)
         self._columns = ["electric_kw", "controlled", *TRUTH, *self._sensors]
         self._rows = np.full((len(self._times_s), len(self._columns)), np.nan)
         self._asked = np.full((len(self._times_s), 3), np.nan)
         self._signal_is_live = bool(site.mqtt.url) and site.mqtt.rehearse
         self._count = 0
-        self.server.tick(0.0, ticks=0)  # Compiles.
+        self.twin.warm_up()
 
     @property
     def share_done(self) -> float:
@@ -60,11 +58,11 @@ class PacedPlant:
         # The first message after a sample is the one that belongs to it.
         if 0 <= row < len(self._asked) and np.isnan(self._asked[row, 0]):
             signal = np.nan if tracking.signal is None else tracking.signal
-            self._asked[row] = tracking.base_kw, tracking.reserve_kw, signal
+            self._asked[row] = tracking.base_kw, tracking.reserve_kw * tracking.in_control, signal
 
     async def play(self) -> None:
         """Run to the end. Every tick is computed, but on a busy machine not every one is shown."""
-        plant, clock = self.server.plant, self._clock
+        plant, clock = self.twin, self._clock
         await self._record()
         while self._count < len(self._times_s):
             wait_s = max(0.0, plant.time_s + TICK_S - clock.steady_s()) / clock.speed
@@ -72,8 +70,8 @@ class PacedPlant:
             row, sample_s = self._count - 1, self._times_s[self._count]
             ticks = math.floor((min(clock.steady_s(), sample_s) - plant.time_s) / TICK_S)
             if ticks > 0:
-                self.server.plc.watchdog_s = clock.patience_s(WATCHDOG_S)
-                self.server.tick(self._demand_kw[row], self._outdoor_c[row], ticks)
+                plant.plc.watchdog_s = clock.patience_s(WATCHDOG_S)
+                plant.tick(self._demand_kw[row], self._outdoor_c[row], ticks)
                 await (self._record() if plant.time_s >= sample_s else self.server.show())
 
     def trace(self) -> pd.DataFrame:
@@ -91,8 +89,10 @@ class PacedPlant:
         return trace.loc[counted, [*TRACE, *self._sensors]]
 
     async def _record(self) -> None:
-        server = self.server
-        sensed = await server.show()
-        values = {**sensed, **server.plant.truth(), "controlled": server.plc.remote_active}
+        await self.server.show()
+        points = self.twin.points()
+        values = (
+            points | self.twin.plant.truth()._asdict() | {"controlled": points["remote_active"]}
+        )
         self._rows[self._count] = [values[name] for name in self._columns]
         self._count += 1

@@ -23,7 +23,7 @@ def write_run(order: Order, trace: pd.DataFrame | None, decisions: DecisionLog) 
         _write_without_figures(order, trace, order.out)
         return None
     notes = [
-        "The plant is simulated.",
+        *order.plant.notes(),
         f"The controllers ran as agents on VOLTTRON, at {order.speed:g} times real speed.",
         *weather_note(order.inputs),
     ]

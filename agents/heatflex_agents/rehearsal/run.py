@@ -21,6 +21,7 @@ import pandas as pd
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.messages import Forecast, Plan
 from heatflex.simulation.inputs import Inputs
+from heatflex.simulation.plants.choice import PlantChoice
 from heatflex.site import Site
 from heatflex.storage import write_atomically
 from heatflex_agents.rehearsal.agent_settings import pace_of, write_agent_settings
@@ -31,7 +32,6 @@ from heatflex_agents.rehearsal.telemetry import linger_s, rescue_spool, send_the
 from heatflex_agents.runtime.clock import Clock
 from heatflex_agents.runtime.privileges import CAP_DAC_OVERRIDE
 from heatflex_agents.runtime.topics import Award, Health, Prediction, Tracking
-from heatflex_twin.physics.parameters import PlantParameters
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ class RunError(RuntimeError):
 class Order:
     site: Site
     inputs: Inputs
-    plant: PlantParameters
+    plant: PlantChoice
     end: datetime
     speed: float
     seed: int
@@ -100,13 +100,15 @@ class Run:
         try:
             asyncio.run(self._until_ended())
             if self._paced is not None and self._paced.share_done:
-                send_the_rest(self._settings, self._paced.server.plant.time_s, self._order.out)
+                send_the_rest(self._settings, self._paced.twin.time_s, self._order.out)
         finally:
             for ending in _ENDINGS:
                 signal.signal(ending, signal.SIG_IGN)
             self._end_platform()
             self._compilers.stop()
             self._sandbox.remove()
+            if self._paced is not None:
+                self._paced.twin.close()
         return None if self._paced is None or not self._paced.share_done else self._paced.trace()
 
     async def _until_ended(self) -> None:

@@ -9,10 +9,11 @@ from gevent.lock import RLock
 
 from heatflex.intervals import SAMPLE_S, utc
 from heatflex.messages import Mode
-from heatflex.safety.guard import Switching
-from heatflex.safety.interlock import SET_POINT, Interlock, InterlockState
+from heatflex.safety.guard import overrides_tracker
+from heatflex.safety.interlock import SET_POINT, Interlock, InterlockState, Switching
 from heatflex.safety.link import PlantLink
 from heatflex.safety.sample import GOOD, Sample
+from heatflex.site.connections import OPTIONAL_POINTS
 from heatflex_agents.links.opcua import OpcUaLink
 from heatflex_agents.links.platform_driver import PlatformDriverPlant
 from heatflex_agents.runtime.bus import Bus
@@ -24,7 +25,6 @@ _PERIOD_S = 2.0
 _FULL_RATE_SPEED = 10
 _SAVE_PERIOD_S = 300.0
 _VCTL = "control.connection"
-_OPTIONAL_POINTS = ("outdoor_c", "command_pct")
 _UNITS = {"kw": "kW", "c": "degreesCelsius", "pct": "percent"}
 
 
@@ -138,10 +138,15 @@ class DriverService(Service):
         faults = [
             f"{name} is {quality}"
             for name, quality in sample.quality.items()
-            if quality != GOOD and name not in _OPTIONAL_POINTS
+            if quality != GOOD and name not in OPTIONAL_POINTS
         ]
         self.report("connection", lost and f"The plant cannot be read: {lost}")
-        self.report("points", f"Point {', '.join(faults)}." if faults and not lost else None)
+        self.report(
+            "points",
+            f"Point {', '.join(faults)}."
+            if faults and not (lost or self._interlock.plc_is_stopped)
+            else None,
+        )
         return sample
 
     def _act(self, beat: bool = False) -> float | None:
@@ -169,7 +174,7 @@ class DriverService(Service):
             mode=state.mode,
             in_control=not cause,
             cause=cause,
-            limit=limit,
+            limit=limit.text,
             switched=None if past.running is None else utc(past.edge_s + self._offset_s),
         )
         if last is None or last.model_copy(update={"time": control.time}) != control:
@@ -180,7 +185,10 @@ class DriverService(Service):
         overdue = now_s - self._as_wanted_s > self.clock.patience_s(_PERIOD_S)
         self.report("control", f"The thermostat runs the plant: {cause}." if overdue else None)
         self.report(
-            "tank", f"The driver overrides the tracker: {limit}." if "tank" in limit else None
+            "tank",
+            f"The driver overrides the tracker: {limit.text}."
+            if overrides_tracker(limit)
+            else None,
         )
 
     def _save_changes(self) -> None:

@@ -11,6 +11,7 @@ from heatflex.control.live_tracker import LiveTracker
 from heatflex.control.tracker import PERIOD_S, Command
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
 from heatflex.messages import Plan
+from heatflex.safety.guard import Limit, overrides_tracker
 from heatflex.safety.interlock import SET_POINT
 from heatflex.safety.sample import Sample
 from heatflex_agents.runtime.bus import Bus
@@ -107,7 +108,7 @@ class TrackerService(Service):
 
 
 def _is_obeyed(control: Control) -> bool:
-    return control.in_control and "tank" not in control.limit
+    return control.in_control and not overrides_tracker(Limit.from_text(control.limit))
 
 
 def _tracking(sample: Sample, control: Control, signal: float, command: Command) -> Tracking:

@@ -9,6 +9,7 @@ import typer
 
 from heatflex_cli import options
 from heatflex_cli.groups import grouped, site_and_policy_flags
+from heatflex_cli.plants import choose_plant
 from heatflex_cli.runs import play_and_write
 
 if TYPE_CHECKING:
@@ -22,11 +23,20 @@ def demo(
     days: options.Days = 3,
     seed: options.Seed = 0,
     twin: options.TwinFile = None,
+    compare: options.Compare = True,
 ) -> None:
     """Simulate a few winter days on synthetic demand and a synthetic signal."""
     from heatflex.simulation.synthetic import synthetic_inputs
 
-    play_and_write(site, synthetic_inputs(site, days), days, twin, seed, out)
+    play_and_write(
+        site,
+        synthetic_inputs(site, days),
+        days,
+        choose_plant(site, twin),
+        seed,
+        out,
+        compare=compare,
+    )
 
 
 def register(app: typer.Typer) -> None:

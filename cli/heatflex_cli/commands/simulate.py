@@ -10,6 +10,7 @@ import typer
 from heatflex_cli import options
 from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
 from heatflex_cli.influx import WriteTo, for_a_twin
+from heatflex_cli.plants import choose_plant
 from heatflex_cli.runs import play_and_write
 
 if TYPE_CHECKING:
@@ -30,14 +31,18 @@ def simulate(
     seed: options.Seed = 0,
     twin: options.TwinFile = None,
     influx: WriteTo = None,
+    plant: options.PlantName = "builtin",
+    condition: options.Conditions = None,
+    compare: options.Compare = True,
 ) -> None:
     """Play the controllers on the twin, and write results and a report."""
     from heatflex.simulation.inputs import read_inputs
 
     first_day = options.parse_start(start)
+    choice = choose_plant(site, twin, plant, condition)
     inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
     if influx is None:
-        play_and_write(site, inputs, days, twin, seed, out)
+        play_and_write(site, inputs, days, choice, seed, out, compare=compare)
         return
 
     from heatflex.telemetry.listener import RecordingListener
@@ -45,7 +50,9 @@ def simulate(
 
     site = for_a_twin(site, influx, inputs.day_start(), inputs.day_start(days))
     with recording(site, out, inputs.tariff) as recorder:
-        play_and_write(site, inputs, days, twin, seed, out, RecordingListener(recorder, inputs))
+        play_and_write(
+            site, inputs, days, choice, seed, out, RecordingListener(recorder, inputs), compare
+        )
 
 
 def register(app: typer.Typer) -> None:

@@ -14,6 +14,7 @@ from heatflex_cli import options
 from heatflex_cli.console import progress
 from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
 from heatflex_cli.influx import WriteTo, for_a_twin
+from heatflex_cli.plants import choose_plant
 from heatflex_cli.runs import print_summary
 
 if TYPE_CHECKING:
@@ -46,21 +47,25 @@ def up(
     seed: options.Seed = 0,
     twin: options.TwinFile = None,
     influx: WriteTo = None,
+    plant: options.PlantName = "builtin",
+    condition: options.Conditions = None,
 ) -> None:
     """Run the agents on a private VOLTTRON, against the twin over OPC-UA."""
     from heatflex_agents.rehearsal.agent_settings import check_request, run_end
 
     check_request(speed, hours)  # First, since the rest cannot even be imported on some systems.
 
-    from heatflex.twin import load_plant
+    from heatflex.simulation.weather_error import with_weather_error
     from heatflex_agents.rehearsal.results import TOO_SHORT, write_run
     from heatflex_agents.rehearsal.run import Order, Run
 
     inputs = _inputs(site, reading, demand, signal, start, demand_scale, hours)
+    choice = choose_plant(site, twin, plant, condition)
+    inputs = with_weather_error(inputs, choice.conditions, seed)
     end = run_end(inputs, hours)
     patched = inputs.check(end)
     site = for_a_twin(site, influx, inputs.day_start(), end)
-    order = Order(site, inputs, load_plant(site, twin), end, speed, seed, options.prepare_out(out))
+    order = Order(site, inputs, choice, end, speed, seed, options.prepare_out(out))
     with progress("Plant time") as advance:
         run = Run(order, lambda step: print(step, file=sys.stderr), advance)
         run.decisions.add_warnings(patched)

@@ -15,6 +15,7 @@ from heatflex_cli.console import progress
 from heatflex_cli.groups import grouped, read_flags
 from heatflex_cli.influx import ReadFrom, history_or_files
 from heatflex_cli.options import Scheduler, Workers
+from heatflex_cli.plants import choose_plant
 
 if TYPE_CHECKING:
     from heatflex.series import ReadOptions
@@ -70,6 +71,8 @@ def validate(
     seed: Annotated[int, Option(min=0, help="Seed of the draws and the sensor noise.")] = 0,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    plant: options.PlantName = "builtin",
+    condition: options.Conditions = None,
 ) -> None:
     """Try a change of settings on the twin. Exits with 0 to accept it, and 1 to reject it."""
     from heatflex.report.validation_files import write_validation
@@ -84,7 +87,8 @@ def validate(
     else:
         assert demand and signal
         inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
-    trial = plan_trial(site, inputs, inputs.day_start(days), draws, seed, twin)
+    conditions = choose_plant(site, twin, plant, condition).conditions
+    trial = plan_trial(site, inputs, inputs.day_start(days), draws, seed, twin, plant, conditions)
     options.prepare_out(out)
     with progress("Validating") as advance:
         validation = gate.validate(trial, candidate, workers, scheduler, advance)

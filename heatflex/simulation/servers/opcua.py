@@ -10,29 +10,29 @@ from asyncua import Server, ua
 from asyncua.common.callback import CallbackType
 
 from heatflex.intervals import utc
+from heatflex.simulation.plant_with_plc import WRITABLE_POINTS, PlantWithPlc
 from heatflex.simulation.plc import Plc
 from heatflex.site.connections import (
     PLC_POINTS,
-    SENSED_POINTS,
-    WRITTEN_POINTS,
     OpcUa,
-    tank_points,
 )
-from heatflex_twin.physics.plant import TICK_S, Plant
 
-_WRITABLE = (*WRITTEN_POINTS, "local_mode")
 _SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS)
 
 
 class TwinServer:
-    """Its owner sets the pace: `tick` moves the plant, and `show` lets clients see it."""
+    """Its owner sets the pace: `twin.tick` moves the plant, and `show` lets clients see it."""
 
-    def __init__(self, plant: Plant, plc: Plc) -> None:
-        self.plant, self.plc = plant, plc
-        self.node_ids = OpcUa().node_ids(plant.parameters.sensors)
+    def __init__(self, twin: PlantWithPlc) -> None:
+        self.twin = twin
+        self.node_ids = OpcUa().node_ids(twin.plant.parameters.sensors)
         self._nodes = {name: ua.NodeId.from_string(node) for name, node in self.node_ids.items()}
         self._server: Server | None = None
         self._port = 0
+
+    @property
+    def plc(self) -> Plc:
+        return self.twin.plc
 
     @property
     def url(self) -> str:
@@ -54,21 +54,9 @@ class TwinServer:
         if self._server is not None:
             await self._server.stop()
 
-    def tick(self, demand_kw: float, outdoor_c: float = math.nan, ticks: int = 1) -> None:
-        speed_pct = self.plc.scan(self.plant.time_s, float(self.plant.memory.layers_c.mean()))
-        self.plant.step(speed_pct, demand_kw, outdoor_c, ticks * TICK_S)
-
-    async def show(self) -> dict[str, float]:
-        """Read the sensors into the nodes, and return the readings."""
-        readings = self.plant.read()
-        sensed = {name: float(getattr(readings, name)[0]) for name in SENSED_POINTS}
-        tank_c = readings.tank_c[0].tolist()
-        sensed.update(zip(tank_points(len(tank_c)), tank_c, strict=True))
-        plc = self.plc
-        await self._set(
-            {**sensed, "remote_active": plc.remote_active, "remote_enable": plc.remote_enable}
-        )
-        return sensed
+    async def show(self) -> None:
+        points = self.twin.points()
+        await self._set({name: points[name] for name in points if name not in WRITABLE_POINTS})
 
     async def _build(self) -> Server:
         server = Server()
@@ -82,14 +70,14 @@ class TwinServer:
         folder = await server.nodes.objects.add_object(namespace, "HeatPump")
         for name, node_id in self._nodes.items():
             node = await folder.add_variable(node_id, f"{namespace}:{name}", _variant(name, 0))
-            await node.set_writable(name in _WRITABLE)
+            await node.set_writable(name in WRITABLE_POINTS)
         server.subscribe_server_callback(CallbackType.PostWrite, self._take_writes)
         return server
 
     async def _set(self, values: Mapping[str, float]) -> None:
         if self._server is None:
             return
-        time: Any = utc(self.plant.time_s)
+        time: Any = utc(self.twin.time_s)
         for name, value in values.items():
             status: Any = ua.StatusCodes.BadNoData if math.isnan(value) else ua.StatusCodes.Good
             data = ua.DataValue(_variant(name, value), ua.StatusCode(status), time)
@@ -101,9 +89,9 @@ class TwinServer:
         ):
             name, value = write.NodeId.Identifier, write.Value.Value.Value
             is_value = write.AttributeId == ua.AttributeIds.Value and isinstance(value, int | float)
-            is_ours = name in _WRITABLE and write.NodeId == self._nodes[name]
-            if status.is_good() and is_ours and is_value and math.isfinite(value):
-                setattr(self.plc, name, value)
+            is_ours = name in WRITABLE_POINTS and write.NodeId == self._nodes[name]
+            if status.is_good() and is_ours and is_value:
+                self.twin.write(name, value)
 
 
 def _variant(name: str, value: float) -> ua.Variant:

@@ -17,7 +17,8 @@ from heatflex.planning import Bidder
 from heatflex.planning.posing import in_blocks, pose
 from heatflex.planning.problem import Array
 from heatflex.simulation.inputs import Inputs
-from heatflex.simulation.loop import simulate, start_tank_c
+from heatflex.simulation.loop import simulate
+from heatflex.simulation.plants.choice import start_tank_c
 from heatflex.simulation.synthetic import DEMO_START
 from heatflex.site import Site, change_site
 from heatflex.workflows.paper.omniscient import OmniscientBid, omniscient_bid

@@ -9,6 +9,7 @@ from importlib import metadata
 
 from heatflex.errors import InputError
 from heatflex.parallel import map_parallel
+from heatflex.simulation.plants.choice import PlantChoice
 from heatflex.site import Site
 from heatflex.workflows.validate.candidate import changes_between
 from heatflex.workflows.validate.criteria import CRITERIA, compare
@@ -84,8 +85,10 @@ def judge(
     findings = [compare(criterion, site.gate, pairs) for criterion in CRITERIA]
     reasons = [*_failures(pairs), *(finding.reason for finding in findings if finding.reason)]
     changes = changes_between(site, candidate)
+    plant = PlantChoice(site.nameplate(), trial.plant_model, trial.conditions)
     warnings = [
         *([] if trial.is_calibrated else [UNCALIBRATED]),
+        *([] if plant == PlantChoice(plant.parameters) else plant.notes()),
         *_about_changes(changes, pairs),
         *_about_runs(before, after),
     ]

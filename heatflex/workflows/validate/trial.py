@@ -16,10 +16,11 @@ from heatflex.accounting.results import Results
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL_S
 from heatflex.market.product import product_of
-from heatflex.messages import Forecast
+from heatflex.messages import Forecast, Plan
 from heatflex.simulation import loop as simulation
 from heatflex.simulation.inputs import Inputs
-from heatflex.simulation.loop import Simulation, start_tank_c
+from heatflex.simulation.loop import Simulation
+from heatflex.simulation.plants.choice import BUILTIN, PlantChoice, start_tank_c
 from heatflex.site import Site
 from heatflex.site.market import Market
 from heatflex.twin import draw_plants, load_plant
@@ -27,6 +28,7 @@ from heatflex.workflows.validate.verdict import Figures, twin_hash
 from heatflex_twin.physics.parameters import PlantParameters
 
 _COLD_SNAP_ONSET = pd.Timedelta(hours=6)
+_STUCK_OFF_H = 6.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Scenario:
     colder_k: float = 0.0
     signal_bias: float = 0.0
     forecast_factor: float = 1.0
+    stuck_off_h: float = 0.0
+    """For this long the tracker asks for no heat, and only the safety layer is left."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ class Trial:
     twin_sha256: str
     is_calibrated: bool
     seed: int
+    plant_model: str = BUILTIN
+    conditions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,8 @@ def plan_trial(
     draws: int = 5,
     seed: int = 0,
     twin_file: Path | None = None,
+    plant_model: str = BUILTIN,
+    conditions: tuple[str, ...] = (),
 ) -> Trial:
     """The twin, `draws` plants from its uncertainty, and the stress cases on the twin."""
     inputs.check(end)
@@ -89,9 +97,12 @@ def plan_trial(
         replace(stress, name="signal biased up", signal_bias=gate.signal_bias),
         replace(stress, name="signal biased down", signal_bias=-gate.signal_bias),
         replace(stress, name="bad forecast", forecast_factor=1 - gate.forecast_error_share),
+        replace(stress, name="tracker stuck off", stuck_off_h=_STUCK_OFF_H),
     )
     sha256 = twin_hash(site, twin_file)
-    return Trial(site, inputs, end, scenarios, sha256, twin_file is not None, seed)
+    return Trial(
+        site, inputs, end, scenarios, sha256, twin_file is not None, seed, plant_model, conditions
+    )
 
 
 def play(trial: Trial, job: tuple[Site, Scenario]) -> ScenarioResult:
@@ -128,8 +139,17 @@ def stressed_inputs(inputs: Inputs, scenario: Scenario) -> Inputs:
 class _Stressed(Simulation):
     def __init__(self, trial: Trial, settings: Site, scenario: Scenario) -> None:
         inputs = stressed_inputs(trial.inputs, scenario)
-        super().__init__(settings, inputs, scenario.plant, scenario.seed, yardstick=trial.site)
+        plant = PlantChoice(scenario.plant, trial.plant_model, trial.conditions)
+        super().__init__(settings, inputs, plant, scenario.seed, yardstick=trial.site)
         self._factor = scenario.forecast_factor
+        self._stuck_until = inputs.day_start() + pd.Timedelta(hours=scenario.stuck_off_h)
+
+    def take_plan(self, plan: Plan) -> None:
+        if plan.start < self._stuck_until:
+            nothing = dict.fromkeys(("base_kw", "reserve_kw", "skew_kw"), (0.0,) * len(plan.on))
+            stuck = {"on": (False,) * len(plan.on), "band_guide": None}
+            plan = plan.model_copy(update=nothing | stuck)
+        super().take_plan(plan)
 
     def forecast(self, start: datetime) -> Forecast:
         forecast = super().forecast(start)

@@ -61,6 +61,10 @@ class PlantParameters(NamedTuple):
     temperature_noise_k: float = 0.1
     heat_meter_std: float = 0.02
 
+    pump_kg_per_s: float = 0.0
+    building_kg_per_s: float = 0.0
+    """Fixed flows through the running heat pump and the building. At 0 they follow the power."""
+
     standby_kw: float = 0.0
     """What the meter shows while the compressor stands."""
     return_c: float = 0.0

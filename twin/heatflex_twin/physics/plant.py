@@ -60,7 +60,9 @@ def tick(
         due_pct = heat_pump.delay(memory.waiting_pct, command_pct)
         heat_pump.step_heat_pump(plant, pump, due_pct, layers_c[-1], outdoor_c, step_s)
         state.served_kw = tank.served_kw(plant, layers_c[0], demand_kw)
-        lost_kj = tank.step_tank(plant, layers_c, pump.heat_kw, state.served_kw, step_s)
+        lost_kj = tank.step_tank(
+            plant, layers_c, pump.heat_kw, state.served_kw, step_s, pump.running
+        )
         state.electric_kwh += pump.electric_kw * step_h
         state.heat_kwh += pump.heat_kw * step_h
         state.demand_kwh += demand_kw * step_h

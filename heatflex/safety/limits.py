@@ -1,0 +1,61 @@
+"""What the safety rules know of a site and see of its plant.
+
+The rules are plain functions on plain records: the driver calls them as they stand, and the
+simulation compiles the very same functions into its inner loop.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from heatflex.equipment.thermostat import band_set_points, set_points_of
+from heatflex.site import Site
+
+
+class SafetyLimits(NamedTuple):
+    min_speed_pct: float
+    max_speed_pct: float
+    min_speed_kw: float
+    min_on_s: float
+    min_off_s: float
+    dead_time_s: float
+    start_hold_s: float
+    min_c: float
+    max_c: float
+    cool_c: float
+    """Below this the tank is nearly empty."""
+    thermostat_on_c: float
+    margin_k: float
+    capacity_kj_per_k: float
+    answer_timeout_s: float
+
+
+class Measured(NamedTuple):
+    """A value that is missing or bad is NaN."""
+
+    electric_kw: float
+    speed_pct: float
+    command_pct: float
+    tank_c: float
+    demand_kw: float
+    remote_active: float
+
+
+def limits_of(site: Site) -> SafetyLimits:
+    pump, tank = site.heat_pump, site.tank
+    return SafetyLimits(
+        min_speed_pct=pump.min_speed_pct,
+        max_speed_pct=pump.max_speed_pct,
+        min_speed_kw=pump.min_speed_kw,
+        min_on_s=pump.min_on_s,
+        min_off_s=pump.min_off_s,
+        dead_time_s=pump.dead_time_s,
+        start_hold_s=pump.start_hold_s,
+        min_c=tank.min_c,
+        max_c=tank.max_c,
+        cool_c=band_set_points(tank.min_c, tank.max_c).on_c,
+        thermostat_on_c=set_points_of(site).on_c,
+        margin_k=site.safety.tank_margin_k,
+        capacity_kj_per_k=site.nameplate().capacity_kj_per_k,
+        answer_timeout_s=site.safety.answer_timeout_s,
+    )

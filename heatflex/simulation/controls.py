@@ -1,0 +1,109 @@
+"""Tracker, interlock, guard and PLC in a simulation: sensors in, a speed set point out.
+
+The functions are the ones that the agents call. Only bus and connection are left out, so a
+reading is never late and a write never fails.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from heatflex import intervals
+from heatflex.control import band_watch, tracker
+from heatflex.control.tracker import Schedule, Tracker, TrackerSettings
+from heatflex.equipment import band, switching, thermostat
+from heatflex.safety import guard, permission, response
+from heatflex.safety.limits import Measured, SafetyLimits, limits_of
+from heatflex.simulation import plc as plc_model
+from heatflex.simulation.plc import PlcProgram, PlcState, program_of
+from heatflex.site import Site
+from heatflex_twin.compiled import as_record, jitable
+from heatflex_twin.physics import heat_pump
+
+CONTROL_MODULES = (
+    *(band, switching, thermostat, heat_pump, intervals, band_watch, tracker),
+    *(guard, permission, response, plc_model, sys.modules[__name__]),
+)
+
+
+@dataclass
+class DriverState(permission.SafetyState):
+    is_obeyed: bool = True
+    cause: int = permission.NONE
+    causes: int = 0
+    """A bit for each cause that has been met."""
+
+
+class Controls(NamedTuple):
+    """Each state is an array of one record."""
+
+    tracker: TrackerSettings
+    limits: SafetyLimits
+    program: PlcProgram
+    schedule: Schedule
+    tracker_state: NDArray[Any]
+    driver_state: NDArray[Any]
+    plc_state: NDArray[Any]
+
+    @classmethod
+    def in_charge(cls, site: Site, plc_site: Site, own: Tracker, time_s: float) -> Controls:
+        """heatflex has the plant, whose compressor has rested. The PLC is set as in `plc_site`."""
+        driver = DriverState(is_known=True, edge_s=-math.inf, seen_s=time_s, holding=True)
+        plc = PlcState(remote_enable=True, remote_active=True)
+        states = own.state, as_record(driver), as_record(plc)
+        return cls(own.settings, limits_of(site), program_of(plc_site), own.schedule, *states)
+
+    def following(self, own: Tracker) -> Controls:
+        return self._replace(tracker=own.settings, schedule=own.schedule)
+
+    def hand_backs(self) -> list[str]:
+        """Why the PLC had the plant, at any time so far."""
+        met = int(self.driver_state[0].causes)
+        causes = [cause for bit, cause in enumerate(permission.CAUSES) if cause and met >> bit & 1]
+        return [f"The plant was handed back to its thermostat: {cause}." for cause in causes]
+
+
+@jitable
+def command_pct(
+    controls: Controls,
+    time_s: float,
+    signal: float,
+    electric_kw: float,
+    speed_pct: float,
+    tank_c: float,
+    demand_kw: float,
+) -> float:
+    """What the compressor is told for the next half second."""
+    own, driver, plc = controls.tracker_state[0], controls.driver_state[0], controls.plc_state[0]
+    limits, active = controls.limits, 1.0 if plc.remote_active else 0.0
+    seen = Measured(electric_kw, speed_pct, plc.command_pct, tank_c, demand_kw, active)
+    permission.observe(limits, driver, time_s, seen)
+    if not driver.is_obeyed:
+        tracker.resume(own, driver.edge_s)
+    request_pct = tracker.control(
+        controls.tracker, own, controls.schedule, time_s, signal, electric_kw, speed_pct, tank_c
+    )
+    driver.cause = permission.obstacle(limits, driver, time_s, seen)
+    driver.causes |= 1 << driver.cause
+    if driver.cause == permission.NONE:
+        plc.speed_setpoint_pct, limit = guard.allow(limits, driver, time_s, request_pct)
+        permission.held(limits, driver, time_s, plc.speed_setpoint_pct)
+        driver.is_obeyed = plc.remote_active and not guard.overrides_tracker(limit)
+    else:
+        permission.released(driver)
+        driver.is_obeyed = False
+    plc.remote_enable, plc.toggled = driver.holding, True
+    return plc_model.scan(controls.program, plc, time_s, tank_c)
+
+
+@jitable
+def reported(controls: Controls) -> tuple[float, float, float]:
+    """Base load, reserve, and 1 while the plant takes our commands."""
+    own, is_obeyed = controls.tracker_state[0], controls.driver_state[0].is_obeyed
+    controlled = 1.0 if controls.plc_state[0].remote_active else 0.0
+    return own.base_kw, own.reserve_kw if is_obeyed else 0.0, controlled

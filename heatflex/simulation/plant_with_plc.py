@@ -1,0 +1,82 @@
+"""A simulated plant and its PLC as a set of points, for a server of any protocol."""
+
+from __future__ import annotations
+
+import math
+
+from heatflex.safety.sample import tank_mean_c
+from heatflex.simulation.plants.choice import PlantChoice
+from heatflex.simulation.plants.field_plant import FieldPlant
+from heatflex.simulation.plants.interface import Commands, Surroundings
+from heatflex.simulation.plc import Plc
+from heatflex.site import Site
+from heatflex.site.connections import PLC_POINTS, WRITTEN_POINTS, tank_points
+from heatflex_twin.physics.plant import TICK_S, Plant
+
+WRITABLE_POINTS = (*WRITTEN_POINTS, "local_mode")
+
+
+class PlantWithPlc:
+    """Its owner sets the pace, and calls `close` at the end."""
+
+    def __init__(
+        self,
+        site: Site,
+        choice: PlantChoice | None = None,
+        time_s: float = 0.0,
+        tank_c: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        choice = choice or PlantChoice(site.nameplate())
+        self.plant, self.plc = FieldPlant(choice, time_s, site.zone, seed, tank_c), Plc(site)
+        self._stopped_s: float | None = None
+        self._sensors = self.plant.sensors()
+
+    @property
+    def is_stopped(self) -> bool:
+        """A PLC in STOP switches its outputs off, keeps its last inputs, and still takes writes."""
+        return self._stopped_s is not None
+
+    @is_stopped.setter
+    def is_stopped(self, value: bool) -> None:
+        if value and self._stopped_s is None:
+            self._stopped_s = self.time_s
+        elif not value and self._stopped_s is not None:
+            # It starts up knowing that its compressor has stood since the stop.
+            if self.plc.command_pct:
+                self.plc.command_pct, self.plc.switched_s = 0.0, self._stopped_s
+            self._stopped_s, self._sensors = None, self.plant.sensors()
+
+    @property
+    def time_s(self) -> float:
+        return self.plant.time_s
+
+    def tick(self, demand_kw: float, outdoor_c: float = math.nan, ticks: int = 1) -> None:
+        """One scan of the PLC, and then `ticks` half seconds of the plant."""
+        tank_c = tank_mean_c(self._sensors.tank_c)
+        speed_pct = 0.0 if self.is_stopped else self.plc.scan(self.time_s, tank_c)
+        self.plant.step(Commands(speed_pct), Surroundings(demand_kw, outdoor_c), ticks * TICK_S)
+        if not self.is_stopped:
+            self._sensors = self.plant.sensors()
+
+    def warm_up(self) -> None:
+        """Compile the built-in physics now, so that the first tick is not late."""
+        Plant(self.plant.parameters).step(0.0, 0.0)
+
+    def points(self) -> dict[str, float]:
+        """Every point of the contract. Switches are 0 or 1, and what is not measured is NaN."""
+        sensed = self._sensors._asdict()
+        tank_c = sensed.pop("tank_c")
+        sensed.update(zip(tank_points(len(tank_c)), tank_c, strict=True))
+        own = {
+            name: getattr(self.plc, name) for name in ("command_pct", *WRITTEN_POINTS, *PLC_POINTS)
+        }
+        return {name: float(value) for name, value in (sensed | own).items()}
+
+    def write(self, name: str, value: float) -> None:
+        """A client's write. One that is no number is ignored."""
+        if name in WRITABLE_POINTS and math.isfinite(value):
+            setattr(self.plc, name, float(value) if name.endswith("_pct") else bool(value))
+
+    def close(self) -> None:
+        self.plant.close()

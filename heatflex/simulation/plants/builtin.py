@@ -1,0 +1,41 @@
+"""heatflex's own plant behind the interface."""
+
+from __future__ import annotations
+
+from heatflex.intervals import SAMPLE_S
+from heatflex.simulation.plants.interface import Commands, PlantSetup, Sensors, Surroundings, Truth
+from heatflex_twin.physics.plant import Plant, metered_kw
+
+
+class BuiltinPlant:
+    """Power and speed are read at once; heat meters and temperatures are renewed every 10 s."""
+
+    def __init__(self, setup: PlantSetup, steps_per_tick: int = 1) -> None:
+        self.physics = Plant(
+            setup.parameters, setup.time_s, setup.tank_c, setup.seed, steps_per_tick
+        )
+        self._sensors: Sensors | None = None
+        self._slot = 0.0
+
+    def step(self, commands: Commands, surroundings: Surroundings, duration_s: float) -> None:
+        self.physics.step(
+            commands.speed_pct, surroundings.demand_kw, surroundings.outdoor_c, duration_s
+        )
+
+    def read(self) -> Sensors:
+        physics = self.physics
+        slot, since_s = divmod(physics.time_s, SAMPLE_S)
+        if self._sensors is not None and since_s and slot == self._slot:
+            return self._sensors._replace(
+                electric_kw=float(metered_kw(physics.parameters, physics.memory, physics.noise)),
+                speed_pct=float(physics.memory.pump["speed_pct"][0]),
+            )
+        sample = physics.read()
+        values = {name: getattr(sample, name)[0].tolist() for name in Sensors._fields}
+        self._slot, self._sensors = slot, Sensors(**values)
+        return self._sensors
+
+    def truth(self) -> Truth:
+        true = self.physics.truth()
+        running = bool(true.pop("running"))
+        return Truth(running=running, **true)

@@ -1,0 +1,98 @@
+"""Which plant a run plays, and under which conditions."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from heatflex.errors import InputError
+from heatflex.simulation.conditions import IN_PARAMETERS, under_conditions
+from heatflex.simulation.plants.builtin import BuiltinPlant
+from heatflex.simulation.plants.interface import PlantFactory, PlantModel, PlantSetup
+from heatflex_twin.physics.parameters import PlantParameters
+
+BUILTIN, ENERGYPLUS = "builtin", "energyplus"
+START_TANK_C = 33.0
+
+_FORMS = "Give builtin, energyplus, or MODULE:FACTORY such as my_plant:MyPlant."
+
+
+@dataclass(frozen=True)
+class PlantChoice:
+    """It can be sent to another process, which then makes the plant."""
+
+    parameters: PlantParameters
+    model: str | PlantFactory = BUILTIN
+    conditions: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, plant: PlantParameters | PlantChoice) -> PlantChoice:
+        return plant if isinstance(plant, PlantChoice) else cls(plant)
+
+    def setup(self, time_s: float, seed: int, tank_c: float | None = None) -> PlantSetup:
+        tank_c = start_tank_c(self.parameters) if tank_c is None else tank_c
+        return PlantSetup(under_conditions(self.parameters, self.conditions), time_s, tank_c, seed)
+
+    def build(self, setup: PlantSetup) -> PlantModel:
+        plant = find_factory(self.model)(setup)
+        for method in ("step", "read", "truth"):
+            if not callable(getattr(plant, method, None)):
+                raise InputError(f"--plant {self.name}: what it makes has no method `{method}`.")
+        return plant
+
+    @property
+    def name(self) -> str:
+        return self.model if isinstance(self.model, str) else getattr(self.model, "__name__", "own")
+
+    def notes(self) -> list[str]:
+        """What a report says of the plant."""
+        notes = ["The plant is simulated" + ("." if self.model == BUILTIN else f" by {self.name}.")]
+        if self.conditions:
+            notes.append(f"It runs under the conditions {', '.join(self.conditions)}.")
+        told = [name for name in self.conditions if name in IN_PARAMETERS]
+        if told and self.model not in (BUILTIN, ENERGYPLUS):
+            notes.append(f"Of these, {' and '.join(told)} act only if it heeds its parameters.")
+        return notes
+
+
+def start_tank_c(plant: PlantParameters) -> float:
+    """33 °C for the reference plant; for another, as far above its lowest supply temperature."""
+    return START_TANK_C + plant.full_supply_c - PlantParameters().full_supply_c
+
+
+def close_plant(plant: PlantModel) -> None:
+    getattr(plant, "close", lambda: None)()
+
+
+def find_factory(model: str | PlantFactory) -> PlantFactory:
+    """MODULE is a file's path, or a module in the working folder or on Python's path."""
+    if not isinstance(model, str):
+        return model
+    if model == BUILTIN:
+        return BuiltinPlant
+    if model == ENERGYPLUS:
+        model = "heatflex.simulation.plants.energyplus:energyplus_plant"
+    module, _, name = model.rpartition(":")
+    if not module or not name:
+        raise InputError(f"--plant {model!r} is no plant. {_FORMS}")
+    try:
+        factory = _names_in(module).get(name)
+    except (ImportError, SyntaxError, OSError) as error:
+        raise InputError(f"--plant {model}: cannot be loaded ({error}). {_FORMS}") from None
+    if not callable(factory):
+        raise InputError(f"--plant {model}: {module} has no class or function {name}.")
+    return factory
+
+
+def _names_in(module: str) -> dict[str, Any]:
+    if module.endswith(".py"):
+        folder, module = str(Path(module).resolve(strict=True).parent), Path(module).stem
+    else:
+        folder = str(Path.cwd())
+    # At the end, so that no file in that folder can stand in for a library.
+    if folder not in sys.path:
+        sys.path.append(folder)
+    return vars(importlib.import_module(module))

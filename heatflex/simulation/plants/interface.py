@@ -1,0 +1,82 @@
+"""Commands in, sensor readings out, and the truth for counting.
+
+Later versions may add fields with defaults at the end of each record, so use them by name.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+from heatflex_twin.physics.parameters import PlantParameters
+
+
+class PlantSetup(NamedTuple):
+    """What a plant's factory is given. The compressor is off, and free to start."""
+
+    parameters: PlantParameters
+    """The site's nameplate or its calibration, to be used as far as the plant likes."""
+    time_s: float
+    """Unix time."""
+    tank_c: float
+    seed: int
+
+
+class Commands(NamedTuple):
+    speed_pct: float
+    """0 for off."""
+
+
+class Surroundings(NamedTuple):
+    demand_kw: float
+    """The heat that the building asks for."""
+    outdoor_c: float
+    """NaN if the inputs have none."""
+
+
+class Sensors(NamedTuple):
+    """All that the controllers get to see. A sensor that has failed reads NaN."""
+
+    electric_kw: float
+    speed_pct: float
+    """0 while the compressor stands."""
+    tank_c: Sequence[float]
+    """`parameters.sensors` of them, evenly spaced, from the top."""
+    demand_kw: float
+    """The building's heat meter."""
+    heat_kw: float = math.nan
+    """The heat pump's heat meter."""
+    outdoor_c: float = math.nan
+
+
+class Truth(NamedTuple):
+    """What results are counted from. Energies and starts are sums since the plant was made."""
+
+    electric_kwh: float
+    heat_kwh: float
+    demand_kwh: float
+    served_kwh: float
+    starts: float
+    running: bool
+    tank_c: float
+    """The mean."""
+    supply_c: float
+    """Of the water that reaches the building."""
+    lost_kwh: float = 0.0
+    travel_pct: float = 0.0
+    """The sum of all changes of speed."""
+
+
+class PlantModel(Protocol):
+    """If it has a method `close`, that is called when the run ends."""
+
+    def step(self, commands: Commands, surroundings: Surroundings, duration_s: float) -> None:
+        """Advance by half a second, or a multiple of that."""
+
+    def read(self) -> Sensors: ...
+
+    def truth(self) -> Truth: ...
+
+
+PlantFactory = Callable[[PlantSetup], PlantModel]

@@ -1,0 +1,44 @@
+"""What one stretch of a run is played on, and where its samples go in a trace."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from heatflex.accounting.trace import TRACE, Array
+from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
+from heatflex.simulation.inputs import Inputs
+from heatflex_twin.compiled import jitable
+from heatflex_twin.physics.plant import TICK_S, TRUTH
+
+TICKS_PER_SAMPLE = round(SAMPLE_S / TICK_S)
+TICKS_PER_SIGNAL = round(SIGNAL_STEP_S / TICK_S)
+FIRST_TRUTH, FIRST_SENSOR = TRACE.index(TRUTH[0]), len(TRACE)
+_TIME, _SIGNAL, _BASE, _RESERVE, _ELECTRIC, _CONTROLLED = map(
+    TRACE.index, ("time_s", "signal", "base_kw", "reserve_kw", "electric_kw", "controlled")
+)
+
+
+class Stretch(NamedTuple):
+    """A row every 10 s; the signal has a column for each 2 s of it."""
+
+    signal: Array
+    demand_kw: Array
+    outdoor_c: Array
+
+    @classmethod
+    def of(cls, inputs: Inputs, start_s: float, samples: int) -> Stretch:
+        signal_times_s = np.arange(start_s, start_s + samples * SAMPLE_S, SIGNAL_STEP_S)
+        times_s = signal_times_s[:: SAMPLE_S // SIGNAL_STEP_S]
+        signal = inputs.signal(signal_times_s).reshape(samples, -1)
+        return cls(signal, inputs.demand_kw(times_s), inputs.outdoor_c(times_s))
+
+
+@jitable
+def note_tracking(
+    row: Array, time_s: float, signal: float, electric_kw: float, told: tuple[float, float, float]
+) -> None:
+    """`told` is what `controls.reported` gives."""
+    row[_TIME], row[_SIGNAL], row[_ELECTRIC] = time_s, signal, electric_kw
+    row[_BASE], row[_RESERVE], row[_CONTROLLED] = told
