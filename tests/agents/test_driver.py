@@ -2,11 +2,13 @@
 
 import math
 
+import gevent
 import pytest
 
 from heatflex.intervals import utc
 from heatflex.messages import Plan
 from heatflex.site import Site, change_site
+from heatflex.storage import StateFile
 from heatflex_agents.roles.driver import DriverService
 from heatflex_agents.roles.tracker import TrackerService
 from heatflex_agents.runtime.bus import CallError
@@ -59,6 +61,44 @@ def test_shadow_mode_measures_and_never_writes(bench, platform):
     assert platform.call("x.y", "driver", "get_point", "heatflex/reference/speed_pct") == 0
 
 
+def test_other_callers_get_the_last_reading_and_never_reach_the_plant(bench, platform):
+    bench.start()
+    link, reads = bench.driver._interlock.link, []
+    read = link.read
+    link.read = lambda: reads.append(1) or read()
+    for _ in range(50):
+        platform.call("foreign.agent", "driver", "sample")
+        platform.call("foreign.agent", "driver", "get_point", POINT[0], "tank_1_c")
+    assert not reads
+    platform.call("tracker", "driver", "sample")
+    assert reads == [1]
+
+
+def test_set_points_that_are_under_way_do_not_outlast_a_stop(bench, platform):
+    bench.start()
+    link = bench.driver._interlock.link
+    write = link.write
+    link.write = lambda values: gevent.sleep(0.05) or write(values)
+    arguments = ("tracker", "driver", "set_point", *POINT)
+    calls = [gevent.spawn(platform.call, *arguments, speed_pct) for speed_pct in (30, 35)]
+    gevent.sleep(0.01)
+    platform.stop(bench.driver)
+    assert [call.get() for call in calls] == [30, None]
+    assert not bench.plc.remote_enable
+
+
+def test_a_mode_that_the_disk_refused_outlasts_a_change_of_settings(bench, platform, monkeypatch):
+    def read_only(*_):
+        raise OSError(30, "Read-only file system")
+
+    bench.start()
+    monkeypatch.setattr(StateFile, "save", read_only)
+    platform.call("operator", "driver", "set_mode", "off")
+    platform.stop(bench.driver)
+    bench.start()
+    assert platform.heard(CONTROL)[-1].mode == "off"
+
+
 def test_only_the_tracker_sets_points_and_only_an_operator_modes(bench, platform):
     bench.start()
     with pytest.raises(CallError, match="refused"):
@@ -108,7 +148,7 @@ def test_a_bad_power_meter_hands_the_plant_back_until_it_heals(bench):
     bench.twin.spoil("electric_kw", math.nan)
     assert bench.set_speed(35) is None
     assert not bench.plc.remote_enable
-    assert bench.driver.problems["points"] == "Point electric_kw is bad."
+    assert bench.driver.problems["points"].startswith("Point electric_kw is bad. Check")
     bench.pass_time(2)
     assert bench.set_speed(35) == 35
 

@@ -16,15 +16,16 @@ from heatflex.safety.sample import GOOD, Sample
 from heatflex.site.connections import OPTIONAL_POINTS
 from heatflex_agents.links.opcua import OpcUaLink
 from heatflex_agents.links.platform_driver import PlatformDriverPlant
+from heatflex_agents.roles.cures import RUN_DOCTOR, advice_for
 from heatflex_agents.runtime.bus import Bus
 from heatflex_agents.runtime.service import Service
 from heatflex_agents.runtime.settings import Settings
-from heatflex_agents.runtime.topics import CONTROL, MEASUREMENTS, OPERATOR, Control
+from heatflex_agents.runtime.topics import CONTROL, MEASUREMENTS, OPERATOR, VCTL, Control
 
 _PERIOD_S = 2.0
 _FULL_RATE_SPEED = 10
 _SAVE_PERIOD_S = 300.0
-_VCTL = "control.connection"
+_OVERRIDE_CURE = "If it recurs, compare [tank] and [heat_pump] with `heatflex calibrate`."
 _UNITS = {"kw": "kW", "c": "degreesCelsius", "pct": "percent"}
 
 
@@ -43,6 +44,7 @@ class DriverService(Service):
         self._interlock = Interlock(self.site, open_link(bus, settings), self.clock, state)
         self._path = f"heatflex/{self.site.id}"
         self._turn = RLock()
+        self._has_stopped = False
         self._control: Control | None = None
         self._saved: tuple[object, ...] = ()
         self._slot = -1.0
@@ -60,18 +62,21 @@ class DriverService(Service):
 
     def stop(self) -> None:
         super().stop()
-        self._interlock.hand_back()
-        self.save(self._state)
-        self._interlock.link.close()
+        self._has_stopped = True
+        # A call that is under way must not take the plant again after the hand-back.
+        with self._turn:
+            self._interlock.hand_back()
+            self.save(self._state)
+            self._interlock.link.close()
 
     def sample(self) -> dict[str, Any]:
-        """A fresh reading of every point, and who is in control."""
+        """A reading of every point, and who is in control."""
         assert self._control is not None
-        sample = self._read_if_reachable().model_dump(mode="json")
+        sample = self._reading_for_caller().model_dump(mode="json")
         return {"sample": sample, "control": self._control.model_dump(mode="json")}
 
     def get_point(self, path: str, point_name: str | None = None) -> float:
-        name, sample = self._point(path, point_name), self._read_if_reachable()
+        name, sample = self._point(path, point_name), self._reading_for_caller()
         if name not in sample.values:
             raise ValueError(f"{name} is {sample.quality.get(name, 'no point of this plant')}.")
         return sample.values[name]
@@ -101,7 +106,7 @@ class DriverService(Service):
 
     def set_mode(self, mode: Mode) -> None:
         """Any mode but `active` hands the plant back before the call returns."""
-        self.require_caller(self.peer(OPERATOR), _VCTL)
+        self.require_caller(self.peer(OPERATOR), VCTL)
         if mode not in get_args(Mode):
             raise ValueError(f"{mode!r} is no mode. Choose {', '.join(get_args(Mode))}.")
         self._interlock.set_mode(mode)
@@ -129,6 +134,11 @@ class DriverService(Service):
         if sample.time.timestamp() // SAMPLE_S != self._slot:
             self._publish_measurements()
 
+    def _reading_for_caller(self) -> Sample:
+        """Others get the poll's last one, or their reads would queue up ahead of the heartbeat."""
+        is_tracker = self.bus.caller() == self.peer("tracker")
+        return self._read_if_reachable() if is_tracker else self._interlock.sample
+
     def _read_if_reachable(self) -> Sample:
         """Only the poll tries a lost plant again, or calls would queue up behind its timeouts."""
         return self._interlock.sample if self._interlock.lost else self._read()
@@ -140,17 +150,17 @@ class DriverService(Service):
             for name, quality in sample.quality.items()
             if quality != GOOD and name not in OPTIONAL_POINTS
         ]
-        self.report("connection", lost and f"The plant cannot be read: {lost}")
-        self.report(
-            "points",
-            f"Point {', '.join(faults)}."
-            if faults and not (lost or self._interlock.plc_is_stopped)
-            else None,
-        )
+        has_faults = faults and not (lost or self._interlock.plc_is_stopped)
+        unread = f"The plant cannot be read: {lost.rstrip('.')}. {RUN_DOCTOR}"
+        self.report("connection", unread if lost else None)
+        bad_points = f"Point {', '.join(faults)}. Check the sensor. {RUN_DOCTOR}"
+        self.report("points", bad_points if has_faults else None)
         return sample
 
     def _act(self, beat: bool = False) -> float | None:
         with self._turn:
+            if self._has_stopped:
+                return None
             was_holding = self._interlock.holding
             speed_pct = self._interlock.act(beat)
             if self._interlock.holding and not was_holding:
@@ -183,13 +193,11 @@ class DriverService(Service):
         if not cause or state.mode != "active":
             self._as_wanted_s = now_s
         overdue = now_s - self._as_wanted_s > self.clock.patience_s(_PERIOD_S)
-        self.report("control", f"The thermostat runs the plant: {cause}." if overdue else None)
-        self.report(
-            "tank",
-            f"The driver overrides the tracker: {limit.text}."
-            if overrides_tracker(limit)
-            else None,
-        )
+        advice = advice_for(cause)
+        problem = f"The thermostat runs the plant: {cause}. {advice.cure}"
+        self.report("control", problem if overdue else None, after_s=advice.usual_s)
+        override = f"The driver overrides the tracker: {limit.text}. {_OVERRIDE_CURE}"
+        self.report("tank", override if overrides_tracker(limit) else None)
 
     def _save_changes(self) -> None:
         state, past = self._state, self._state.switching

@@ -10,11 +10,12 @@ from pydantic import BaseModel
 from heatflex.control.live_tracker import LiveTracker
 from heatflex.control.tracker import PERIOD_S, Command
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
-from heatflex.messages import Plan
+from heatflex.messages import Mode, Plan
 from heatflex.safety.guard import Limit, overrides_tracker
 from heatflex.safety.interlock import SET_POINT
 from heatflex.safety.sample import Sample
 from heatflex_agents.runtime.bus import Bus
+from heatflex_agents.runtime.health import START_UP_S
 from heatflex_agents.runtime.service import Service
 from heatflex_agents.runtime.settings import Settings
 from heatflex_agents.runtime.topics import PLAN, SIGNAL, TRACKING, Control, Tracking
@@ -22,6 +23,12 @@ from heatflex_agents.runtime.topics import PLAN, SIGNAL, TRACKING, Control, Trac
 _SIGNAL_LIFE_S = 3.0 * SIGNAL_STEP_S
 _REPEAT_S = 1.5
 _FULL_RATE_SPEED = 60
+_FIRST_SIGNAL_S = 30.0
+_NO_SIGNAL = (
+    "The signal is lost, so the plant holds its base load. "
+    "See the health of the tso agent, or ask the operator."
+)
+_NO_PLAN = "There is no current plan. See the dispatcher's health."
 _IDLE = Command(0.0, 0.0, 0.0, 0.0)
 
 
@@ -42,6 +49,7 @@ class TrackerService(Service):
         self._due_s = self.clock.now_s() + PERIOD_S
         self._sent: tuple[float, float] | None = None
         self._slot = -1.0
+        self._has_had_plan = False
 
     def wire(self) -> None:
         self._signal = self.follow(SIGNAL, self._signal_came)
@@ -61,7 +69,9 @@ class TrackerService(Service):
         control = Control.model_validate(answer["control"])
         time_s = sample.time.timestamp()
         signal = self._fresh_signal(time_s)
-        if control.mode != "off" and self._has_plan(time_s):
+        has_plan = self._live_tracker.has_plan(time_s)
+        self._report_inputs(control.mode, not math.isnan(signal), has_plan)
+        if control.mode != "off" and has_plan:
             switched_s = control.switched.timestamp() if control.switched else None
             command = self._live_tracker.step(sample, signal, _is_obeyed(control), switched_s)
             self._send(time_s, command.speed_pct)
@@ -84,16 +94,21 @@ class TrackerService(Service):
 
     def _fresh_signal(self, time_s: float) -> float:
         signal, life_s = self._signal.value, self.clock.patience_s(_SIGNAL_LIFE_S)
-        if signal is not None and abs(time_s - signal.time.timestamp()) <= life_s:
-            self.report("signal", None)
-            return signal.value
-        self.report("signal", "The signal is lost, so the plant holds its base load.")
-        return math.nan
+        is_fresh = signal is not None and abs(time_s - signal.time.timestamp()) <= life_s
+        return signal.value if signal and is_fresh else math.nan
 
-    def _has_plan(self, time_s: float) -> bool:
-        usable = self._live_tracker.has_plan(time_s)
-        self.report("plan", None if usable else "There is no current plan from the dispatcher.")
-        return usable
+    def _report_inputs(self, mode: Mode, has_signal: bool, has_plan: bool) -> None:
+        """What has not come since the start gets time to come."""
+        has_source = bool(self.site.mqtt.url) or self.settings.rehearsal is not None
+        if has_signal or not has_source or mode == "off":
+            self.report("signal", None)
+        elif mode == "shadow":
+            self.health.note("signal", "No signal comes from the operator.")
+        else:
+            self.report("signal", _NO_SIGNAL, 0.0 if self._signal.value else _FIRST_SIGNAL_S)
+        self._has_had_plan = mode != "off" and (self._has_had_plan or has_plan)
+        patience_s = 0.0 if self._has_had_plan else START_UP_S
+        self.report("plan", None if has_plan or mode == "off" else _NO_PLAN, patience_s)
 
     def _send(self, time_s: float, speed_pct: float) -> None:
         sent_s, sent_pct = self._sent or (-math.inf, math.nan)
@@ -121,6 +136,7 @@ def _tracking(sample: Sample, control: Control, signal: float, command: Command)
         electric_kw=sample.values.get("electric_kw"),
         speed_setpoint_pct=command.speed_pct,
         in_control=_is_obeyed(control),
+        speed_pct=sample.values.get("speed_pct"),
     )
 
 

@@ -1,0 +1,47 @@
+"""What an engineer can do when the thermostat has a plant that heatflex should run."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from heatflex.safety import permission, response
+from heatflex.safety.interlock import PLC_STOPPED
+from heatflex_agents.runtime.health import START_UP_S
+
+
+class Advice(NamedTuple):
+    cure: str
+    usual_s: float = 0.0
+    """For this long it is part of taking the plant, and needs no action."""
+
+
+RUN_DOCTOR = "`heatflex doctor` checks the connection and each point."
+_RESET = Advice("Read the heat pump's fault display and reset it. Control returns once it runs.")
+_MAPPING = Advice(
+    "Check that speed_setpoint_pct reaches the compressor, and the unit's own limits."
+)
+_BY_OBSTACLE = {
+    response.STOPPED: _RESET,
+    response.NO_START: _RESET,
+    response.NO_STOP: _MAPPING,
+    response.NO_SPEED_CHANGE: _MAPPING,
+    permission.STAYS_COLD: Advice(
+        "Check the heat pump's output, its pumps and the tank's sensors."
+    ),
+    permission.UNKNOWN_PAUSE: Advice(
+        "It passes once the thermostat starts the compressor.", 3600.0
+    ),
+    permission.UNSETTLED: Advice("If it lasts, check the heat pump's fault display.", 600.0),
+}
+_BY_CAUSE = {permission.CAUSES[index]: advice for index, advice in _BY_OBSTACLE.items()} | {
+    PLC_STOPPED: Advice("Put the PLC in RUN."),
+    "the tracker gives no set point": Advice("See the tracker's health.", START_UP_S),
+    "the tracker is silent": Advice("If it lasts, `heatflex install` starts it again."),
+    "the plant has not confirmed remote_enable": Advice("Check the PLC's watchdog and overrides."),
+}
+
+
+def advice_for(cause: str) -> Advice:
+    if "switched to local" in cause:
+        return Advice("Switch it back, and run `heatflex mode active`.")
+    return _BY_CAUSE.get(cause, Advice(RUN_DOCTOR))
