@@ -13,6 +13,7 @@ from heatflex.connectors.mqtt_messages import (
     WireWithdrawal,
 )
 from heatflex.intervals import INTERVAL, utc
+from heatflex.messages import Plan
 from heatflex.site import Site, change_site
 from heatflex_agents.roles import tso, withdrawals
 from heatflex_agents.runtime import topics
@@ -154,6 +155,17 @@ def test_a_withdrawal_is_told_once_when_broker_and_proxy_are_back(market):
     gevent.sleep(SETTLED_S)
     (told,) = market.aggregator.heard(WireWithdrawal)
     assert (told.start, told.reserve_kw, told.cause) == (TOMORROW, 2, "signal")
+
+
+def test_a_report_declares_the_next_quarter_hours_base_load(market):
+    market.start()
+    idle = {"on": [True] * 2, "reserve_kw": [0] * 2, "recourse_kw": [0] * 2, "cost": 0}
+    plan = Plan(start=TOMORROW, base_kw=[10, 9], status="optimal", **idle)
+    market.platform.publish(topics.PLAN, plan)
+    market.track(10)
+    market.track(20, in_control=False)
+    eventually(lambda: len(market.aggregator.heard(WireReport)) == 2)
+    assert [report.next_base_kw for report in market.aggregator.heard(WireReport)] == [9, None]
 
 
 def test_reports_give_both_directions_and_keep_the_reserve_without_a_signal(market):

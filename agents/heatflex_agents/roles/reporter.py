@@ -25,9 +25,11 @@ class Reporter:
         self._book = book
         self._standing_kw = _STANDING_POWER_SHARE * site.heat_pump.min_speed_kw
         self._skews_kw: dict[datetime, float] = {}
+        self._bases_kw: dict[datetime, float] = {}
 
     def follow(self, plan: Plan) -> None:
         running = plan.start - INTERVAL
+        self._bases_kw = {plan.start + n * INTERVAL: kw for n, kw in enumerate(plan.base_kw[:2])}
         self._skews_kw = {start: kw for start, kw in self._skews_kw.items() if start == running}
         for index, skew_kw in enumerate(plan.as_offer().skews_from(plan.start, len(plan.on))):
             self._skews_kw[plan.start + index * INTERVAL] = skew_kw
@@ -45,6 +47,7 @@ class Reporter:
             base_kw=tracking.base_kw,
             reserve_kw=held_kw,
             skew_kw=min(held_kw, max(-held_kw, skew_kw)),
+            next_base_kw=self._bases_kw.get(start + INTERVAL) if in_control else None,
         )
 
     def loss(self, tracking: Tracking, report: WireReport, no_control: str) -> Loss | None:
