@@ -95,8 +95,9 @@ def count_delivery(site: Site, trace: pd.DataFrame, decided: pd.DataFrame) -> pd
     holds = reserve_kw >= owed - 1e-6
     # The log knows what the plans withdrew, but not what the tracker gave up on its own.
     gave_up = (~holds & (reserve_kw == 0) & controlled)[:, -1]
-    # Without the signal the plant cannot answer, and a live site withdraws the quarter-hour.
-    gave_up |= (np.isnan(signal) & controlled).any(axis=1)
+    # A live site also withdraws a quarter-hour in which it lost the signal or the plant.
+    handed_back = by_interval(trace, "controlled") == 0
+    gave_up |= (np.isnan(signal) & controlled | handed_back).any(axis=1)
     withdrawn_kw = np.maximum(decided["withdrawn_kw"].to_numpy(), award_kw * gave_up)
 
     is_ours = ((by_interval(trace, "running") > 0) & controlled).all(axis=1)

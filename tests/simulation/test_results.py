@@ -93,6 +93,10 @@ def test_what_a_plan_withdrew_is_neither_delivered_nor_paid_though_the_plant_fol
     assert (summary.bill.reserves, summary.bill.penalties) == pytest.approx((3, 1))
 
 
+def test_a_quarter_hour_in_which_the_plant_was_handed_back_is_withdrawn():
+    assert counted(controlled=-1).withdrawn_kwh == 0.5
+
+
 def test_a_quarter_hour_with_a_gap_in_the_signal_is_withdrawn():
     trace = hour()
     trace.loc[100:110, ["signal", "electric_kw"]] = np.nan, 10.0

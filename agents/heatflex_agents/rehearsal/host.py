@@ -47,6 +47,7 @@ _RELAYED: tuple[topics.Topic[Any], ...] = (
     topics.PREDICTION,
     topics.AWARD,
     topics.PLAN,
+    topics.WITHDRAWAL,
     topics.TRACKING,
     *topics.HEALTH.values(),
 )

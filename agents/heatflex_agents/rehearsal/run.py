@@ -31,7 +31,7 @@ from heatflex_agents.rehearsal.sandbox import Sandbox
 from heatflex_agents.rehearsal.telemetry import linger_s, rescue_spool, send_the_rest
 from heatflex_agents.runtime.clock import Clock
 from heatflex_agents.runtime.privileges import CAP_DAC_OVERRIDE
-from heatflex_agents.runtime.topics import Award, Health, Prediction, Tracking
+from heatflex_agents.runtime.topics import Award, Health, Prediction, Tracking, Withdrawal
 
 log = logging.getLogger(__name__)
 
@@ -226,6 +226,9 @@ class Run:
             case "plan", _, _:
                 self.decisions.add_plan(Plan.model_validate(body))
                 self._has_plan = True
+            case "withdrawal", _, _:
+                lost = Withdrawal.model_validate(body)
+                self.decisions.add_withdrawal(lost.start, lost.reserve_kw)
             case "health", _, role:
                 self._take_health(role, Health.model_validate(body))
             case "pids", _, _:
