@@ -46,7 +46,7 @@ class StruckAtItsPeak(PoolSimulation):
 @pytest.fixture(scope="module")
 def play(tmp_path_factory):
     @cache
-    def played(name="pjm", count=10, hours=3, lost_share=0.0, **changes):
+    def played(name="pjm", count=10, hours=3, lost_share=0.0, conditions=(), **changes):
         rules = product_file(tmp_path_factory.mktemp("product"), name, **changes)
         common = change_site(ADAPTIVE, {"market.product": str(rules)})
         inputs, notes = pool_inputs(common, None, START, 1, 0, ReadOptions())
@@ -55,7 +55,7 @@ def play(tmp_path_factory):
         sites = read_sites(eager, common, START, 1)
         first = inputs.day_start()
         outage = Outage(lost_share, first, first) if lost_share else None
-        run = StruckAtItsPeak(common, inputs, sites, outage=outage)
+        run = StruckAtItsPeak(common, inputs, sites, outage=outage, conditions=conditions)
         return run.run(first + timedelta(hours=hours), notes=["<b>note</b>", *notes])
 
     return played
@@ -117,6 +117,13 @@ def test_a_pool_sells_across_the_products_midnight_within_its_own_day(play):
     sold_kw = results.intervals["offered_kw"].to_numpy()
     assert (sold_kw[:4].any(), sold_kw[4:].any()) == (True, True)
     assert results.summary.held_share > 0.9
+
+
+def test_a_condition_reaches_the_plants_and_shows_in_the_score(play):
+    slow = play("afrr", count=3, hours=1, block_min=30, conditions=("slow-ramp",)).summary
+    usual = play("afrr", count=3, hours=1, block_min=30).summary
+    assert slow.composite_score < usual.composite_score - 0.005
+    assert "slow-ramp" in slow.notes[1]
 
 
 def test_the_report_opens_and_says_what_is_made_up(play, tmp_path):

@@ -40,6 +40,7 @@ from heatflex.pool.simulation.sites import PoolSite
 from heatflex.pool.simulation.workers import WorkerPool, start_workers
 from heatflex.pool.steering import Caller, Steering
 from heatflex.simulation.inputs import Inputs
+from heatflex.simulation.plants.choice import PlantChoice
 from heatflex.site import Site
 
 _PER_SAMPLE = SAMPLE_S // SIGNAL_STEP_S
@@ -75,10 +76,11 @@ class PoolSimulation:
         workers: int | None = None,
         scheduler: str | None = None,
         steering: Steering | None = None,
+        conditions: tuple[str, ...] = (),
     ) -> None:
         self.common, self.inputs, self.sites = common, inputs, sites
         self.margin_share, self.outage = margin_share, outage
-        self._seed, self._scheduler = seed, scheduler
+        self._seed, self._scheduler, self._conditions = seed, scheduler, conditions
         self._steering = (steering or Steering()).for_pool_of(len(sites))
         self._workers = workers or max(1, min(os.cpu_count() or 1, len(sites) // _SITES_PER_WORKER))
         lost = sites_in_share(outage.share, len(sites)) if outage else 0
@@ -93,7 +95,10 @@ class PoolSimulation:
         """Play from the inputs' start to the quarter-hour `end`."""
         first = self.inputs.day_start()
         record = PoolRecord(first, intervals_between(first, end), self.sites)
-        setups = [(*site[:3], self._seed + number) for number, site in enumerate(self.sites)]
+        setups = [
+            (own.site, own.inputs, PlantChoice(own.plant, conditions=self._conditions), seed)
+            for seed, own in enumerate(self.sites, self._seed)
+        ]
         offered_until, held_kw = first, np.zeros((len(self.sites), 2, 2))
         with start_workers(Member, setups, self._workers) as members:
             for index in range(record.count + 1):
@@ -111,6 +116,8 @@ class PoolSimulation:
             outcomes = members.all(Member.outcome, end)
         setup = self.common, self.inputs, self.sites, self.margin_share
         outage_start = self.outage.start if self.outage else None
+        if names := ", ".join(self._conditions):
+            notes = [f"Every plant runs under the conditions {names}.", *notes]
         return count_pool(*setup, outage_start, record, outcomes, self._lost, notes)
 
     def award(self, offer: Offer) -> Offer:

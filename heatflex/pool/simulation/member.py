@@ -19,6 +19,7 @@ from heatflex.pool.simulation.plans import BidRequest, plan_site
 from heatflex.simulation.comparisons import Comparison, baseline
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.loop import Simulation
+from heatflex.simulation.plants.choice import PlantChoice
 from heatflex.site import Site
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
@@ -57,8 +58,10 @@ class _Relayed(Inputs):
 class Member(Simulation):
     """It keeps running sums and no trace, so that its memory does not grow with the run."""
 
-    def __init__(self, site: Site, inputs: Inputs, plant: PlantParameters, seed: int) -> None:
-        self._own = inputs
+    def __init__(
+        self, site: Site, inputs: Inputs, plant: PlantParameters | PlantChoice, seed: int
+    ) -> None:
+        self._own, self._seed = inputs, seed
         known = {name: getattr(inputs, name) for name in inputs.__dataclass_fields__}
         self._relayed = _Relayed(**known)
         super().__init__(site, self._relayed, plant, seed)
@@ -111,7 +114,7 @@ class Member(Simulation):
         comfort = Comfort(
             band_kh, supply_kh, unserved_share(grown["served_kwh"], grown["demand_kwh"])
         )
-        play = Comparison(self.site, self._own, end, self.plant.parameters).thermostat
+        play = Comparison(self.site, self._own, end, self.plant.choice, self._seed).thermostat
         plain = baseline(self.site, play, comfort, {}, _MOST_THERMOSTAT_RUNS)
         return MemberResult(
             *comfort,
