@@ -19,6 +19,7 @@ setup(
     ],
     package_data={
         "heatflex.market": ["products/*.toml"],
+        "heatflex_platform_config": ["modbus/*", "bacnet/*"],
         "": ["py.typed", "*.toml", "*.yml", "*.service", "*.j2", "*.css", "*.js"],
     },
 )

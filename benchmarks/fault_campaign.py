@@ -117,6 +117,9 @@ class World:
         if "answers lost" in self.faults:
             raise ConnectionError("no answer")
 
+    def relinquish(self, names: object) -> None:
+        pass
+
     def close(self) -> None:
         pass
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from contextlib import suppress
 
 from pydantic import BaseModel
@@ -17,6 +18,7 @@ from heatflex.safety.permission import SafetyState
 from heatflex.safety.sample import STALE, STUCK, UNREACHABLE, Sample, judge
 from heatflex.safety.stuck import StuckWatch
 from heatflex.site import Site
+from heatflex.site.connections import WRITTEN_POINTS
 
 SET_POINT = "speed_setpoint_pct"
 PLC_STOPPED = "the PLC does not echo the heartbeat, so its program has stopped"
@@ -131,8 +133,8 @@ class Interlock:
             speed_pct, limit = guard.allow(self._limits, self._safety, now_s, self._request[1])
             cause = self._hold(speed_pct, beat)
         if cause:
-            self.hand_back()
-            if beat:
+            self.hand_back((SET_POINT, "remote_enable") if self._probes else WRITTEN_POINTS)
+            if beat and self._probes:
                 self._probe()
         self.state.switching.update(self._safety)
         self.cause, self.limit = cause, limit
@@ -140,13 +142,15 @@ class Interlock:
             self.cause = "the plant has not confirmed remote_enable"
         return None if cause else speed_pct
 
-    def hand_back(self) -> None:
+    def hand_back(self, relinquished: Collection[str] = WRITTEN_POINTS) -> None:
         was_holding = self.holding
         permission.released(self._safety)
-        if was_holding and not self.lost:
+        if not self.lost:
             # If this fails, the heartbeat's silence has the same effect.
             with suppress(ConnectionError):
-                self._write({"remote_enable": False})
+                if was_holding:
+                    self._write({"remote_enable": False})
+                self.link.relinquish(relinquished)
 
     def _drop_dead_values(self, sample: Sample, steady_s: float) -> None:
         """All of a stopped PLC's, or else those of stuck sensors."""
@@ -209,13 +213,15 @@ class Interlock:
                 permission.held(self._limits, self._safety, self._clock.steady_s(), speed_pct)
         return ""
 
-    def _probe(self) -> None:
+    @property
+    def _probes(self) -> bool:
         """In active mode a PLC with an echo gets the heartbeat even while it has the plant.
 
         Only so can it be seen to stop, and to run again.
         """
-        if self.state.mode != "active" or self.lost or not self._echo.has_echo:
-            return
+        return self.state.mode == "active" and not self.lost and self._echo.has_echo
+
+    def _probe(self) -> None:
         with suppress(ConnectionError):
             # A heartbeat beside remote_enable would make the plant follow an old set point.
             if self._switches.get("remote_enable") == 0:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Protocol
 
 from heatflex.safety.sample import RawValues
@@ -16,6 +16,9 @@ class PlantLink(Protocol):
 
     def write(self, values: Mapping[str, float]) -> None:
         """Write in the given order."""
+
+    def relinquish(self, names: Collection[str]) -> None:
+        """Give up our claim on these points, where a write leaves one, as on BACnet."""
 
     def close(self) -> None: ...
 

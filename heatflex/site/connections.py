@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from difflib import get_close_matches
 from ipaddress import ip_address
 from typing import Literal
@@ -15,6 +16,7 @@ from heatflex.site.section import Section
 SENSED_POINTS = ("electric_kw", "speed_pct", "heat_kw", "demand_kw", "outdoor_c", "command_pct")
 WRITTEN_POINTS = ("speed_setpoint_pct", "heartbeat", "remote_enable")
 PLC_POINTS = ("remote_active", "local_mode", "heartbeat_echo")
+SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS)
 OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo")
 """heatflex works without these, so one that cannot be read is no fault."""
 PASSWORD_VARIABLE = "HEATFLEX_OPCUA_PASSWORD"
@@ -29,6 +31,18 @@ def tank_points(sensors: int) -> list[str]:
 
 def point_names(sensors: int) -> list[str]:
     return [*SENSED_POINTS, *tank_points(sensors), *WRITTEN_POINTS, *PLC_POINTS]
+
+
+def refuse_shared_writes(addresses: Mapping[str, object]) -> None:
+    """A point that we write would overwrite the other, or answer in the PLC's place.
+
+    A PLC may show `remote_enable` as `remote_active`, and our set point as `command_pct`.
+    """
+    allowed = {("remote_enable", "remote_active"), ("speed_setpoint_pct", "command_pct")}
+    for written in filter(addresses.__contains__, WRITTEN_POINTS):
+        for name, address in addresses.items():
+            if name != written and address == addresses[written] and (written, name) not in allowed:
+                raise ValueError(f"{name} and {written} are the same point. Give each its own")
 
 
 class OpcUa(Section):
@@ -106,6 +120,11 @@ class OpcUa(Section):
                 f"the connection to {host} would not be encrypted. Give "
                 f"{', '.join(_SECURITY_FILES)}, or allow_unsecured = true on a trusted network"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _writes_apart(self) -> OpcUa:
+        refuse_shared_writes(self.node_ids(sensors=50))
         return self
 
     @property

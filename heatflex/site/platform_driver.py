@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from difflib import get_close_matches
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from heatflex.site.connections import point_names
+from heatflex.site.connections import point_names, refuse_shared_writes
 from heatflex.site.section import Section
 
 
@@ -43,6 +43,11 @@ class PlatformDriver(Section):
                 nearest = get_close_matches(name, known, n=1, cutoff=0)[0]
                 raise ValueError(f"unknown point {name}. Did you mean {nearest}?")
         return points
+
+    @model_validator(mode="after")
+    def _writes_apart(self) -> PlatformDriver:
+        refuse_shared_writes(self.addresses(sensors=50))
+        return self
 
     @property
     def in_use(self) -> bool:

@@ -154,7 +154,8 @@ def test_a_bad_power_meter_hands_the_plant_back_until_it_heals(bench):
 
 
 def test_a_refused_set_point_never_lets_the_plant_follow_an_old_one(bench):
-    bench.site = change_site(bench.site, {"opcua.points.speed_setpoint_pct": "ns=2;s=heat_kw"})
+    read_only = {"speed_setpoint_pct": "ns=2;s=outdoor_c", "outdoor_c": ""}
+    bench.site = change_site(bench.site, {"opcua.points": read_only})
     bench.start()
     written = []
     original = bench.driver._interlock.link.write

@@ -129,6 +129,8 @@ def test_the_client_comes_back_by_itself_after_the_server_restarts(twin, connect
         ("opcua.url", "http://127.0.0.1", "opc.tcp://host:port"),
         ("opcua.points.electrik_kw", "ns=2;i=7", "Did you mean electric_kw"),
         ("opcua.points.electric_kw", "Power", "no node id"),
+        ("opcua.points.heartbeat_echo", "ns=2;s=heartbeat", "and heartbeat are the same point"),
+        ("platform_driver.points.speed_pct", "speed_setpoint_pct", "Give each its own"),
     ],
 )
 def test_a_wrong_connection_setting_is_refused_with_its_cure(key, value, cure):

@@ -17,6 +17,8 @@ ODD_NODES = {"Text": "hot", "Watts": 9500.0, "Fixed": 20.0, "Array": [1.0], "Fah
 def plant():
     async def build():
         server = await LiveTwin.build()
+        server.twin.tick(15.0, 3.0, ticks=20)  # Until the outdoor sensor has a reading.
+        await server.show()
         for name, value in ODD_NODES.items():
             await server._server.nodes.objects.add_variable(ua.NodeId(name, 2), f"2:{name}", value)
         return server
@@ -68,6 +70,14 @@ def test_each_faulty_point_is_named_with_its_cure(doctor, plant):
         assert found[name]["level"] == level and words in found[name]["text"], found[name]
 
 
+@pytest.mark.parametrize("node_id", ["", "ns=2;s=Nowhere"])
+def test_a_plc_without_the_echo_passes_and_is_told_what_it_lacks(doctor, plant, node_id):
+    outcome = doctor(plant.url, heartbeat_echo=node_id)
+    (found,) = (found for found in json.loads(outcome.out) if found["subject"] == "heartbeat_echo")
+    assert (outcome.code, found["level"]) == (0, "warn")
+    assert "STOP" in found["text"] and "cold-tank override" in found["text"]
+
+
 def test_a_server_that_is_not_there_is_a_finding(doctor):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
@@ -88,19 +98,20 @@ def test_browsing_finds_the_twins_own_map_by_uri_and_only_indices_are_warned_of(
     [
         "HeatPump/ElectricPower HeatPump/CompressorSpeed HeatPump/SpeedSetpoint "
         "Building/HeatDemand Weather/OutdoorTemp Buffer/TempTop Buffer/TempBottom "
-        "BMS/Watchdog BMS/RemoteEnable BMS/RemoteActive HeatPump/ManualMode",
+        "BMS/Watchdog BMS/WatchdogEcho BMS/RemoteEnable BMS/RemoteActive HeatPump/ManualMode",
         "WP/P_el_kW WP/Drehzahl_Ist WP/Drehzahl_Soll Gebäude/Wärmeleistung DB1/Außentemperatur "
-        "Puffer/T2 Puffer/T10 GLT/Lebensbit GLT/Freigabe GLT/Fern_aktiv WP/Handbetrieb",
+        "Puffer/T2 Puffer/T10 GLT/Lebensbit GLT/Lebensbit_Antwort "
+        "GLT/Freigabe GLT/Fern_aktiv WP/Handbetrieb",
     ],
 )
 def test_a_map_is_guessed_from_a_plcs_own_names(names):
     ours = "electric_kw speed_pct speed_setpoint_pct demand_kw outdoor_c tank_1_c tank_2_c "
-    ours += "heartbeat remote_enable remote_active local_mode"
+    ours += "heartbeat heartbeat_echo remote_enable remote_active local_mode"
     wanted = dict(zip(ours.split(), names.split(), strict=True))
     offered = sorted([*wanted.values(), "HeatPump/FanSpeed", "Buffer/TempMax", "WP/Energie_kWh"])
     variables = [Variable(tuple(n.split("/")), Point(n, "", 1, writable=True)) for n in offered]
     guessed = tomlkit.parse(as_toml(propose(variables, sensors=2)))["opcua"]["points"]
-    assert guessed == wanted | {"heat_kw": "", "command_pct": "", "heartbeat_echo": ""}
+    assert guessed == wanted | {"heat_kw": "", "command_pct": ""}
 
 
 def test_a_servers_names_stay_text_in_the_proposal():

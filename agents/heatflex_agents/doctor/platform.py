@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,7 @@ import psutil
 
 from heatflex.site import Site
 from heatflex.site.file import parse_site
-from heatflex_agents.doctor.points import Point, check_points
-from heatflex_agents.links.platform_driver import PlatformDriverPlant
+from heatflex_agents.doctor.device import DeviceCheck
 from heatflex_agents.platform import capabilities
 from heatflex_agents.platform.findings import Finding
 from heatflex_agents.platform.install import installed_agents
@@ -21,7 +19,7 @@ from heatflex_agents.platform.requirements import check_platform
 from heatflex_agents.platform.vctl import Vctl, as_vctl
 from heatflex_agents.runtime.bus import VolttronBus
 from heatflex_agents.runtime.settings import Settings
-from heatflex_agents.runtime.volttron_api import CONFIGURATION_STORE, CONTROL
+from heatflex_agents.runtime.volttron_api import CONTROL
 
 _NEEDED_MEMORY_GB = 1.5
 _SUBJECT = "platform"
@@ -33,7 +31,8 @@ def examine_platform(channel: JobChannel, site: dict[str, Any]) -> list[Finding]
     with as_vctl() as vctl:
         findings += _agents(vctl, checked)
         if checked.platform_driver.in_use:
-            findings += _driver_points(vctl, checked)
+            check = DeviceCheck(checked, VolttronBus(vctl.agent), vctl)
+            findings += check.findings(vctl(CONTROL, "peerlist"))
     return findings
 
 
@@ -64,42 +63,3 @@ def _agents(vctl: Vctl, site: Site) -> Iterator[Finding]:
             yield Finding("FAIL", "agents", f"{fault}: {', '.join(which)}. Run `heatflex install`.")
     if not any(faults.values()):
         yield Finding("ok", "agents", f"All {len(roles)} run, and start with the platform.")
-
-
-def _driver_points(vctl: Vctl, site: Site) -> Iterator[Finding]:
-    name = site.platform_driver.identity
-    if name not in vctl(CONTROL, "peerlist"):
-        cure = "Start the platform driver, or correct platform_driver.identity."
-        yield Finding("FAIL", "connection", f"{name} does not run. {cure}")
-        return
-    plant = PlatformDriverPlant(VolttronBus(vctl.agent), site)
-    try:
-        reading = plant.read()
-    except ConnectionError as error:
-        yield Finding("FAIL", "connection", f"{error}. Check platform_driver.device.")
-        return
-    yield Finding("ok", "connection", f"{name}, device {site.platform_driver.device}")
-    addresses = site.platform_driver.addresses(site.tank.sensors)
-    registries = {device: _registry(vctl, name, device) for device, _ in {*addresses.values()}}
-    points = {
-        ours: Point(
-            f"{device}/{point}",
-            plant.errors.get(ours, ""),
-            *reading[ours],
-            writable=registries[device].get(point),
-        )
-        for ours, (device, point) in addresses.items()
-    }
-    yield from check_points(site, "platform_driver", points)
-
-
-def _registry(vctl: Vctl, driver: str, device: str) -> dict[str, bool]:
-    """Whether each point is writable, as far as the driver's config store tells."""
-    with suppress(RuntimeError, KeyError, TypeError, AttributeError):
-        config = vctl(CONFIGURATION_STORE, "get_config", driver, f"devices/{device}", raw=False)
-        rows = config["registry_config"]
-        if isinstance(rows, str):
-            name = rows.removeprefix("config://")
-            rows = vctl(CONFIGURATION_STORE, "get_config", driver, name, raw=False)
-        return {row["Volttron Point Name"]: str(row["Writable"]).lower() == "true" for row in rows}
-    return {}

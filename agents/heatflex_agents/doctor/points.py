@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 from heatflex.safety.sample import GOOD, judge
 from heatflex.site import Site
-from heatflex.site.connections import PLC_POINTS, WRITTEN_POINTS, point_names, tank_points
+from heatflex.site.connections import SWITCHES, WRITTEN_POINTS, point_names, tank_points
 from heatflex_agents.platform.findings import Finding
 
-SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS)
 _DISPENSABLE = {
     "outdoor_c": "",
     "command_pct": "",
@@ -19,6 +18,10 @@ _DISPENSABLE = {
     "remote_active": "nothing confirms that the PLC follows",
     "local_mode": "an operator's switch to local goes unseen",
 }
+_WITHOUT_ECHO = (
+    "The PLC has none, so a PLC in STOP can go unnoticed for hours. One written for heatflex 0.1 "
+    "also lacks the cold-tank override, and clears remote_enable. Add what docs/plc.md asks for."
+)
 _UNITS = {"kw": "kW, not W", "c": "°C, not °F, K or tenths", "pct": "percent, not rpm or tenths"}
 _FAR_FROM_BAND_K = 25.0
 _INVERSION_K = 2.0
@@ -39,7 +42,9 @@ def check_points(site: Site, table: str, points: Mapping[str, Point]) -> Iterato
     owners: dict[str, str] = {}
     for name in point_names(site.tank.sensors):
         key = f"{table}.points.{name}"
-        if name not in points:
+        if name == "heartbeat_echo" and (name not in points or points[name].error):
+            yield Finding("warn", name, f"{_WITHOUT_ECHO} Then set {key}.")
+        elif name not in points:
             yield from _unmapped(name, key)
         elif (owner := owners.setdefault(points[name].address, name)) != name and not _may_share(
             owner, name

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import tomlkit
 
-from heatflex.site.connections import WRITTEN_POINTS, point_names, tank_points
-from heatflex_agents.doctor.points import SWITCHES, Point
+from heatflex.site.connections import SWITCHES, WRITTEN_POINTS, point_names, tank_points
+from heatflex_agents.doctor.points import Point
 
 _SET = "setp|sp |soll|set |ref "
 _COMMAND = "command|cmd|befehl"
@@ -19,6 +19,8 @@ _HEAT = "heat |therm|waerme |waermel|heizl|q "
 _BUILDING = "demand|building|load|gebaeude|verbraucher|bedarf"
 _REMOTE = "remote|extern|ext |fern|bms|ems|glt"
 _CONFIRMED = "activ|aktiv|status|feedback|ack"
+_HEARTBEAT = "heartbeat|heart |watchdog|alive|lifebit|lebens|toggle"
+_ECHO = "echo|feedback|ack|reply|mirror|rueck|antwort|quitt"
 _NO_READING = f"{_SET}|min |max |limit|grenz|alarm|kwh|energ"
 _NO_COMPRESSOR = "fan|pump |pumpe|luefter|ventil"
 _TANK = "tank|buffer|storage|puffer|speicher"
@@ -34,7 +36,8 @@ _RULES = {
     "outdoor_c": (("outdoor|outside|ambient|oat |aussen",), f"{_NO_READING}|hum|feucht"),
     "command_pct": ((_COMMAND, f"{_SPEED}|pct"), _NO_COMPRESSOR),
     "speed_setpoint_pct": ((_SPEED, f"{_SET}|{_COMMAND}"), _NO_COMPRESSOR),
-    "heartbeat": (("heartbeat|heart |watchdog|alive|lifebit|lebens|toggle",), "timeout|alarm"),
+    "heartbeat": ((_HEARTBEAT,), f"timeout|alarm|{_ECHO}"),
+    "heartbeat_echo": ((_HEARTBEAT, _ECHO), "timeout|alarm"),
     "remote_enable": ((_REMOTE, "enable|request|freigabe|release"), _CONFIRMED),
     "remote_active": ((_REMOTE, _CONFIRMED), "alarm"),
     "local_mode": (("local|manual|hand|lokal",), "alarm"),

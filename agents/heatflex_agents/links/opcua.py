@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from heatflex.connectors.opcua_client import OpcUaPlant
@@ -21,6 +21,9 @@ class OpcUaLink:
 
     def write(self, values: Mapping[str, float]) -> None:
         self._bridge.wait(self._plant.write(values))
+
+    def relinquish(self, names: Collection[str]) -> None:
+        """A write over OPC-UA leaves no claim behind."""
 
     def close(self) -> None:
         self._bridge.wait(self._plant.close())

@@ -7,33 +7,44 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
-from typing import Any, Protocol
+from collections.abc import Collection, Mapping
+from typing import Any
 
-from heatflex.safety.sample import BAD, GOOD
+from heatflex.safety.interlock import SET_POINT
+from heatflex.safety.sample import BAD, GOOD, UNCERTAIN
 from heatflex.site import Site
+from heatflex.site.connections import WRITTEN_POINTS
+from heatflex_agents.links.device_config import Caller, read_device_config
 from heatflex_agents.runtime.bus import CallError
+from heatflex_agents.runtime.version import MODULAR
+
+Address = tuple[str, str]
 
 _BINARY_STATES = {"active": 1, "inactive": 0}
-
-
-class Caller(Protocol):
-    def call(self, peer: str, method: str, *arguments: Any, timeout_s: float) -> Any: ...
+_SOUND = (0, "no-fault-detected", "noFaultDetected")
+_ROUNDING_PCT = 0.5
 
 
 class PlatformDriverPlant:
     """Every failure is a ConnectionError."""
 
-    def __init__(self, bus: Caller, site: Site) -> None:
-        self._bus, self._settings = bus, site.platform_driver
+    def __init__(self, bus: Caller, site: Site, modular: bool = MODULAR) -> None:
+        self._bus, self._settings, self._modular = bus, site.platform_driver, modular
         self._addresses = site.platform_driver.addresses(site.tank.sensors)
+        self._fault_addresses = site.platform_driver.fault_addresses(site.tank.sensors)
         self.errors: dict[str, str] = {}
-        """Why a point was bad at the last reading."""
+        """Why a point could not be read at the last reading."""
+        self.fault_errors: dict[str, str] = {}
+        """Likewise for the point that tells of its fault."""
         self._reading: dict[str, tuple[object, str]] = {}
         self._read_s = -math.inf
+        self._is_bacnet: dict[str, bool] = {}
+        self._filled: set[str] = set()
+        """The points that may hold a value of ours."""
+        self._set_point_in_force: float | None = None
 
     def read(self) -> dict[str, tuple[object, str]]:
-        """Every point, in one request for each device."""
+        """Every point, in one call for each device."""
         if time.monotonic() - self._read_s >= self._settings.reuse_s:
             asked_s = time.monotonic()
             self._reading = self._read_devices()
@@ -47,36 +58,102 @@ class PlatformDriverPlant:
         for name, value in values.items():
             # Registers and binary objects take only whole numbers; analogue ones take them too.
             number = int(value) if value == int(value) else value
+            # With remote_enable, since a driver before us may have left the others filled.
+            self._filled.update(WRITTEN_POINTS if name == "remote_enable" else [name])
             self._ask("set_point", *self._addresses[name], number)
+            if name == SET_POINT:
+                self._check_in_force(number)
             self._reading[name] = number, GOOD
+
+    def relinquish(self, names: Collection[str]) -> None:
+        """Empty our slots in BACnet's priority arrays, that of `remote_enable` first.
+
+        Other drivers are left alone: their `revert_point` writes an earlier value, perhaps a 1.
+        """
+        self._set_point_in_force = None
+        for name in reversed(WRITTEN_POINTS):
+            if name in names and name in self._filled and self._has_priorities(name):
+                self._ask("revert_point", *self._addresses[name])
+                self._read_s = -math.inf
+                if name == "remote_enable" and self._get(name):
+                    # Another slot or the default holds it true. Ours have to stay, and outvote it.
+                    self.write({name: False})
+                    self._filled.clear()
+            if name in names:
+                self._filled.discard(name)
 
     def close(self) -> None:
         self._read_s = -math.inf
 
+    def _check_in_force(self, speed_pct: float) -> None:
+        """BACnet accepts a write that a higher priority hides. Look whenever there is doubt."""
+        last_pct, seen_pct = self._set_point_in_force, self._reading.get(SET_POINT, (None,))[0]
+        self._set_point_in_force = None
+        is_in_doubt = not _agree(last_pct, seen_pct) and self._has_priorities(SET_POINT)
+        if is_in_doubt and not _agree(speed_pct, seen_pct := self._get(SET_POINT)):
+            raise ConnectionError(
+                f"{SET_POINT} stays at {seen_pct}, since a higher BACnet priority holds it. "
+                "`heatflex doctor` names the slot to relinquish"
+            )
+        self._set_point_in_force = speed_pct
+
+    def _has_priorities(self, name: str) -> bool:
+        if name not in self._addresses:
+            return False
+        device, settings = self._addresses[name][0], self._settings
+        if device not in self._is_bacnet:
+            try:
+                config = read_device_config(
+                    self._bus, settings.identity, device, settings.timeout_s
+                )
+            except CallError:
+                return False
+            self._is_bacnet[device] = config.is_bacnet
+        return self._is_bacnet[device]
+
+    def _get(self, name: str) -> object:
+        return _as_number(self._ask("get_point", *self._addresses[name]))
+
     def _read_devices(self) -> dict[str, tuple[object, str]]:
-        reading: dict[str, tuple[object, str]] = {}
-        self.errors = {}
-        for device in dict.fromkeys(device for device, _ in self._addresses.values()):
-            points = {name: at[1] for name, at in self._addresses.items() if at[0] == device}
-            values, errors = self._read_device(device, sorted(set(points.values())))
-            for name, point in points.items():
-                if (value := values.get(point)) is None:
-                    reading[name] = None, BAD
-                    self.errors[name] = str(errors.get(point, "no such point"))
+        wanted = [*self._addresses.values(), *self._fault_addresses.values()]
+        values: dict[Address, object] = {}
+        errors: dict[Address, str] = {}
+        for device in dict.fromkeys(device for device, _ in wanted):
+            points = sorted({point for at, point in wanted if at == device})
+            answers, causes = self._read_device(device, points)
+            for point in points:
+                if answers.get(point) is None:
+                    errors[device, point] = str(causes.get(point, "no such point"))
                 else:
-                    reading[name] = _BINARY_STATES.get(str(value), value), GOOD
-        if reading and len(self.errors) == len(reading):
+                    values[device, point] = _as_number(answers[point])
+        self.errors, self.fault_errors = (
+            {name: errors[at] for name, at in addresses.items() if at in errors}
+            for addresses in (self._addresses, self._fault_addresses)
+        )
+        if self.errors and len(self.errors) == len(self._addresses):
             cause = next(iter(self.errors.values()))
             raise ConnectionError(f"{self._settings.device} gives no point: {cause}")
-        return reading
+        return {
+            name: (values.get(at), self._quality(name, values))
+            for name, at in self._addresses.items()
+        }
+
+    def _quality(self, name: str, values: Mapping[Address, object]) -> str:
+        if name in self.errors:
+            return BAD
+        if name in self.fault_errors:
+            return UNCERTAIN
+        fault_address = self._fault_addresses.get(name)
+        return BAD if fault_address and _tells_of_fault(values[fault_address]) else GOOD
 
     def _read_device(self, device: str, points: list[str]) -> list[dict[str, Any]]:
         """Values and errors by point. A device that fails does not take the others along."""
         try:
+            if not self._modular:  # There, `get_multiple_points` asks the device point by point.
+                return [self._ask("scrape_all", device) or {}, {}]
             answer = self._ask("get_multiple_points", device, points)
         except ConnectionError as error:
             return [{}, dict.fromkeys(points, error)]
-        # VOLTTRON 11 puts devices/ before each topic.
         return [{key.rpartition("/")[2]: value for key, value in part.items()} for part in answer]
 
     def _ask(self, method: str, *arguments: object) -> Any:
@@ -88,3 +165,18 @@ class PlatformDriverPlant:
         except CallError as error:
             self._read_s = -math.inf
             raise ConnectionError(str(error)) from error
+
+
+def _as_number(value: object) -> object:
+    return _BINARY_STATES.get(str(value), value)
+
+
+def _agree(first_pct: object, second_pct: object) -> bool:
+    if not (isinstance(first_pct, int | float) and isinstance(second_pct, int | float)):
+        return False
+    return abs(first_pct - second_pct) <= _ROUNDING_PCT
+
+
+def _tells_of_fault(value: object) -> bool:
+    """BACnet's four flags are alarm, fault, overridden and out of service. An alarm is no fault."""
+    return any(value[1:]) if isinstance(value, list) else value not in _SOUND

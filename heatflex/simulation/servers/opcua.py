@@ -12,23 +12,18 @@ from asyncua.common.callback import CallbackType
 from heatflex.intervals import utc
 from heatflex.simulation.plant_with_plc import WRITABLE_POINTS, PlantWithPlc
 from heatflex.simulation.plc import Plc
-from heatflex.site.connections import (
-    PLC_POINTS,
-    OpcUa,
-)
-
-_SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS)
+from heatflex.simulation.servers.point_map import HOST, NAMESPACE
+from heatflex.site.connections import SWITCHES, OpcUa
 
 
 class TwinServer:
     """Its owner sets the pace: `twin.tick` moves the plant, and `show` lets clients see it."""
 
-    def __init__(self, twin: PlantWithPlc) -> None:
-        self.twin = twin
+    def __init__(self, twin: PlantWithPlc, port: int = 0) -> None:
+        self.twin, self.port = twin, port
         self.node_ids = OpcUa().node_ids(twin.plant.parameters.sensors)
         self._nodes = {name: ua.NodeId.from_string(node) for name, node in self.node_ids.items()}
         self._server: Server | None = None
-        self._port = 0
 
     @property
     def plc(self) -> Plc:
@@ -36,17 +31,17 @@ class TwinServer:
 
     @property
     def url(self) -> str:
-        return f"opc.tcp://127.0.0.1:{self._port}"
+        return f"opc.tcp://{HOST}:{self.port}"
 
     async def start(self) -> None:
-        """Listen on a free port; after a `stop`, on the same one."""
+        """After a `stop`, it listens on the same port again."""
         server = self._server = self._server or await self._build()
         await self.show()
         server.set_endpoint(self.url)
         server.iserver.endpoints.clear()
         await server.start()
         assert server.bserver is not None
-        self._port = server.bserver.port
+        self.port = server.bserver.port
         for endpoint in server.iserver.endpoints:
             endpoint.EndpointUrl = self.url
 
@@ -66,7 +61,7 @@ class TwinServer:
         server.set_identity_tokens([ua.AnonymousIdentityToken])
         # Its clock nodes would hold up each stop by a second.
         server.disable_clock()
-        namespace = await server.register_namespace("urn:heatflex:twin")
+        namespace = await server.register_namespace(NAMESPACE)
         folder = await server.nodes.objects.add_object(namespace, "HeatPump")
         for name, node_id in self._nodes.items():
             node = await folder.add_variable(node_id, f"{namespace}:{name}", _variant(name, 0))
@@ -95,6 +90,6 @@ class TwinServer:
 
 
 def _variant(name: str, value: float) -> ua.Variant:
-    if name in _SWITCHES:
+    if name in SWITCHES:
         return ua.Variant(bool(value), ua.VariantType.Boolean)
     return ua.Variant(float(value), ua.VariantType.Float)
