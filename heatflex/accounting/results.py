@@ -15,13 +15,11 @@ from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.delivery import count_delivery
 from heatflex.accounting.savings import Bills, Outcome, Savings
 from heatflex.accounting.score import mean_score, product_score, score_table
-from heatflex.accounting.trace import TRACE, TRACKING, by_interval, growth, owed_kw
+from heatflex.accounting.trace import TRACKING, by_interval, growth, owed_kw
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.market.product import product_of
 from heatflex.market.tariff import Tariff
 from heatflex.site import Site
-
-__all__ = ["TRACE", "TRACKING", "Results", "Summary", "count_results"]
 
 
 class Summary(BaseModel):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -56,13 +56,6 @@ def hourly_scores(
         hour_s = start_s + first * SAMPLE_S
         scores.append(HourScore(hour_s, weight_kw, *parts, composite, sum(recent) / len(recent)))
     return scores
-
-
-def overall_score(hours: Sequence[HourScore]) -> float | None:
-    """The composite weighted by each hour's reserve; None without any."""
-    if not hours:
-        return None
-    return float(np.average([h.composite for h in hours], weights=[h.reserve_kw for h in hours]))
 
 
 def _hours(

@@ -8,8 +8,9 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 from plotly.colors import sample_colorscale
 
-from heatflex.accounting.results import TRACKING, Results
+from heatflex.accounting.results import Results
 from heatflex.accounting.score import rolling_score
+from heatflex.accounting.trace import TRACKING
 from heatflex.intervals import INTERVAL, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.market.product import Product, product_of
 from heatflex.market.score import ROLLING_HOURS

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from heatflex.accounting.decisions import DecisionLog
-from heatflex.accounting.results import TRACE, Results, count_results
+from heatflex.accounting.results import Results, count_results
+from heatflex.accounting.trace import TRACE
 from heatflex.control.tracker import Tracker
 from heatflex.forecast import Forecaster
 from heatflex.intervals import (

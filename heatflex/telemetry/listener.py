@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from heatflex.accounting.results import TRACE, TRACKING
+from heatflex.accounting.trace import TRACE, TRACKING
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SIGNAL_STEP_S
 from heatflex.messages import Forecast, Offer, Plan
 from heatflex.simulation.inputs import Inputs

@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+from heatflex.accounting.score import mean_score
 from heatflex.market import SignalMonitor, hourly_scores
-from heatflex.market.score import overall_score
 
 TIME_S = np.arange(0, 2 * 3600, 10.0)
 SIGNAL = 0.6 * np.sin(TIME_S / 47) + 0.4 * np.sin(TIME_S / 19)
@@ -11,6 +12,10 @@ SIGNAL = 0.6 * np.sin(TIME_S / 47) + 0.4 * np.sin(TIME_S / 19)
 def score(response_kw, signal=SIGNAL, reserve_kw=2.0):
     reserve_kw = np.broadcast_to(reserve_kw, signal.shape)
     return hourly_scores(0.0, signal, np.full(len(signal), 10.0), reserve_kw, 10.0 + response_kw)
+
+
+def overall_score(hours):
+    return mean_score(pd.DataFrame(hours))
 
 
 def test_a_response_ten_seconds_late_is_perfect():
@@ -48,7 +53,7 @@ def test_only_time_with_a_reserve_counts_and_hours_weigh_by_it():
     assert (first.reserve_kw, second.reserve_kw) == (2.0, 0.5)
     assert second.composite < 0.01
     assert overall_score([first, second]) == pytest.approx(0.8 * first.composite, abs=0.01)
-    assert overall_score(score(response_kw, reserve_kw=0.0)) is None
+    assert score(response_kw, reserve_kw=0.0) == []
 
 
 def test_the_rolling_score_forgets_after_twenty_hours():

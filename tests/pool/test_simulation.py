@@ -12,7 +12,7 @@ from heatflex.accounting.comfort import LIMITS
 from heatflex.accounting.trace import TRACKING
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL
-from heatflex.market.score import hourly_scores, overall_score
+from heatflex.market.score import hourly_scores
 from heatflex.pool.file import Entry, PoolFile, read_pool_file
 from heatflex.pool.simulation.inputs import pool_inputs
 from heatflex.pool.simulation.loop import Outage, PoolSimulation
@@ -79,7 +79,8 @@ def test_the_pool_is_metered_on_every_site_and_scored_on_that(play):
     assert tracking["electric_kw"].sum() / 360 == pytest.approx(summary.electric_kwh, rel=0.005)
     assert (tracking["base_kw"].resample("15min").nunique() == 1).all()
     hours = hourly_scores(0.0, *tracking[list(TRACKING)].to_numpy().T)
-    assert summary.composite_score == pytest.approx(overall_score(hours))
+    weighted = np.average([h.composite for h in hours], weights=[h.reserve_kw for h in hours])
+    assert summary.composite_score == pytest.approx(weighted)
     # Compressors that start early draw power against a base load of 0.
     off_kw = tracking["electric_kw"] - tracking["base_kw"] - tracking.eval("signal * reserve_kw")
     assert off_kw[tracking.index.minute % 15 >= 11].max() > 7

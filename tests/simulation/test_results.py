@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from heatflex.accounting.decisions import DecisionLog
-from heatflex.accounting.results import TRACE, count_results
+from heatflex.accounting.results import count_results
+from heatflex.accounting.trace import TRACE
 from heatflex.intervals import utc
 from heatflex.messages import Offer, Plan
 from heatflex.site import Site, change_site

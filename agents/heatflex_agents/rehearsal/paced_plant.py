@@ -8,7 +8,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from heatflex.accounting.results import TRACE
+from heatflex.accounting.trace import TRACE
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.plant_with_plc import PlantWithPlc

@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from heatflex.accounting.decisions import DecisionLog
-from heatflex.accounting.results import TRACKING, Results, Summary, count_results
+from heatflex.accounting.results import Results, Summary, count_results
+from heatflex.accounting.trace import TRACKING
 from heatflex.intervals import SAMPLES_PER_INTERVAL
 from heatflex.report.result_files import INTERVAL_COLUMNS, write_results, write_table
 from heatflex.simulation.inputs import weather_note
