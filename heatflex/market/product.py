@@ -75,7 +75,7 @@ class Product(Section):
         if self.is_scored:
             costs.append(f"lowers the {self.scoring} score, by which the rest of its hour is paid")
         if self.penalty_factor:
-            costs.append(f"is fined {self.penalty_factor:g} times that pay")
+            costs.append(f"is fined {100 * self.penalty_factor:g} % of that pay")
         fine = "" if self.penalty_factor else " There is no fine."
         return f"A reserve that is withdrawn or not delivered {' and '.join(costs)}.{fine}"
 

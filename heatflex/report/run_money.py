@@ -39,11 +39,12 @@ def add_money(page: Page, results: Results) -> None:
     _add_bills(page, summary)
     if summary.bills and (savings := summary.savings):
         ours, without = summary.bills.heatflex, summary.bills.without_reserves
+        gain, extra = without.total - ours.total, savings.extra_starts_per_day or 0.0
         page.text(
-            f"Selling reserves changes the bill by {money(ours.total - without.total)} "
-            f"{ours.currency} and the electricity by "
-            f"{ours.electric_kwh - without.electric_kwh:+,.1f} kWh. heatflex makes "
-            f"{savings.extra_starts_per_day:+.1f} starts a day {against(savings)}."
+            f"Selling reserves makes the bill {money(abs(gain))} {ours.currency} "
+            f"{'lower' if gain > 0 else 'higher'}, and changes the electricity by "
+            f"{ours.electric_kwh - without.electric_kwh:+,.1f} kWh. Counted {against(savings)}, "
+            f"heatflex makes {abs(extra):.1f} {'fewer' if extra < 0 else 'extra'} starts a day."
             + ("" if market.start_cost else " No bill counts their wear: set market.start_cost.")
         )
         caption = f"Counted {against(savings)}. Positive saves."
@@ -86,6 +87,8 @@ def _add_bills(page: Page, summary: Summary) -> None:
             "The same days on the same plant. The best thermostat is the cheapest fixed setting "
             "found that keeps the band as well as heatflex does."
         )
+        if not summary.bills.owners_thermostat:
+            caption += " For the owner's thermostat, set thermostat.on_c and thermostat.off_c."
     columns = [_column(outcome) for outcome in outcomes.values()]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     page.table(["Bill", *outcomes], [row for row in rows if set(row[1:]) != {"–"}], caption)

@@ -114,4 +114,4 @@ def test_status_shows_the_offer_in_local_time_across_a_clock_change(capsys):
         print_status(told, ZoneInfo("Europe/Zurich"), load_product(product))
         screen = capsys.readouterr().out
         assert words in screen and "0.95" not in screen
-    assert "is fined 1 times that pay" in screen
+    assert "is fined 100 % of that pay" in screen

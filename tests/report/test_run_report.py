@@ -101,7 +101,7 @@ def test_four_bills_stand_side_by_side_with_their_comfort_and_starts(tmp_path):
     text = text_of(results, tmp_path / "report.html").replace("&#39;", "'")
     for words in (
         *(">Owner's thermostat<", ">Best thermostat<", ">Without reserves<", ">heatflex<"),
-        *(f"{9 - ours.total:.2f} <small>EUR", ">12.34<", "29.0 and 32.5", "+3.0 starts a day"),
+        *(f"{9 - ours.total:.2f} <small>EUR", ">12.34<", "29.0 and 32.5", "3.0 extra starts a day"),
         *("Reserves do not pay at these prices", "is an assumption", "<h3>Prices"),
     ):
         assert words in text
@@ -114,7 +114,7 @@ def test_a_product_that_pays_by_delivery_shows_no_score_but_its_fine(tmp_path):
     site = change_site(results.site, {"market.product": "fcr"})
     text = text_of(replace(results, site=site, summary=summary), tmp_path / "report.html")
     assert "qualif" not in text and "Performance score" not in text
-    assert "is fined 1 times that pay" in text
+    assert "is fined 100 % of that pay" in text
 
 
 def test_warnings_are_listed_with_their_counts(tmp_path):

@@ -2,8 +2,10 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
 
+from heatflex.market import hourly_scores
 from heatflex.simulation.loop import simulate
 from tests.simulation.runs import measured
 
@@ -51,3 +53,14 @@ def test_ten_days_of_affine(shared, building):
 def test_ten_days_of_adaptive_beat_affine(shared, building):
     adaptive, affine = (played(shared, building, name, 10) for name in ("adaptive", "affine"))
     check_adaptive(adaptive, affine, factor=2.5)
+
+
+@pytest.mark.acceptance
+def test_the_score_of_a_building_that_withdraws_equals_one_recomputed_from_the_award(shared):
+    results = simulate(*measured(shared, "nis", "adaptive"), 10)
+    signal, base_kw, _, electric_kw = results.tracking.to_numpy().T
+    award_kw = results.intervals["offered_kw"].to_numpy().repeat(90)
+    hours = hourly_scores(0.0, signal, base_kw, award_kw, electric_kw)
+    score = np.average([h.composite for h in hours], weights=[h.reserve_kw for h in hours])
+    assert results.summary.withdrawn_kwh > 0
+    assert results.summary.score == pytest.approx(score)
