@@ -13,6 +13,7 @@ from heatflex_cli.options import (
     Prices,
     ProductName,
     ReplayPrices,
+    ReserveDownPrices,
     ReservePrices,
     SiteFile,
     Timezone,
@@ -74,6 +75,7 @@ def site_and_policy_flags(
     prices: Prices = None,
     reserve_prices: ReservePrices = None,
     replay_prices: ReplayPrices = False,
+    reserve_down_prices: ReserveDownPrices = None,
 ) -> Site:
     from heatflex.market.product import product_of
     from heatflex.site import change_site
@@ -90,6 +92,10 @@ def site_and_policy_flags(
         "--reserve-prices": (
             "market.reserve_prices",
             reserve_prices and str(reserve_prices.resolve()),
+        ),
+        "--reserve-down-prices": (
+            "market.reserve_down_prices",
+            reserve_down_prices and str(reserve_down_prices.resolve()),
         ),
         "--replay-prices": ("market.replay_prices", replay_prices),
     }

@@ -45,6 +45,10 @@ ProductName = Annotated[
 ]
 Prices = Annotated[Path | None, Option("--prices", help="Electricity prices by interval.")]
 ReservePrices = Annotated[Path | None, Option("--reserve-prices", help="Reserve pay by interval.")]
+ReserveDownPrices = Annotated[
+    Path | None,
+    Option("--reserve-down-prices", help="Pay for consuming more, if it has a file of its own."),
+]
 ReplayPrices = Annotated[
     bool, Option("--replay-prices", help="Lay the price files' days over the run's days.")
 ]

@@ -26,6 +26,7 @@ from heatflex.intervals import INTERVAL, INTERVAL_S
 from heatflex.series import read_weather
 from heatflex.site.forecasting import Forecasting
 from heatflex.site.model import Site
+from heatflex.site_files import stored_options, with_key_for_flags
 
 API_KEY_VARIABLE = "HEATFLEX_OPEN_METEO_KEY"
 FORECAST_DAYS = 4
@@ -50,7 +51,7 @@ class LiveWeather:
     """
 
     def __init__(self, site: Site) -> None:
-        self._settings, self._zone = site.forecast, site.zone
+        self._site, self._settings = site, site.forecast
         self.outdoor_c: pd.Series | None = None
         """By quarter-hour, in UTC; NaN in gaps."""
 
@@ -61,9 +62,10 @@ class LiveWeather:
             self._take(_at_instants(fetch_open_meteo(self._settings, past_days)), now)
         elif self._settings.weather == "file":
             try:
-                table = read_weather(self._settings.weather_file, self._zone)
+                options = stored_options(self._site, "weather")
+                table = read_weather(self._settings.weather_file, self._site.zone, options)
             except InputError as error:
-                raise WeatherError(str(error)) from None
+                raise WeatherError(with_key_for_flags(str(error))) from None
             self._take(Trace.of(table["outdoor_c"]), now)
 
     def volttron_call(self) -> RemoteCall:

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL, day_start
+from heatflex.market.price_files import read_price_files
 from heatflex.market.product import flat_reserve_per_mwh, market_zone
 from heatflex.messages import Forecast
-from heatflex.series import ReadOptions, read_prices, resample
+from heatflex.series import ReadOptions
 from heatflex.site import Site
 
 Array = NDArray[np.float64]
@@ -99,6 +100,11 @@ class Tariff:
 
     electricity: PriceFile | None = None
     reserve: PriceFile | None = None
+    """Where up and down have prices of their own, their mean."""
+    skew: PriceFile | None = None
+    """The price for consuming more, less that for consuming less: what a MW of skew earns."""
+    warnings: tuple[str, ...] = ()
+    """What was doubtful in the files."""
 
     def check(self, index: pd.DatetimeIndex) -> None:
         """Refuse a run over `index` that cannot be billed."""
@@ -113,6 +119,9 @@ class Tariff:
         """The prices of electricity and of reserve, per MWh."""
         files = (self.electricity, self.reserve)
         return _filled(site, len(index), *(file.at(index) if file else None for file in files))
+
+    def actual_skew(self, index: pd.DatetimeIndex) -> Array:
+        return np.nan_to_num(self.skew.at(index)) if self.skew else np.zeros(len(index))
 
     def priced(self, site: Site, forecast: Forecast, now: datetime | None = None) -> Forecast:
         """`forecast` with the electricity prices that are known `now`, and the expected pay.
@@ -134,11 +143,16 @@ class Tariff:
             warnings += [warning] if warning else []
             cleared = next((float(p) for p in self.reserve.at(index[:1]) if np.isfinite(p)), None)
         electricity, reserve = _filled(site, len(index), electricity, reserve)
+        skew = (
+            _expected_pay(self.skew, index, market_zone(site), now)[0] if self.skew else np.zeros(0)
+        )
         return forecast.model_copy(
             update={
                 "electricity_per_mwh": tuple(electricity.tolist()),
                 "reserve_per_mwh": tuple(reserve.tolist()),
+                "skew_per_mwh": tuple(np.nan_to_num(skew).tolist()),
                 "cleared_reserve_per_mwh": cleared,
+                "cleared_skew_per_mwh": float(self.actual_skew(index[:1])[0]),
                 "warnings": tuple(warnings),
             }
         )
@@ -160,21 +174,10 @@ def _expected_pay(
 
 def read_tariff(site: Site, start: date, options: ReadOptions | None = None) -> Tariff:
     """The files that the site names. Replayed prices begin on `start`."""
-    market = site.market
-    replay_from = start if market.replay_prices else None
-    paths = (market.electricity_prices, market.reserve_prices)
-    return Tariff(
-        *(_read(path, site.zone, replay_from, options or ReadOptions()) for path in paths)
-    )
-
-
-def _read(
-    path: str, zone: ZoneInfo, replay_from: date | None, options: ReadOptions
-) -> PriceFile | None:
-    if not path:
-        return None
-    table = resample(read_prices(path, zone, options), INTERVAL)
-    return PriceFile(path, table["price_per_mwh"], replay_from)
+    replay_from = start if site.market.replay_prices else None
+    found, warnings = read_price_files(site, options)
+    files = {kind: PriceFile(*prices, replay_from) for kind, prices in found.items()}
+    return Tariff(files.get("electricity"), files.get("reserve"), files.get("skew"), warnings)
 
 
 def _published_until(site: Site, now: datetime) -> datetime:

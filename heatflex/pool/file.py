@@ -14,6 +14,7 @@ from heatflex.errors import InputError
 from heatflex.pool.steering import Steering
 from heatflex.site.file import parse_settings, read_toml
 from heatflex.site.mqtt import Mqtt
+from heatflex.site.reading import FileReading
 from heatflex.site.section import Section, ZoneName
 
 MOST_SITES = 2000
@@ -28,6 +29,8 @@ class Entry(Section):
     twin: str = ""
     demand: str = ""
     """Without a file, the demand is synthetic."""
+    reading: FileReading | None = None
+    """How the demand is read, on top of what the site file says for it."""
     timezone: ZoneName | None = None
     """The clock that the building lives by, if not its site file's."""
     scale: float = Field(1.0, ge=0)

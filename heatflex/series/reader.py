@@ -12,7 +12,7 @@ import pandas as pd
 
 from heatflex.series import limits
 from heatflex.series.account import Account, count
-from heatflex.series.columns.matching import Match, match_columns
+from heatflex.series.columns.matching import Match, match_columns, missing_column
 from heatflex.series.columns.scan import Rows, scan
 from heatflex.series.columns.tables import Table, Tables, open_tables
 from heatflex.series.files.layout import listing
@@ -49,7 +49,9 @@ def read_series(
 ) -> Reading:
     """Read the quantities from a text file, a workbook or a folder. Doubts are logged."""
     tables = open_tables(path, zone, options)
-    return read_matches(tables, match_columns(tables, quantities, options.columns), zone, options)
+    if not (matches := match_columns(tables, quantities, options.columns)):
+        raise missing_column(tables, quantities[0])
+    return read_matches(tables, matches, zone, options)
 
 
 def read_matches(
@@ -61,11 +63,9 @@ def read_matches(
 ) -> Reading:
     """The first match sets the step. `derive` makes the table's columns from those measured."""
     account = tables.account
-    if not matches:
-        raise account.error("no column is known. Name one with --column QUANTITY=NAME:UNIT")
     matches = _with_likely_units(tables, matches)
     spans: dict[int, Spans] = {}
-    grids = []
+    grids: list[tuple[int, int]] = []
     for table in dict.fromkeys(tables.table_of(match.column) for match in matches):
         own = {n: match for n, match in enumerate(matches) if match.column in table.columns}
         if table.time.elapsed and not options.elapsed_from and matches[0].quantity != ELECTRIC:
@@ -73,7 +73,9 @@ def read_matches(
                 "the time is elapsed, with no date. Say when it began, as with "
                 "--elapsed-from 2024-01-31T00:00"
             )
-        found, grid = _read_table(table, list(own.values()), zone, options)
+        found, grid = _read_table(
+            table, list(own.values()), zone, options, grids[0][1] if grids else None
+        )
         spans |= zip(own, found, strict=True)
         grids.append(grid)
     measured = _by_quantity(matches, [spans[n] for n in range(len(matches))])
@@ -113,9 +115,12 @@ def _with_likely_units(tables: Tables, matches: Sequence[Match]) -> list[Match]:
 
 
 def _read_table(
-    table: Table, matches: list[Match], zone: tzinfo, options: ReadOptions
+    table: Table, matches: list[Match], zone: tzinfo, options: ReadOptions, origin_ms: int | None
 ) -> tuple[list[Spans], tuple[int, int]]:
-    """The spans of each match, and the step and origin of the grid that suits the first."""
+    """The spans of each match, and the step and origin of the grid that suits the first.
+
+    With the `origin_ms` of an earlier table, stamps that are a moment off its grid move onto it.
+    """
     rows = read_rows(table, matches, options)
     account, units = rows.account, rows.units
     ordered = order_rows(rows, table.time, matches, zone, options)
@@ -125,7 +130,8 @@ def _read_table(
     step_ms = min(max(sampling.step_ms, SECOND_MS), DAY_MS)
     account.note("step", sampling.summary)
     _check_span(ordered, step_ms, zone, account)
-    origin_ms = find_origin_ms(leading_ms, step_ms, zone)
+    if origin_ms is None:
+        origin_ms = find_origin_ms(leading_ms, step_ms, zone)
     ordered.times_ms = snap(ordered.times_ms, step_ms, origin_ms)
     spans = [
         to_spans(ordered, place, match, units[place], table.time, options, account)

@@ -7,9 +7,10 @@ Another file takes it only if the main file has no use for it, or if it cannot b
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import tzinfo
+from itertools import product
 from pathlib import Path
 
 from heatflex.errors import InputError
@@ -33,37 +34,33 @@ def options_by_role(
     stored: Mapping[str, ReadOptions],
     zone: tzinfo,
 ) -> dict[str, ReadOptions]:
-    """Each file's own options: those `stored` for its role, and the run's on top of them."""
-    own = {role: stored[role].overlaid(options.files.get(role, ReadOptions())) for role in paths}
+    """The run's options for each file. They go on top of those that are `stored` for its role."""
+    own = {role: options.files.get(role, ReadOptions()) for role in paths}
     bare = replace(options, files={})
-    if not bare.given():
-        return own
     main = next((role for role in paths if role in MAIN_ROLES), None)
-    layouts = {role: _peek(paths[role], bare.overlaid(own[role])) for role in paths}
     others = [role for role in paths if role != main]
+    if not bare.given() or not others:
+        return {role: bare.overlaid(own[role]) for role in paths}
+    known = {role: stored[role].overlaid(own[role]) for role in paths}
+    layouts = {role: _peek(paths[role], bare.overlaid(known[role])) for role in paths}
     main_layout = layouts[main] if main else None
-    lent = {role: _named_in(layouts[role], bare, main_layout) for role in others}
+    lent, result = [], {}
     for role in others:
-        lent[role] = lent[role].overlaid(_own_quantities(role, bare, layouts))
+        taken = _named_in(layouts[role], bare, main_layout)
+        taken = taken.overlaid(_own_quantities(role, bare, layouts))
         if "prices" in role:
-            clock = _clock(role, bare, own[role], layouts[role], main_layout, zone)
-            lent[role] = lent[role].overlaid(clock)
-    result = {}
-    for role in others:
-        first = stored[role].overlaid(lent[role]).overlaid(options.files.get(role, ReadOptions()))
-        result[role] = _as_needed(role, paths[role], first, bare, layouts[role], zone)
+            taken = taken.overlaid(
+                _clock(role, bare, known[role], layouts[role], main_layout, zone)
+            )
+        lent.append(taken)
+        attempts = _attempts(taken.overlaid(own[role]), bare, layouts[role])
+        result[role] = _first_that_reads(attempts, role, paths[role], stored[role], zone)
+    where = {k: v for k, v in bare.where.items() if all(k not in taken.where for taken in lent)}
     if main:
-        elsewhere = [lent[role] for role in others]
-        where = {k: v for k, v in bare.where.items() if all(k not in o.where for o in elsewhere)}
-        columns = {
-            k: v for k, v in bare.columns.items() if all(k not in o.columns for o in elsewhere)
-        }
-        kept = replace(bare, where=where, columns=columns)
-        result[main] = stored[main].overlaid(kept).overlaid(options.files.get(main, ReadOptions()))
-    elif others and (unplaced := {*bare.where} - {k for o in lent.values() for k in o.where}):
-        # The first file then says that it has no such column.
-        where = {name: bare.where[name] for name in unplaced}
-        result[others[0]] = result[others[0]].overlaid(ReadOptions(where=where))
+        columns = {k: v for k, v in bare.columns.items() if all(k not in t.columns for t in lent)}
+        result[main] = replace(bare, where=where, columns=columns).overlaid(own[main])
+    else:  # A column that no file has must not pass unnoticed.
+        result[others[0]] = ReadOptions(where=where).overlaid(result[others[0]])
     return result
 
 
@@ -158,27 +155,21 @@ def _has_own_zone(
     return bool(is_stated or (is_unix and first.sample[0] < "19"))
 
 
-def _as_needed(
-    role: str,
-    path: Path,
-    first: ReadOptions,
-    bare: ReadOptions,
-    layout: Layout | None,
-    zone: tzinfo,
-) -> ReadOptions:
-    """`first`, or if the file cannot be read so, the main file's options on how it is written."""
-    spelling = ReadOptions(
+def _attempts(first: ReadOptions, bare: ReadOptions, layout: Layout | None) -> list[ReadOptions]:
+    """`first`, then with what the main file's options say on how a file is written."""
+    written = ReadOptions(
         date_order=bare.date_order, decimal=bare.decimal, encoding=bare.encoding, sheet=bare.sheet
     )
-    named = replace(_named_in(layout, bare, None), missing=())
-    attempts = [first, spelling.overlaid(first), spelling.overlaid(named).overlaid(first)]
-    if attempts[-1] == first:
-        return first
-    read: Callable[[Path, tzinfo, ReadOptions], object] = read_prices
-    if "prices" not in role:
-        read = read_frequency if first.nominal_hz else read_signal
-    for attempt in attempts:
+    named = written.overlaid(_named_in(layout, bare, None))
+    return [first, written.overlaid(first), named.overlaid(first)]
+
+
+def _first_that_reads(
+    attempts: list[ReadOptions], role: str, path: Path, stored: ReadOptions, zone: tzinfo
+) -> ReadOptions:
+    readers = [read_prices] if "prices" in role else [read_signal, read_frequency]
+    for attempt, read in product(attempts, readers) if attempts[-1] != attempts[0] else ():
         with contextlib.suppress(InputError):
-            read(path, zone, attempt)
+            read(path, zone, stored.overlaid(attempt))
             return attempt
-    return first
+    return attempts[0]

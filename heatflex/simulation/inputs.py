@@ -16,8 +16,9 @@ from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL_S, SIGNAL_STEP_S, day_start
 from heatflex.market.product import product_of
 from heatflex.market.tariff import Tariff, read_tariff
-from heatflex.series import ReadOptions, read_demand, read_frequency, read_signal
+from heatflex.series import ReadOptions
 from heatflex.site import Site
+from heatflex.site_files import check_demand, read_heat_demand, read_signal_days, share_out
 
 Array = NDArray[np.float64]
 
@@ -90,7 +91,7 @@ class Inputs:
                 "Choose another --start."
             )
         self.tariff.check(pd.to_datetime(times_s, unit="s", utc=True).tz_convert(self.zone))
-        notes = []
+        notes = list(self.tariff.warnings)
         if missing.any():
             notes.append(
                 f"The demand has gaps of {missing.sum() / 4:g} h in all. The simulated building "
@@ -150,8 +151,9 @@ def read_inputs(
     """Inputs from a user's files. The site's product says what the signal file holds."""
     if not 0 <= demand_scale < np.inf:
         raise InputError(f"--demand-scale {demand_scale}: give a factor of 0 or more.")
-    options = options or ReadOptions()
-    table = read_demand(demand, site.zone, options)
+    options = share_out(site, options, {"demand": demand, "signal": signal})
+    table = read_heat_demand(demand, site, options)
+    check_demand(table["heat_kw"] * demand_scale, site, demand, demand_scale)
     return Inputs(
         demand=table.assign(heat_kw=table["heat_kw"] * demand_scale),
         signal_days=_read_signal_days(signal, site, options),
@@ -165,8 +167,8 @@ def read_inputs(
 def _read_signal_days(path: Path, site: Site, options: ReadOptions) -> Array:
     product = product_of(site)
     if product.signal == "operator":
-        return product.inside_signal(read_signal(path, site.zone, options))
+        return product.inside_signal(read_signal_days(path, site, options, None))
     try:
-        return product.inside_signal(read_frequency(path, site.zone, options))
+        return product.inside_signal(read_signal_days(path, site, options, product.nominal_hz))
     except InputError as error:
-        raise InputError(f"{error} For {product.name}, --signal is the grid frequency.") from None
+        raise InputError(f"{error} (For {product.name}, --signal is the grid frequency.)") from None

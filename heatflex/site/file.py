@@ -7,7 +7,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import tomlkit
 from pydantic import BaseModel, ValidationError
@@ -52,6 +52,7 @@ def _read_site(path: Path) -> Site:
     named = {
         "electricity_prices": market.electricity_prices,
         "reserve_prices": market.reserve_prices,
+        "reserve_down_prices": market.reserve_down_prices,
     }
     if market.product.lower().endswith(".toml"):
         named["product"] = market.product
@@ -103,8 +104,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _keys(kind: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in kind.model_fields.items():
         yield prefix + name
-        if isinstance(field.default, BaseModel):
-            yield from _keys(type(field.default), f"{prefix}{name}.")
+        optional = get_args(field.annotation) if field.default is None else ()
+        for table in (type(field.default), *optional):
+            if isinstance(table, type) and not get_args(table) and issubclass(table, BaseModel):
+                yield from _keys(table, f"{prefix}{name}.")
 
 
 def _unknown_key(kind: type[BaseModel], key: str) -> str:

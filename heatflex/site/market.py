@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from heatflex.site.section import Section
 
@@ -26,6 +26,9 @@ class Market(Section):
     )
     electricity_prices: str = Field("", description="File with the price of each interval.")
     reserve_prices: str = Field("", description="File with the reserve's pay in each interval.")
+    reserve_down_prices: str = Field(
+        "", description="File with the pay for consuming more; reserve_prices is then for less."
+    )
     replay_prices: bool = Field(
         False, description="Lay the files' days over a run's days, whatever their dates."
     )
@@ -39,3 +42,9 @@ class Market(Section):
         0.0, ge=0, description="Monthly charge on the heat pump's highest quarter-hour."
     )
     start_cost: float = Field(0.0, ge=0, description="Wear of one compressor start.")
+
+    @model_validator(mode="after")
+    def _down_comes_with_up(self) -> Market:
+        if self.reserve_down_prices and not self.reserve_prices:
+            raise ValueError("prices for down need those for up. Give the reserve's prices too.")
+        return self

@@ -16,6 +16,7 @@ from heatflex.site.market import Market
 from heatflex.site.mqtt import Mqtt
 from heatflex.site.plant import HeatPump, Tank, Thermostat, nameplate
 from heatflex.site.platform_driver import PlatformDriver
+from heatflex.site.reading import ReadingByFile
 from heatflex.site.section import Section, ZoneName
 from heatflex.site.telemetry import Telemetry
 from heatflex_twin.physics.parameters import PlantParameters
@@ -37,6 +38,7 @@ class Site(Section):
     calibration: Calibration = Calibration()
     reserve: Reserve = Reserve()
     market: Market = Market()
+    reading: ReadingByFile = ReadingByFile()
     planner: Planner = Planner()
     tracker: TrackerGains = TrackerGains()
     forecast: Forecasting = Forecasting()

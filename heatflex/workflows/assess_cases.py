@@ -111,5 +111,10 @@ def with_product(site: Site, product: str) -> Site:
     """The site's own pay is for its own product."""
     if product == site.market.product:
         return site
-    changes = {"product": product, "reserve_per_mwh": None, "reserve_prices": ""}
+    changes = {
+        "product": product,
+        "reserve_per_mwh": None,
+        "reserve_prices": "",
+        "reserve_down_prices": "",
+    }
     return change_site(site, {f"market.{key}": value for key, value in changes.items()})

@@ -13,16 +13,18 @@ from heatflex.errors import InputError
 from heatflex.market.product import pay_note, product_of
 from heatflex.market.tariff import read_tariff
 from heatflex.pool.simulation.inputs import signal_days, synthetic_note
-from heatflex.series import ReadOptions, read_demand
+from heatflex.series import ReadOptions
 from heatflex.simulation.inputs import Inputs, weather_note
 from heatflex.site import Site
+from heatflex.site_files import check_demand, read_heat_demand
 from heatflex.workflows.assess_cases import with_product
 
 
 def scaled_demand(path: Path, site: Site, scale: float, options: ReadOptions) -> pd.DataFrame:
     if not 0 < scale < np.inf:
         raise InputError(f"--demand-scale {scale:g}: give a factor above 0.")
-    table = read_demand(path, site.zone, options)
+    table = read_heat_demand(path, site, options)
+    check_demand(table["heat_kw"] * scale, site, path, scale)
     return table.assign(heat_kw=table["heat_kw"] * scale)
 
 
@@ -41,7 +43,9 @@ def inputs_by_product(
         selling = with_product(site, name)
         product = product_of(selling)
         path = signal_files[product.signal]
-        days, tariff = signal_days(product, path, site, 0, options), read_tariff(selling, start)
+        role = "frequency" if product.signal == "frequency" else "signal"
+        days = signal_days(product, path, site, 0, options, role)
+        tariff = read_tariff(selling, start, options)
         inputs[name] = Inputs(demand, days, start, site.zone, source, path is None, tariff)
     return inputs
 

@@ -47,3 +47,12 @@ def assert_is_the_sample(table: pd.DataFrame):
     assert_times(table, TIMES)
     assert_values(table["heat_kw"], HEAT)
     assert_values(table["outdoor_c"], OUTDOOR)
+
+
+def lines_text(header, rows):
+    return "\n".join([header, *rows] if header else rows) + "\n"
+
+
+def wave(rows, mean=28.0, swing=6.0):
+    """Values that never repeat from one row to the next."""
+    return [round(mean + swing * math.sin(row / 3.1) + row % 3 / 10, 2) for row in range(rows)]

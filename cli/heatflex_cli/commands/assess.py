@@ -42,13 +42,14 @@ def plant_flags(
     policy: options.PolicyName = None,
     prices: options.Prices = None,
     reserve_prices: options.ReservePrices = None,
+    reserve_down_prices: options.ReserveDownPrices = None,
     replay_prices: options.ReplayPrices = False,
 ) -> tuple[Site, list[str]]:
     """The site, and the products to try."""
     from heatflex.workflows.assess_cases import with_nameplate
 
     def selling(name: str | None) -> Site:
-        market = name, prices, reserve_prices, replay_prices
+        market = name, prices, reserve_prices, replay_prices, reserve_down_prices
         return site_and_policy_flags(site_file, timezone, policy, *market)
 
     names = [selling(name).market.product for name in product or _TODAYS_PRODUCTS]
@@ -91,6 +92,7 @@ def assess(
 ) -> None:
     """Estimate a season's earnings against a thermostat, by product and tank size."""
     from heatflex.report.assessment import write_assessment
+    from heatflex.site_files import share_out
     from heatflex.twin import load_plant
     from heatflex.workflows.assess import assess as play
     from heatflex.workflows.assess_cases import season_days, spread_sample
@@ -98,6 +100,7 @@ def assess(
 
     site, products = plant
     first = options.parse_start(start) if start else None
+    reading = share_out(site, reading, {"demand": demand, "signal": signal, "frequency": frequency})
     table = scaled_demand(demand, site, demand_scale, reading)
     season = season_days(table["heat_kw"], str(demand), first, days)
     sample = season if every_day else spread_sample(season, sample_days)

@@ -47,8 +47,8 @@ def backtest(
     twin: options.TwinFile = None,
 ) -> None:
     """Make each midnight's demand forecast from what was known then, and score it."""
-    from heatflex.series import read_demand
     from heatflex.site import change_site
+    from heatflex.site_files import read_heat_demand, require_roles
     from heatflex.workflows import backtest as study
 
     first_day = options.parse_start(start)
@@ -64,7 +64,8 @@ def backtest(
         table, source = history.demand(first_day, days), history.source
     else:
         assert demand
-        table, source = read_demand(demand, site.zone, reading), str(demand)
+        require_roles(reading, ["demand"])
+        table, source = read_heat_demand(demand, site, reading), str(demand)
     table = table.assign(heat_kw=table["heat_kw"] * demand_scale)
     options.prepare_out(out)
     others = [*(compare or ()), *ALWAYS_COMPARED]

@@ -43,6 +43,7 @@ def bid(
     from heatflex.market.tariff import read_tariff
     from heatflex.messages import PlantState
     from heatflex.planning import Bidder
+    from heatflex.site_files import share_out
 
     if not 0 <= tank_c <= 120:
         raise InputError(f"--tank-c {tank_c:g}: give a water temperature from 0 to 120 °C.")
@@ -53,6 +54,7 @@ def bid(
         plant = load_plant(site, twin)
         state = PlantState(tank_c=tank_c, cop=plant.cop, volume_l=plant.volume_l)
 
+    reading = share_out(site, reading, {"forecast": forecast})
     demand = _read_forecast(forecast, site, reading)
     tariff = read_tariff(site, demand.start.astimezone(site.zone).date(), reading)
     demand = tariff.priced(site, demand)
@@ -69,9 +71,11 @@ def bid(
 def _read_forecast(path: Path, site: Site, reading: ReadOptions) -> Forecast:
     from heatflex.intervals import INTERVAL
     from heatflex.messages import Forecast
-    from heatflex.series import read_demand, resample
+    from heatflex.series import resample
+    from heatflex.site_files import check_demand, read_heat_demand
 
-    table = read_demand(path, site.zone, reading)
+    table = read_heat_demand(path, site, reading, "forecast")
+    check_demand(table["heat_kw"], site, path)
     if table.index[-1] - table.index[0] >= MAX_INTERVALS * INTERVAL:
         raise InputError(f"{path}: spans more than 31 days, the limit of one bid. Shorten it.")
     heat_kw = resample(table, INTERVAL)["heat_kw"]

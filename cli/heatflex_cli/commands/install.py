@@ -36,10 +36,12 @@ def install(
 ) -> None:
     """Put the agents on a running VOLTTRON in shadow mode, or upgrade or repair them."""
     from heatflex.market.product import product_of
+    from heatflex.site_files import require_roles
 
     home = installed.open_home(volttron_home)
     site = installed.given_or_installed(home, site_file, timezone)
     product_of(site)
+    require_roles(reading, ["demand"])  # The agents read prices as the site file says.
     calibration = _calibration(site, twin) if twin else None
     history_csv = _clean_csv(site, demand, reading) if demand else None
     if out:
@@ -91,11 +93,12 @@ def _calibration(site: Site, twin: Path) -> dict[str, object]:
 
 
 def _clean_csv(site: Site, demand: Path, reading: ReadOptions) -> str:
-    from heatflex.series import read_demand
     from heatflex.series.clean_csv import write_clean_csv
+    from heatflex.site_files import check_demand, read_heat_demand
 
-    text = io.StringIO()
-    write_clean_csv(read_demand(demand, site.zone, reading), text)
+    table, text = read_heat_demand(demand, site, reading), io.StringIO()
+    check_demand(table["heat_kw"], site, demand)
+    write_clean_csv(table, text)
     return text.getvalue()
 
 

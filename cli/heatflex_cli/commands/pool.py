@@ -47,6 +47,7 @@ def pool_flags(
     product: options.ProductName = None,
     prices: options.Prices = None,
     reserve_prices: options.ReservePrices = None,
+    reserve_down_prices: options.ReserveDownPrices = None,
     replay_prices: options.ReplayPrices = False,
 ) -> tuple[PoolFile, Site]:
     """The pool with the flags laid over its file, and the site that has its market."""
@@ -57,7 +58,14 @@ def pool_flags(
     site_file = site_file or (Path(listed.site) if listed.site else None)
     timezone, product = timezone or listed.timezone, product or listed.product or None
     common = site_and_policy_flags(
-        site_file, timezone, policy, product, prices, reserve_prices, replay_prices
+        site_file,
+        timezone,
+        policy,
+        product,
+        prices,
+        reserve_prices,
+        replay_prices,
+        reserve_down_prices,
     )
     settled = dict(listed) | {
         "site": str(site_file.resolve()) if site_file else "",
@@ -112,6 +120,7 @@ def pool(
     from heatflex.pool.simulation.loop import PoolSimulation
     from heatflex.pool.simulation.sites import read_sites, varied_pool
     from heatflex.report.pool import write_pool_results
+    from heatflex.site_files import share_out
 
     listed, common = settings
     first = options.parse_start(start)
@@ -119,7 +128,9 @@ def pool(
         sites is None and (demand or demand_scale != 1 or not listed.sites)
     ):
         raise InputError("Give either a pool file, or --sites N with any number of --demand FILE.")
-    inputs, notes = pool_inputs(common, signal, first, days, seed, reading)
+    demands = [*(demand or ()), *(Path(entry.demand) for entry in listed.sites if entry.demand)]
+    shared = share_out(common, reading, {"demand": next(iter(demands), None), "signal": signal})
+    inputs, notes = pool_inputs(common, signal, first, days, seed, shared)
     outage = _outage(lose, lose_at, lose_hours, inputs, days)
     options.prepare_out(out)
     if sites is not None:

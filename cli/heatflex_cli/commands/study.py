@@ -43,17 +43,18 @@ def study(
     import numpy as np
 
     from heatflex.market.product import product_of
-    from heatflex.series import read_signal
     from heatflex.simulation.synthetic import synthetic_signal
     from heatflex.site import change_site
     from heatflex.site.market import Market
+    from heatflex.site_files import read_signal_days, require_roles
     from heatflex.twin import load_plant
     from heatflex.workflows.paper.experiments import Setup, run_experiments
 
     # The studies are of the paper's market, whatever the site sells.
     site = change_site(site, {"market": Market().model_dump()})
     if signal:
-        signal_days = product_of(site).inside_signal(read_signal(signal, site.zone, reading))
+        require_roles(reading, ["signal"])
+        signal_days = product_of(site).inside_signal(read_signal_days(signal, site, reading, None))
     else:
         signal_days = synthetic_signal(np.random.default_rng(seed), days=3)
     setup = Setup(site, load_plant(site, twin), signal_days, draws, days, seed)

@@ -56,9 +56,12 @@ def up(
     check_request(speed, hours)  # First, since the rest cannot even be imported on some systems.
 
     from heatflex.simulation.weather_error import with_weather_error
+    from heatflex.site_files import share_out, with_price_options
     from heatflex_agents.rehearsal.results import TOO_SHORT, write_run
     from heatflex_agents.rehearsal.run import Order, Run
 
+    reading = share_out(site, reading, {"demand": demand, "signal": signal})
+    site = with_price_options(site, reading)
     inputs = _inputs(site, reading, demand, signal, start, demand_scale, hours)
     choice = choose_plant(site, twin, plant, condition)
     inputs = with_weather_error(inputs, choice.conditions, seed)

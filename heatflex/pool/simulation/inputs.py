@@ -12,22 +12,28 @@ from heatflex.intervals import INTERVAL, day_start
 from heatflex.market.product import Product, product_of
 from heatflex.market.tariff import read_tariff
 from heatflex.pool.offers import Array
-from heatflex.series import ReadOptions, read_frequency, read_signal
+from heatflex.series import ReadOptions
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.synthetic import synthetic_signal_for
 from heatflex.site import Site
+from heatflex.site_files import read_signal_days
 
 _SYNTHETIC_DAYS = 7
 
 
 def signal_days(
-    product: Product, path: Path | None, site: Site, seed: int, options: ReadOptions
+    product: Product,
+    path: Path | None,
+    site: Site,
+    seed: int,
+    options: ReadOptions,
+    role: str = "signal",
 ) -> Array:
     """With the inside sign, from a file of the product's kind; synthetic without one."""
     if path is None:
         return synthetic_signal_for(product, np.random.default_rng(seed), _SYNTHETIC_DAYS)
-    read = read_frequency if product.signal == "frequency" else read_signal
-    return product.inside_signal(read(path, site.zone, options))
+    nominal_hz = product.nominal_hz if product.signal == "frequency" else None
+    return product.inside_signal(read_signal_days(path, site, options, nominal_hz, role))
 
 
 def synthetic_note(product: Product) -> str:

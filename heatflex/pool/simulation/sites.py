@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -13,6 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from heatflex import site_files
 from heatflex.errors import InputError
 from heatflex.intervals import day_start
 from heatflex.market.tariff import Tariff, read_tariff
@@ -21,7 +21,6 @@ from heatflex.series import ReadOptions, read_demand
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site, change_site, load_site
-from heatflex.site.market import Market
 from heatflex.twin import load_plant
 from heatflex_twin.physics.parameters import PlantParameters
 
@@ -64,7 +63,10 @@ def varied_pool(
         note = f"The {count} sites are copies of one plant, on synthetic demand."
         return PoolFile(sites=tuple(entries), note=note)
 
-    tables = [read_demand(path, zone, options or ReadOptions()) for path, zone in files]
+    readings = [
+        _demand_options(site, Entry(id="any", demand=str(path)), options) for path, _ in files
+    ]
+    tables = [read_demand(*file, own) for file, own in zip(files, readings, strict=True)]
     hourly = [table["heat_kw"].resample("1h").mean() for table in tables]
     dates = [
         _cold_dates(kw, start, days, path) for kw, (path, _) in zip(hourly, files, strict=True)
@@ -79,7 +81,12 @@ def varied_pool(
         design_kw = hourly[turn].tz_convert("UTC")[begin:end].quantile(0.98)
         scale = float(f"{capacity_kw / design_kw * noise.uniform(*_DESIGN_LOADS):.4g}")
         demand = str(path.resolve())
-        entries.append(Entry(id=name, demand=demand, timezone=zone.key, scale=scale, start=first))
+        reading = site_files.as_table(readings[turn])
+        entries.append(
+            Entry(
+                id=name, demand=demand, reading=reading, timezone=zone.key, scale=scale, start=first
+            )
+        )
     note = (
         f"The {count} sites are copies of one plant, on the demand of "
         f"{', '.join(path.name for path, _ in files)}, varied in scale and date. "
@@ -120,13 +127,23 @@ def read_sites(
 ) -> list[PoolSite]:
     """`common` has the pool's market. With `twin`, it stands in where a site names no file."""
 
-    @cache
-    def demand_in(path: str, zone: ZoneInfo) -> pd.DataFrame:
-        return read_demand(Path(path), zone, options or ReadOptions())
+    demands: dict[str, pd.DataFrame] = {}
+    tariffs: dict[str, Tariff] = {}
 
-    @cache
-    def tariff_of(market: Market) -> Tariff:
-        return read_tariff(common.model_copy(update={"market": market}), start, options)
+    def demand_of(site: Site, entry: Entry, zone: ZoneInfo) -> pd.DataFrame:
+        key = repr((entry.demand, entry.reading, site.reading.demand, zone))
+        if key not in demands:
+            table = read_demand(entry.demand, zone, _demand_options(site, entry, options))
+            demands[key] = site_files.without_dips(table)
+        site_files.check_demand(demands[key]["heat_kw"] * entry.scale, site, Path(entry.demand))
+        return demands[key]
+
+    def tariff_of(site: Site, entry: Entry) -> Tariff:
+        if (key := repr((site.market, site.reading))) not in tariffs:
+            paths = {"demand": Path(entry.demand)} if entry.demand else {}
+            own = site_files.by_file(site, options, paths | site_files.price_paths(site))
+            tariffs[key] = read_tariff(site, start, own)
+        return tariffs[key]
 
     sites = []
     for number, entry in enumerate(pool.sites):
@@ -134,26 +151,35 @@ def read_sites(
         site, first = _in_pool(own, entry.id, common, pool), entry.start or start
         zone = ZoneInfo(entry.timezone or own.timezone) if entry.demand else site.zone
         if entry.demand:
-            table = demand_in(entry.demand, zone)
+            table = demand_of(site, entry, zone)
         else:
             table = synthetic_inputs(site, days + 2, seed + number, first).demand
         scaled = table.assign(heat_kw=table["heat_kw"] * entry.scale)
         source = f"{entry.id}, {entry.demand or 'synthetic demand'}"
         logged = Inputs(scaled, _SILENCE, first, zone, source, not entry.demand)
         notes = logged.check(logged.day_start(days))
-        inputs = replace(_moved(logged, start, days, site.zone), tariff=tariff_of(site.market))
+        inputs = replace(_moved(logged, start, days, site.zone), tariff=tariff_of(site, entry))
         inputs.check(inputs.day_start(days))
         calibration = Path(entry.twin) if entry.twin else None if entry.site else twin
         sites.append(PoolSite(site, inputs, load_plant(site, calibration), tuple(notes)))
     return sites
 
 
+def _demand_options(site: Site, entry: Entry, options: ReadOptions | None) -> ReadOptions:
+    """The site file's, the pool file's on top of them, and the run's on top of both."""
+    paths = {"demand": Path(entry.demand)} | site_files.price_paths(site)
+    listed = site_files.as_options(entry.reading, f"{entry.id}, reading")
+    given = site_files.by_file(site, options, paths).files["demand"]
+    return site_files.stored_options(site, "demand").overlaid(listed).overlaid(given)
+
+
 def _in_pool(site: Site, name: str, common: Site, pool: PoolFile) -> Site:
-    shared = ("product", "reserve_per_mwh", "reserve_prices")
+    shared = ("product", "reserve_per_mwh", "reserve_prices", "reserve_down_prices")
     changes = {f"market.{key}": getattr(common.market, key) for key in shared}
+    changes |= {f"reading.{key}": getattr(common.reading, key) for key in shared[2:]}
     changes["market.replay_prices"] = site.market.replay_prices or common.market.replay_prices
     if (pay := pool.planning_pay_per_mwh) is not None:
-        changes |= {"market.reserve_per_mwh": pay, "market.reserve_prices": ""}
+        changes |= {"market.reserve_per_mwh": pay} | {f"market.{key}": "" for key in shared[2:]}
     return change_site(
         site, changes | {"market.pooled": True, "id": name, "timezone": common.timezone}
     )

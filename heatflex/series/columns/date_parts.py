@@ -43,8 +43,8 @@ def named_parts(columns: list[Column]) -> dict[str, Column]:
         if name == "mm":
             name = "minute" if "month" in parts else "month"
         for part in _WORDS:
-            is_whole = re.fullmatch(f"{_WORDS[part]}|{_SHORT[part]}", name)
-            is_whole = is_whole and not _OF_THE_WEEK.search(name)
+            is_word = re.fullmatch(f"{_WORDS[part]}|{_SHORT[part]}", name)
+            is_whole = is_word and not _OF_THE_WEEK.search(name)
             if is_whole and (column.kind == Kind.NUMBER or part == "month"):
                 parts.setdefault(part, column)
         if (led := _leading_part(name)) and not column.units and _is_within(column, led):
@@ -64,8 +64,10 @@ def parts_by_their_numbers(columns: list[Column]) -> list[Column]:
     whole = [c for c in columns if c.sample and all(_whole(cell).isdigit() for cell in c.sample)]
     whole = [column for column in whole if not _OF_THE_WEEK.search(column.name)]
     year = next((column for column in whole if _is_within(column, "year")), None)
-    later = [column for column in whole if year and column.index > year.index][:7]
-    for size in (2, 3, 4) if year else ():
+    if year is None:
+        return []
+    later = [column for column in whole if column.index > year.index][:7]
+    for size in (2, 3, 4):
         names = (*DATE, *CLOCK)[1:]
         fitting = [
             [year, *chosen]

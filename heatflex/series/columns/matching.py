@@ -168,18 +168,23 @@ def as_chosen(tables: Tables, quantity: Quantity, choice: str) -> list[Match]:
     if choice.lower() == "none" and not any(c.header.lower() == "none" for c in tables.columns):
         return []
     if not (name and unit and find(name)) and (columns := find(choice)):
-        return [new_match(tables, quantity, column, True) for column in columns]
+        return _named(tables, quantity, columns)
     if not (columns := find(name)):
         raise tables.account.error(
             f"no column {quote(name or choice)} holds the {quantity.label}. Of "
             f"{listing(tables.columns)}, name it with --column {quantity.name}=NAME:UNIT"
         )
-    matches = [new_match(tables, quantity, column, True) for column in columns]
+    matches = _named(tables, quantity, columns)
     if unit is None or unit.dimension not in quantity.dimensions:
         raise tables.account.error(
             f"{quote(suffix)} is no unit of the {quantity.label}. {_unit_cure(matches[0])}"
         )
     return [replace(match, unit=unit, counting=counting) for match in matches]
+
+
+def _named(tables: Tables, quantity: Quantity, columns: list[Column]) -> list[Match]:
+    names = shell_word("+".join(map(tables.reference, columns)))
+    return [Match(quantity, c, f"--column {quantity.name}={names}", True) for c in columns]
 
 
 def _one_called(tables: Tables, quantity: Quantity, name: str) -> Column | None:

@@ -141,7 +141,8 @@ def _keeps_apart(
         clashes = pd.DataFrame({"code": codes, "ms": moments_ms}).duplicated().sum()
         resolves = column.kind == Kind.TEXT or clashes <= len(codes) / 20 or len(counts) <= 3
         return bool(differ and is_lasting and resolves)
-    if switches.sum() < 4:
+    is_clock_change = switches.any() and np.ptp(moments_ms[order[1:][switches]]) <= HOUR_MS
+    if switches.sum() < 4 or (is_clock_change and np.ptp(moments_ms) > _CLOCK_CHANGE_MS):
         return False
     if np.count_nonzero(np.diff(codes)) <= min(2 * len(counts), switches.sum() / 2):
         return True  # One series after the other, each over the same period.

@@ -197,7 +197,8 @@ def _key_with_several_picked(table: Table, options: ReadOptions) -> Column | Non
 
 def _series_named_as_columns(table: Table, options: ReadOptions) -> tuple[Column, list[str]] | None:
     """As in `--column heat_kw=sensor.heat:W`, where `sensor.heat` is a cell, not a header."""
-    plain, wanted = Tables(table.layout.account, [table]), []
+    plain = Tables(table.layout.account, [table])
+    wanted: list[str] = []
     for quantity, choice in options.columns.items():
         if quantity not in SPECIAL_COLUMNS and choice.lower() != "none":
             spellings = [choice, choice.rpartition(":")[0]]

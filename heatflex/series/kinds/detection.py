@@ -16,6 +16,7 @@ from heatflex.series.kinds.demand import demand_in
 from heatflex.series.kinds.heat_meters import has_flow_meter, is_told_as_flow
 from heatflex.series.kinds.plant_log import plant_log_in
 from heatflex.series.kinds.prices import prices_in
+from heatflex.series.kinds.signal import signal_files
 from heatflex.series.kinds.tank_sensors import tank_columns
 from heatflex.series.notation.numbers import parse_number
 from heatflex.series.options import NO_OPTIONS, SPECIAL_COLUMNS, ReadOptions
@@ -43,6 +44,19 @@ def read_any(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTIONS) 
         return readers[kind](tables, zone, options)
     quantity = {SIGNAL: q.SIGNAL, FREQUENCY: q.FREQUENCY, WEATHER: q.OUTDOOR}[kind]
     return read_matches(tables, match_columns(tables, [quantity], options.columns), zone, options)
+
+
+def files_to_read(path: Path, zone: tzinfo, options: ReadOptions) -> list[Path]:
+    """A folder is one log, with a file for each sensor, or else holds files of their own."""
+    files = signal_files(path)
+    if not path.is_dir():
+        return files
+    told = set(options.columns) - {*SPECIAL_COLUMNS, q.SIGNAL.name, q.FREQUENCY.name}
+    if told:
+        return [path]
+    if kind_of_file(open_tables(files[0], zone, options), options) in (SIGNAL, FREQUENCY):
+        return files
+    return [path] if kind_of_file(open_tables(path, zone, options), options) == PLANT_LOG else files
 
 
 def kind_of_file(tables: Tables, options: ReadOptions) -> str:

@@ -32,7 +32,11 @@ def read_prices(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTION
     Where the file prices the two directions of a reserve apart, `up_per_mwh` and `down_per_mwh`
     follow, and `price_per_mwh` is their mean.
     """
-    return prices_in(open_tables(path, zone, options), zone, options).table
+    return price_reading(path, zone, options).table
+
+
+def price_reading(path: Path | str, zone: tzinfo, options: ReadOptions) -> Reading:
+    return prices_in(open_tables(path, zone, options), zone, options)
 
 
 def prices_in(tables: Tables, zone: tzinfo, options: ReadOptions) -> Reading:

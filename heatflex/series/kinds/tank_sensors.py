@@ -55,9 +55,9 @@ def tank_columns(columns: Sequence[Column]) -> list[Column]:
 
 def find_tank_sensors(tables: Tables, options: ReadOptions, taken: Sequence[Column]) -> TankSensors:
     named = {
-        int(number[1]): as_chosen(tables, tank_sensor(int(number[1])), choice)
+        int(sensor[1]): as_chosen(tables, tank_sensor(int(sensor[1])), choice)
         for name, choice in options.columns.items()
-        if (number := TANK_NAME.fullmatch(name))
+        if (sensor := TANK_NAME.fullmatch(name))
     }
     used = {match.column: number for number, matches in named.items() for match in matches}
     columns = [column for column in tank_columns(tables.columns) if column not in taken]

@@ -41,7 +41,12 @@ def market_unit(column: Column) -> Unit | None:
 
 
 def per_hour(
-    prices: np.ndarray, lengths_ms: np.ndarray, match: Match, unit: Unit, account: Account
+    prices: np.ndarray,
+    lengths_ms: np.ndarray,
+    match: Match,
+    unit: Unit,
+    has_blocks: bool,
+    account: Account,
 ) -> np.ndarray:
     """A price for one MW over a whole block, divided by the block's hours."""
     stated = next((own for own in match.column.units if own.dimension == "price"), unit)
@@ -58,7 +63,7 @@ def per_hour(
             f"or, if it is for each row's own interval, {whole}"
         )
     account.note(match.quantity.name, "for each block as a whole: divided by its hours")
-    if not unit.per_mw_for:
+    if not unit.per_mw_for or (basis == "unstated" and not has_blocks):
         account.warn(
             f"column {match.column} is per MW for a whole block, so it is divided by the block's "
             f"hours. If it is per hour after all, give {hourly}"
@@ -87,7 +92,10 @@ def check_prices(
     cure = f"Check the unit, and give the right one with {match.flag}:UNIT"
     what = f"column {match.column} in {unit.symbol} makes the usual price {usual:,.6g} per MWh"
     is_converted = unit.scale > 1 and not match.unit
-    if usual > per_euro * (_SUSPECT if is_converted else _IMPOSSIBLE) and len(sizes) >= _FEWEST_PRICES:
+    if (
+        usual > per_euro * (_SUSPECT if is_converted else _IMPOSSIBLE)
+        and len(sizes) >= _FEWEST_PRICES
+    ):
         raise account.error(f"{what}, which no market pays. {cure}")
     if usual > per_euro * _UNUSUAL:
         account.warn(f"{what}, far more than markets pay. {cure}")

@@ -46,7 +46,9 @@ def to_spans(
     spans = spans.with_values(convert(spans.values, unit, match, options, account))
     if unit.dimension == "price":
         spans = spans.with_values(
-            prices.per_hour(spans.values, spans.lengths_ms, match, unit, account)
+            prices.per_hour(
+                spans.values, spans.lengths_ms, match, unit, bool(time.block_ms), account
+            )
         )
         prices.check_prices(spans.values, match, unit, options.currency, account)
     dips = cleaning.defrost_dips(spans, match, account)
