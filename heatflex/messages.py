@@ -53,6 +53,10 @@ class Forecast(Message):
     reserve_per_mwh: tuple[float, ...] = ()
     """Electricity as far as it is published, and the pay that earlier auctions let one expect.
     Both are empty where the site's flat prices hold."""
+    skew_per_mwh: tuple[float, ...] = ()
+    """Where up and down have prices of their own, `reserve_per_mwh` is their mean, and this is the
+    pay for consuming more less that for consuming less. Empty where they are alike."""
+    cleared_skew_per_mwh: float = 0.0
     cleared_reserve_per_mwh: float | None = None
     """What the first interval's auction paid. It is for the books, and no plan may use it."""
     shuts_off: bool = False

@@ -33,7 +33,10 @@ def settle(
     """Prices, energy cost, reserve pay and penalty of each interval."""
     product = product_of(site)
     electricity, reserve = tariff.actual(site, intervals.index)
-    per_kw = reserve * product.directions * _MWH_PER_KW
+    # An award that leans to one direction earns more of that direction's price.
+    lean = intervals.get("skew_kw", 0.0) / intervals["offered_kw"].replace(0.0, np.nan)
+    per_mwh = reserve * product.directions + tariff.actual_skew(intervals.index) * lean.fillna(0.0)
+    per_kw = per_mwh * _MWH_PER_KW
     factor = np.ones(len(intervals))
     if product.is_scored:
         hours = intervals.index[::4].repeat(4)[: len(intervals)]

@@ -91,6 +91,8 @@ def total_cost(
         - problem.reserve_benefit @ powers.reserve_kw
         + problem.slack_cost * cp.sum(slack_k)
     )
+    if problem.skew_benefit.any():
+        cost -= problem.skew_benefit @ powers.skew_kw
     if problem.start_cost:
         cost += problem.start_cost * cp.sum(cp.pos(on - _before(on, problem.running)))
     if problem.peak_cost:

@@ -77,6 +77,7 @@ def pose(
         heat_error_bound_kw=planner.heat_error_bound_kw,
         electricity_cost=electricity_cost,
         reserve_benefit=per_price * reserve_per_mwh * product.directions,
+        skew_benefit=per_price * each(0.0, forecast.skew_per_mwh),
         # A spike in the price must not make a cold tank look cheap.
         slack_cost=planner.slack_cost * float(dearest),
         start_cost=per_money * market.start_cost,
@@ -95,16 +96,16 @@ def on_call(site: Site, forecast: Forecast, call: Call) -> tuple[Site, Forecast]
     """Site and forecast with a pool's terms in place of their own."""
     count = len(forecast.heat_kw)
     pay_per_mwh = per_interval(forecast.reserve_per_mwh or (flat_reserve_per_mwh(site),), count)
-    pay_per_mwh *= call.factors_from(forecast.start, count)
+    factors = call.factors_from(forecast.start, count)
+    pay = {"reserve_per_mwh": tuple((pay_per_mwh * factors).tolist())}
+    if forecast.skew_per_mwh:
+        pay["skew_per_mwh"] = tuple((per_interval(forecast.skew_per_mwh, count) * factors).tolist())
     risk_kh = site.planner.comfort_risk_kh_per_day * _CALLED_RISK_SHARE
     risks = {
         "planner.withdrawal_risk_share": call.withdrawal_risk_share,
         "planner.comfort_risk_kh_per_day": risk_kh,
     }
-    return (
-        change_site(site, risks),
-        forecast.model_copy(update={"reserve_per_mwh": tuple(pay_per_mwh.tolist())}),
-    )
+    return change_site(site, risks), forecast.model_copy(update=pay)
 
 
 def _month_so_far(site: Site, start: datetime, award: Offer | None) -> tuple[float, int]:

@@ -46,6 +46,8 @@ class Problem(NamedTuple):
     heat_error_bound_kw: float
     electricity_cost: Array
     reserve_benefit: Array
+    skew_benefit: Array
+    """The pay for 1 kW of consuming more, less that for 1 kW of consuming less."""
     slack_cost: float
     start_cost: float
     peak_cost: float
@@ -120,6 +122,7 @@ class Solution(NamedTuple):
         return float(
             problem.electricity_cost @ mean_kw
             - problem.reserve_benefit @ self.reserve_kw
+            - problem.skew_benefit @ self.skew_kw
             + problem.slack_cost * slack_k.sum()
             + problem.start_cost * starts
             + problem.peak_cost * (self.peak_kw(problem) - problem.peak_kw)

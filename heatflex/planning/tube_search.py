@@ -96,6 +96,7 @@ def _advance(problem: Problem, step: int, labels: Array, cell_k: float) -> Array
         cost += (
             problem.electricity_cost[step] * mean_kw - problem.reserve_benefit[step] * reserve_kw
         )
+        cost -= problem.skew_benefit[step] * skew_kw
         cost += problem.peak_cost * (peak_kw - label[_PEAK])
         cost += problem.start_cost if kind and not label[_KIND] else 0.0
         rank = cost - centre_price * centre_c + width_price * width_k
@@ -162,7 +163,9 @@ def _reserve_choices(problem: Problem, step: int) -> Array:
 def _survivors(problem: Problem, ranks: Array, grid: Array) -> Array:
     """Drop a label that is wider and no cheaper than another, or hopelessly dear."""
     band_k = problem.max_c - problem.min_c
-    earnings = problem.reserve_benefit.max() * problem.max_reserve_kw
+    earnings = (
+        problem.reserve_benefit + np.abs(problem.skew_benefit)
+    ).max() * problem.max_reserve_kw
     ahead = problem.start_cost + problem.peak_cost * problem.max_kw.max()
     # Labels that hold a reserve may yet run into trouble, so they do not set the bar.
     hopeless = ranks[:2].min() + 4 * problem.slack_cost * band_k + 20 * earnings + ahead

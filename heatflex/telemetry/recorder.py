@@ -56,6 +56,7 @@ class Recorder:
         prices = {name: known[0] for name in PRICES if (known := getattr(forecast, name))}
         if forecast.cleared_reserve_per_mwh is not None:
             prices["reserve_per_mwh"] = forecast.cleared_reserve_per_mwh
+            prices["skew_per_mwh"] = forecast.cleared_skew_per_mwh
         self._open_hours.decide(
             forecast.start.timestamp(), forecast_kw=forecast.heat_kw[0], **prices
         )

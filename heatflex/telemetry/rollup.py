@@ -19,7 +19,7 @@ from heatflex.site import Site
 from heatflex.telemetry.schema import COLD_K, DRIFT_PENALTY, PENALTIES
 
 HOUR_S = 3600
-PRICES = ("electricity_per_mwh", "reserve_per_mwh")
+PRICES = ("electricity_per_mwh", "reserve_per_mwh", "skew_per_mwh")
 
 _HOURS = INTERVAL_S / HOUR_S
 _HELD_SAMPLES = 3
@@ -105,12 +105,15 @@ def hour_fields(quarters: pd.DataFrame) -> dict[str, Any]:
 
 def _forecast_tariff(site: Site, starts_s: range, notes: Sequence[Mapping[str, Any]]) -> Tariff:
     index = pd.to_datetime(list(starts_s), unit="s", utc=True).tz_convert(site.zone)
-    electricity, reserve = (
+    electricity, reserve, skew = (
         pd.Series([note.get(name) for note in notes], index, float) for name in PRICES
     )
     # A forecast's price includes the surcharge, which a tariff adds itself.
     electricity -= site.market.surcharge_per_mwh
-    return Tariff(PriceFile("the forecast", electricity), PriceFile("the forecast", reserve))
+    source = "the forecast"
+    return Tariff(
+        PriceFile(source, electricity), PriceFile(source, reserve), PriceFile(source, skew)
+    )
 
 
 def _on_grid(rows: Rows, times_s: np.ndarray) -> pd.DataFrame:

@@ -41,8 +41,8 @@ def build_menu(site: Site, problem: Problem, signal: SignalStatistics) -> Menu:
     shapes = [(sizes_kw, 0), *((one_sided_kw, side) for side in (1, -1) if problem.is_separate)]
     reserve_kw = np.column_stack([problem.fixed_kw, *(kw for kw, _ in shapes)])
     skew_kw = np.column_stack([problem.fixed_skew_kw, *(kw * side for kw, side in shapes)])
-    pay = problem.reserve_benefit[:, None] * reserve_kw * score(reserve_kw)
-    return Menu(reserve_kw, skew_kw, pay, block_first)
+    pay = problem.reserve_benefit[:, None] * reserve_kw + problem.skew_benefit[:, None] * skew_kw
+    return Menu(reserve_kw, skew_kw, pay * score(reserve_kw), block_first)
 
 
 def without(menu: Menu, barred: Flags) -> Menu:

@@ -52,6 +52,7 @@ class Model(NamedTuple):
     max_kw: Array
     electricity_cost: Array
     reserve_benefit: Array
+    skew_benefit: Array
     start_cost: float
     peak_cost: float
     peak_kw: float
@@ -102,6 +103,7 @@ def build_model(
         max_kw=problem.max_kw,
         electricity_cost=problem.electricity_cost,
         reserve_benefit=problem.reserve_benefit,
+        skew_benefit=problem.skew_benefit,
         start_cost=problem.start_cost,
         peak_cost=problem.peak_cost,
         peak_kw=problem.peak_kw,

@@ -107,6 +107,8 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
     move.cost += (model.start_cost + prices.start) * move.starts
     move.cost += model.peak_cost * max(0.0, move.base_kw + skew_kw + reserve_kw - model.peak_kw)
     move.cost += (prices.withdrawal + model.reserve_benefit[step]) * move.withdrawn_kw
+    if move.withdrawn_kw:
+        move.cost += model.skew_benefit[step] * held[1]
 
 
 @register_jitable
