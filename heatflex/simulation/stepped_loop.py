@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
+import numpy as np
+
+from heatflex.accounting import trace as trace_module
 from heatflex.accounting.trace import Array
 from heatflex.safety.sample import tank_mean_c
+from heatflex.simulation import stretch as stretch_module
 from heatflex.simulation.controls import CONTROL_MODULES, Controls, command_pct, reported
 from heatflex.simulation.plants.field_plant import FieldPlant, note_readings
 from heatflex.simulation.plants.interface import Commands, Surroundings
@@ -19,43 +25,48 @@ from heatflex_twin.compiled import compiled
 from heatflex_twin.physics.plant import TICK_S, TRUTH
 from heatflex_twin.physics.readings import Readings
 
+_SEEN = _ELECTRIC, _SPEED, _TANK, _DEMAND = range(4)
+
 
 def play(
     plant: FieldPlant, controls: Controls, stretch: Stretch, readings: Readings, trace: Array
 ) -> None:
     """Play one sample for each row of `trace`; fill it, and `readings`."""
-    told_pct = float(controls.plc_state[0].command_pct)
-    for row, signals in enumerate(stretch.signal.tolist()):
-        surroundings = Surroundings(float(stretch.demand_kw[row]), float(stretch.outdoor_c[row]))
+    commands = Commands(float(controls.plc_state[0].command_pct))
+    shared = np.empty(len(_SEEN))
+    seen, speeds_pct = shared.data, _speeds_pct(controls, stretch, plant.time_s, shared, trace)
+    around = map(Surroundings, stretch.demand_kw.tolist(), stretch.outdoor_c.tolist())
+    for row, surroundings in enumerate(around):
         for step in range(TICKS_PER_SAMPLE):
-            sensors, signal = plant.sensors(), signals[step // TICKS_PER_SIGNAL]
+            sensors = plant.sensors()
             if step == 0:
-                note_readings(readings, row, plant.time_s, sensors, told_pct)
+                note_readings(readings, row, plant.time_s, sensors, commands.speed_pct)
                 truth = plant.truth()
                 trace[row, FIRST_TRUTH:FIRST_SENSOR] = [getattr(truth, name) for name in TRUTH]
                 trace[row, FIRST_SENSOR:] = sensors.tank_c
-            measured = (
-                sensors.electric_kw,
-                sensors.speed_pct,
-                tank_mean_c(sensors.tank_c),
-                sensors.demand_kw,
+            seen[_ELECTRIC], seen[_SPEED] = sensors.electric_kw, sensors.speed_pct
+            seen[_TANK], seen[_DEMAND] = tank_mean_c(sensors.tank_c), sensors.demand_kw
+            if (speed_pct := next(speeds_pct)) != commands.speed_pct:
+                commands = Commands(speed_pct)
+            plant.step(commands, surroundings, TICK_S)
+    next(speeds_pct, None)  # Numba frees a generator's arrays only once it has run to its end.
+
+
+@compiled(stretch_module, trace_module, *CONTROL_MODULES)
+def _speeds_pct(
+    controls: Controls, stretch: Stretch, time_s: float, seen: Array, trace: Array
+) -> Iterator[float]:
+    """The command of each half second, for the sensors that `seen` holds by then.
+
+    A generator, since handing `controls` to compiled code takes far longer than running it.
+    """
+    for row in range(len(trace)):
+        for step in range(TICKS_PER_SAMPLE):
+            signal, electric_kw = stretch.signal[row, step // TICKS_PER_SIGNAL], seen[_ELECTRIC]
+            told_pct = command_pct(
+                controls, time_s, signal, electric_kw, seen[_SPEED], seen[_TANK], seen[_DEMAND]
             )
-            told_pct = _command_pct(controls, plant.time_s, signal, *map(float, measured))
             if step == 0:
-                note_tracking(
-                    trace[row], plant.time_s, signal, sensors.electric_kw, reported(controls)
-                )
-            plant.step(Commands(told_pct), surroundings, TICK_S)
-
-
-@compiled(*CONTROL_MODULES)
-def _command_pct(
-    controls: Controls,
-    time_s: float,
-    signal: float,
-    electric_kw: float,
-    speed_pct: float,
-    tank_c: float,
-    demand_kw: float,
-) -> float:
-    return command_pct(controls, time_s, signal, electric_kw, speed_pct, tank_c, demand_kw)
+                note_tracking(trace[row], time_s, signal, electric_kw, reported(controls))
+            yield told_pct
+            time_s += TICK_S
