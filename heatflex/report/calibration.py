@@ -6,6 +6,7 @@ from pathlib import Path
 
 from heatflex.report.charts import BLUE, GREY, INK, ORANGE, PALETTE, clock, line, time_chart
 from heatflex.report.page import Page, period
+from heatflex.twin.file import TwinFile
 from heatflex.twin.log import step_s, tank_columns
 from heatflex.workflows.calibrate import LogCalibration
 
@@ -37,6 +38,14 @@ def write_calibration_report(calibration: LogCalibration, path: Path, log_name: 
     page.write(path)
 
 
+def cop_conditions(twin: TwinFile) -> str:
+    """Those for which `twin.cop` is stated."""
+    where = f"{twin.cop_reference_c:.1f} °C at the tank's bottom and {twin.cop_reference_kw:.3g} kW"
+    if twin.source == "air":
+        where += f", with {twin.source_reference_c:.3g} °C outdoors, between defrosts"
+    return where
+
+
 def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
@@ -45,7 +54,8 @@ def _headlines(page: Page, calibration: LogCalibration) -> None:
     fit, known = calibration.fit, calibration.twin.uncertainty
     cop, volume = known["cop"], known["volume_l"]
     interval = "fixed" if cop.fixed else f"90 %: {cop.low:.2f} to {cop.high:.2f}"
-    page.headline("COP", f"{cop.value:.2f}", detail=interval)
+    label = "COP" if fit.confirmed else "COP, not confirmed"
+    page.headline(label, f"{cop.value:.2f}", "", interval, "plain" if fit.confirmed else "warn")
     interval = f"90 %: {volume.low:,.0f} to {volume.high:,.0f}"
     if volume.fixed:
         interval = f"fixed; the log says {fit.fitted_volume_l:,.0f}"
@@ -88,15 +98,23 @@ def _parameters(page: Page, calibration: LogCalibration) -> None:
             interval = "fixed" if known.fixed else f"{_number(known.low)} to {_number(known.high)}"
             before = _number(getattr(calibration.nameplate, name))
             rows.append([label, before, _number(known.value), interval])
-    where = f"{twin.cop_reference_c:.1f} °C at the bottom and {twin.cop_reference_kw:.3g} kW"
-    if twin.source == "air":
-        where += f", at {twin.source_reference_c:g} °C outdoors between defrosts"
+    if twin.standby_kw and twin.standby_kw > 0.001 * calibration.nameplate.min_speed_kw:
+        rows.append(["Standby power, kW", "0", _number(twin.standby_kw), ""])
+    if twin.return_c and twin.lift_k:
+        rows.append(["Water that replaces a draw, °C", "", f"{twin.return_c:.1f}", ""])
+        rows.append(["Warming by the heat pump, K", "", f"{twin.lift_k:.1f}", ""])
+    reach = ""
+    if not twin.uncertainty["cop"].fixed:
+        reach = (
+            f"It follows the bottom from {twin.cop_coldest_c:.0f} to {twin.cop_warmest_c:.0f} °C, "
+            "a little beyond what the log saw, and stays as it is outside. "
+        )
     page.heading("Parameters")
     page.table(
         ["Parameter", "Nameplate", "Calibrated", "90 % interval"],
         rows,
-        f"Fitted to all days. The COP holds for {where}; its mean in the log was "
-        f"{calibration.fit.mean_cop:.2f}. The intervals take the meters' scales as true.",
+        f"Fitted to all days. The COP holds for {cop_conditions(twin)}; its mean in the log was "
+        f"{calibration.fit.mean_cop:.2f}. {reach}The intervals take the meters' scales as true.",
     )
 
 
@@ -106,7 +124,8 @@ def _log(page: Page, calibration: LogCalibration) -> None:
     log = log.resample(f"{round(seconds) or 1}s").mean()
     x = clock(log.index)
     power, tank = time_chart("kW"), time_chart("°C")
-    power.add_trace(line("Building", x, log["demand_kw"], ORANGE, width=1))
+    name, meter = ("Building", "demand_kw") if "demand_kw" in log else ("Heat pump", "heat_kw")
+    power.add_trace(line(name, x, log[meter], ORANGE, width=1))
     power.add_trace(line("Electric", x, log["electric_kw"], BLUE, width=1))
     for number, name in enumerate(tank_columns(log)):
         tank.add_trace(line(name, x, log[name], PALETTE[number % len(PALETTE)], width=1))

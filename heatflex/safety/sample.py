@@ -11,6 +11,7 @@ from heatflex.intervals import utc
 from heatflex.messages import Message, UtcTime
 from heatflex.site import Site
 from heatflex.site.connections import tank_points
+from heatflex_twin.estimation.screening import LARGEST_TAPS_KW
 
 GOOD = "good"
 UNCERTAIN = "uncertain"
@@ -74,7 +75,7 @@ def _plausible_range(site: Site, name: str) -> tuple[float, float]:
     if name == "electric_kw":
         return -0.2 * most_kw, 3 * most_kw
     if name.endswith("_kw"):
-        return -5 * most_kw, 50 * most_kw
+        return -5 * most_kw, max(50 * most_kw, LARGEST_TAPS_KW)
     if name.endswith("_pct"):
         return 0.0, max(100.0, 2 * site.heat_pump.max_speed_pct)
     if name == "outdoor_c":

@@ -17,7 +17,7 @@ from heatflex.twin.file import TwinFile
 from heatflex.twin.findings import findings
 from heatflex.twin.report import Drift, TwinReport, describe_parameters
 from heatflex_twin.estimation.balance import LAW_NAMES
-from heatflex_twin.estimation.calibrator import Calibrator, CalibratorSettings
+from heatflex_twin.estimation.calibrator import Calibrator, CalibratorSettings, InferredDemand
 from heatflex_twin.estimation.estimate import COP_BOUNDS, GROUPS
 from heatflex_twin.estimation.windows import law_terms
 from heatflex_twin.physics.heat_pump import is_frosty, mean_cop_at, power_share, steady_power_kw
@@ -28,6 +28,8 @@ BLIND = "The twin has no recent tank temperature, so the tank's state is a guess
 NO_WEATHER = "The twin has no outdoor temperature, so the air source's COP is a guess."
 _STALE_S = 1800.0
 _COMING_INTERVALS = 16
+_KEPT_OVERSTATEMENT = 0.98
+"""Each quarter-hour; else a tank that loses less than stated would run up a debt all summer."""
 
 logger = logging.getLogger(__name__)
 
@@ -47,6 +49,7 @@ class Twin:
         self._calibration = calibration
         self._nameplate = site.nameplate()
         self._drift: dict[str, Drift] = {}
+        self._overstated_kw = 0.0
         settings = settings_of(site)
         if calibration is None:
             self._calibrator = Calibrator(self._nameplate, settings)
@@ -54,6 +57,7 @@ class Twin:
         kept = set(settings.fixed)
         if "cop" in kept:
             kept |= {"source", "cop_reference_c", "cop_reference_kw", "source_reference_c"}
+            kept |= {"cop_coldest_c", "cop_warmest_c"}
         if "min_speed_kw" in kept:
             kept |= {"min_speed_pct", "max_speed_pct"}
         start = calibration.model_copy(update=dict.fromkeys(kept)).plant(site)
@@ -76,7 +80,7 @@ class Twin:
         """The state at `start`, if the compressor and the building carry on as they are."""
         calibrator, start_s = self._calibrator, start.timestamp()
         plant, fixed = calibrator.believed, calibrator.settings.fixed
-        demand_kw = forecast.heat_kw[0] if forecast and forecast.heat_kw else 0.0
+        demand_kw = forecast.heat_kw[0] if forecast and forecast.heat_kw else None
         outlook = calibrator.outlook(start_s, demand_kw)
         weather_c = _weather_from(start, forecast) if plant.follows_outdoor else []
         cop_ahead = tuple(map(self._planning_cop, weather_c))
@@ -104,6 +108,19 @@ class Twin:
             tank_error_k=calibrator.known.score_15min.error_k or 0.0,
             warnings=tuple(warnings),
         )
+
+    def take_inferred_demand(self) -> list[InferredDemand]:
+        """The demand of each quarter-hour since the last call that the building's meter missed.
+
+        What the sensors made seem negative is taken off the following ones, so the sum holds.
+        """
+        taken = []
+        while self._calibrator.inferred:
+            span = self._calibrator.inferred.popleft()
+            demand_kw = span.demand_kw + self._overstated_kw
+            self._overstated_kw = _KEPT_OVERSTATEMENT * min(demand_kw, 0.0)
+            taken.append(span._replace(demand_kw=max(demand_kw, 0.0)))
+        return taken
 
     def report(self) -> TwinReport:
         calibrator, known = self._calibrator, self._calibrator.known
@@ -170,7 +187,7 @@ class Twin:
         nameplate, calibrator = self._nameplate, self._calibrator
         bottom_c = nameplate.cop_reference_c
         if "cop" not in calibrator.settings.fixed:
-            bottom_c += nameplate.lift_k / 2 - calibrator.layering_k
+            bottom_c += nameplate.lift_k / 2 - calibrator.layering.bottom_below_mean_k
         return bottom_c, nameplate.cop_reference_kw
 
     def _planning_cop(self, outdoor_c: float) -> float:
@@ -181,7 +198,7 @@ class Twin:
         if "cop" in calibrator.settings.fixed:
             return 0.0
         plant, conditions = calibrator.believed, np.array([[*self._middle(), outdoor_c]]).T
-        std = calibrator.known.balance.cop_std(law_terms(plant, *conditions)[:, 0])
+        std = calibrator.known.balance.cop_std(law_terms(calibrator.fitted, *conditions)[:, 0])
         doubt = calibrator.known.misfit.cop_doubt
         if is_frosty(plant, outdoor_c):
             doubt = math.hypot(doubt, calibrator.estimates["defrost_share"].std)

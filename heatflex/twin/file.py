@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
@@ -15,6 +16,7 @@ from heatflex.site import Site
 from heatflex.storage import read_versioned_json, write_atomically
 from heatflex.twin.report import Estimate
 from heatflex_twin.estimation.estimate import priors
+from heatflex_twin.estimation.layering import WIDEST_LIFT_K
 from heatflex_twin.physics.parameters import PlantParameters
 
 FORMAT_VERSION = 1
@@ -33,6 +35,8 @@ _NAMEPLATE_DOUBT = {
 """Standard deviations, as shares, for a plant that nobody has calibrated. They are assumptions."""
 _FARTHEST_SIGMAS = 2.5
 
+logger = logging.getLogger(__name__)
+
 
 class Fit(Message):
     """What the calibration rests on, and how well it predicted days that it had not seen."""
@@ -42,13 +46,17 @@ class Fit(Message):
     held_out_from: UtcTime
     running_h: float
     mean_cop: float
-    """Heat over electric energy in the whole log."""
+    """The compressor's heat over its electric energy in the whole log, without standby."""
     fitted_volume_l: float
     """What the log says of the volume, even where the site fixes it."""
     error_15min_k: float | None = None
     error_4h_k: float | None = None
     nameplate_error_15min_k: float | None = None
     nameplate_error_4h_k: float | None = None
+    heater_h: float = 0.0
+    """The time for which a backup heater ran."""
+    confirmed: bool = True
+    """Whether the twin predicted the held-out days at least as well as the nameplate."""
 
 
 class TwinFile(Message):
@@ -62,8 +70,11 @@ class TwinFile(Message):
     loss_w_per_k: float | None = Field(None, ge=0)
     source: Literal["ground", "air"] | None = None
     layers: int | None = Field(None, ge=1, le=100)
-    lift_k: float | None = Field(None, ge=1, le=40)
+    lift_k: float | None = Field(None, ge=1, le=WIDEST_LIFT_K)
+    return_c: float | None = Field(None, ge=0, le=130)
     cop_reference_c: float | None = Field(None, ge=-10, le=130)
+    cop_coldest_c: float | None = Field(None, le=130)
+    cop_warmest_c: float | None = Field(None, ge=-10)
     cop_reference_kw: float | None = Field(None, gt=0)
     source_reference_c: float | None = Field(None, ge=-60, le=60)
     cop_loss_per_k: float | None = Field(None, ge=-0.01, le=0.06)
@@ -76,6 +87,7 @@ class TwinFile(Message):
     max_speed_pct: float | None = Field(None, gt=0)
     min_speed_kw: float | None = Field(None, gt=0)
     max_speed_kw: float | None = Field(None, gt=0)
+    standby_kw: float | None = Field(None, ge=0)
     power_bow_kw: float | None = None
     power_loss_per_source_k: float | None = Field(None, ge=0, le=0.03)
     power_lag_s: float | None = Field(None, gt=0)
@@ -122,10 +134,24 @@ def load_plant(site: Site, twin_file: Path | None) -> PlantParameters:
     """The plant to simulate: that of `twin_file`, or else the site's nameplate."""
     if twin_file is None:
         return site.nameplate()
-    plant = read_twin_file(twin_file).plant(site)
-    for low, high in (("min_speed_pct", "max_speed_pct"), ("min_speed_kw", "max_speed_kw")):
+    stored = read_twin_file(twin_file)
+    plant = stored.plant(site)
+    for low, high in (
+        ("min_speed_pct", "max_speed_pct"),
+        ("min_speed_kw", "max_speed_kw"),
+        ("cop_coldest_c", "cop_warmest_c"),
+    ):
         if getattr(plant, low) >= getattr(plant, high):
             raise InputError(f"{twin_file}: {low} must be below {high}. Correct one of them.")
+    if stored.fit and not stored.fit.confirmed:
+        logger.warning("%s predicted its log worse than the nameplate did.", twin_file)
+    too_warm = plant.return_c == 0 and site.tank.min_c - plant.lift_k > plant.cop_warmest_c
+    if too_warm or site.tank.max_c < plant.cop_coldest_c:
+        logger.warning(
+            "%s knows nothing of the COP in the site's band, and keeps that of the nearest "
+            "temperature in its log. Calibrate on days in that band.",
+            twin_file,
+        )
     return plant
 
 

@@ -12,8 +12,8 @@ from heatflex_twin.estimation.screening import FIRST_TANK
 from heatflex_twin.physics.readings import Readings
 
 METER_TOLERANCE = 0.1
-VOLUME_TOLERANCE = 0.1
 SIGMAS = 3.0
+_WINDOWS_TO_JUDGE_VOLUME = 8
 
 COP_FALLEN = (
     "The COP has fallen below the healthy plant's. Check refrigerant, source flow and heat meters."
@@ -44,11 +44,12 @@ def findings(
     gain = known.balance.meter_gain()
     if exceeds(METERS_DISAGREE, abs(gain.value - 1), gain.std, METER_TOLERANCE):
         found[METERS_DISAGREE] = "meters"
-    if "volume_l" in calibrator.settings.fixed:
+    # The first draws may leave all their cold water below the lowest sensor.
+    has_worked = np.count_nonzero(known.windows["running"]) >= _WINDOWS_TO_JUDGE_VOLUME
+    if "volume_l" in calibrator.settings.fixed and has_worked:
         fitted = calibrator.estimates["volume_l"]
         distance = abs(np.log(fitted.value / calibrator.start.volume_l))
-        # The fewer the sensors, the more of the tank is guessed.
-        tolerance = VOLUME_TOLERANCE + 0.3 / calibrator.start.sensors**2
+        tolerance = calibrator.volume_tolerance
         if exceeds(VOLUME_DISAGREES, distance, fitted.std / fitted.value, tolerance):
             found[VOLUME_DISAGREES] = "volume"
     for column in np.flatnonzero(known.stuck.stuck):

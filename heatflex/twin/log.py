@@ -10,16 +10,21 @@ import pandas as pd
 
 from heatflex.errors import InputError
 from heatflex.site import Site
+from heatflex.twin.heater import heater_rows, without_logged_backup
+from heatflex_twin.physics.heat_pump import cop_at, power_share
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
 
 LONGEST = pd.Timedelta(days=60)
 _SHORTEST_H, _LEAST_RUNNING_H = 8, 2
 _COARSEST_STEP_S = 3600
+_LEAST_COMPRESSOR_KW = 0.05
+_HEAT_METERS = ("demand_kw", "heat_kw")
 _BRIDGED_S = {r"tank_\d+_c": 900, r"(outdoor|source)_c": 3 * 3600, r".*_(kw|pct)": 120}
 _WITHOUT = {
     "electric_kw": "the heat pump's electric power, without which there is no COP",
-    "demand_kw": "the building's heat meter, without which COP and volume cannot be told apart",
+    "demand_kw": "a heat meter (demand_kw, the building's, or heat_kw, the heat pump's), without "
+    "which COP and volume cannot be told apart",
     "tank_1_c": "the tank's temperatures, from the top",
 }
 
@@ -34,31 +39,55 @@ def step_s(log: pd.DataFrame) -> float:
 
 def is_running(log: pd.DataFrame) -> pd.Series:
     """Judged by the log alone, since its plant may be of quite another size than the site's."""
-    power_kw = log["electric_kw"]
-    return power_kw > max(0.15 * power_kw.quantile(0.995), 0.1)
+    power_kw = log["electric_kw"].where(~log["heater"])
+    if "speed_pct" in log and log["speed_pct"].max() > 0:
+        power_kw = power_kw.where(log["speed_pct"] != 0)
+    lowest_kw, top_kw = log["electric_kw"].quantile(0.02), power_kw.quantile(0.995)
+    standby_kw = lowest_kw if lowest_kw < 0.2 * top_kw else 0.0
+    return power_kw > max(0.15 * top_kw, 1.5 * standby_kw, _LEAST_COMPRESSOR_KW)
 
 
-def usable_part(log: pd.DataFrame) -> pd.DataFrame:
-    """The latest weeks in which the compressor worked, with short holes bridged."""
+def made_kw(plant: PlantParameters, log: pd.DataFrame) -> pd.Series:
+    """The heat that `electric_kw` gave: by the building's meter and the tank, or else metered."""
+    if "demand_kw" not in log:
+        return log["heat_kw"]
+    mean_c = log[tank_columns(log)].interpolate(limit_direction="both").mean(axis=1)
+    stored_kw = np.gradient(mean_c.to_numpy()) * plant.capacity_kj_per_k / step_s(log)
+    lost_kw = plant.loss_w_per_k / 1000 * (mean_c - plant.room_c)
+    return log["demand_kw"] - log.get("backup_kw", 0.0) + stored_kw + lost_kw
+
+
+def usable_part(site: Site, log: pd.DataFrame) -> pd.DataFrame:
+    """The latest weeks in which the compressor worked, with short holes bridged.
+
+    The added column `heater` marks the rows whose `electric_kw` is too much for the compressor.
+    """
     log = log.astype(float).replace([np.inf, -np.inf], np.nan).sort_index()
     log = log[~log.index.duplicated()]
     tank = tank_columns(log)
-    for name, meaning in _WITHOUT.items():
-        columns = tank if name == "tank_1_c" else [name]
-        if name not in log or log[columns].isna().all(axis=None):
-            raise InputError(f"the log lacks {name}: {meaning}. Export it too.")
-    if not log["demand_kw"].abs().max() > 0:
+    # A meter that never moves is as good as none, where the other one works.
+    meters = [name for name in _HEAT_METERS if name in log and log[name].abs().max() > 0]
+    if not meters and "demand_kw" in log and log["demand_kw"].notna().any():
         raise InputError(f"demand_kw is always 0, so the log lacks {_WITHOUT['demand_kw']}.")
-    log = log.drop(columns=[name for name in log if name not in tank and log[name].isna().all()])
-    log = log.dropna(how="all", subset=["electric_kw", "demand_kw", *tank])
-    _require_enough(log)
+    needed = {"electric_kw": ["electric_kw"], "demand_kw": meters, "tank_1_c": tank}
+    for name, columns in needed.items():
+        if log.reindex(columns=columns).isna().all(axis=None):
+            raise InputError(f"the log lacks {name}: {_WITHOUT[name]}. Export it too.")
+    empty = [name for name in log if name not in tank and log[name].isna().all()]
+    log = log.drop(columns=[*empty, *set(_HEAT_METERS) - set(meters)], errors="ignore")
+    log = without_logged_backup(log.dropna(how="all", subset=["electric_kw", *meters, *tank]))
+    row_h = _require_length(log)
+    heat_kw = made_kw(site.nameplate(), log)
+    log = log.assign(heater=heater_rows(site, log["electric_kw"], heat_kw, row_h))
+    _require_running(log, row_h)
     end = log.index[is_running(log)][-1] + pd.Timedelta(days=1)
     log = log[(log.index > end - LONGEST) & (log.index <= end)]
-    _require_enough(log)
-    return log.apply(_bridge)
+    _require_running(log, _require_length(log))
+    return log.assign(**{name: _bridge(log[name]) for name in log})
 
 
-def _require_enough(log: pd.DataFrame) -> None:
+def _require_length(log: pd.DataFrame) -> float:
+    """The hours that a row stands for."""
     row_h = step_s(log) / 3600 if len(log) > 1 else 0.0
     if row_h > _COARSEST_STEP_S / 3600:
         raise InputError(
@@ -70,6 +99,10 @@ def _require_enough(log: pd.DataFrame) -> None:
             f"the log holds {len(log) * row_h:.1f} h, too little to fit and test a twin. "
             f"Give at least {_SHORTEST_H} h, better a week."
         )
+    return row_h
+
+
+def _require_running(log: pd.DataFrame, row_h: float) -> None:
     if is_running(log).sum() * row_h < _LEAST_RUNNING_H:
         raise InputError(
             f"the compressor runs for under {_LEAST_RUNNING_H} h, so the log says nothing of the "
@@ -126,8 +159,8 @@ def site_for(site: Site, log: pd.DataFrame) -> tuple[Site, list[str]]:
     if abs(usual_c - (tank.min_c + tank.max_c) / 2) > (tank.max_c - tank.min_c) / 2 + 2:
         tank = tank.model_copy(update={"min_c": round(usual_c) - 5, "max_c": round(usual_c) + 5})
         warnings.append(
-            f"The tank is usually at {usual_c:.0f} °C, outside the site's band, so the COP is "
-            "stated for that. Correct tank.min_c and tank.max_c before you simulate."
+            f"The tank is usually at {usual_c:.0f} °C, outside the site's band. The calibration "
+            "goes by the log; correct tank.min_c and tank.max_c before you simulate."
         )
     return site.model_copy(update={"heat_pump": pump, "tank": tank}), warnings
 
@@ -164,6 +197,26 @@ def source_for(site: Site, log: pd.DataFrame) -> tuple[PlantParameters, str | No
     if column == "source_c" and log[column].std() < 2.5:  # Brine, which never frosts.
         plant = plant._replace(defrost_below_c=-273.0)
     return plant, column
+
+
+def as_seen(plant: PlantParameters, log: pd.DataFrame, source: str | None) -> PlantParameters:
+    """`plant`, restated for the nearest power and source temperature at which the log saw it."""
+    working = log[is_running(log)]
+
+    def nearest(value: float, column: str) -> float:
+        seen = working[column].dropna()
+        return float(np.clip(value, *seen.quantile([0.02, 0.98]))) if len(seen) else value
+
+    power_kw = nearest(plant.cop_reference_kw, "electric_kw")
+    source_c = nearest(plant.source_reference_c, source) if source else plant.source_reference_c
+    share = power_share(plant, source_c)
+    return plant._replace(
+        cop=max(cop_at(plant, plant.cop_reference_c, power_kw, source_c), 1.0),
+        cop_reference_kw=power_kw,
+        source_reference_c=source_c,
+        min_speed_kw=share * plant.min_speed_kw,
+        max_speed_kw=share * plant.max_speed_kw,
+    )
 
 
 def _source_is_air(log: pd.DataFrame) -> bool:

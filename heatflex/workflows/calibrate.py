@@ -6,7 +6,6 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +15,11 @@ from heatflex.twin import log as logs
 from heatflex.twin import plausibility
 from heatflex.twin.belief import settings_of
 from heatflex.twin.file import Fit, TwinFile
-from heatflex.twin.findings import VOLUME_DISAGREES, findings
-from heatflex.twin.report import Estimate, describe_parameters
-from heatflex_twin.estimation.balance import NAMES
+from heatflex.twin.findings import COP_FALLEN, VOLUME_DISAGREES, findings
+from heatflex.twin.fitted_file import twin_file_of
+from heatflex_twin.estimation.balance import surplus_kwh
 from heatflex_twin.estimation.calibrator import Calibrator
-from heatflex_twin.estimation.estimate import Z_90, priors
 from heatflex_twin.estimation.observer import Drive, Observer
-from heatflex_twin.estimation.power_map import MAP_NAMES
 from heatflex_twin.estimation.scoring import Scorer
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
@@ -31,12 +28,6 @@ _QUARTER_S, _FOUR_HOURS_S = 900.0, 14400.0
 _REMEMBERED_WINDOWS = 30 * 96
 _LIFTS_K = (2.5, 3.0, 4.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0)
 _LEAST_AIR_GAIN = 0.008
-_WEATHER = (
-    "source_reference_c",
-    "cop_gain_per_source_k",
-    "power_loss_per_source_k",
-    "defrost_share",
-)
 
 Window = tuple[Observer, Drive, float]
 logger = logging.getLogger(__name__)
@@ -74,7 +65,7 @@ def calibrate_log(
     The errors are those of a fit without the last quarter of the log. The twin then learns from
     that too, so that it stands for the plant as it is now.
     """
-    log = logs.usable_part(log)
+    log = logs.usable_part(site, log)
     plausibility.check_totals(site.nameplate(), log)
     site, warnings = logs.site_for(site, log)
     split = _first_held_out(log)
@@ -92,18 +83,24 @@ def calibrate_log(
     warnings += plausibility.check_fit(walk.calibrator)
 
     cop_doubt = 0.0
+    tank = walk.calibrator.believed
     if VOLUME_DISAGREES in findings(walk.calibrator, site.calibration):
+        tank = walk.calibrator.fitted
         message, cop_doubt = plausibility.check_volume(walk.calibrator)
         warnings.append(message)
     warnings += [f"{when:%Y-%m-%d %H:%M}: {message}" for message, when in walk.found.items()]
     blind = _with_best_lift(walk.blind, walk.training)
     nameplate = site.nameplate()._replace(layers=blind.layers)
-    fit, held_out = _test(walk, blind, nameplate, log, split)
+    fit, held_out = _test(walk, blind, nameplate, log, split, _mean_cop(tank, walk.calibrator))
     if fit.error_4h_k is None:
         warnings.append("The held-out part has no 4 hours without a gap, so the twin is untested.")
+    elif doubt := plausibility.check_prediction(fit, walk.calibrator, COP_FALLEN in walk.found):
+        fit = fit.model_copy(update={"confirmed": False})
+        warnings.insert(0, doubt)
     for warning in warnings:
         logger.warning(warning)
-    twin = _twin_file(walk.calibrator, blind.lift_k, air, cop_doubt)
+    lift_k = tank.lift_k if tank.return_c > 0 or blind.return_c > 0 else blind.lift_k
+    twin = twin_file_of(walk.calibrator, lift_k, air, cop_doubt)
     twin = twin.model_copy(update={"fit": fit, "warnings": tuple(warnings)})
     return LogCalibration(twin, fit, nameplate, log, held_out)
 
@@ -123,8 +120,13 @@ def _walk(
     split: pd.Timestamp,
     progress: Callable[[float], None],
 ) -> _Pass:
-    settings = settings_of(site)._replace(remembered_windows=_REMEMBERED_WINDOWS)
+    settings = settings_of(site)._replace(
+        remembered_windows=_REMEMBERED_WINDOWS, reference_reach_k=2.0, trusts_power_range=True
+    )
+    if site.calibration.cop != "fixed":
+        start = logs.as_seen(start, log, source)
     calibrator = Calibrator(start, settings)
+    backup_kw = log["backup_kw"].to_numpy() if "backup_kw" in log else np.zeros(len(log))
     walk = _Pass(calibrator, source, calibrator.believed, [], [], {})
     readings = logs.readings_of(log, source).table()
     rows_an_hour, cut = math.ceil(3600 / logs.step_s(log)), log.index.searchsorted(split)
@@ -135,7 +137,7 @@ def _walk(
         calibrator.listener = lambda *window: windows.append(window)
         for row in range(first, last, rows_an_hour):
             end = min(row + rows_an_hour, last)
-            calibrator.observe(Readings.from_table(readings[row:end]))
+            calibrator.observe(Readings.from_table(readings[row:end]), backup_kw[row:end])
             standing = findings(calibrator, site.calibration, standing)
             for message, kind in standing.items():
                 if kind not in ("volume", "meters"):  # The whole log's fit is judged on these.
@@ -166,10 +168,22 @@ def _with_best_lift(plant: PlantParameters, training: list[Window]) -> PlantPara
         return scorer.error_k or math.inf
 
     # With few sensors the layers are themselves a guess, which another lift would only excuse.
-    if plant.sensors < 3:
+    # A tank with a front has shown its lift directly.
+    if plant.sensors < 3 or plant.return_c > 0:
         return plant
     best_k = min(_LIFTS_K, key=error_k)
     return plant._replace(lift_k=best_k) if error_k(best_k) < 0.7 * error_k(plant.lift_k) else plant
+
+
+def _mean_cop(tank: PlantParameters, calibrator: Calibrator) -> float:
+    """By the balance of `tank`, or else by the heat pump's meter. The fitted law has no part."""
+    windows = calibrator.known.windows
+    heat_kwh = windows["demand_kwh"] + surplus_kwh(tank, windows)
+    # A front leaves open what the tank holds at the log's two ends, so the meter is then better.
+    enough = 1.5 if calibrator.layering.is_sharp else 0.5
+    if np.isfinite(heat_kwh).sum() < enough * np.isfinite(windows["heat_kwh"]).sum():
+        heat_kwh = windows["heat_kwh"]
+    return float(np.nansum(heat_kwh) / windows["law_kwh"][np.isfinite(heat_kwh), 0].sum())
 
 
 def _test(
@@ -178,6 +192,7 @@ def _test(
     nameplate: PlantParameters,
     log: pd.DataFrame,
     split: pd.Timestamp,
+    mean_cop: float,
 ) -> tuple[Fit, pd.DataFrame]:
     plants = {"twin_c": blind, "nameplate_c": nameplate}
     far = {name: _score(plant, walk.held_out, _FOUR_HOURS_S) for name, plant in plants.items()}
@@ -191,62 +206,18 @@ def _test(
     held_out = pd.DataFrame(columns, dtype=float)
     held_out.index = pd.to_datetime(held_out.index, unit="s", utc=True).tz_convert(log.index.tz)
 
-    calibrator = walk.calibrator
-    windows = calibrator.known.windows
-    heat_kwh = calibrator.known.balance.tank_heat_kwh(calibrator.start, windows)
+    row_h = logs.step_s(log) / 3600
     fit = Fit(
         start=log.index[0].to_pydatetime(),
         end=log.index[-1].to_pydatetime(),
         held_out_from=split.to_pydatetime(),
-        running_h=logs.is_running(log).sum() * logs.step_s(log) / 3600,
-        mean_cop=np.nansum(heat_kwh) / windows["law_kwh"][np.isfinite(heat_kwh), 0].sum(),
-        fitted_volume_l=calibrator.estimates["volume_l"].value,
+        running_h=logs.is_running(log).sum() * row_h,
+        heater_h=(log["heater"] | (log.get("backup_kw", 0.0) > 0)).sum() * row_h,
+        mean_cop=mean_cop,
+        fitted_volume_l=walk.calibrator.estimates["volume_l"].value,
         error_15min_k=near_k.get("twin_c"),
         error_4h_k=far["twin_c"].error_k,
         nameplate_error_15min_k=near_k.get("nameplate_c"),
         nameplate_error_4h_k=far["nameplate_c"].error_k,
     )
     return fit, held_out
-
-
-def _twin_file(calibrator: Calibrator, lift_k: float, air: bool, cop_doubt: float) -> TwinFile:
-    plant, known = calibrator.believed._replace(lift_k=lift_k), calibrator.known
-    unlearnt = set() if air else set(_WEATHER)
-    if not np.isfinite(known.windows["map_kw"]).any():
-        unlearnt |= set(MAP_NAMES)
-    unlearnt |= {"power_lag_s", "ramp_pct_per_s"} - set(known.response.estimates())
-    uncertainty = {
-        name: estimate
-        for name, estimate in describe_parameters(calibrator).items()
-        if name not in unlearnt
-    }
-    if cop_doubt and not uncertainty["cop"].fixed:
-        std, bound = math.hypot(uncertainty["cop"].std, plant.cop * cop_doubt), priors(plant)["cop"]
-        low, high = bound.bound(plant.cop - Z_90 * std), bound.bound(plant.cop + Z_90 * std)
-        uncertainty["cop"] = Estimate(value=plant.cop, std=std, low=low, high=high)
-    left_out = unlearnt - {"min_speed_kw", "max_speed_kw"}
-    stored: dict[str, Any] = {
-        name: value
-        for name, value in plant._asdict().items()
-        if name in TwinFile.model_fields and name not in left_out
-    }
-    free = {name for name, estimate in uncertainty.items() if estimate.std > 0}
-    correlation = _correlation(NAMES, known.balance.named()[1], free)
-    correlation |= _correlation(MAP_NAMES, known.power_map.covariance, free)
-    source = "air" if air else "ground"
-    return TwinFile(**stored, source=source, uncertainty=uncertainty, correlation=correlation)
-
-
-def _correlation(
-    names: Sequence[str], covariance: np.ndarray, free: set[str]
-) -> dict[str, dict[str, float]]:
-    kept = {index: name for index, name in enumerate(names) if name in free}
-    stds = np.sqrt(covariance.diagonal())
-    return {
-        name: {
-            other: round(float(covariance[row, column] / stds[row] / stds[column]), 3)
-            for column, other in kept.items()
-            if column != row
-        }
-        for row, name in kept.items()
-    }

@@ -80,8 +80,8 @@ def test_gaps_a_dead_sensor_and_rarely_logged_temperatures_are_borne():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda log: log.drop(columns="demand_kw"), "lacks demand_kw.*told apart"),
-        (lambda log: log.assign(demand_kw=0.0), "always 0"),
+        (lambda log: bare(log).drop(columns="demand_kw"), "lacks demand_kw.*told apart"),
+        (lambda log: bare(log).assign(demand_kw=0.0), "always 0"),
         (lambda log: log.assign(electric_kw=np.nan), "lacks electric_kw"),
         (lambda log: log.assign(electric_kw=0.03), "compressor runs for under"),
         (lambda log: log.assign(heat_kw=log.heat_kw * 1.5), "not balance: heat_kw counts"),

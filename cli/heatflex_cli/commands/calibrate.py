@@ -22,8 +22,8 @@ Log = Annotated[
     Path | None,
     typer.Option(
         "--log",
-        help="The plant's log: timestamp, electric_kw, demand_kw, tank_1_c to tank_N_c from the "
-        "top; optionally heat_kw, speed_pct, source_c, outdoor_c.",
+        help="The plant's log: timestamp, electric_kw, demand_kw or heat_kw, tank_1_c to tank_N_c "
+        "from the top; optionally backup_kw, speed_pct, source_c, outdoor_c.",
     ),
 ]
 
@@ -43,7 +43,7 @@ def calibrate(
 
     With --twin, also say how the COP has changed since that calibration.
     """
-    from heatflex.report.calibration import write_calibration_report
+    from heatflex.report.calibration import cop_conditions, write_calibration_report
     from heatflex.series import read_plant_log
     from heatflex.twin import load_plant
     from heatflex.workflows.calibrate import calibrate_log
@@ -69,7 +69,12 @@ def calibrate(
     write_calibration_report(calibration, out / "report.html", name)
 
     cop, fit = calibration.twin.uncertainty["cop"], calibration.fit
-    print(f"COP {cop.value:.2f} (90 %: {cop.low:.2f} to {cop.high:.2f})")
+    verdict = "" if fit.confirmed else "Not confirmed: "
+    where = cop_conditions(calibration.twin)
+    print(f"{verdict}COP {cop.value:.2f} (90 %: {cop.low:.2f} to {cop.high:.2f}) at {where}")
+    print(f"Mean COP of the compressor in the log: {fit.mean_cop:.2f}")
+    if fit.heater_h:
+        print(f"A backup heater ran for {fit.heater_h:.1f} h, and is no part of the COP")
     if earlier:
         now = calibration.twin.plant(site)
         then = cop_at(earlier, now.cop_reference_c, now.cop_reference_kw, now.source_reference_c)

@@ -1,7 +1,7 @@
 """COP law, tank loss and volume, fitted to the energy balance of the remembered windows.
 
-    capacity × rise = heat - demand - loss        (the tank)
-    metered heat    = gain × heat                 (the heat pump's meter, where there is one)
+    capacity × rise = heat + heater - demand - loss     (the tank)
+    metered heat    = gain × heat                       (the heat pump's meter, where there is one)
 
 The building's meter is the yardstick. The volume is always fitted, also where the site fixes it,
 so that a wrong volume cannot leak into the COP.
@@ -10,11 +10,12 @@ so that a wrong volume cannot leak into the COP.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from heatflex_twin.estimation.as_json import OPTIONAL
 from heatflex_twin.estimation.estimate import GROUPS, Estimate, priors
 from heatflex_twin.estimation.regression import Equations, Vector, solve, weigh
 from heatflex_twin.estimation.windows import LAW_TERMS, Windows
@@ -33,7 +34,11 @@ LAW_NAMES = GROUPS["cop"][:6]
 NAMES = (*LAW_NAMES, "loss_w_per_k", "volume_l")
 
 _FIRST_NOISE = ((0.2, 0.03), (0.001, 0.03))
-_LEAST_NOISE = np.array([(0.005, 5e-4), (0.001, 5e-4)])
+_NOISE_LIMITS = np.array([[(0.005, 5e-4), (np.inf, np.inf)], [(0.001, 5e-4), (np.inf, np.inf)]])
+_METER_ERROR = 0.03
+_STATED_VOLUME_ERROR = 0.03
+SHARP_MISFIT = 0.025
+"""Of the COP, where a front parts the lowest sensor from the water that the heat pump takes."""
 _DEFROST_SHORTFALL = 0.15
 
 
@@ -62,6 +67,8 @@ class Balance:
     """For tank and meter: the error of a reading at a window's end, and the share of its energy."""
     changed_s: float = -math.inf
     """When the COP last jumped."""
+    is_sharp: bool = field(default=False, metadata=OPTIONAL)
+    """Whether the tank has a front, whose place between two sensors is unknown."""
 
     @classmethod
     def unfitted(cls, plant: PlantParameters) -> Balance:
@@ -76,15 +83,21 @@ class Balance:
         """Gauss-Newton from the last fit. `plant` is the starting point, and so the prior."""
         mean, std = prior_of(plant, float(windows["step_s"][-1]))
         if np.isfinite(windows["demand_kwh"] + windows["rise_k"])[windows["running"] > 0].any():
-            std[METER_GAIN] = 0.5  # The tank can check the meter, so a bad one must not prevail.
+            # The tank can check the meter, so a bad one must not prevail; less so with a front.
+            std[METER_GAIN] = 0.1 if self.is_sharp else 0.5
+        limits = _NOISE_LIMITS.copy()
+        if self.is_sharp:
+            # What the sensors miss of a draw they see later, so it must not be put down to the
+            # meters: the balance over hours is all that fixes the COP.
+            limits[0, 1, 1] = _METER_ERROR
+            limits[:, 0, 1] = SHARP_MISFIT
+            std[0] *= 2  # A nameplate says little of the COP on water far colder than the band.
         for _ in range(12):
             kinds = self.equations(plant, windows, ~self.defrosts(plant, windows))
             noise_before = self.noise.copy()
             evidence = [
-                weigh(equations, noise, floor, self.covariance)
-                for (equations, _), noise, floor in zip(
-                    kinds, self.noise, _LEAST_NOISE, strict=True
-                )
+                weigh(equations, noise, within, self.covariance)
+                for (equations, _), noise, within in zip(kinds, self.noise, limits, strict=True)
             ]
             step, self.covariance = solve(evidence, self.values - mean, std)
             self.values = self.values + step / max(1.0, 2 * abs(step[LOG_VOLUME]))
@@ -92,6 +105,20 @@ class Balance:
             small = (step**2 <= self.covariance.diagonal()).all()
             if small and np.abs(np.log(self.noise / noise_before)).max() < 0.2:
                 break
+
+    def given_volume(self, volume_l: float) -> Balance:
+        """What the fit would say, had it been told the volume."""
+        shared = self.covariance[LOG_VOLUME]
+        gain = shared / (shared[LOG_VOLUME] + _STATED_VOLUME_ERROR**2)
+        return replace(
+            self, values=self.values + gain * (math.log(volume_l) - self.values[LOG_VOLUME])
+        )
+
+    def restate(self, weights: Vector) -> None:
+        """The same law about another reference: `weights` turns its parameters into the new."""
+        change = np.eye(COUNT)
+        change[LAW, LAW] = weights
+        self.values, self.covariance = change @ self.values, change @ self.covariance @ change.T
 
     def heat_kwh(self, windows: Windows) -> Vector:
         """What the fitted law makes of each window's electric energy."""
@@ -101,13 +128,13 @@ class Balance:
         return 1 + self.values[EARLIER] * (windows["end_s"] <= self.changed_s)
 
     def tank_heat_kwh(self, plant: PlantParameters, windows: Windows) -> Vector:
-        """The heat that the tank's balance says has come in."""
+        """The compressor's heat, as the tank's balance gives it."""
         rise_k = windows["rise_k"] + windows["ends_rise_k"] @ self.values[END_WEIGHTS]
         stored_kwh = self.capacity_kwh_per_k * rise_k
         lost_kwh = self.values[LOSS] * windows["above_room_kh"] / 1000
         late_kwh = self.values[POWER_LEAD] * plant.cop * windows["power_rise_kw"]
         late_kwh += self.values[DEMAND_LEAD] * windows["demand_rise_kw"]
-        return stored_kwh + windows["demand_kwh"] + lost_kwh + late_kwh
+        return stored_kwh + windows["demand_kwh"] + lost_kwh + late_kwh - windows["heater_kwh"]
 
     def defrosts(self, plant: PlantParameters, windows: Windows) -> NDArray[np.bool_]:
         """Windows in which the meter showed a reversed cycle, or far less heat came than usual."""
@@ -154,11 +181,16 @@ class Balance:
         slopes[:, END_WEIGHTS] = -windows["ends_rise_k"]
         scale_k = np.hypot(meter_scale, windows["demand_kwh"]) / capacity
         unseen = windows["unseen_kwh2"]
-        tank, tank_rows = _select(windows, usable, misses_k, slopes, scale_k, unseen / capacity**2)
+        fronts_k2 = windows["front_doubt_k"] ** 2 * self.is_sharp
+        tank, tank_rows = _select(
+            windows, usable, misses_k, slopes, scale_k, unseen / capacity**2, fronts_k2
+        )
         # With few sensors, the mean is off for as long as a front of warm water takes to pass.
         return [
             (tank._replace(stride=1 if plant.sensors >= 5 else 3), tank_rows),
-            _select(windows, usable, meter_misses, meter_slopes, meter_scale, unseen),
+            _select(
+                windows, usable, meter_misses, meter_slopes, meter_scale, unseen, 0 * fronts_k2
+            ),
         ]
 
     def named(self) -> tuple[Vector, Vector]:
@@ -198,11 +230,17 @@ class Balance:
         return Estimate(float(short_kwh[frosty].sum() / total_kwh), std)
 
 
+def surplus_kwh(plant: PlantParameters, windows: Windows) -> Vector:
+    """The compressor's heat less the heat drawn, by the volume and the loss of `plant`."""
+    stored_kwh = plant.capacity_kj_per_k / 3600 * windows["rise_k"]
+    return stored_kwh + plant.loss_w_per_k * windows["above_room_kh"] / 1000 - windows["heater_kwh"]
+
+
 def _select(
     windows: Windows, usable: NDArray[np.bool_], misses: Vector, *rest: Vector
 ) -> tuple[Equations, NDArray[np.intp]]:
     rows = np.flatnonzero(usable & np.isfinite(misses))
     joined = np.zeros(len(rows), bool)
     joined[1:] = windows["start_s"][rows[1:]] == windows["end_s"][rows[:-1]]
-    slopes, scale, known_variance = (array[rows] for array in rest)
-    return Equations(misses[rows], slopes, scale, known_variance, joined), rows
+    slopes, scale, known_variance, fronts = (array[rows] for array in rest)
+    return Equations(misses[rows], slopes, scale, known_variance, joined, fronts), rows

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex_twin.estimation.balance import EARLIER, LAW, Balance
+from heatflex_twin.estimation.balance import EARLIER, LAW, SHARP_MISFIT, Balance
 from heatflex_twin.estimation.regression import Equations, Vector
 from heatflex_twin.estimation.windows import Windows
 from heatflex_twin.physics.parameters import PlantParameters
 
 _LOOK_BACK = 64
 _LEAST_JUMP, _JUMP_SIGMAS, _JUMP_WINDOWS = 0.03, 5.0, 5
+_SHARP_FIRST_WINDOWS = 3 * 96
 _SETTLING_WINDOWS = 192
 """Running windows, two days' worth, from which the baseline is learnt."""
 
@@ -44,6 +45,8 @@ class _Tails(NamedTuple):
 
 def find_jump(plant: PlantParameters, balance: Balance, windows: Windows) -> Jump | None:
     """Since when the heat has been clearly off the fitted law, if it has."""
+    if balance.is_sharp and (windows["start_s"] >= balance.changed_s).sum() < _SHARP_FIRST_WINDOWS:
+        return None  # Each of the first charges shows the law a tank that it has not yet seen.
     usable = ~balance.defrosts(plant, windows)[-_LOOK_BACK:]
     recent = windows[-_LOOK_BACK:]
     usable &= recent["start_s"] >= balance.changed_s
@@ -73,9 +76,13 @@ def _tails(equations: Equations, start_s: Vector, noise: Vector, balance: Balanc
     slopes = onward(equations.slopes)
     stretches = onward(~equations.joined) + equations.joined
     variance = onward(equations.variance(noise)) + 2 * noise[0] ** 2 * stretches
+    # A front below the lowest sensor does not show, so the worst one counts at both ends.
+    variance += 2 * equations.front_variance.max(initial=0)
     variance += ((slopes @ balance.covariance) * slopes).sum(axis=1)
     total = np.maximum(onward(heat), 1e-9)
     share, std = onward(equations.misses) / total, np.sqrt(variance) / total
+    if balance.is_sharp:  # What the law misses of a window, it misses for a whole charge.
+        std = np.hypot(std, noise[1])
     clear = np.zeros(len(heat), bool)
     if len(heat) and heat.max() > 0:
         first = int((np.abs(share) / std).argmax())
@@ -98,6 +105,10 @@ class Baseline:
     def of(cls, balance: Balance) -> Baseline:
         return cls(balance.values[LAW].copy(), balance.covariance[LAW, LAW].copy())
 
+    def restate(self, weights: Vector) -> None:
+        """The same law about another reference: `weights` turns its parameters into the new."""
+        self.law, self.covariance = weights @ self.law, weights @ self.covariance @ weights.T
+
     def learn(self, balance: Balance, windows: Windows) -> None:
         if self.settled:
             return
@@ -117,4 +128,8 @@ class Baseline:
             return 0.0, 0.0
         variance = recent @ (self.covariance + balance.covariance[LAW, LAW]) @ recent
         fall = 1 - float(recent @ balance.values[LAW]) / healthy_kwh
-        return fall, math.sqrt(max(variance, 0.0)) / healthy_kwh
+        std = math.sqrt(max(variance, 0.0)) / healthy_kwh
+        if balance.is_sharp and math.isfinite(balance.changed_s) and not self.settled:
+            # Most of the doubt is about the loss and the meters, and is the same on both sides.
+            std = min(std, math.sqrt(balance.covariance[EARLIER, EARLIER]))
+        return fall, math.hypot(std, SHARP_MISFIT * balance.is_sharp)

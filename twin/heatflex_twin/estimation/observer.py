@@ -31,8 +31,11 @@ class Drive(NamedTuple):
 
     time_s: NDArray[np.float64]
     electric_kw: NDArray[np.float64]
+    """The compressor's."""
     demand_kw: NDArray[np.float64]
+    """Less the heat of a source that has its own meter, so it may be negative."""
     outdoor_c: NDArray[np.float64]
+    heater_kw: NDArray[np.float64]
 
 
 class Course(NamedTuple):
@@ -99,7 +102,8 @@ def _advance(
         load_kw = electric_kw if steady else plant.cop_reference_kw
         cop = heat_pump.mean_cop_at(plant, layers_c[-1], load_kw, after[3])
         heat_kw = cop * (electric_kw - rise_kw * plant.heat_lag_s / step_s)
-        tank.step_tank(plant, layers_c, heat_kw, demand_kw, step_s)
+        heat_kw += before[4] + along * (after[4] - before[4]) + max(-demand_kw, 0.0)
+        tank.step_tank(plant, layers_c, heat_kw, max(demand_kw, 0.0), step_s)
 
 
 @register_jitable

@@ -17,6 +17,7 @@ from heatflex_twin.physics.readings import Readings
 MAP_NAMES = GROUPS["power_map"]
 _LAGS_S = np.geomspace(0.25, 256, 41)
 _COARSEST_STEP_S = 20.0
+_NOISE_LIMITS = np.array([(0.0, 2e-4), (np.inf, np.inf)])
 _LAG_WINDOWS, _RAMP_SAMPLES = 200, 200
 
 
@@ -37,12 +38,13 @@ class PowerMap:
         terms, power_kw = windows["map_terms"][steady], windows["map_kw"][steady]
         mean, std = _map_prior(plant)
         rated = np.full(len(power_kw), plant.cop_reference_kw)
+        apart = (0 * rated, rated < 0, np.zeros((len(rated), 2)))  # No error is known or shared.
         for _ in range(12):
             rated_kw, share = terms[:, :3] @ self.values[:3], 1 - self.values[3] * terms[:, 3]
             slopes = np.column_stack([terms[:, :3] * share[:, None], -rated_kw * terms[:, 3]])
-            equations = Equations(power_kw - rated_kw * share, slopes, rated, 0 * rated, rated < 0)
+            equations = Equations(power_kw - rated_kw * share, slopes, rated, *apart)
             noise_before = self.noise[1]
-            evidence = weigh(equations, self.noise, np.array([0.0, 2e-4]), self.covariance)
+            evidence = weigh(equations, self.noise, _NOISE_LIMITS, self.covariance)
             step, self.covariance = solve([evidence], self.values - mean, std)
             self.values = self.values + step
             small = (step**2 <= self.covariance.diagonal()).all()

@@ -17,6 +17,8 @@ from heatflex_twin.compiled import compiled
 Vector = NDArray[np.float64]
 OUTLIER_SIGMAS = 4.5
 _ROWS_TO_TUNE = 12
+_FRONT_WINDOWS, _FRONT_PERSISTENCE = 3.0, 3.0
+"""For how long a front stays in place, and what is left of that in the weighed misses."""
 
 
 class Equations(NamedTuple):
@@ -31,6 +33,8 @@ class Equations(NamedTuple):
     known_variance: Vector
     joined: NDArray[np.bool_]
     """Whether the window begins where the one before it ends."""
+    front_variance: Vector
+    """What a sharp front in the tank adds to the error at each window's start and end."""
     stride: int = 1
     """The noise is judged on sums of so many windows: the time for which an end's error lasts."""
 
@@ -46,28 +50,33 @@ class Evidence(NamedTuple):
     pull: Vector
 
 
-def weigh(equations: Equations, noise: Vector, floor: Vector, covariance: Vector) -> Evidence:
-    """Tune `noise` in place, not below `floor`, and weigh the equations by it.
+def weigh(equations: Equations, noise: Vector, limits: Vector, covariance: Vector) -> Evidence:
+    """Tune `noise` in place, between the two rows of `limits`, and weigh the equations by it.
 
     `covariance`, the parameters' so far, tells how much of the error the fit has absorbed.
     """
+    np.minimum(noise, limits[1], out=noise)
     misses, rows = equations.misses, len(equations.misses)
     if rows == 0:
         return Evidence(np.zeros_like(covariance), np.zeros(len(covariance)))
-    sigmas = np.abs(misses) / np.sqrt(equations.variance(noise) + 2 * noise[0] ** 2)
+    ends = equations.front_variance + noise[0] ** 2
+    sigmas = np.abs(misses) / np.sqrt(equations.variance(noise) + ends[:, 0] + ends[:, 1])
     typical = np.partition(sigmas, rows // 2)[rows // 2] / 0.675
     # Given enough windows, go by their typical miss: a few wild ones may have inflated `noise`.
     wild = sigmas > OUTLIER_SIGMAS * max(1.0 if rows < 3 * _ROWS_TO_TUNE else 0.3, typical)
     equations = equations._replace(known_variance=equations.known_variance + wild * 4 * misses**2)
 
     both = np.column_stack([equations.slopes, misses])
-    white = _whiten(both, equations.variance(noise), noise[0] ** 2, equations.joined)
+    ends = _FRONT_WINDOWS * equations.front_variance + noise[0] ** 2
+    white = _whiten(both, equations.variance(noise), ends, equations.joined)
     products = white.T @ white
     if rows >= _ROWS_TO_TUNE * equations.stride:
         absorbed = min(float((products[:-1, :-1] * covariance).sum()), rows - 3.0, len(covariance))
         unfitted = misses * math.sqrt(rows / (rows - absorbed))
-        _tune(*_summed(equations._replace(misses=unfitted)), noise, floor)
-    products /= _persistence(white[:, -1])
+        _tune(_summed(equations._replace(misses=unfitted)), noise, limits)
+    # A front's error lasts, but is allowed for above: it says nothing against the sum over hours.
+    most = _FRONT_PERSISTENCE if equations.front_variance.any() else math.inf
+    products /= min(_persistence(white[:, -1]), most)
     return Evidence(products[:-1, :-1], products[:-1, -1])
 
 
@@ -80,14 +89,26 @@ def solve(evidence: list[Evidence], offset: Vector, prior_std: Vector) -> tuple[
     return covariance @ (sum(part.pull for part in evidence) + prior_pull), covariance
 
 
-def _summed(equations: Equations) -> tuple[Vector, Vector, Vector, NDArray[np.bool_]]:
-    """Misses, scale, known variance and joints, over up to `stride` joined windows."""
-    misses, _, scale, known, joined, stride = equations
+class _Misses(NamedTuple):
+    """The fields of `Equations` by which the noise is judged."""
+
+    misses: Vector
+    scale: Vector
+    known_variance: Vector
+    joined: NDArray[np.bool_]
+    front_variance: Vector
+
+
+def _summed(equations: Equations) -> _Misses:
+    """Over up to `stride` joined windows."""
+    misses, _, scale, known, joined, fronts, stride = equations
     if stride == 1:
-        return misses, scale, known, joined
+        return _Misses(misses, scale, known, joined, fronts)
     firsts = np.flatnonzero(~joined | (np.arange(len(misses)) % stride == 0))
+    lasts = np.append(firsts[1:], len(misses)) - 1
     misses, squares, known = np.add.reduceat([misses, scale**2, known], firsts, axis=1)
-    return misses, np.sqrt(squares), known, joined[firsts]
+    fronts = np.column_stack([fronts[firsts, 0], fronts[lasts, 1]])
+    return _Misses(misses, np.sqrt(squares), known, joined[firsts], fronts)
 
 
 def _persistence(white: Vector) -> float:
@@ -100,15 +121,13 @@ def _persistence(white: Vector) -> float:
 
 
 @compiled()
-def _whiten(
-    columns: Vector, variance: Vector, end_variance: float, joined: NDArray[np.bool_]
-) -> Vector:
+def _whiten(columns: Vector, variance: Vector, ends: Vector, joined: NDArray[np.bool_]) -> Vector:
     """Divide by the Cholesky factor of the covariance."""
     white = np.empty_like(columns)
     pivot = 1.0
     for row in range(len(columns)):
-        link = -end_variance / pivot if joined[row] else 0.0
-        pivot = math.sqrt(variance[row] + 2 * end_variance - link**2)
+        link = -min(ends[row - 1, 1], ends[row, 0]) / pivot if joined[row] else 0.0
+        pivot = math.sqrt(variance[row] + ends[row, 0] + ends[row, 1] - link**2)
         for column in range(columns.shape[1]):
             carried = link * white[row - 1, column] if joined[row] else 0.0
             white[row, column] = (columns[row, column] - carried) / pivot
@@ -116,36 +135,30 @@ def _whiten(
 
 
 @compiled()
-def _deviance(
-    misses: Vector, scale: Vector, known: Vector, joined: NDArray[np.bool_], end: float, own: float
-) -> float:
+def _deviance(windows: _Misses, end: float, own: float) -> float:
+    misses, scale, known, joined, fronts = windows
     total, pivot, surprise = 0.0, 1.0, 0.0
     for row in range(len(misses)):
-        link = -(end**2) / pivot if joined[row] else 0.0
-        pivot = (own * scale[row]) ** 2 + known[row] + (2 + link) * end**2
+        shared = end**2 + min(fronts[row - 1, 1], fronts[row, 0]) if joined[row] else 0.0
+        link = -shared / pivot
+        ends = 2 * end**2 + fronts[row, 0] + fronts[row, 1]
+        pivot = (own * scale[row]) ** 2 + known[row] + ends + link * shared
         surprise = misses[row] - link * surprise
         total += math.log(pivot) + surprise**2 / pivot
     return total
 
 
 @compiled()
-def _tune(
-    misses: Vector,
-    scale: Vector,
-    known: Vector,
-    joined: NDArray[np.bool_],
-    noise: Vector,
-    floor: Vector,
-) -> None:
+def _tune(windows: _Misses, noise: Vector, limits: Vector) -> None:
     """Walk towards the likeliest noise. A step must earn its keep, so that doubt stays large."""
-    best = _deviance(misses, scale, known, joined, noise[0], noise[1])
+    best = _deviance(windows, noise[0], noise[1])
     for _ in range(30):
         before = best
         for part in range(2):
             for factor in (1.15, 1 / 1.15):
                 kept = noise[part]
-                noise[part] = max(kept * factor, floor[part])
-                tried = _deviance(misses, scale, known, joined, noise[0], noise[1])
+                noise[part] = min(max(kept * factor, limits[0, part]), limits[1, part])
+                tried = _deviance(windows, noise[0], noise[1])
                 if tried < best - 0.1:
                     best = tried
                     break

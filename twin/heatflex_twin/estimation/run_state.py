@@ -10,7 +10,8 @@ import numpy as np
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
 
-_RUNNING_SHARE = 0.3
+RUNNING_SHARE = 0.3
+"""Of the lowest power. What takes less for long is standby."""
 _LONGEST_DOUBT_S = 10.0
 
 
@@ -23,7 +24,7 @@ class RunState:
     def follow(self, plant: PlantParameters, rows: Readings) -> int:
         """Go by the speed, or else by the power. Return the number of switches."""
         speed_unknown = np.isnan(rows.speed_pct)
-        by_power = rows.electric_kw > _RUNNING_SHARE * plant.min_speed_kw
+        by_power = rows.electric_kw > RUNNING_SHARE * plant.min_speed_kw
         known = ~(speed_unknown & np.isnan(rows.electric_kw))
         running = np.where(speed_unknown, by_power, rows.speed_pct > 0)[known]
         if not len(running):

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
+from heatflex_twin.compiled import compiled
+from heatflex_twin.estimation.layering import front_doubt_k
+from heatflex_twin.estimation.meters import LEAST_PRESENT, fill, is_whole
 from heatflex_twin.estimation.observer import PART_LOAD, Course, Drive
-from heatflex_twin.physics.heat_pump import is_frosty, power_share
+from heatflex_twin.physics import heat_pump, parameters
+from heatflex_twin.physics.heat_pump import is_frosty, power_share, source_rise_k, steady_power_kw
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
 
@@ -35,64 +41,39 @@ WINDOW = np.dtype(
         ("frosty", "f8"),
         ("may_defrost", "f8"),
         ("reversed", "f8"),
+        ("heater_kwh", "f8"),
+        ("standby_kw", "f8"),  # Of a window in which nothing ran.
+        ("front_doubt_k", "f8", 2),  # Of the tank's mean, at the start and at the end.
+        ("spread_k", "f8"),  # From top to bottom.
+        ("coldest_c", "f8"),
     ]
 )
 """A field that the readings cannot support is NaN."""
 Windows = NDArray[np.void]
 
-_LEAST_PRESENT = 0.8
-_STANDBY_SHARE = 0.1
 _FROST_MARGIN_K = 3.0
-
-
-def fill(values: NDArray[np.float64], time_s: NDArray[np.float64], default: float) -> np.ndarray:
-    """`values` with straight lines across the holes, or `default` if there is nothing else."""
-    missing = np.isnan(values)
-    if not missing.any():
-        return values
-    if missing.all():
-        return np.full(len(values), default)
-    return np.interp(time_s, time_s[~missing], values[~missing])
-
-
-def is_whole(values: NDArray[np.float64]) -> bool:
-    return int(np.count_nonzero(np.isnan(values))) <= (1 - _LEAST_PRESENT) * len(values)
-
-
-def drive_of(
-    plant: PlantParameters, rows: Readings, usual_demand_kw: float, last_outdoor_c: float
-) -> Drive:
-    """The meters without holes. Where the power is missing, the speed stands in for it."""
-    time_s, electric_kw = rows.time_s, rows.electric_kw
-    if not is_whole(electric_kw):
-        speeds_pct = (plant.min_speed_pct, plant.max_speed_pct)
-        mapped_kw = np.interp(rows.speed_pct, speeds_pct, (plant.min_speed_kw, plant.max_speed_kw))
-        mapped_kw[rows.speed_pct == 0] = 0
-        electric_kw = np.where(np.isnan(electric_kw), mapped_kw, electric_kw)
-    electric_kw = fill(electric_kw, time_s, 0.0)
-    return Drive(
-        time_s,
-        electric_kw * (electric_kw > _STANDBY_SHARE * plant.min_speed_kw),
-        fill(rows.demand_kw, time_s, usual_demand_kw),
-        fill(rows.outdoor_c, time_s, last_outdoor_c),
-    )
 
 
 def law_terms(
     plant: PlantParameters, bottom_c: np.ndarray, load_kw: np.ndarray, outdoor_c: np.ndarray
 ) -> NDArray[np.float64]:
-    """The COP is a weighted sum of these rows: `cop_at`, multiplied out."""
-    warmer_k, more_kw = bottom_c - plant.cop_reference_c, load_kw - plant.cop_reference_kw
-    source_k = _source_rise_k(plant, outdoor_c)
-    slopes = [np.ones(len(warmer_k)), -warmer_k, -more_kw, source_k]
-    curves = [(warmer_k - source_k) ** 2, more_kw**2, warmer_k * more_kw, source_k * more_kw]
-    return np.array(slopes + curves)
+    """The COP is a weighted sum of these rows: `cop_at`, multiplied out and without its bounds."""
+    unbounded = plant._replace(cop_coldest_c=-273.0, cop_warmest_c=273.0)
+    return _law_terms(unbounded, np.array([bottom_c, load_kw, outdoor_c]))
 
 
-def _source_rise_k(plant: PlantParameters, outdoor_c: np.ndarray) -> NDArray[np.float64]:
-    if not plant.follows_outdoor or np.isnan(outdoor_c[0]):
-        return np.zeros(len(outdoor_c))
-    return outdoor_c - plant.source_reference_c
+@compiled(heat_pump, parameters)
+def _law_terms(plant: PlantParameters, conditions: NDArray[np.float64]) -> NDArray[np.float64]:
+    terms = np.empty((LAW_TERMS, conditions.shape[1]))
+    for row in range(conditions.shape[1]):
+        warmer_k, more_kw, source_k, lift_k2, more_kw2 = heat_pump.cop_variables(
+            plant, conditions[0, row], conditions[1, row], conditions[2, row]
+        )
+        slopes = (1.0, -warmer_k, -more_kw, source_k)
+        curves = (lift_k2, more_kw2, warmer_k * more_kw, source_k * more_kw)
+        for index, term in enumerate(slopes + curves):
+            terms[index, row] = term
+    return terms
 
 
 def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Course) -> Windows:
@@ -114,23 +95,32 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     under_way_kwh = terms[:, [0, -1]] * course.lagged_kw[[0, -1]] * plant.heat_lag_s / 3600
     law_kwh = terms @ (weights_h * drive.electric_kw) + under_way_kwh[:, 0] - under_way_kwh[:, 1]
     sensed = np.isfinite(rows.tank_c).sum(axis=1) > 0
-    informed = is_whole(rows.electric_kw) and sensed.mean() >= _LEAST_PRESENT
+    informed = is_whole(rows.electric_kw) and sensed.mean() >= LEAST_PRESENT
     running = drive.electric_kw > 0
     row["law_kwh"] = law_kwh if informed else np.nan
     row["layering_kwh_k"] = (weights_h * drive.electric_kw) @ (course.mean_c - course.bottom_c)
     row["running"] = weights_h @ running / weights_h.sum()
 
     heat_kw = fill(rows.heat_kw, rows.time_s, np.nan)
-    row["heat_kwh"] = weights_h @ heat_kw if is_whole(rows.heat_kw) else np.nan
+    row["heater_kwh"] = heater_kwh = weights_h @ drive.heater_kw
+    # A heater may sit before or behind the heat pump's meter.
+    row["heat_kwh"] = weights_h @ heat_kw if is_whole(rows.heat_kw) and not heater_kwh else np.nan
+    idle = not (heater_kwh or row["running"])
+    row["standby_kw"] = weights_h @ rows.electric_kw / weights_h.sum() if idle else np.nan
     row["demand_kwh"] = weights_h @ drive.demand_kw if is_whole(rows.demand_kw) else np.nan
     row["above_room_kh"] = weights_h @ (course.mean_c - plant.room_c)
     row["rise_k"] = course.mean_c[-1] - course.mean_c[0] if sensed[0] and sensed[-1] else np.nan
     row["ends_rise_k"] = [c[-1] - c[0] - row["rise_k"] for c in (course.top_c, course.bottom_c)]
+    row["front_doubt_k"] = [front_doubt_k(rows.tank_c[end].tolist()) for end in (0, -1)]
+    row["spread_k"] = weights_h @ (course.top_c - course.bottom_c) / weights_h.sum()
+    row["coldest_c"] = course.bottom_c.min()
     row["power_rise_kw"] = course.lagged_kw[-1] - course.lagged_kw[0]
     row["demand_rise_kw"] = drive.demand_kw[-1] - drive.demand_kw[0]
     jumps_kw = np.abs(drive.electric_kw[1:] - drive.electric_kw[:-1])
     jumps_kwh = (partial[1:] | partial[:-1]) * jumps_kw * plant.cop * steps_h
     row["unseen_kwh2"] = jumps_kwh @ jumps_kwh / 12
+    if heater_kwh:
+        row["unseen_kwh2"] += _heater_doubt_kwh2(plant, rows, drive, weights_h)
 
     row["may_defrost"] = is_frosty(plant, drive.outdoor_c.min() - _FROST_MARGIN_K)
     row["frosty"] = is_frosty(plant, drive.outdoor_c.max())
@@ -142,23 +132,36 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     row["map_kw"] = np.nan
     if settled[0] and (rows.speed_pct >= 0.95 * plant.min_speed_pct).all():
         row["map_terms"] = _map_terms(plant, rows.speed_pct, drive) @ weights_h / weights_h.sum()
-        if is_whole(rows.electric_kw) and running.all():
+        if is_whole(rows.electric_kw) and running.all() and not heater_kwh:
             row["map_kw"] = weights_h @ drive.electric_kw / weights_h.sum()
     return window
 
 
+def _heater_doubt_kwh2(
+    plant: PlantParameters, rows: Readings, drive: Drive, weights_h: NDArray[np.float64]
+) -> float:
+    """Without a speed, the compressor may have run beside the heater or not."""
+    unknown_h = weights_h @ ((drive.heater_kw > 0) & np.isnan(rows.speed_pct))
+    jumps_kwh = np.diff(drive.heater_kw) * np.diff(rows.time_s) / 3600
+    return float((unknown_h * plant.cop * plant.cop_reference_kw) ** 2 + jumps_kwh @ jumps_kwh / 12)
+
+
 def _map_terms(plant: PlantParameters, speed_pct: np.ndarray, drive: Drive) -> NDArray[np.float64]:
     """The terms of `steady_power_kw`, and how far the source is below its reference."""
-    share = (speed_pct - plant.min_speed_pct) / (plant.max_speed_pct - plant.min_speed_pct)
-    cold_k = np.maximum(0, -_source_rise_k(plant, drive.outdoor_c))
-    return np.array([1 - share, share, 4 * share * (1 - share), cold_k])
+    units = _unit_maps(plant.min_speed_pct, plant.max_speed_pct)
+    terms = [steady_power_kw(unit, speed_pct) for unit in units]  # type: ignore[arg-type]
+    cold_k = max(0.0, -source_rise_k(plant, float(drive.outdoor_c.mean())))
+    return np.array([*terms, np.full(len(speed_pct), cold_k)])
 
 
-def layering_k(plant: PlantParameters, windows: Windows) -> float:
-    """How far the bottom lies below the tank's mean while the compressor runs."""
-    assumed_kwh = plant.cop_reference_kw / 4
-    total = windows["layering_kwh_k"].sum() + assumed_kwh * plant.lift_k / 2
-    return float(total / (np.maximum(windows["law_kwh"][:, 0].sum(), 0) + assumed_kwh))
+@cache
+def _unit_maps(min_speed_pct: float, max_speed_pct: float) -> list[PlantParameters]:
+    """For each parameter of the map, a plant in which it is 1 and the others are 0."""
+    line = PlantParameters(min_speed_pct=min_speed_pct, max_speed_pct=max_speed_pct)
+    return [
+        line._replace(min_speed_kw=low, max_speed_kw=high, power_bow_kw=bow)
+        for low, high, bow in np.eye(3).tolist()
+    ]
 
 
 def remember(windows: Windows, window: Windows, capacity: int) -> Windows:
