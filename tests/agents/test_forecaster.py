@@ -10,7 +10,9 @@ from heatflex.site import Site, change_site
 from heatflex_agents.roles.demand_history import History
 from heatflex_agents.roles.forecaster import ForecasterService
 from heatflex_agents.roles.meter_log import MeterLog
-from heatflex_agents.runtime.topics import FORECAST
+from heatflex_agents.roles.twin import TwinService
+from heatflex_agents.runtime.topics import FORECAST, MEASUREMENTS
+from heatflex_twin.physics.plant import Plant
 from tests.agents.local_bus import MIDNIGHT_S, eventually
 
 
@@ -44,6 +46,24 @@ def test_without_a_history_file_the_meter_alone_makes_quarter_hours(tmp_path):
     assert History(None, meter).demand().empty
     log_demand(meter, range(31), float)
     assert History(None, meter).demand()["heat_kw"].tolist() == [7, 22]
+
+
+def test_without_the_buildings_meter_the_twin_gives_the_forecaster_its_history(platform):
+    platform.start(TwinService)
+    platform.start(ForecasterService)
+    plant = Plant(Site().nameplate(), MIDNIGHT_S)
+    for minute in range(62):
+        sensed = plant.read()
+        values = {
+            name: getattr(sensed, name)[0] for name in ("electric_kw", "speed_pct", "heat_kw")
+        }
+        values |= {f"tank_{n}_c": value for n, value in enumerate(sensed.tank_c[0], start=1)}
+        sample = Sample(time=utc(plant.time_s), values=values | {"outdoor_c": 3.0}, quality={})
+        platform.publish(MEASUREMENTS, sample)
+        plant.step(30, 20 if minute < 30 else 35, duration_s=60)
+    history = History(None, MeterLog(platform.folder))
+    eventually(lambda: history.demand()["heat_kw"].count() == 4)
+    np.testing.assert_allclose(history.demand(), [[20, 3], [20, 3], [35, 3], [35, 3]], atol=1.2)
 
 
 def test_a_torn_line_costs_only_itself(tmp_path):

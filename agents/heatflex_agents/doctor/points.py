@@ -14,7 +14,7 @@ _DISPENSABLE = {
     "outdoor_c": "",
     "command_pct": "",
     "heat_kw": "the COP cannot be measured directly",
-    "demand_kw": "the forecast cannot learn from the building",
+    "demand_kw": "the forecast learns the demand from the tank's balance, which is coarser",
     "remote_active": "nothing confirms that the PLC follows",
     "local_mode": "an operator's switch to local goes unseen",
 }

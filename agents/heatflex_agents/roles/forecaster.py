@@ -13,7 +13,7 @@ from heatflex_agents.roles.meter_log import MeterLog
 from heatflex_agents.runtime.bus import Bus, CallError
 from heatflex_agents.runtime.health import SEE_THE_LOG, disk_problem
 from heatflex_agents.runtime.settings import Settings
-from heatflex_agents.runtime.topics import FORECAST, MEASUREMENTS
+from heatflex_agents.runtime.topics import DEMAND, FORECAST, MEASUREMENTS, Demand
 from heatflex_agents.runtime.worker import Worker, WorkerError
 
 _DEADLINE_S = 600.0
@@ -36,6 +36,7 @@ class ForecasterService(CycleService):
     def wire(self) -> None:
         self.worker.start()
         self.listen(MEASUREMENTS, self._log)
+        self.listen(DEMAND, self._log)
         if self.site.forecast.weather == "volttron":
             self.bus.subscribe(self.site.forecast.weather_topic, self._observe_weather)
         super().wire()
@@ -82,9 +83,10 @@ class ForecasterService(CycleService):
         if sender == self.site.forecast.weather_agent:
             self._observations.append(message)
 
-    def _log(self, sample: Sample) -> None:
+    def _log(self, news: Sample | Demand) -> None:
+        meter = self._meter
         try:
-            if self._meter.add(sample):
+            if meter.add(news) if isinstance(news, Sample) else meter.add_inferred(news):
                 self.report("disk", None)
         except OSError as error:
             self.report("disk", disk_problem(self._meter.path, error))

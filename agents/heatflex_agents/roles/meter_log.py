@@ -8,11 +8,13 @@ from statistics import fmean
 
 from heatflex.errors import InputError
 from heatflex.safety.sample import Sample
+from heatflex_agents.runtime.topics import Demand
 
 SLOT_S = 300
 _HEADER = "# format_version 1: start_s,heat_kw,outdoor_c"
 _FULL_BYTES = 4_000_000
-"""Over 400 days of lines. A size and not an age, so that a wrong clock deletes nothing."""
+"""Over 400 days of lines; 250 if the twin gives the demand. A size and not an age, so that a wrong
+clock deletes nothing."""
 _POINTS = ("demand_kw", "outdoor_c")
 
 
@@ -42,8 +44,18 @@ class MeterLog:
             self._append(f"{closed_s},{','.join(means)};")
         return bool(closed)
 
+    def add_inferred(self, demand: Demand) -> bool:
+        """Whether a line was written. It gives a demand to each slot whose middle it covers."""
+        first, end = (round(moment.timestamp() / SLOT_S) for moment in (demand.start, demand.end))
+        for slot in range(first, end):
+            self._append(f"{slot * SLOT_S},{demand.heat_kw:.4f},nan;")
+        return end > first
+
     def rows(self) -> list[tuple[float, float, float]]:
-        """Start, demand and outdoor temperature; NaN where one was not measured."""
+        """Start, demand and outdoor temperature; NaN where one was not measured.
+
+        A slot may have two lines, each with what the other lacks.
+        """
         # In this order, a log that is set aside meanwhile is read twice, and not missed.
         recent = _read(self.path)
         return _read(self._earlier) + recent

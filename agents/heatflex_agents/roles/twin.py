@@ -17,9 +17,11 @@ from heatflex.twin import Twin, TwinFile
 from heatflex_agents.runtime.service import Service
 from heatflex_agents.runtime.topics import (
     CALIBRATION,
+    DEMAND,
     MEASUREMENTS,
     PREDICTION,
     Calibration,
+    Demand,
     Prediction,
 )
 from heatflex_twin.physics.readings import Readings
@@ -81,6 +83,8 @@ class TwinService(Service):
             getattr(readings, name)[0] = sample.value(name)
         readings.tank_c[0] = [sample.value(name) for name in tank_points(sensors)]
         self._twin.observe(readings)
+        for start_s, end_s, demand_kw in self._twin.take_inferred_demand():
+            self.publish(DEMAND, Demand(start=utc(start_s), end=utc(end_s), heat_kw=demand_kw))
         if sample.mean_tank_c(sensors) > 0:
             self._tank_seen_s = time_s
 

@@ -59,6 +59,14 @@ class Prediction(Message):
     state: PlantState
 
 
+class Demand(Message):
+    """The building's mean demand by the tank's balance, for a time that its meter missed."""
+
+    start: UtcTime
+    end: UtcTime
+    heat_kw: float
+
+
 class Calibration(Message):
     time: UtcTime
     report: dict[str, Any]
@@ -166,6 +174,7 @@ class Topic(Generic[Body]):
 MEASUREMENTS = Topic("measurements", "driver", Sample)
 CONTROL = Topic("control", "driver", Control)
 PREDICTION = Topic("prediction", "twin", Prediction)
+DEMAND = Topic("demand", "twin", Demand)
 CALIBRATION = Topic("calibration", "twin", Calibration)
 FORECAST = Topic("forecast", "forecaster", Forecast)
 OFFER = Topic("offer", "bidder", Offer)
