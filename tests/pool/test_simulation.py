@@ -152,6 +152,7 @@ def test_the_command_says_when_the_minimum_is_out_of_reach(heatflex, tmp_path):
         ((), "either a pool file"),
         (("--sites", 1), "from 2 to 2000"),
         (("--sites", 3, "--margin-share", 10), "--margin-share"),
+        (("--sites", 3, "--condition", "slow"), "--condition"),
         (("--sites", 3, "--lose", 10), "--lose 10"),
         (("--sites", 3, "--lose", 0.1, "--lose-at", "noon"), "is no time"),
         (("--sites", 3, "--lose", 0.1, "--lose-at", "2020-01-01T00:00"), "outside the run"),

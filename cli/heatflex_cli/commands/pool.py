@@ -111,6 +111,7 @@ def pool(
     lose_hours: Annotated[float, Option(help="How long they stay cut off.")] = 1.0,
     seed: options.Seed = 0,
     twin: options.TwinFile = None,
+    conditions: options.Conditions = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -120,10 +121,11 @@ def pool(
     from heatflex.pool.simulation.loop import PoolSimulation
     from heatflex.pool.simulation.sites import read_sites, varied_pool
     from heatflex.report.pool import write_pool_results
+    from heatflex.simulation.conditions import parse_conditions
     from heatflex.site_files import share_out
 
     listed, common = settings
-    first = options.parse_start(start)
+    first, field = options.parse_start(start), parse_conditions(conditions or ())
     if (sites is not None and listed.sites) or (
         sites is None and (demand or demand_scale != 1 or not listed.sites)
     ):
@@ -148,7 +150,7 @@ def pool(
     members = read_sites(listed, common, first, days, twin, seed, reading)
     where = workers, scheduler
     run = PoolSimulation(
-        common, inputs, members, listed.margin_share, outage, seed, *where, listed.steering
+        common, inputs, members, listed.margin_share, outage, seed, *where, listed.steering, field
     )
     with progress(f"Simulating {len(members)} sites") as advance:
         results = run.run(inputs.day_start(days), advance, [*filter(None, [listed.note]), *notes])
