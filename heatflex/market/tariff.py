@@ -25,7 +25,7 @@ UNPRICED = "The price files do not cover the plan. The flat prices of the site f
 
 NO_EARLIER_AUCTIONS = (
     "The reserve prices have no earlier day from which to estimate an auction's price, so the "
-    "bid plans with the flat pay. Give a file that begins a week earlier."
+    "bid plans with the flat pay. Set market.reserve_per_mwh to what you expect on such a day."
 )
 TAKEN_AS_EXPECTED = (
     "The reserve prices have no earlier day, so they are taken as your own estimate. A real bid "
