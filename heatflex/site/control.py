@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from heatflex.site.section import Section
 
@@ -16,11 +16,6 @@ class Reserve(Section):
 
     min_kw: float = Field(0.4, ge=0, description="Smallest reserve above zero.")
     max_kw: float = Field(2.3, ge=0, description="Largest reserve.")
-
-    @model_validator(mode="after")
-    def _is_a_range(self) -> Reserve:
-        self.require_ascending("min_kw", "max_kw")
-        return self
 
 
 class Planner(Section):

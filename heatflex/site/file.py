@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import codecs
 import logging
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -15,12 +16,24 @@ from pydantic_core import ErrorDetails
 from tomlkit.exceptions import TOMLKitError
 
 from heatflex.errors import InputError
+from heatflex.site.conflicts import COOLING, FIXED_SPEED, conflicts, unsuited_gains
 from heatflex.site.model import Site, new_site
 from heatflex.storage import read_small
 
 log = logging.getLogger(__name__)
 
 Model = TypeVar("Model", bound=BaseModel)
+
+# Keys whose nearest right one would mislead.
+_MISTAKEN_KEYS = {
+    r"^heat_pump\.ratings\.": "A row has source_c, supply_c, cop and heat_kw.",
+    r"^heat_pump\..*(stage|compressors|fixed|on_?off)": FIXED_SPEED,
+    r"^heat_pump\.(duty|s?eer)|cooling|chill": COOLING,
+    r"^heat_pump\..*(heat_kw|thermal|capacity|output|kw_?th)": (
+        "heat_pump.min_kw and heat_pump.max_kw are electric: divide the heat by the COP, or put "
+        "the data sheet's table in heat_pump.ratings."
+    ),
+}
 
 
 def load_site(path: Path | str | None = None, timezone: str | None = None) -> Site:
@@ -47,7 +60,9 @@ def _read_site(path: Path) -> Site:
     values = read_toml(path)
     if not values:
         log.warning(f"{path} sets no key, so the site is the reference plant.")
-    site = parse_site(values, str(path))
+    site = require_workable(parse_site(values, str(path)), str(path))
+    for warning in unsuited_gains(site):
+        log.warning(f"{path}: {warning}")
     market = site.market
     named = {
         "electricity_prices": market.electricity_prices,
@@ -63,8 +78,29 @@ def _read_site(path: Path) -> Site:
 
 
 def change_site(site: Site, changes: Mapping[str, Any], source: str = "change") -> Site:
-    """A copy of `site` with dotted keys, such as `tracker.kp`, set to new values."""
-    values = site.model_dump()
+    """A copy of `site` with dotted keys, such as `tracker.kp`, set to new values.
+
+    It is what editing the file would give: keys that were left out follow the changed plant.
+    """
+    changed = restated_site(site, changes, source)
+    # A site that was installed with a conflict still has to take the agents' own changes.
+    return changed if conflicts(changed) == conflicts(site) else require_workable(changed, source)
+
+
+def require_workable(site: Site, source: str) -> Site:
+    if found := conflicts(site):
+        raise InputError("\n".join(f"{source}: {conflict}" for conflict in found))
+    return site
+
+
+def restated_site(
+    site: Site, changes: Mapping[str, Any], source: str, left_out: Iterable[str] = ()
+) -> Site:
+    """`site` without the keys in `left_out`, and with `changes`. It may not be able to work."""
+    values = site.model_dump(exclude_unset=True)
+    for key in left_out:
+        section, name = key.split(".")
+        values.get(section, {}).pop(name, None)
     for key, value in changes.items():
         *tables, name = key.split(".")
         table = values
@@ -111,6 +147,9 @@ def _keys(kind: type[BaseModel], prefix: str = "") -> Iterator[str]:
 
 
 def _unknown_key(kind: type[BaseModel], key: str) -> str:
+    for pattern, cure in _MISTAKEN_KEYS.items():
+        if issubclass(kind, Site) and re.search(pattern, key.lower()):
+            return f"unknown key {key}. {cure}"
     known = list(_keys(kind))
     name = key.lower().rpartition(".")[2]
     misplaced = [candidate for candidate in known if candidate.rpartition(".")[2] == name]

@@ -5,11 +5,18 @@ from __future__ import annotations
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from heatflex.site.calibration import Calibration
 from heatflex.site.connections import OpcUa, Safety
 from heatflex.site.control import Planner, Reserve, TrackerGains
+from heatflex.site.following import (
+    follow_gains,
+    follow_heat_pump,
+    follow_planner,
+    follow_reserve,
+    follow_tank,
+)
 from heatflex.site.forecasting import Forecasting
 from heatflex.site.gate import Gate
 from heatflex.site.market import Market
@@ -48,6 +55,20 @@ class Site(Section):
     safety: Safety = Safety()
     mqtt: Mqtt = Mqtt()
     telemetry: Telemetry = Telemetry()
+
+    @model_validator(mode="after")
+    def _left_out_keys_follow(self) -> Site:
+        tank = follow_tank(self.tank)
+        pump = follow_heat_pump(self.heat_pump, tank)
+        # The model is frozen, and these are part of its making.
+        vars(self).update(
+            tank=tank,
+            heat_pump=pump,
+            reserve=follow_reserve(self.reserve, pump),
+            planner=follow_planner(self.planner, pump),
+            tracker=follow_gains(self.tracker, pump),
+        )
+        return self
 
     @property
     def zone(self) -> ZoneInfo:

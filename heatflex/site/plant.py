@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
+from heatflex.site.ratings import Rating
 from heatflex.site.section import Section
 from heatflex_twin.physics.heat_pump import line_power_kw
 from heatflex_twin.physics.parameters import PlantParameters
@@ -29,7 +30,7 @@ class Tank(Section):
 
 
 class HeatPump(Section):
-    """The heat pump. Powers are electric."""
+    """The heat pump, which has a variable speed. Powers are electric."""
 
     source: Literal["ground", "air"] = Field("ground", description="Where the heat comes from.")
     cop: float = Field(3.53, ge=1, le=12, description="COP at mid power and mid tank band.")
@@ -49,6 +50,14 @@ class HeatPump(Section):
     min_on_s: float = Field(1800.0, ge=0, le=14400, description="Shortest run.")
     min_off_s: float = Field(1500.0, ge=0, le=14400, description="Shortest pause.")
     cutout_c: float = Field(45.0, description="Outlet temperature that stops the compressor.")
+    ratings: tuple[Rating, ...] = Field(
+        (),
+        max_length=500,
+        description="The data sheet's table: rows of source_c, supply_c, cop and heat_kw.",
+    )
+    cop_loss_per_tank_k: float = Field(
+        0.02, ge=0, le=0.06, description="Share of the COP lost per kelvin of tank temperature."
+    )
     rated_outdoor_c: float = Field(
         7.0, ge=-30, le=30, description="Air only: outdoor temperature of the COP and powers above."
     )
@@ -66,15 +75,13 @@ class HeatPump(Section):
     )
 
     @property
+    def size(self) -> float:
+        """As a multiple of the reference plant, whose mid power is 10.5 kW."""
+        return (self.min_speed_kw + self.max_speed_kw) / 21.0
+
+    @property
     def kw_per_pct(self) -> float:
         return line_power_kw(self, 1.0) - line_power_kw(self, 0.0)
-
-    @model_validator(mode="after")
-    def _ranges_nest(self) -> HeatPump:
-        self.require_ascending("min_speed_kw", "min_kw", "max_kw", "max_speed_kw")
-        if self.min_speed_pct >= self.max_speed_pct or self.min_speed_kw >= self.max_speed_kw:
-            raise ValueError("speed and power must both rise from min_speed to max_speed")
-        return self
 
 
 class Thermostat(Section):
@@ -94,8 +101,7 @@ class Thermostat(Section):
 
 def nameplate(heat_pump: HeatPump, tank: Tank) -> PlantParameters:
     """The plant as the site file describes it."""
-    size = (heat_pump.min_speed_kw + heat_pump.max_speed_kw) / 21.0
-    reference = PlantParameters()
+    size, reference = heat_pump.size, PlantParameters()
     plant = PlantParameters(
         volume_l=tank.volume_l,
         sensors=tank.sensors,
@@ -104,6 +110,7 @@ def nameplate(heat_pump: HeatPump, tank: Tank) -> PlantParameters:
         full_supply_c=tank.min_c,
         cop=heat_pump.cop,
         cop_reference_c=(tank.min_c + tank.max_c - reference.lift_k) / 2,
+        cop_loss_per_k=heat_pump.cop_loss_per_tank_k,
         cop_reference_kw=reference.cop_reference_kw * size,
         cop_loss_per_kw=reference.cop_loss_per_kw / size,
         power_noise_kw=reference.power_noise_kw * size,

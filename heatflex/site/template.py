@@ -9,17 +9,67 @@ import tomlkit
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from heatflex.errors import InputError
+from heatflex.site.file import restated_site
+from heatflex.site.following import FOLLOWING_KEYS
 from heatflex.site.model import Site
+
+_ALWAYS_SHOWN = {
+    "format_version": "",
+    "id": "name in topics and telemetry",
+    "timezone": "the building's clock, such as Europe/Zurich",
+    "tank.volume_l": "of the buffer tank",
+    "tank.min_c": "lowest mean temperature that keeps the building warm",
+    "tank.max_c": "highest mean temperature",
+    "tank.sensors": "temperature sensors, evenly spaced",
+    "heat_pump.source": "air, or ground (also for brine and water)",
+    "heat_pump.cop": "at mid power and mid tank temperature; air at 7 °C",
+    "heat_pump.min_kw": "electric; the speed has to be variable from here",
+    "heat_pump.max_kw": "electric: heat output divided by COP",
+    "heat_pump.min_speed_pct": "the set point for min_kw, as the PLC takes it",
+    "heat_pump.max_speed_pct": "the set point for max_kw",
+    "planner.policy": "how to bid and dispatch",
+}
+_COMMENT_COLUMN = 28
+
+
+def short_site(site: Site) -> str:
+    """TOML with a data sheet's keys, and those others without which it would be another site."""
+    lines = ["# A heatflex site. Left-out keys follow the plant; `heatflex init --full` has all."]
+    usual = {_dotted(t, name): value for t, _, keys in _tables(Site()) for name, _, value in keys}
+    for table, section, keys in _tables(site):
+        own = []
+        for name, _, value in keys:
+            key, line = _dotted(table, name), f"{name} = {_toml(value)}"
+            if key in FOLLOWING_KEYS:
+                is_stated = name in section.model_fields_set
+                is_written = is_stated and not _follows_anyway(site, key)
+                is_written |= key in _ALWAYS_SHOWN and (is_stated or not site.heat_pump.ratings)
+            else:
+                is_written = key in _ALWAYS_SHOWN or value != usual.get(key)
+            if is_written and value is not None:
+                remark = _ALWAYS_SHOWN.get(key)
+                own.append(f"{line:<{_COMMENT_COLUMN}} # {remark}" if remark else line)
+        lines += ["", f"[{table}]", *own] if table and own else own
+    return "\n".join(lines) + "\n"
+
+
+def _follows_anyway(site: Site, key: str) -> bool:
+    try:
+        return restated_site(site, {}, key, left_out=[key]) == site
+    except InputError:
+        return False
 
 
 def commented_site(site: Site) -> str:
     """TOML with every key, each under its description. Keys without a value are commented out."""
-    lines = ["# A heatflex site. A key that is left out takes the reference plant's value."]
+    lines = ["# A heatflex site, with every key. Leave out those that should follow the plant."]
     for table, section, keys in _tables(site):
         if table:
             lines += ["", f"# {_summary(section)}", f"[{table}]"]
         for name, description, value in keys:
-            lines.append(f"# {description}")
+            follows = " Left out, it follows the plant." * (_dotted(table, name) in FOLLOWING_KEYS)
+            lines.append(f"# {description}{follows}")
             lines.append(f"# {name} =" if value is None else f"{name} = {_toml(value)}")
     return "\n".join(lines) + "\n"
 
@@ -30,7 +80,9 @@ def key_reference() -> str:
     for table, _, keys in _tables(Site()):
         for name, description, value in keys:
             default = "none" if value is None else f"`{_toml(value)}`"
-            rows.append(f"| `{f'{table}.{name}'.lstrip('.')}` | {default} | {description} |")
+            key = _dotted(table, name)
+            follows = ", or [follows](#keys-that-follow-the-plant)" * (key in FOLLOWING_KEYS)
+            rows.append(f"| `{key}` | {default}{follows} | {description} |")
     return "\n".join(rows) + "\n"
 
 
@@ -42,7 +94,11 @@ def _tables(
     keys = [(name, _describe(fields[name]), values[name]) for name in fields if name not in inner]
     yield table, section, keys
     for name, value in inner.items():
-        yield from _tables(value, f"{table}.{name}".lstrip("."))
+        yield from _tables(value, _dotted(table, name))
+
+
+def _dotted(table: str, name: str) -> str:
+    return f"{table}.{name}".lstrip(".")
 
 
 def _summary(section: BaseModel) -> str:
@@ -58,6 +114,8 @@ def _describe(field: FieldInfo) -> str:
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         table = tomlkit.inline_table()
-        table.update(value)
+        table.update({name: own for name, own in value.items() if own is not None})
         return table.as_string()
-    return tomlkit.item(value).as_string()
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[\n" + "".join(f"    {_toml(row)},\n" for row in value) + "]"
+    return "" if value is None else tomlkit.item(value).as_string()

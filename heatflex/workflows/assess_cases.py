@@ -12,6 +12,8 @@ import pandas as pd
 
 from heatflex.errors import InputError
 from heatflex.site import Site, change_site
+from heatflex.site.file import require_workable, restated_site
+from heatflex.site.following import SIZED_KEYS
 from heatflex_twin.physics.parameters import PlantParameters
 
 HISTORY_DAYS = 8
@@ -84,21 +86,15 @@ def with_nameplate(
             f"--min-kw {low_kw:g} and --max-kw {high_kw:g}: give the lowest and the highest "
             "electric power of the running compressor, both above 0."
         )
-    reserve_kw = (high_kw - low_kw) / 2
-    changes = {
-        "heat_pump.min_kw": low_kw,
-        "heat_pump.max_kw": high_kw,
-        "heat_pump.min_speed_kw": low_kw * (pump.min_speed_kw / pump.min_kw),
-        "heat_pump.max_speed_kw": high_kw * (pump.max_speed_kw / pump.max_kw),
-        "reserve.min_kw": min(site.reserve.min_kw * size, reserve_kw),
-        "reserve.max_kw": reserve_kw,
-    }
-    return change_site(site, changes, "--min-kw and --max-kw")
+    powers_kw = {"heat_pump.min_kw": low_kw, "heat_pump.max_kw": high_kw}
+    # Whether it can work depends on the tank, so `with_tank` checks that.
+    return restated_site(site, powers_kw, "--min-kw and --max-kw", left_out=SIZED_KEYS)
 
 
 def with_tank(site: Site, plant: PlantParameters, volume_l: float) -> tuple[Site, PlantParameters]:
     """Belief and truth with a tank of the same shape, whose loss goes with its surface."""
     checked = change_site(site, {"tank.volume_l": volume_l}, "--tank-l")
+    require_workable(checked, "--tank-l")
     size = volume_l / site.tank.volume_l
     surface = size ** (2 / 3)
     return (
