@@ -94,7 +94,13 @@ def two_series(key, first, second, shift_s, by_time):
 @pytest.mark.parametrize("by_time", [False, True])
 @pytest.mark.parametrize(
     ("labels", "shift_s"),
-    [(("Nord", "Süd"), 0), (("Nord", "Süd"), 20), (("Nord", "Süd"), 450), (("17", "4"), 0)],
+    [
+        (("Nord", "Süd"), 0),
+        (("Nord", "Süd"), 20),
+        (("Nord", "Süd"), 450),
+        (("17", "4"), 0),
+        (("17", "4"), 20),
+    ],
 )
 def test_mixing_is_found_whatever_the_column_is_called(inspect, refusal, labels, shift_s, by_time):
     text = two_series("Strang", *labels, shift_s, by_time)
@@ -154,6 +160,7 @@ def test_niagaras_rows_that_are_down_or_stale_are_missing(inspect):
         ("StatusCode", "0", "2147483648"),
         ("Reliability", "No Fault Detected", "Open Loop"),
         ("Status", "{alarm}", "{fault}"),
+        ("Quality", "1", "0"),
         ("Valid", "true", "false"),
         ("Heat error", "0", "1"),
         ("Wertstatus", "gültig", "gestört"),
@@ -183,6 +190,18 @@ def test_a_frozen_meter_is_missing_with_a_warning(inspect, step, rows):
 )
 def test_a_plant_at_rest_and_a_made_up_profile_are_not_frozen(read, values):
     assert_values(read(column_text(values))["heat_kw"], values)
+
+
+def test_a_meter_that_moves_slowly_is_frozen_only_where_it_rests_for_days(read):
+    values = [31.3 if 300 <= row < 900 else round(28 + np.sin(row / 70), 1) for row in range(1500)]
+    table = read(column_text(values, times=moments("2024-02-20", 1500, 5 * MINUTE)))
+    assert list(np.flatnonzero(table["heat_kw"].isna())) == list(range(300, 900))
+
+
+def test_noisy_amounts_that_drift_upwards_are_no_wobbling_register(read):
+    chance = random.Random(6)
+    amounts = [1000 + 2 * row + chance.randint(-8, 8) for row in range(96)]
+    assert_values(read(column_text(amounts, "Heat (kWh)"))["heat_kw"], amounts)
 
 
 def test_a_register_that_freezes_and_catches_up_leaves_a_gap(inspect):

@@ -56,6 +56,13 @@ def test_an_unknown_currency_word_is_never_guessed(refusal, header):
     assert "has the unknown unit" in refusal(column_text(PRICES, header))
 
 
+def test_a_currency_in_a_column_of_its_own_is_held_against_the_sites(inspect):
+    table = inspect(
+        column_text([f"{11 * price},NOK" for price in PRICES], "price_per_mwh,Currency")
+    )
+    assert "in NOK, but market.currency is EUR" in table.attrs["warnings"]
+
+
 def test_prices_are_held_against_what_markets_pay(inspect, refusal):
     assert "no market pays" in refusal(column_text(np.array(PRICES) / 10, "price (EUR/kWh)"))
     low = inspect(column_text(np.array(PRICES) / 1000, "price (EUR/MWh)"))
@@ -169,7 +176,12 @@ def test_a_column_called_f_near_50_is_the_frequency_and_no_temperature(inspect):
 
 
 @pytest.mark.parametrize(
-    ("header", "flags"), [("", ["--column=frequency_hz=2:mHz"]), ("time,Deviation (mHz)", [])]
+    ("header", "flags"),
+    [
+        ("", ["--column=frequency_hz=2:mHz"]),
+        ("time,Deviation (mHz)", []),
+        ("time,delta f [mHz]", []),
+    ],
 )
 def test_a_deviation_is_added_to_the_nominal_frequency(inspect, header, flags):
     times = moments("2024-02-20", 4, timedelta(seconds=1))

@@ -104,6 +104,7 @@ CASES = {
     "frozen": case(rows("heat_kw", *wave(40), *[33.3] * 30)),
     "frozen register": case(rows("heat_kwh", *REGISTER)),
     "bad status": case(rows("heat_kw,Status", "5,ok", "0,fault")),
+    "unknown status": case(rows("heat_kw,Status", "5,0", "0,2", "0,2", "6,0", "7,0")),
     "no such status": case(rows("heat_kw,s", "5,ok"), "--column status=x", NAME="s"),
     "long silence": case(column_text([*wave(39), 0, 5], times=[*SECONDS, SECONDS[-1] + 50 * HOUR])),
     "mixed": case(TWO.replace("heat_kw", "value").replace(ODD, "heat_kw")),

@@ -27,7 +27,8 @@ _NAMES_A_SERIES = re.compile(
     r"(entity|sensor|meter|point|tag|device|series|topic|variable|parameter)( id| name)?|field"
 )
 _DESCRIBES_A_ROW = re.compile(r"\b(mode|modus|state|betrieb\w*|dst|summer|repeated|offset|tz)\b")
-_STATES = {"on", "off", "ein", "aus", "true", "false", "yes", "no", "am", "pm"}
+_COUNTS_SERIES = re.compile(r"\b(id|no|nr|number|nummer|channel|kanal|address|instance)\b")
+_STATES = {"on", "off", "ein", "aus", "true", "false", "yes", "no", "am", "pm", "0", "1"}
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,9 @@ def find_series_key(layout: Layout, time: TimeColumns, blocks: Iterable[Block]) 
     if not len(moments_ms):
         return None
     steps_ms, found = np.diff(moments_ms), []
-    is_in_order = (steps_ms > 0).all() or (steps_ms < 0).all()
+    is_even = bool(steps_ms.any()) and (steps_ms == steps_ms[0]).all()
     for column, cells in zip(candidates, labels, strict=True):
-        if is_in_order and column.kind != Kind.TEXT and not is_named_as_key(column):
+        if is_even and column.kind != Kind.TEXT and not is_named_as_key(column):
             continue
         codes, distinct = pd.factorize(cells)
         names = list(dict.fromkeys(filter(None, map(str.strip, distinct))))
@@ -146,25 +147,29 @@ def _keeps_apart(
         return False
     if np.count_nonzero(np.diff(codes)) <= min(2 * len(counts), switches.sum() / 2):
         return True  # One series after the other, each over the same period.
-    if column.kind != Kind.TEXT or {cell.lower() for cell in column.sample} <= _STATES:
+    if {cell.lower() for cell in column.sample} <= _STATES or switches.sum() < 0.8 * others:
         return False
     rows = order[:_COMPARED_ROWS]
-    return switches.sum() >= 0.8 * others and _are_unlike(
-        codes[rows], moments_ms[rows], values[rows]
-    )
+    # A number, such as a stage, may change with the value in every row of a single series.
+    by_values = column.kind == Kind.TEXT or _COUNTS_SERIES.search(column.name) is not None
+    return _are_unlike(codes[rows], moments_ms[rows], values[rows] if by_values else None)
 
 
-def _are_unlike(codes: np.ndarray, moments_ms: np.ndarray, cells: np.ndarray) -> bool:
+def _are_unlike(codes: np.ndarray, moments_ms: np.ndarray, cells: np.ndarray | None) -> bool:
     """Whether each label's own rows are smoother, or more even in time, than all together."""
-    values = [number.value if (number := parse_number(cell)) else np.nan for cell in cells]
+    numbers = [None] * len(codes) if cells is None else map(parse_number, cells)
+    values = [number.value if number else np.nan for number in numbers]
     rows = pd.DataFrame({"value": values, "s": moments_ms / 1000})
     together, apart = rows.diff().abs(), rows.groupby(codes).diff().abs()
     switches = np.diff(codes, prepend=codes[0]) != 0
     jump, own_jump = together["value"][switches].median(), apart["value"].median()
     if _evenness(together["s"]) > 0.8:
         return bool(switches.mean() > 0.9 and jump > 5 * own_jump)
-    own_evenness = apart["s"].groupby(codes).apply(_evenness).mean()
-    return bool(jump > 1.5 * own_jump or own_evenness > 0.8)
+    is_each_even = (
+        len(codes) >= 6 * len(set(codes))
+        and (apart["s"].groupby(codes).apply(_evenness) > 0.8).all()
+    )
+    return bool(jump > 1.5 * own_jump or is_each_even)
 
 
 def _evenness(steps_s: pd.Series) -> float:

@@ -13,7 +13,7 @@ from heatflex.series import limits
 from heatflex.series.account import Account, count, quote
 from heatflex.series.columns import mixing
 from heatflex.series.columns.matching import Match, settle_unit
-from heatflex.series.columns.status import find_status, find_unit_column
+from heatflex.series.columns.status import find_status, find_unit_column, warn_of_unknown_codes
 from heatflex.series.columns.tables import Table
 from heatflex.series.files.source import Block
 from heatflex.series.notation.numbers import NumberColumn, parse_number, proven_marks
@@ -99,6 +99,8 @@ class _ValueCells:
         layout = table.layout
         self._match = match
         self._statuses = find_status(layout, match.column, options.columns.get("status"))
+        for status in self._statuses:
+            warn_of_unknown_codes(layout, match.column, status)
         self._units = find_unit_column(layout, layout.columns[match.column.index])
         self.first_unit = parse_unit(self._units.sample[0]) if self._units else None
         self._bad_rows = 0

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from heatflex.series.account import quote
+from heatflex.series.columns.selection import where_flag
 from heatflex.series.files.layout import Column, Layout
 from heatflex.series.files.source import Kind
 from heatflex.series.notation.units import parse_unit, words
@@ -24,6 +26,7 @@ _BAD = re.compile(
 )
 _NEGATED = re.compile(r"\b(no|kein\w*|ohne|pas de) (\w+)")
 _GOOD = re.compile(r"ok|good|valid|normal|reliable|gue?ltig|gut")
+_RESTING = re.compile(r"\b(off|aus|idle|standby|stop\w*|bereit|arret)\b")
 _OPC_CLASSIC_GOOD, _OPC_UA_UNCERTAIN = 192, 2**30
 
 
@@ -37,7 +40,7 @@ def find_status(layout: Layout, value: Column, chosen: str | None) -> list[Statu
     """The status columns that speak of the column `value`. `chosen` is the user's word."""
     if chosen is not None:
         column = None if chosen.lower() == "none" else layout.find(chosen)
-        return [Status(column, _judge(column) or _says_bad)] if column else []
+        return [Status(column, _judge(column))] if column else []
     found = [c for c in layout.columns if c.index != value.index and is_status(c)]
     own = set(words(value.header).split())
     subjects = {c: set(_NAME.sub("", c.name).split()) if _is_named(c) else set() for c in found}
@@ -45,7 +48,24 @@ def find_status(layout: Layout, value: Column, chosen: str | None) -> list[Statu
     if len({column.name for column in general}) < len(general):
         general = _beside(layout, value, general)
     speaking = general + [column for column in found if set() < subjects[column] <= own]
-    return [Status(column, judge) for column in speaking if (judge := _judge(column))]
+    return [Status(column, _judge(column)) for column in speaking]
+
+
+def warn_of_unknown_codes(layout: Layout, value: Column, status: Status) -> None:
+    """A rare code under which the value never changes may well mark a fault."""
+    seen: dict[str, list[str]] = {}
+    for row in layout.head:
+        if not status.is_bad(code := row.cell(status.column.index)) and row.cell(value.index):
+            seen.setdefault(code, []).append(row.cell(value.index))
+    usual = max(seen, key=lambda code: len(seen[code]), default="")
+    for code, cells in seen.items():
+        is_known = _GOOD.fullmatch(words(code)) or _RESTING.search(words(code))
+        if code != usual and not is_known and len(cells) > 1 == len(set(cells)) and usual:
+            layout.account.warn(
+                f"{quote(code)} in column {status.column} is not known as a fault, so the "
+                f"{quote(cells[0])} beside it counts. To leave such rows out, give "
+                f"{where_flag(layout, status.column, [usual])}"
+            )
 
 
 def is_status(column: Column) -> bool:
@@ -84,14 +104,18 @@ def _beside(layout: Layout, value: Column, statuses: Sequence[Column]) -> list[C
     return [column for column in statuses if column.index == value.index + step]
 
 
-def _judge(column: Column) -> Callable[[str], bool] | None:
-    """None for numbers whose meaning is not known: a status of 0 or 1 may be off and on."""
+def _judge(column: Column) -> Callable[[str], bool]:
+    """Only known codes are bad: a plain status of 0 or 1 may be off and on."""
     cells = {cell.lower() for cell in column.sample}
     is_binary = bool(cells) and cells <= {"0", "1", "true", "false", "yes", "no", "ja", "nein"}
     if is_binary and re.search(rf"\b({_FAULTY})\b", column.name):
         return lambda cell: cell.strip().lower() in ("1", "true", "yes", "ja")
     if is_binary and re.search(r"valid|gue?ltig", column.name):
         return lambda cell: cell.strip().lower() in ("0", "false", "no", "nein")
+    if cells == {"0", "1"} and re.search(_QUALITY, column.name):
+        # Either digit can mean good, but most of a log is.
+        rarer = min("01", key=column.sample.count)
+        return lambda cell: cell.strip() == rarer
     if column.kind != Kind.NUMBER:
         return _says_bad
     if str(_OPC_CLASSIC_GOOD) in cells and not cells - set(map(str, range(256))):

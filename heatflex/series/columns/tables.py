@@ -29,6 +29,7 @@ from heatflex.series.options import SPECIAL_COLUMNS, ReadOptions
 ACROSS = "values"
 """Stands for all value columns of a table that has dates or times across its header."""
 _MOST_TABLES = 500
+_CURRENCY = re.compile(r"currency( code)?|wa?e?hrung|valuta|devise")
 _SAYS_NOTHING = re.compile(r"|(object |present |point )?(values?|state|wert|messwert|valeur|mean)")
 
 
@@ -88,11 +89,14 @@ class Table:
         return [Table.of(layout, zone, options) for layout in layouts]
 
     def _described(self, column: Column) -> Column:
-        """With the unit and the name that other columns give it in every row."""
+        """With the unit, currency and name that other columns give it in every row."""
         if column.kind != Kind.NUMBER:
             return column
         if units := find_unit_column(self.layout, column):
             column = replace(column, below=units.sample[0])
+        currency = next((c for c in self.layout.columns if _CURRENCY.fullmatch(c.name)), None)
+        if currency and currency.sample and not column.above:
+            column = replace(column, above=currency.sample[0])
         if not column.label and _SAYS_NOTHING.fullmatch(column.name):
             names = [c.sample[0] for c in self._constant_labels]
             column = replace(column, label=min(names, key=len)) if names else column

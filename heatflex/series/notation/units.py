@@ -151,6 +151,10 @@ def split_header(header: str) -> Header:
     unknown = [t for t, unit in bracketed.items() if not unit and _LOOKS_LIKE_A_UNIT.search(t)]
     name = _BRACKETS.sub(lambda part: " " if bracketed[part[1]] else f" {part[1]} ", header)
     name, trailing = _split_trailing_unit(name.strip())
+    if trailing in (CELSIUS, FAHRENHEIT) and any(
+        unit and unit.dimension != "temperature" for unit in bracketed.values()
+    ):
+        name, trailing = _BRACKETS.sub(" ", header), None  # As in `delta f [Hz]` or `Meter C (kW)`.
     units = [unit for unit in (*bracketed.values(), trailing) if unit]
     # Beside another unit, `(therm)` is short for thermal.
     units = [unit for unit in units if unit.symbol != "therm"] or units

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatflex.series.account import Account, count
 from heatflex.series.columns.matching import Match
-from heatflex.series.notation.timestamps import HOUR_MS, MINUTE_MS
+from heatflex.series.notation.timestamps import DAY_MS, HOUR_MS, MINUTE_MS
 from heatflex.series.notation.units import Unit
 from heatflex.series.times.grid import Spans
 from heatflex.series.times.sampling import duration_text
@@ -119,7 +119,11 @@ def drop_frozen(
         is_frozen &= (rests >= _LEAST_FROZEN_ROWS - 1) & (
             repeat_share**rests * len(values) < _CHANCE
         )
-        is_lively = moves >= _LEAST_FROZEN_ROWS * (1 + is_long.sum()) and repeat_share < 0.5
+        is_days = lengths_ms >= DAY_MS
+        stands_out = is_days & (rests > 5 * rests[~is_days & ~is_idle].max(initial=0))
+        is_lively = (moves >= _LEAST_FROZEN_ROWS * (1 + is_long.sum())) & (
+            stands_out | (repeat_share < 0.5)
+        )
         # A level that the file comes back to is a limit or a set point.
         levels, visits = np.unique(values[firsts[rests >= 2]], return_counts=True)
         is_frozen &= is_lively & ~np.isin(values[firsts], levels[visits > 2])

@@ -26,7 +26,9 @@ _FEWEST_PRICES = 12
 def currencies_of(column: Column, unit: Unit | None = None) -> tuple[str, ...]:
     """By the unit, or by a word of the header, as in `SpotPriceEUR`."""
     units = [own for own in (unit, *column.units) if own and own.currencies]
-    named = tuple(word for word in column.name.upper().split() if word in PER_EURO)
+    named = tuple(
+        word for word in f"{column.name} {column.above}".upper().split() if word in PER_EURO
+    )
     return units[0].currencies if units else named
 
 

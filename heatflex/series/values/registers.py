@@ -61,7 +61,8 @@ def without_wobble(readings: np.ndarray) -> np.ndarray:
     level, sizes = float(np.median(levels)), np.abs(moves)
     digit = 10 ** np.floor(np.log10(sizes[sizes > 0].min() * 1.001))
     rise = float(np.median(moves[moves > 0])) if (moves > 0).any() else 0.0
-    slack = max(digit * (9.5 if level > 1000 * digit else 2.5), 3 * rise * (level > 100 * rise))
+    is_defrost = level > 100 * rise and -moves[moves < 0].sum() < moves[moves > 0].sum() / 4
+    slack = max(digit * (9.5 if level > 10_000 * digit else 2.5), 3 * rise * is_defrost)
     stretches = np.cumsum(np.append(False, moves < -slack))
     highest = pd.Series(levels).groupby(stretches).cummax().to_numpy()
     gain = moves[np.abs(moves) <= level / 2].sum()
