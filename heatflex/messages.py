@@ -49,6 +49,8 @@ class Forecast(Message):
     """With `low_kw`, the 90 % interval around `heat_kw`."""
     outdoor_c: tuple[float, ...] = ()
     """The weather forecast used; empty without one."""
+    outdoor_error_k: float = 0.0
+    """Standard deviation of its past errors."""
     electricity_per_mwh: tuple[float, ...] = ()
     reserve_per_mwh: tuple[float, ...] = ()
     """Electricity as far as it is published, and the pay that earlier auctions let one expect.
@@ -66,6 +68,43 @@ class Forecast(Message):
     model: str = "given"
     history_days: float = 0.0
     warnings: tuple[str, ...] = ()
+
+
+class Timing(Message):
+    """How late and how slowly the plant answers, where that differs from its site file."""
+
+    start_delay_s: float
+    dead_time_s: float
+    meter_delay_s: float
+    ramp_pct_per_s: float
+
+
+class Frost(Message):
+    """The defrosts of an air source."""
+
+    chances: tuple[float, ...]
+    """That it is cold enough for them, by interval."""
+    cycle_s: float
+    """Running time from one to the next."""
+    defrost_s: float
+    downtime_s: float
+    """The running time that one costs."""
+    heat_share: float
+    """Of a cycle's heat, what the tank has to give back."""
+
+
+class HotWaterNeed(Message):
+    """The cylinder, and what will be drawn from it."""
+
+    stored_kwh: float
+    """Above the temperature at which the PLC charges it by itself."""
+    capacity_kwh: float
+    charge_kw: float
+    draw_kw: tuple[float, ...]
+    doubt_share: tuple[float, ...]
+    """By how much each may be too low."""
+    draw_size_kwh: float
+    """The variance of what is drawn, over its mean."""
 
 
 class PlantState(Message):
@@ -90,6 +129,9 @@ class PlantState(Message):
     """Calibrated power at the lowest and at the highest speed."""
     tank_error_k: float = 0.0
     """Root mean square error of the twin's predictions a quarter-hour ahead."""
+    timing: Timing | None = None
+    frost: Frost | None = None
+    hot_water: HotWaterNeed | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -215,7 +257,13 @@ class Plan(Message):
     """The twin's map, for the tracker's feed-forward."""
     band_guide: BandGuide | None = None
     """Until a plan brings one, the tracker follows the plans wherever the tank goes."""
+    timing: Timing | None = None
+    hot_water: tuple[bool, ...] = ()
+    """Where a charge of the cylinder is to begin; empty without one."""
     warnings: tuple[str, ...] = ()
+
+    def hot_water_flags(self) -> tuple[bool, ...]:
+        return (*self.hot_water, *[False] * len(self.on))[: len(self.on)]
 
     def as_offer(self) -> Offer:
         return Offer(

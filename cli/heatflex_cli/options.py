@@ -32,6 +32,10 @@ Conditions = Annotated[
         "fixed-flow, weather-error, field (all of these) or lockout. May be repeated.",
     ),
 ]
+HotWaterFile = Annotated[
+    Path | None,
+    Option("--hot-water", help="Heat drawn from the site's cylinder.", show_default="synthetic"),
+]
 Timezone = Annotated[str | None, Option("--timezone", help="Overrides the site's time zone.")]
 Out = Annotated[Path, Option("--out", help="Folder for the results.")]
 Days = Annotated[int, Option("--days", min=1, max=731, help="Local days to play.")]

@@ -61,6 +61,8 @@ def print_summary(results: Results, out: Path) -> None:
         "Starts": f"{summary.starts_per_day:.1f} a day",
         "Electricity": f"{summary.electric_kwh:.0f} kWh",
     }
+    if summary.lowest_hot_water_c is not None:
+        figures["Hot water"] = f"{summary.lowest_hot_water_c:.1f} °C at its coldest"
     if summary.bills and summary.savings:
         figures |= _money(summary.bills, summary.savings)
     figures["Report"] = str(out / "report.html")

@@ -37,6 +37,9 @@ class Summary(BaseModel):
     supply_shortfall_kh_per_day: float = 0.0
     """Of the water that reached the building, below the band's lower limit."""
     lowest_supply_c: float | None = None
+    lowest_hot_water_c: float | None = None
+    hot_water_kwh: float | None = None
+    """Both None without a cylinder."""
     unserved_share: float
     starts_per_day: float
     electric_kwh: float
@@ -109,6 +112,7 @@ def count_results(
     summary = Summary(
         **_energy(site, trace, intervals),
         **_comfort_and_wear(site, trace),
+        **_hot_water(site, trace),
         score=mean_score(scores),
         product_score=product_score(scores, product_of(site)),
         scored_hours=len(scores),
@@ -131,6 +135,8 @@ def _intervals(site: Site, trace: pd.DataFrame, decided: pd.DataFrame) -> pd.Dat
     table["base_kw"] = by_interval(trace, "base_kw").mean(axis=1)
     for name in trace.columns[trace.columns.str.fullmatch(r"tank(_\d+)?_c")]:
         table[name] = edges[name].to_numpy()[1:]
+    if _has_hot_water(site, trace):
+        table["hot_water_c"] = edges["hot_water_c"].to_numpy()[1:]
     return table.join([decided.drop(columns="withdrawn_kw"), count_delivery(site, trace, decided)])
 
 
@@ -147,6 +153,21 @@ def _energy(site: Site, trace: pd.DataFrame, intervals: pd.DataFrame) -> dict[st
         "unserved_share": unserved_share(kwh["served"], kwh["demand"]),
         "net_cost": cost * 3600 / INTERVAL_S,
     }
+
+
+def _has_hot_water(site: Site, trace: pd.DataFrame) -> bool:
+    return (
+        site.hot_water.volume_l > 0
+        and "hot_water_c" in trace
+        and trace["hot_water_c"].notna().all()
+    )
+
+
+def _hot_water(site: Site, trace: pd.DataFrame) -> dict[str, float]:
+    if not _has_hot_water(site, trace):
+        return {}
+    lowest_c = float(trace["hot_water_c"].min())
+    return {"lowest_hot_water_c": lowest_c, "hot_water_kwh": growth(trace, "hot_water_kwh")}
 
 
 def _comfort_and_wear(site: Site, trace: pd.DataFrame) -> dict[str, float | None]:

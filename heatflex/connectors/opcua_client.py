@@ -33,9 +33,15 @@ _SEARCH_PERIOD_S = 10.0
 class OpcUaPlant:
     """Connects when first used, and again after any failure. Every failure is a ConnectionError."""
 
-    def __init__(self, settings: OpcUa, sensors: int, state_folder: Path | None = None) -> None:
+    def __init__(
+        self,
+        settings: OpcUa,
+        sensors: int,
+        state_folder: Path | None = None,
+        extras: tuple[str, ...] = (),
+    ) -> None:
         """`state_folder` keeps, across restarts, which namespace each index stood for."""
-        self._settings, self._node_ids = settings, settings.node_ids(sensors)
+        self._settings, self._node_ids = settings, settings.node_ids(sensors, extras)
         self._file = state_folder and namespace_file(state_folder)
         known = (self._file and self._file.load()) or KnownNamespaces()
         self._finder = NodeFinder(settings.url, self._node_ids, known)

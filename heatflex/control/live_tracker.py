@@ -54,4 +54,5 @@ class LiveTracker:
             sample.value("electric_kw"),
             sample.value("speed_pct"),
             sample.mean_tank_c(self._site.tank.sensors),
+            sample.value("busy") == 1,
         )

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.control import band_watch
+from heatflex.control import band_watch, signal_trend
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict, watch_of
-from heatflex.equipment.switching import locked_for_s
+from heatflex.equipment.switching import is_running, locked_for_s
 from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share, set_points_of
-from heatflex.intervals import INTERVAL_S
-from heatflex.messages import Plan
+from heatflex.intervals import INTERVAL_S, SAMPLE_S
+from heatflex.messages import Plan, Timing
 from heatflex.site import Site
 from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.heat_pump import line_power_kw, line_speed_pct
@@ -26,6 +26,8 @@ PERIOD_S = 0.5
 
 _METER_FILTER_S = 4.0
 _HYSTERESIS_PCT = 0.15
+# A charge that began later than this into its interval would run on into the next.
+_HOT_WATER_WINDOW_S = 180.0
 
 _STATE = np.dtype(
     [
@@ -42,7 +44,9 @@ _STATE = np.dtype(
         ("target_kw", "f8"),
         ("overruling", "i8"),
         ("overruled_until_s", "f8"),
+        ("wants_hot_water", "?"),
         *band_watch.FIELDS,
+        *signal_trend.FIELDS,
     ],
     align=True,
 )
@@ -67,6 +71,8 @@ class TrackerSettings(NamedTuple):
     response_s: float
     """How long before a change of base load the compressor has to be told."""
     watch: Watch
+    lead_s: float = 0.0
+    """How far ahead of the signal a late plant has to aim."""
 
 
 class Schedule(NamedTuple):
@@ -79,6 +85,7 @@ class Schedule(NamedTuple):
     base_kw: NDArray[np.float64]
     reserve_kw: NDArray[np.float64]
     skew_kw: NDArray[np.float64]
+    hot_water: NDArray[np.bool_]
 
 
 class Command(NamedTuple):
@@ -88,6 +95,8 @@ class Command(NamedTuple):
     reserve_kw: float
     """In the direction that the signal asks for."""
     target_kw: float
+    hot_water: bool = False
+    """Whether the PLC is to charge the cylinder now."""
 
 
 @jitable
@@ -100,16 +109,25 @@ def control(
     electric_kw: float,
     speed_pct: float,
     tank_c: float,
+    busy: bool = False,
 ) -> float:
-    """One step: update `state` and return the speed set point. A missing input is NaN."""
-    _notice_switch(settings, state, time_s, speed_pct)
+    """One step: update `state` and return the speed set point. A missing input is NaN.
+
+    A `busy` unit defrosts or makes hot water. It counts as running, and holds no reserve.
+    """
+    _notice_switch(settings, state, time_s, speed_pct, busy)
+    if busy:  # Its power says nothing about the map or the tank.
+        electric_kw, state.watched_s = math.nan, -math.inf
     request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
     index = math.floor((time_s - schedule.start_s) / INTERVAL_S)
     if 0 <= index < len(schedule.on):
         wanted = schedule.on[index]
+        is_early = time_s - schedule.start_s - index * INTERVAL_S < _HOT_WATER_WINDOW_S
+        state.wants_hot_water = schedule.hot_water[index] and is_early
         state.base_kw = schedule.base_kw[index]
         state.reserve_kw = _reserve_kw(schedule, index, request)
     else:
+        state.wants_hot_water = False
         wanted = _thermostat(settings, state, tank_c)
     runs = wanted or _starts_early(settings, schedule, time_s, index)
     overruling = AS_PLANNED
@@ -117,9 +135,10 @@ def control(
         overruling = _overrule(
             settings, state, time_s, runs, _is_at_stake(settings, schedule, index)
         )
-    _switch(settings, state, time_s, runs if overruling == AS_PLANNED else overruling != OFF)
+    runs = busy or (runs if overruling == AS_PLANNED else overruling != OFF)
+    _switch(settings, state, time_s, runs)
     is_standing = not state.on or (state.has_seen and not state.seen_running)
-    if is_standing or time_s < state.overruled_until_s:
+    if busy or is_standing or time_s < state.overruled_until_s:
         state.reserve_kw = 0.0
 
     if not state.on:
@@ -133,6 +152,9 @@ def control(
     if not settings.feeds_forward:
         return _pi(settings, state, electric_kw, speed_pct)
     aim_kw = state.target_kw + _coming_step_kw(settings, schedule, time_s, index, request)
+    if settings.lead_s > 0:
+        coming = signal_trend.signal_ahead(state, time_s, PERIOD_S, request, settings.lead_s)
+        aim_kw += (coming - request) * state.reserve_kw
     return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
 
 
@@ -176,11 +198,13 @@ def _reserve_kw(schedule: Schedule, index: int, request: float) -> float:
 
 
 @jitable
-def _notice_switch(settings: TrackerSettings, state: Any, time_s: float, speed_pct: float) -> None:
+def _notice_switch(
+    settings: TrackerSettings, state: Any, time_s: float, speed_pct: float, busy: bool
+) -> None:
     """Minimum times count from what the compressor did, a cut-out included."""
     if math.isnan(speed_pct):
         return
-    running = speed_pct > 0
+    running = is_running(state.seen_running or not state.has_seen, speed_pct, busy)
     if not state.has_seen:
         state.on = running
         state.integral_pct = 0.0 if settings.feeds_forward else speed_pct
@@ -283,6 +307,24 @@ def _within_limits(settings: TrackerSettings, speed_pct: float) -> float:
     return min(settings.max_speed_pct, max(settings.min_speed_pct, speed_pct))
 
 
+def _timed(settings: TrackerSettings, site: Site, timing: Timing) -> TrackerSettings:
+    """For the delays that the twin has learnt."""
+    pump, gains = site.heat_pump, site.tracker
+    late_s = timing.dead_time_s + timing.meter_delay_s + pump.power_lag_s
+    # A step of the base load is typically a third of the range, and is to straddle its moment.
+    ramp_s = (pump.max_speed_pct - pump.min_speed_pct) / 6
+    slower_s = max(0.0, ramp_s / timing.ramp_pct_per_s - ramp_s / pump.ramp_pct_per_s)
+    # An old reading is no news, so feedback on it only wears the compressor.
+    trust = 1 / (1 + timing.meter_delay_s)
+    return settings._replace(
+        kp=gains.kp * trust,
+        ki=gains.ki * trust,
+        early_start_s=pump.start_hold_s + timing.start_delay_s,
+        response_s=late_s + slower_s,
+        lead_s=max(0.0, late_s + slower_s / 2 - SAMPLE_S),
+    )
+
+
 class Tracker:
     """Follows the latest plan and the signal; call `step` every `PERIOD_S`."""
 
@@ -309,7 +351,7 @@ class Tracker:
         )
         self.state = np.zeros(1, _STATE).view(np.recarray)
         resume(self.state[0], -math.inf)
-        self.schedule = Schedule(0.0, 0, np.zeros(0, bool), *np.zeros((3, 0)))
+        self.schedule = Schedule(0.0, 0, np.zeros(0, bool), *np.zeros((3, 0)), np.zeros(0, bool))
         self._site, self._takes_plans = site, site.planner.policy != "thermostat"
 
     def follow(self, plan: Plan) -> None:
@@ -323,6 +365,8 @@ class Tracker:
             self.settings = self.settings._replace(min_speed_kw=low_kw, max_speed_kw=high_kw)
         if plan.band_guide and self.settings.feeds_forward:
             self.settings = self.settings._replace(watch=watch_of(self._site, plan.band_guide))
+        if plan.timing and self.settings.feeds_forward:
+            self.settings = _timed(self.settings, self._site, plan.timing)
         # A plan comes ahead of time, so the interval before it is still running.
         kept = slice(first - 1, first) if 0 < first <= len(old.on) else slice(0)
         count = len(old.on[kept])
@@ -333,14 +377,30 @@ class Tracker:
             base_kw=np.concatenate([old.base_kw[kept], plan.base_kw]),
             reserve_kw=np.concatenate([old.reserve_kw[kept], plan.reserve_kw]),
             skew_kw=np.concatenate([old.skew_kw[kept], plan.skew_kw or [0.0] * len(plan.on)]),
+            hot_water=np.concatenate([old.hot_water[kept], plan.hot_water_flags()]),
         )
 
     def step(
-        self, time_s: float, signal: float, electric_kw: float, speed_pct: float, tank_c: float
+        self,
+        time_s: float,
+        signal: float,
+        electric_kw: float,
+        speed_pct: float,
+        tank_c: float,
+        busy: bool = False,
     ) -> Command:
         """The command for now. `signal` has the inside sign; a missing value is NaN."""
         state = self.state[0]
         set_pct = control(
-            self.settings, state, self.schedule, time_s, signal, electric_kw, speed_pct, tank_c
+            self.settings,
+            state,
+            self.schedule,
+            time_s,
+            signal,
+            electric_kw,
+            speed_pct,
+            tank_c,
+            busy,
         )
-        return Command(*map(float, (set_pct, state.base_kw, state.reserve_kw, state.target_kw)))
+        figures = map(float, (set_pct, state.base_kw, state.reserve_kw, state.target_kw))
+        return Command._make([*figures, bool(state.wants_hot_water)])

@@ -27,6 +27,12 @@ def locked_for_s(times: MinimumTimes, is_on: bool, since_switch_s: float) -> flo
     return max(0.0, (times.min_on_s if is_on else times.min_off_s) - since_switch_s)
 
 
+@jitable
+def is_running(was_running: bool, speed_pct: float, busy: bool) -> bool:
+    """A compressor that stands within a defrost has not stopped."""
+    return speed_pct > 0 or (busy and was_running)
+
+
 def shortest_run(pump: HeatPump) -> int:
     """In intervals. The early start counts towards a run."""
     return max(1, math.ceil((pump.min_on_s - pump.start_hold_s) / INTERVAL_S))

@@ -109,6 +109,7 @@ class Forecaster:
             low_kw=(result.heat_kw - result.half_width_kw).clip(0).tolist(),
             high_kw=(result.heat_kw + result.half_width_kw).tolist(),
             outdoor_c=_without_gaps(outdoor_c[wanted]),
+            outdoor_error_k=past.weather_error_k if past else 0.0,
             shuts_off=past is not None and past.shuts_off,
             recent_peak_kw=past.recent_peak_kw if past else 0.0,
             model=model,

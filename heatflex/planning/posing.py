@@ -47,6 +47,8 @@ def pose(
     reserve_per_mwh = each(flat_reserve_per_mwh(site), forecast.reserve_per_mwh)
     dearest = max(1.0, np.abs(electricity_cost).max() / planner.electricity_cost)
     max_kw = np.minimum(each(pump.max_kw, state.max_kw_ahead), pump.max_kw)
+    # Cold air lowers the power at the lowest speed as well.
+    min_kw = pump.min_kw * (max_kw / pump.max_kw if pump.source == "air" else 1.0)
     peak_kw, days_left = _month_so_far(site, forecast.start, award)
     reach = reach_kw(site)
     # In a pool, only the sum of the sites has to last through the product's block.
@@ -62,7 +64,7 @@ def pose(
         k_per_kw=INTERVAL_S / WATER_KJ_PER_L_K / (state.volume_l or site.tank.volume_l),
         demand_kw=each(0.0, forecast.heat_kw),
         cop=each(state.cop, state.cop_ahead),
-        min_kw=np.minimum(pump.min_kw, max_kw),
+        min_kw=np.minimum(min_kw, max_kw),
         max_kw=max_kw,
         is_open=np.ones(intervals, bool),
         fixed_kw=each(0.0),
@@ -88,6 +90,7 @@ def pose(
         block=np.arange(intervals),
         must_run=np.zeros(intervals, bool),
         may_run=np.ones(intervals, bool),
+        headroom_kw=pump.max_speed_kw - pump.max_kw + pump.min_kw - pump.min_speed_kw,
     )
     return _lock(problem, locked_intervals(pump, state))
 

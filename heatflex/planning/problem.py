@@ -15,6 +15,7 @@ Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 WITHDRAWN = "A reserve was withdrawn, to keep the tank in its band or the minimum times."
+SHRUNK = "A reserve was made smaller, since the compressor's range has narrowed since the bid."
 
 
 class Problem(NamedTuple):
@@ -58,6 +59,8 @@ class Problem(NamedTuple):
     """Intervals with the same number are on or off together."""
     must_run: Flags
     may_run: Flags
+    headroom_kw: float = 0.0
+    """How much wider the compressor's range is than the one that plans keep to."""
 
     @property
     def intervals(self) -> int:
@@ -74,12 +77,18 @@ class Problem(NamedTuple):
         is_open = np.arange(count) >= (count if open_from is None else open_from)
         award = award or Offer(start=start, reserve_kw=())
         reserve_kw = np.array(award.reserves_from(start, count))
-        holds = self.may_run & ~is_open & (2 * reserve_kw <= self.max_kw - self.min_kw + 1e-6)
+        holds, room_kw = self.may_run & ~is_open, self.max_kw - self.min_kw
+        # Where the weather has narrowed the range since the bid, the headroom goes first.
+        held_kw = np.minimum(reserve_kw, (room_kw + self.headroom_kw) / 2 + 1e-9) * holds
+        widened_kw = np.where(2 * held_kw > room_kw + 1e-6, held_kw - room_kw / 2, 0.0)
+        kept_share = np.divide(held_kw, reserve_kw, out=np.zeros(count), where=reserve_kw > 0)
         return self._replace(
             is_open=is_open,
-            fixed_kw=reserve_kw * holds,
-            fixed_skew_kw=np.array(award.skews_from(start, count)) * holds,
-            must_run=self.must_run | self.whole_blocks(holds & (reserve_kw > 0)),
+            min_kw=self.min_kw - widened_kw,
+            max_kw=self.max_kw + widened_kw,
+            fixed_kw=held_kw,
+            fixed_skew_kw=np.array(award.skews_from(start, count)) * kept_share,
+            must_run=self.must_run | self.whole_blocks(held_kw > 0),
         )
 
     def whole_blocks(self, flags: Flags) -> Flags:
@@ -138,6 +147,7 @@ class Solution(NamedTuple):
         """The message. What the first interval lacks of `award` counts as withdrawn."""
         awarded_kw = award.reserves_from(start, 1)[0] if award else 0.0
         withdrawn_kw = max(0.0, awarded_kw - self.reserve_kw[0])
+        cause = SHRUNK if self.reserve_kw[0] > 0 else WITHDRAWN
         return Plan(
             start=start,
             on=self.on.tolist(),
@@ -149,5 +159,5 @@ class Solution(NamedTuple):
             cost=self.cost(problem),
             status="optimal" if self.is_optimal else "feasible",
             withdrawn_kw=withdrawn_kw,
-            warnings=(*warnings, *([WITHDRAWN] if withdrawn_kw else [])),
+            warnings=(*warnings, *([cause] if withdrawn_kw else [])),
         )

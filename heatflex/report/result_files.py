@@ -26,7 +26,8 @@ _CHUNK_ROWS = 100_000
 def write_results(results: Results, folder: Path) -> None:
     """Write `intervals.csv`, `tracking.csv`, `scores.csv`, `summary.json` and `report.html`."""
     folder.mkdir(parents=True, exist_ok=True)
-    write_table(results.intervals[list(INTERVAL_COLUMNS)], folder / "intervals.csv")
+    columns = [*INTERVAL_COLUMNS, *results.intervals.columns.intersection(["hot_water_c"])]
+    write_table(results.intervals[columns], folder / "intervals.csv")
     write_table(results.tracking, folder / "tracking.csv")
     write_table(results.scores, folder / "scores.csv")
     summary = results.summary.model_dump_json(indent=2) + "\n"

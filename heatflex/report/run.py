@@ -104,6 +104,10 @@ def _add_totals(page: Page, results: Results) -> None:
         return Cell(text, "bad" if too_short else "plain")
 
     cop = f"{summary.heat_kwh / summary.electric_kwh:.2f}" if summary.electric_kwh else "–"
+    hot_water = []
+    if summary.hot_water_kwh is not None:
+        hot_water.append(["Hot water drawn", f"{summary.hot_water_kwh:,.1f} kWh"])
+        hot_water.append(["Coldest hot water", f"{summary.lowest_hot_water_c:.1f} °C"])
     page.heading("Totals")
     page.table(
         ["Figure", "Value"],
@@ -111,6 +115,7 @@ def _add_totals(page: Page, results: Results) -> None:
             ["Heat demanded", f"{summary.demand_kwh:,.1f} kWh"],
             ["Heat served", f"{summary.served_kwh:,.1f} kWh"],
             ["Heat lost from the tank", f"{summary.lost_kwh:,.1f} kWh"],
+            *hot_water,
             ["Mean COP", cop],
             ["Reserve delivered", f"{summary.delivered_kwh:,.1f} kW·h"],
             ["Reserve withdrawn", f"{summary.withdrawn_kwh:,.1f} kW·h"],

@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 
-from heatflex.equipment.switching import locked_for_s
+from heatflex.equipment.switching import is_running, locked_for_s
 from heatflex.safety.limits import Measured, SafetyLimits
 from heatflex_twin.compiled import jitable
 
@@ -79,7 +79,7 @@ def observe(limits: SafetyLimits, state: GuardState, time_s: float, seen: Measur
         state.too_hot = tank_c > limits.max_c + (0.0 if state.too_hot else limits.margin_k)
     if math.isnan(seen.speed_pct):
         return
-    running, unseen_s = seen.speed_pct > 0, time_s - state.seen_s
+    running, unseen_s = is_running(state.running, seen.speed_pct, seen.busy), time_s - state.seen_s
     may_have_cycled = unseen_s > max(_SETTLE_S, min(limits.min_on_s, limits.min_off_s))
     clock_went_back = time_s < state.edge_s
     if not state.is_known or state.running != running or may_have_cycled or clock_went_back:

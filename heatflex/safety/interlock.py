@@ -18,9 +18,10 @@ from heatflex.safety.permission import SafetyState
 from heatflex.safety.sample import STALE, STUCK, UNREACHABLE, Sample, judge
 from heatflex.safety.stuck import StuckWatch
 from heatflex.site import Site
-from heatflex.site.connections import WRITTEN_POINTS
+from heatflex.site.connections import EVER_WRITTEN, HOT_WATER_REQUEST
 
 SET_POINT = "speed_setpoint_pct"
+_ALL_BUT_HEARTBEAT = tuple(name for name in EVER_WRITTEN if name != "heartbeat")
 PLC_STOPPED = "the PLC does not echo the heartbeat, so its program has stopped"
 
 
@@ -73,9 +74,11 @@ class Interlock:
         self.limit = Limit.NONE
         """The guard's rule that overrides the request."""
         self.plc_is_stopped = False
+        self.wants_hot_water = False
+        """Passed on only while we hold the plant."""
         self._limits, self._safety = limits_of(site), state.switching.restored()
         self._watch, self._echo = StuckWatch(site), echo.EchoWatch()
-        self._seen = Measured(*[math.nan] * len(Measured._fields))
+        self._seen = Measured(math.nan, math.nan, math.nan, math.nan, math.nan, math.nan)
         self._switches: dict[str, float] = {}
         """As read, even from a stopped PLC, which still takes writes."""
         self._request: tuple[float, float] | None = None
@@ -97,7 +100,9 @@ class Interlock:
         try:
             raw, self.lost = self.link.read(), ""
         except ConnectionError as error:
-            names = self.sample.quality or self.site.opcua.node_ids(self.site.tank.sensors)
+            names = self.sample.quality or self.site.opcua.node_ids(
+                self.site.tank.sensors, self.site.extra_points
+            )
             raw, self.lost = dict.fromkeys(names, (None, UNREACHABLE)), str(error) or "no answer"
         sample = judge(self.site, time_s, raw)
         self._switches = dict(sample.values)
@@ -109,6 +114,7 @@ class Interlock:
             tank_c=sample.mean_tank_c(self.site.tank.sensors),
             demand_kw=sample.value("demand_kw"),
             remote_active=sample.value("remote_active"),
+            busy=sample.value("busy") == 1,
         )
         permission.observe(self._limits, self._safety, steady_s, self._seen)
         self.state.switching.update(self._safety)
@@ -133,7 +139,7 @@ class Interlock:
             speed_pct, limit = guard.allow(self._limits, self._safety, now_s, self._request[1])
             cause = self._hold(speed_pct, beat)
         if cause:
-            self.hand_back((SET_POINT, "remote_enable") if self._probes else WRITTEN_POINTS)
+            self.hand_back(_ALL_BUT_HEARTBEAT if self._probes else EVER_WRITTEN)
             if beat and self._probes:
                 self._probe()
         self.state.switching.update(self._safety)
@@ -142,7 +148,7 @@ class Interlock:
             self.cause = "the plant has not confirmed remote_enable"
         return None if cause else speed_pct
 
-    def hand_back(self, relinquished: Collection[str] = WRITTEN_POINTS) -> None:
+    def hand_back(self, relinquished: Collection[str] = EVER_WRITTEN) -> None:
         was_holding = self.holding
         permission.released(self._safety)
         if not self.lost:
@@ -197,6 +203,8 @@ class Interlock:
         changes: dict[str, float] = {}
         if taking or speed_pct != self.sample.value(SET_POINT):
             changes[SET_POINT] = speed_pct
+        if self.sample.value(HOT_WATER_REQUEST) == (not self.wants_hot_water):
+            changes[HOT_WATER_REQUEST] = self.wants_hot_water
         if taking or beat:
             changes["heartbeat"] = self._next_beat()
         try:

@@ -39,6 +39,8 @@ class Measured(NamedTuple):
     tank_c: float
     demand_kw: float
     remote_active: float
+    busy: bool = False
+    """The unit defrosts or makes hot water, and heeds no set point meanwhile."""
 
 
 def limits_of(site: Site) -> SafetyLimits:

@@ -52,10 +52,19 @@ def obstacle(limits: SafetyLimits, state: SafetyState, time_s: float, seen: Meas
         return STAYS_COLD
     if guard.needs_thermostat(limits, state, time_s):
         return UNKNOWN_PAUSE
-    follows = math.isnan(seen.command_pct) or (seen.command_pct > 0) == (seen.speed_pct > 0)
-    if state.holding or (follows and power_fits_speed(limits, seen.electric_kw, seen.speed_pct)):
-        return NONE
-    return UNSETTLED
+    is_ours = state.holding and seen.remote_active != 0
+    return NONE if is_ours or _follows_thermostat(limits, seen) else UNSETTLED
+
+
+@jitable
+def _follows_thermostat(limits: SafetyLimits, seen: Measured) -> bool:
+    """Where the PLC does not show its command, a cool tank stands for a call for heat."""
+    running = seen.speed_pct > 0
+    if math.isnan(seen.command_pct):
+        is_called = running or seen.tank_c < limits.thermostat_on_c
+    else:
+        is_called = seen.command_pct > 0
+    return is_called == running and power_fits_speed(limits, seen.electric_kw, seen.speed_pct)
 
 
 @jitable

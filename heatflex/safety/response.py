@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from heatflex.equipment.switching import is_running
 from heatflex.safety.limits import Measured, SafetyLimits
 from heatflex_twin.compiled import jitable
 
@@ -43,12 +44,13 @@ def observe(limits: SafetyLimits, state: ResponseState, time_s: float, seen: Mea
     if math.isnan(seen.speed_pct):
         return
     step_s, state.checked_s = min(_LONGEST_STEP_S, max(0.0, time_s - state.checked_s)), time_s
-    running, has_run = seen.speed_pct > 0, state.ran_s > 0
+    has_run = state.ran_s > 0
+    running = is_running(has_run, seen.speed_pct, seen.busy)
     state.ran_s = state.ran_s + step_s if running else 0.0
     if state.fault != ANSWERS:
         if _may_try_again(limits, state, time_s, seen):
             state.fault, state.unanswered_s = ANSWERS, 0.0
-    elif math.isnan(state.asked_pct) or seen.remote_active == 0:
+    elif math.isnan(state.asked_pct) or seen.remote_active == 0 or seen.busy:
         state.unanswered_s = 0.0
     elif has_run and not running and state.asked_pct > 0:
         _fail(state, time_s, STOPPED)
@@ -60,9 +62,13 @@ def observe(limits: SafetyLimits, state: ResponseState, time_s: float, seen: Mea
 def _time_the_answer(
     limits: SafetyLimits, state: ResponseState, time_s: float, step_s: float, speed_pct: float
 ) -> None:
-    """The wait ends only when the speed moves, so one that the signal sweeps past is no answer."""
+    """Only the speed's own move ends the wait: not a set point that comes to meet it.
+
+    A move is no answer to a stop, since a unit that runs by its own logic modulates too.
+    """
     running, wanted = speed_pct > 0, state.asked_pct > 0
-    if abs(speed_pct - state.unanswered_at_pct) >= _SPEED_MOVE_PCT or not (running or wanted):
+    has_switched = running != (state.unanswered_at_pct > 0)
+    if has_switched or (wanted and abs(speed_pct - state.unanswered_at_pct) >= _SPEED_MOVE_PCT):
         state.unanswered_s, state.unanswered_at_pct = 0.0, speed_pct
     tolerance_pct = _SPEED_TOLERANCE_SHARE * (limits.max_speed_pct - limits.min_speed_pct)
     is_far = abs(speed_pct - state.asked_pct) > tolerance_pct and state.ran_s > limits.start_hold_s

@@ -35,6 +35,7 @@ from heatflex_twin.physics.plant import (
     metered_kw,
     read_sensors,
     read_truth,
+    sensed_hot_water_c,
     tick,
 )
 from heatflex_twin.physics.readings import Readings
@@ -66,6 +67,7 @@ def _play(
     quirk_state = quirk_states[0]
     for row in range(len(trace)):
         read_sensors(plant, memory, noise, readings, row)
+        cylinder_c = sensed_hot_water_c(plant, memory, noise)
         readings.command_pct[row] = controls.plc_state[0].command_pct
         read_truth(memory, trace[row, FIRST_TRUTH:])
         trace[row, FIRST_SENSOR:] = readings.tank_c[row]
@@ -76,11 +78,31 @@ def _play(
             electric_kw, speed_pct = as_shown(
                 quirks, quirk_state, time_s, electric_kw, memory.pump[0].speed_pct
             )
+            defrosts = memory.pump[0].defrost_s > 0
             told_pct = command_pct(
-                controls, time_s, signal, electric_kw, speed_pct, tank_c, drawn_kw
+                controls,
+                time_s,
+                signal,
+                electric_kw,
+                speed_pct,
+                tank_c,
+                drawn_kw,
+                defrosts,
+                cylinder_c,
             )
             if step == 0:
                 readings.electric_kw[row], readings.speed_pct[row] = electric_kw, speed_pct
-                note_tracking(trace[row], time_s, signal, electric_kw, reported(controls))
+                note_tracking(
+                    trace[row], time_s, signal, electric_kw, cylinder_c, reported(controls)
+                )
             told_pct = passed_on_pct(quirks, quirk_state, time_s, TICK_S, told_pct)
-            tick(plant, memory, told_pct, stretch.demand_kw[row], stretch.outdoor_c[row])
+            charges = controls.plc_state[0].charges
+            tick(
+                plant,
+                memory,
+                told_pct,
+                stretch.demand_kw[row],
+                stretch.outdoor_c[row],
+                charges,
+                stretch.tapped_kw[row],
+            )

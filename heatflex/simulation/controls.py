@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from heatflex import intervals
-from heatflex.control import band_watch, tracker
+from heatflex.control import band_watch, signal_trend, tracker
 from heatflex.control.tracker import Schedule, Tracker, TrackerSettings
 from heatflex.equipment import band, switching, thermostat
 from heatflex.safety import guard, permission, response
@@ -26,7 +26,7 @@ from heatflex_twin.compiled import as_record, jitable
 from heatflex_twin.physics import heat_pump
 
 CONTROL_MODULES = (
-    *(band, switching, thermostat, heat_pump, intervals, band_watch, tracker),
+    *(band, switching, thermostat, heat_pump, intervals, band_watch, signal_trend, tracker),
     *(guard, permission, response, plc_model, sys.modules[__name__]),
 )
 
@@ -34,6 +34,7 @@ CONTROL_MODULES = (
 @dataclass
 class DriverState(permission.SafetyState):
     is_obeyed: bool = True
+    is_busy: bool = False
     cause: int = permission.NONE
     causes: int = 0
     """A bit for each cause that has been met."""
@@ -77,16 +78,27 @@ def command_pct(
     speed_pct: float,
     tank_c: float,
     demand_kw: float,
+    defrosts: bool,
+    hot_water_c: float,
 ) -> float:
     """What the compressor is told for the next half second."""
     own, driver, plc = controls.tracker_state[0], controls.driver_state[0], controls.plc_state[0]
     limits, active = controls.limits, 1.0 if plc.remote_active else 0.0
-    seen = Measured(electric_kw, speed_pct, plc.command_pct, tank_c, demand_kw, active)
+    busy = driver.is_busy = defrosts or plc.charges
+    seen = Measured(electric_kw, speed_pct, plc.command_pct, tank_c, demand_kw, active, busy)
     permission.observe(limits, driver, time_s, seen)
     if not driver.is_obeyed:
         tracker.resume(own, driver.edge_s)
     request_pct = tracker.control(
-        controls.tracker, own, controls.schedule, time_s, signal, electric_kw, speed_pct, tank_c
+        controls.tracker,
+        own,
+        controls.schedule,
+        time_s,
+        signal,
+        electric_kw,
+        speed_pct,
+        tank_c,
+        busy,
     )
     driver.cause = permission.obstacle(limits, driver, time_s, seen)
     driver.causes |= 1 << driver.cause
@@ -98,12 +110,14 @@ def command_pct(
         permission.released(driver)
         driver.is_obeyed = False
     plc.remote_enable, plc.toggled = driver.holding, True
-    return plc_model.scan(controls.program, plc, time_s, tank_c)
+    plc.hot_water_request = own.wants_hot_water
+    return plc_model.scan(controls.program, plc, time_s, tank_c, hot_water_c)
 
 
 @jitable
-def reported(controls: Controls) -> tuple[float, float, float]:
-    """Base load, reserve, and 1 while the plant takes our commands."""
-    own, is_obeyed = controls.tracker_state[0], controls.driver_state[0].is_obeyed
+def reported(controls: Controls) -> tuple[float, float, float, float]:
+    """Base load, reserve, 1 while the plant takes our commands, and 1 while it is busy."""
+    own, driver = controls.tracker_state[0], controls.driver_state[0]
     controlled = 1.0 if controls.plc_state[0].remote_active else 0.0
-    return own.base_kw, own.reserve_kw if is_obeyed else 0.0, controlled
+    reserve_kw = own.reserve_kw if driver.is_obeyed else 0.0
+    return own.base_kw, reserve_kw, controlled, 1.0 if driver.is_busy else 0.0

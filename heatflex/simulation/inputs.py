@@ -42,6 +42,10 @@ class Inputs:
     tariff: Tariff = field(default_factory=Tariff)
     weather_error_k: Array | None = None
     """How far the weather forecast is off, for each row of `demand`."""
+    hot_water_kw: pd.Series | None = None
+    """Heat tapped from the cylinder, on a regular index."""
+    hot_water_source: str = ""
+    """Its file; empty if it is synthetic."""
 
     def day_start(self, day: int = 0) -> datetime:
         return day_start(self.start + timedelta(days=day), self.zone)
@@ -62,6 +66,13 @@ class Inputs:
         if self.weather is None:
             return np.full(len(times_s), np.nan)
         return np.interp(times_s, *self._outdoor_line)
+
+    def tapped_kw(self, times_s: Array) -> Array:
+        """Nothing is drawn in a gap, or outside the log."""
+        if self.hot_water_kw is None:
+            return np.zeros(len(times_s))
+        stamps_s, draws_kw = self._draws
+        return draws_kw[np.searchsorted(stamps_s, times_s, side="right")]
 
     def signal(self, times_s: Array) -> Array:
         """Signal days replay by the local time of day, in order, repeating."""
@@ -92,6 +103,7 @@ class Inputs:
             )
         self.tariff.check(pd.to_datetime(times_s, unit="s", utc=True).tz_convert(self.zone))
         notes = list(self.tariff.warnings)
+        self._check_draws(times_s)
         if missing.any():
             notes.append(
                 f"The demand has gaps of {missing.sum() / 4:g} h in all. The simulated building "
@@ -103,6 +115,25 @@ class Inputs:
                 "load there, and the reserves of those quarter-hours count as withdrawn."
             )
         return notes
+
+    def _check_draws(self, times_s: Array) -> None:
+        if self.hot_water_kw is None:
+            return
+        logged_s = self.hot_water_kw.dropna().index.as_unit("s").asi8
+        days = np.unique((times_s - times_s[0]) // _DAY_S)
+        if not np.isin(days, (logged_s - times_s[0]) // _DAY_S).all():
+            raise InputError(
+                f"{self.hot_water_source}: has no values on some of the run's days. "
+                "Change --start or the run's length, or leave --hot-water out."
+            )
+
+    @cached_property
+    def _draws(self) -> tuple[Array, Array]:
+        assert self.hot_water_kw is not None
+        stamps_s = self.hot_water_kw.index.as_unit("s").asi8.astype(float)
+        end_s = 2 * stamps_s[-1] - stamps_s[max(0, len(stamps_s) - 2)]
+        draws_kw = self.hot_water_kw.fillna(0.0).clip(lower=0).to_numpy()
+        return np.append(stamps_s, end_s), np.pad(draws_kw, 1)
 
     @cached_property
     def _stamps_s(self) -> Array:
@@ -132,6 +163,11 @@ class Inputs:
         patched = heat_kw.fillna(neighbours.mean(axis=1).where(gap_s > _INTERPOLATED_GAP_S))
         # A meter that runs slightly backwards is no building that gives heat.
         return patched.interpolate(limit_direction="both").clip(lower=0).to_numpy()
+
+
+def hot_water_note(inputs: Inputs) -> list[str]:
+    is_synthetic = inputs.hot_water_kw is not None and not inputs.hot_water_source
+    return ["The hot-water draws are synthetic."] if is_synthetic else []
 
 
 def weather_note(*inputs: Inputs) -> list[str]:

@@ -32,7 +32,8 @@ from heatflex.planning import Bidder, Dispatcher
 from heatflex.simulation import compiled_loop, stepped_loop
 from heatflex.simulation.conditions import parse_conditions
 from heatflex.simulation.controls import Controls
-from heatflex.simulation.inputs import Inputs, weather_note
+from heatflex.simulation.hot_water import with_draws
+from heatflex.simulation.inputs import Inputs, hot_water_note, weather_note
 from heatflex.simulation.metered_demand import MeteredDemand
 from heatflex.simulation.plants.choice import BUILTIN, PlantChoice
 from heatflex.simulation.plants.field_plant import FieldPlant
@@ -42,6 +43,7 @@ from heatflex.simulation.weather_error import with_weather_error
 from heatflex.site import Site
 from heatflex.site.connections import tank_points
 from heatflex.twin import Twin
+from heatflex.twin.habits import Activity
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
 
@@ -87,7 +89,7 @@ class Simulation:
     ) -> None:
         """`yardstick`, if not `site`, gives the PLC's settings, and band and prices to count by."""
         choice = PlantChoice.of(plant or site.nameplate())
-        inputs = with_weather_error(inputs, choice.conditions, seed)
+        inputs = with_draws(with_weather_error(inputs, choice.conditions, seed), site, seed)
         self.site, self.inputs, self._yardstick = site, inputs, yardstick or site
         begin_s = (inputs.day_start() - PLAN_LEAD).timestamp()
         self.plant = FieldPlant(choice, begin_s, site.zone, seed, tank_c, steps_per_tick)
@@ -133,7 +135,11 @@ class Simulation:
                 progress(index / count)
 
         table = pd.DataFrame(trace[_LEAD_SAMPLES:], columns=[*TRACE, *sensors], copy=False)
-        notes = [*self.plant.choice.notes(), *weather_note(self.inputs)]
+        notes = [
+            *self.plant.choice.notes(),
+            *weather_note(self.inputs),
+            *hot_water_note(self.inputs),
+        ]
         return count_results(
             self._yardstick, table, self.decisions, notes, self.inputs.synthetic, self.inputs.tariff
         )
@@ -193,7 +199,8 @@ class Simulation:
 
     def _learn(self, readings: Readings, trace: np.ndarray) -> None:
         if self._is_planned:
-            self.twin.observe(readings)
+            busy, cylinder_c = (trace[:, TRACE.index(n)] for n in ("busy", "sensed_hot_water_c"))
+            self.twin.observe(readings, Activity(busy > 0, cylinder_c))
             self._demand.observe(readings)
             time_s, signal, base_kw, reserve_kw, electric_kw = (
                 trace[:, TRACE.index(name)]

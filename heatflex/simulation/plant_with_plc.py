@@ -10,10 +10,17 @@ from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.plants.interface import Commands, Surroundings
 from heatflex.simulation.plc import Plc
 from heatflex.site import Site
-from heatflex.site.connections import PLC_POINTS, WRITTEN_POINTS, tank_points
+from heatflex.site.connections import (
+    EVER_WRITTEN,
+    EXTRA_POINTS,
+    HOT_WATER_REQUEST,
+    PLC_POINTS,
+    WRITTEN_POINTS,
+    tank_points,
+)
 from heatflex_twin.physics.plant import TICK_S, Plant
 
-WRITABLE_POINTS = (*WRITTEN_POINTS, "local_mode")
+WRITABLE_POINTS = (*EVER_WRITTEN, "local_mode")
 
 
 class PlantWithPlc:
@@ -29,6 +36,7 @@ class PlantWithPlc:
     ) -> None:
         choice = choice or PlantChoice(site.nameplate())
         self.plant, self.plc = FieldPlant(choice, time_s, site.zone, seed, tank_c), Plc(site)
+        self.extra_points = site.extra_points
         self._stopped_s: float | None = None
         self._sensors = self.plant.sensors()
 
@@ -51,11 +59,15 @@ class PlantWithPlc:
     def time_s(self) -> float:
         return self.plant.time_s
 
-    def tick(self, demand_kw: float, outdoor_c: float = math.nan, ticks: int = 1) -> None:
+    def tick(
+        self, demand_kw: float, outdoor_c: float = math.nan, ticks: int = 1, tapped_kw: float = 0.0
+    ) -> None:
         """One scan of the PLC, and then `ticks` half seconds of the plant."""
-        tank_c = tank_mean_c(self._sensors.tank_c)
-        speed_pct = 0.0 if self.is_stopped else self.plc.scan(self.time_s, tank_c)
-        self.plant.step(Commands(speed_pct), Surroundings(demand_kw, outdoor_c), ticks * TICK_S)
+        commands, sensors = Commands(0.0), self._sensors
+        if not self.is_stopped:
+            speed_pct = self.plc.scan(self.time_s, tank_mean_c(sensors.tank_c), sensors.hot_water_c)
+            commands = Commands(speed_pct, self.plc.charges)
+        self.plant.step(commands, Surroundings(demand_kw, outdoor_c, tapped_kw), ticks * TICK_S)
         if not self.is_stopped:
             self._sensors = self.plant.sensors()
 
@@ -66,6 +78,10 @@ class PlantWithPlc:
     def points(self) -> dict[str, float]:
         """Every point of the contract. Switches are 0 or 1, and what is not measured is NaN."""
         sensed = self._sensors._asdict()
+        sensed["busy"] = sensed["busy"] or self.plc.charges
+        sensed[HOT_WATER_REQUEST] = self.plc.hot_water_request
+        for name in set(EXTRA_POINTS).difference(self.extra_points):
+            del sensed[name]
         tank_c = sensed.pop("tank_c")
         sensed.update(zip(tank_points(len(tank_c)), tank_c, strict=True))
         own = {

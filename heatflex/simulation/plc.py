@@ -14,6 +14,7 @@ from heatflex_twin.compiled import jitable
 WATCHDOG_S = 10.0
 COLD_OVERRIDE_K = 3.0
 """This far below its band the PLC takes the plant, until the tank is back in the band."""
+_LEAST_CHARGE_K = 1.0
 
 
 class PlcProgram(NamedTuple):
@@ -23,6 +24,8 @@ class PlcProgram(NamedTuple):
     max_speed_pct: float
     min_on_s: float
     min_off_s: float
+    hot_water_min_c: float
+    hot_water_max_c: float
 
 
 @dataclass
@@ -39,18 +42,29 @@ class PlcState:
     beat_s: float = -math.inf
     switched_s: float = -math.inf
     is_cold: bool = False
+    hot_water_request: bool = False
+    charges: bool = False
+    """Whether the heat goes to the hot-water cylinder."""
 
 
 def program_of(site: Site) -> PlcProgram:
     pump = site.heat_pump
     speeds_pct = pump.min_speed_pct, pump.max_speed_pct
     return PlcProgram(
-        set_points_of(site), site.tank.min_c, *speeds_pct, pump.min_on_s, pump.min_off_s
+        set_points_of(site),
+        site.tank.min_c,
+        *speeds_pct,
+        pump.min_on_s,
+        pump.min_off_s,
+        site.hot_water.min_c,
+        site.hot_water.max_c,
     )
 
 
 @jitable
-def scan(program: PlcProgram, plc: PlcState, time_s: float, tank_c: float) -> float:
+def scan(
+    program: PlcProgram, plc: PlcState, time_s: float, tank_c: float, hot_water_c: float
+) -> float:
     """The speed set point for the compressor; 0 for off."""
     if plc.toggled:
         plc.toggled, plc.beat_s = False, time_s
@@ -58,7 +72,10 @@ def scan(program: PlcProgram, plc: PlcState, time_s: float, tank_c: float) -> fl
         plc.is_cold = tank_c < program.min_c - (0.0 if plc.is_cold else COLD_OVERRIDE_K)
     is_alive = time_s - plc.beat_s <= plc.watchdog_s
     plc.remote_active = plc.remote_enable and is_alive and not (plc.local_mode or plc.is_cold)
-    if plc.remote_active:
+    plc.charges = _charges(program, plc, time_s, hot_water_c)
+    if plc.charges:
+        speed_pct = program.max_speed_pct
+    elif plc.remote_active:
         speed_pct = max(0.0, plc.speed_setpoint_pct)
     else:
         speed_pct = _thermostat(program, plc, time_s, tank_c)
@@ -66,6 +83,17 @@ def scan(program: PlcProgram, plc: PlcState, time_s: float, tank_c: float) -> fl
         plc.switched_s = time_s
     plc.command_pct = speed_pct
     return speed_pct
+
+
+@jitable
+def _charges(program: PlcProgram, plc: PlcState, time_s: float, hot_water_c: float) -> bool:
+    """Hot water comes before all else but the compressor's minimum pause."""
+    if plc.charges:
+        return hot_water_c < program.hot_water_max_c
+    is_asked = plc.hot_water_request and plc.remote_active
+    start_c = program.hot_water_max_c - _LEAST_CHARGE_K if is_asked else program.hot_water_min_c
+    is_paused = plc.command_pct == 0 and locked_for_s(program, False, time_s - plc.switched_s) > 0
+    return hot_water_c < start_c and not is_paused
 
 
 @jitable
@@ -94,6 +122,6 @@ class Plc(PlcState):
         self.toggled |= bool(value) != self._heartbeat
         self._heartbeat = bool(value)
 
-    def scan(self, time_s: float, tank_c: float) -> float:
+    def scan(self, time_s: float, tank_c: float, hot_water_c: float = math.nan) -> float:
         self.heartbeat_echo = self._heartbeat
-        return scan(self.program, self, time_s, tank_c)
+        return scan(self.program, self, time_s, tank_c, hot_water_c)

@@ -14,6 +14,7 @@ from heatflex.simulation.controls import CONTROL_MODULES, Controls, command_pct,
 from heatflex.simulation.plants.field_plant import FieldPlant, note_readings
 from heatflex.simulation.plants.interface import Commands, Surroundings
 from heatflex.simulation.stretch import (
+    AFTER_TRUTH,
     FIRST_SENSOR,
     FIRST_TRUTH,
     TICKS_PER_SAMPLE,
@@ -25,7 +26,7 @@ from heatflex_twin.compiled import compiled
 from heatflex_twin.physics.plant import TICK_S, TRUTH
 from heatflex_twin.physics.readings import Readings
 
-_SEEN = _ELECTRIC, _SPEED, _TANK, _DEMAND = range(4)
+_SEEN = _ELECTRIC, _SPEED, _TANK, _DEMAND, _BUSY, _HOT_WATER = range(6)
 
 
 def play(
@@ -34,28 +35,34 @@ def play(
     """Play one sample for each row of `trace`; fill it, and `readings`."""
     commands = Commands(float(controls.plc_state[0].command_pct))
     shared = np.empty(len(_SEEN))
-    seen, speeds_pct = shared.data, _speeds_pct(controls, stretch, plant.time_s, shared, trace)
-    around = map(Surroundings, stretch.demand_kw.tolist(), stretch.outdoor_c.tolist())
+    seen, told_by_plc = shared.data, _told_by_plc(controls, stretch, plant.time_s, shared, trace)
+    around = map(
+        Surroundings,
+        stretch.demand_kw.tolist(),
+        stretch.outdoor_c.tolist(),
+        stretch.tapped_kw.tolist(),
+    )
     for row, surroundings in enumerate(around):
         for step in range(TICKS_PER_SAMPLE):
             sensors = plant.sensors()
             if step == 0:
                 note_readings(readings, row, plant.time_s, sensors, commands.speed_pct)
                 truth = plant.truth()
-                trace[row, FIRST_TRUTH:FIRST_SENSOR] = [getattr(truth, name) for name in TRUTH]
+                trace[row, FIRST_TRUTH:AFTER_TRUTH] = [getattr(truth, name) for name in TRUTH]
                 trace[row, FIRST_SENSOR:] = sensors.tank_c
             seen[_ELECTRIC], seen[_SPEED] = sensors.electric_kw, sensors.speed_pct
             seen[_TANK], seen[_DEMAND] = tank_mean_c(sensors.tank_c), sensors.demand_kw
-            if (speed_pct := next(speeds_pct)) != commands.speed_pct:
-                commands = Commands(speed_pct)
+            seen[_BUSY], seen[_HOT_WATER] = sensors.busy, sensors.hot_water_c
+            if (told := next(told_by_plc)) != commands:
+                commands = Commands(*told)
             plant.step(commands, surroundings, TICK_S)
-    next(speeds_pct, None)  # Numba frees a generator's arrays only once it has run to its end.
+    next(told_by_plc, None)  # Numba frees a generator's arrays only once it has run to its end.
 
 
 @compiled(stretch_module, trace_module, *CONTROL_MODULES)
-def _speeds_pct(
+def _told_by_plc(
     controls: Controls, stretch: Stretch, time_s: float, seen: Array, trace: Array
-) -> Iterator[float]:
+) -> Iterator[tuple[float, bool]]:
     """The command of each half second, for the sensors that `seen` holds by then.
 
     A generator, since handing `controls` to compiled code takes far longer than running it.
@@ -64,9 +71,19 @@ def _speeds_pct(
         for step in range(TICKS_PER_SAMPLE):
             signal, electric_kw = stretch.signal[row, step // TICKS_PER_SIGNAL], seen[_ELECTRIC]
             told_pct = command_pct(
-                controls, time_s, signal, electric_kw, seen[_SPEED], seen[_TANK], seen[_DEMAND]
+                controls,
+                time_s,
+                signal,
+                electric_kw,
+                seen[_SPEED],
+                seen[_TANK],
+                seen[_DEMAND],
+                seen[_BUSY] > 0,
+                seen[_HOT_WATER],
             )
             if step == 0:
-                note_tracking(trace[row], time_s, signal, electric_kw, reported(controls))
-            yield told_pct
+                note_tracking(
+                    trace[row], time_s, signal, electric_kw, seen[_HOT_WATER], reported(controls)
+                )
+            yield told_pct, controls.plc_state[0].charges
             time_s += TICK_S

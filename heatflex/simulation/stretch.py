@@ -15,6 +15,8 @@ from heatflex_twin.physics.plant import TICK_S, TRUTH
 TICKS_PER_SAMPLE = round(SAMPLE_S / TICK_S)
 TICKS_PER_SIGNAL = round(SIGNAL_STEP_S / TICK_S)
 FIRST_TRUTH, FIRST_SENSOR = TRACE.index(TRUTH[0]), len(TRACE)
+AFTER_TRUTH = FIRST_TRUTH + len(TRUTH)
+_BUSY, _HOT_WATER = TRACE.index("busy"), TRACE.index("sensed_hot_water_c")
 _TIME, _SIGNAL, _BASE, _RESERVE, _ELECTRIC, _CONTROLLED = map(
     TRACE.index, ("time_s", "signal", "base_kw", "reserve_kw", "electric_kw", "controlled")
 )
@@ -26,19 +28,28 @@ class Stretch(NamedTuple):
     signal: Array
     demand_kw: Array
     outdoor_c: Array
+    tapped_kw: Array
 
     @classmethod
     def of(cls, inputs: Inputs, start_s: float, samples: int) -> Stretch:
         signal_times_s = np.arange(start_s, start_s + samples * SAMPLE_S, SIGNAL_STEP_S)
         times_s = signal_times_s[:: SAMPLE_S // SIGNAL_STEP_S]
         signal = inputs.signal(signal_times_s).reshape(samples, -1)
-        return cls(signal, inputs.demand_kw(times_s), inputs.outdoor_c(times_s))
+        return cls(
+            signal, inputs.demand_kw(times_s), inputs.outdoor_c(times_s), inputs.tapped_kw(times_s)
+        )
 
 
 @jitable
 def note_tracking(
-    row: Array, time_s: float, signal: float, electric_kw: float, told: tuple[float, float, float]
+    row: Array,
+    time_s: float,
+    signal: float,
+    electric_kw: float,
+    hot_water_c: float,
+    told: tuple[float, float, float, float],
 ) -> None:
     """`told` is what `controls.reported` gives."""
     row[_TIME], row[_SIGNAL], row[_ELECTRIC] = time_s, signal, electric_kw
-    row[_BASE], row[_RESERVE], row[_CONTROLLED] = told
+    row[_BASE], row[_RESERVE], row[_CONTROLLED], row[_BUSY] = told
+    row[_HOT_WATER] = hot_water_c

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from ipaddress import ip_address
 from typing import Literal
@@ -16,8 +16,12 @@ from heatflex.site.section import Section
 SENSED_POINTS = ("electric_kw", "speed_pct", "heat_kw", "demand_kw", "outdoor_c", "command_pct")
 WRITTEN_POINTS = ("speed_setpoint_pct", "heartbeat", "remote_enable")
 PLC_POINTS = ("remote_active", "local_mode", "heartbeat_echo")
-SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS)
-OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo")
+HOT_WATER_REQUEST = "hot_water_request"
+EXTRA_POINTS = ("busy", "hot_water_c", HOT_WATER_REQUEST)
+"""Only a plant that defrosts or makes hot water has these; see `Site.extra_points`."""
+EVER_WRITTEN = (*WRITTEN_POINTS, HOT_WATER_REQUEST)
+SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS, "busy", HOT_WATER_REQUEST)
+OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo", "busy")
 """heatflex works without these, so one that cannot be read is no fault."""
 PASSWORD_VARIABLE = "HEATFLEX_OPCUA_PASSWORD"
 _SECURITY_FILES = ("certificate_file", "private_key_file", "server_certificate_file")
@@ -29,8 +33,8 @@ def tank_points(sensors: int) -> list[str]:
     return [f"tank_{number}_c" for number in range(1, sensors + 1)]
 
 
-def point_names(sensors: int) -> list[str]:
-    return [*SENSED_POINTS, *tank_points(sensors), *WRITTEN_POINTS, *PLC_POINTS]
+def point_names(sensors: int, extras: Sequence[str] = ()) -> list[str]:
+    return [*SENSED_POINTS, *tank_points(sensors), *WRITTEN_POINTS, *PLC_POINTS, *extras]
 
 
 def refuse_shared_writes(addresses: Mapping[str, object]) -> None:
@@ -39,7 +43,7 @@ def refuse_shared_writes(addresses: Mapping[str, object]) -> None:
     A PLC may show `remote_enable` as `remote_active`, and our set point as `command_pct`.
     """
     allowed = {("remote_enable", "remote_active"), ("speed_setpoint_pct", "command_pct")}
-    for written in filter(addresses.__contains__, WRITTEN_POINTS):
+    for written in filter(addresses.__contains__, EVER_WRITTEN):
         for name, address in addresses.items():
             if name != written and address == addresses[written] and (written, name) not in allowed:
                 raise ValueError(f"{name} and {written} are the same point. Give each its own")
@@ -81,7 +85,7 @@ class OpcUa(Section):
     @field_validator("points")
     @classmethod
     def _are_points(cls, points: dict[str, str]) -> dict[str, str]:
-        known = point_names(sensors=50)
+        known = point_names(50, EXTRA_POINTS)
         for name, node in points.items():
             if name not in known:
                 nearest = get_close_matches(name, known, n=1, cutoff=0)[0]
@@ -124,16 +128,18 @@ class OpcUa(Section):
 
     @model_validator(mode="after")
     def _writes_apart(self) -> OpcUa:
-        refuse_shared_writes(self.node_ids(sensors=50))
+        refuse_shared_writes(self.node_ids(50, EXTRA_POINTS))
         return self
 
     @property
     def is_secured(self) -> bool:
         return bool(self.certificate_file)
 
-    def node_ids(self, sensors: int) -> dict[str, str]:
+    def node_ids(self, sensors: int, extras: Sequence[str] = ()) -> dict[str, str]:
         """Node id by name, for the points that the plant has."""
-        nodes = {name: self.points.get(name, f"ns=2;s={name}") for name in point_names(sensors)}
+        nodes = {
+            name: self.points.get(name, f"ns=2;s={name}") for name in point_names(sensors, extras)
+        }
         return {name: node for name, node in nodes.items() if node}
 
 

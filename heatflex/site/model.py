@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, model_validator
 
 from heatflex.site.calibration import Calibration
-from heatflex.site.connections import OpcUa, Safety
+from heatflex.site.connections import EXTRA_POINTS, OpcUa, Safety
 from heatflex.site.control import Planner, Reserve, TrackerGains
 from heatflex.site.following import (
     follow_gains,
@@ -19,6 +19,7 @@ from heatflex.site.following import (
 )
 from heatflex.site.forecasting import Forecasting
 from heatflex.site.gate import Gate
+from heatflex.site.hot_water import HotWater
 from heatflex.site.market import Market
 from heatflex.site.mqtt import Mqtt
 from heatflex.site.plant import HeatPump, Tank, Thermostat, nameplate
@@ -42,6 +43,7 @@ class Site(Section):
     tank: Tank = Tank()
     heat_pump: HeatPump = HeatPump()
     thermostat: Thermostat = Thermostat()
+    hot_water: HotWater = HotWater()
     calibration: Calibration = Calibration()
     reserve: Reserve = Reserve()
     market: Market = Market()
@@ -76,7 +78,18 @@ class Site(Section):
 
     def nameplate(self) -> PlantParameters:
         """The plant as this file describes it."""
-        return nameplate(self.heat_pump, self.tank)
+        plant, cylinder = nameplate(self.heat_pump, self.tank), self.hot_water
+        if not cylinder.volume_l:
+            return plant
+        start_c = (cylinder.min_c + cylinder.max_c) / 2
+        return plant._replace(hot_water_l=cylinder.volume_l, hot_water_start_c=start_c)
+
+    @property
+    def extra_points(self) -> tuple[str, ...]:
+        """The points that this plant has beyond those of every plant."""
+        if self.hot_water.volume_l:
+            return EXTRA_POINTS
+        return ("busy",) if self.heat_pump.source == "air" else ()
 
 
 def new_site() -> Site:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from difflib import get_close_matches
 
 from pydantic import Field, field_validator, model_validator
 
-from heatflex.site.connections import point_names, refuse_shared_writes
+from heatflex.site.connections import EXTRA_POINTS, point_names, refuse_shared_writes
 from heatflex.site.section import Section
 
 
@@ -37,7 +38,7 @@ class PlatformDriver(Section):
     @field_validator("points", "faults")
     @classmethod
     def _are_points(cls, points: dict[str, str]) -> dict[str, str]:
-        known = point_names(sensors=50)
+        known = point_names(50, EXTRA_POINTS)
         for name in points:
             if name not in known:
                 nearest = get_close_matches(name, known, n=1, cutoff=0)[0]
@@ -46,20 +47,26 @@ class PlatformDriver(Section):
 
     @model_validator(mode="after")
     def _writes_apart(self) -> PlatformDriver:
-        refuse_shared_writes(self.addresses(sensors=50))
+        refuse_shared_writes(self.addresses(50, EXTRA_POINTS))
         return self
 
     @property
     def in_use(self) -> bool:
         return bool(self.device)
 
-    def addresses(self, sensors: int) -> dict[str, tuple[str, str]]:
+    def addresses(self, sensors: int, extras: Sequence[str] = ()) -> dict[str, tuple[str, str]]:
         """Device and VOLTTRON point name by our name, for the points that the plant has."""
-        return self._locate({name: self.points.get(name, name) for name in point_names(sensors)})
+        return self._locate(
+            {name: self.points.get(name, name) for name in point_names(sensors, extras)}
+        )
 
-    def fault_addresses(self, sensors: int) -> dict[str, tuple[str, str]]:
+    def fault_addresses(
+        self, sensors: int, extras: Sequence[str] = ()
+    ) -> dict[str, tuple[str, str]]:
         """Likewise for the points that tell of a sensor's fault, by our name of the sensor."""
-        return self._locate({name: self.faults.get(name, "") for name in self.addresses(sensors)})
+        return self._locate(
+            {name: self.faults.get(name, "") for name in self.addresses(sensors, extras)}
+        )
 
     def _locate(self, points: dict[str, str]) -> dict[str, tuple[str, str]]:
         addresses = {}

@@ -15,7 +15,9 @@ from heatflex.messages import Forecast, PlantState
 from heatflex.site import Site
 from heatflex.twin.file import TwinFile
 from heatflex.twin.findings import findings
+from heatflex.twin.habits import Activity, Habits
 from heatflex.twin.report import Drift, TwinReport, describe_parameters
+from heatflex.twin.score_limits import score_limits
 from heatflex_twin.estimation.balance import LAW_NAMES
 from heatflex_twin.estimation.calibrator import Calibrator, CalibratorSettings, InferredDemand
 from heatflex_twin.estimation.estimate import COP_BOUNDS, GROUPS
@@ -50,6 +52,7 @@ class Twin:
         self._nameplate = site.nameplate()
         self._drift: dict[str, Drift] = {}
         self._overstated_kw = 0.0
+        self._habits = Habits(site)
         settings = settings_of(site)
         if calibration is None:
             self._calibrator = Calibrator(self._nameplate, settings)
@@ -65,10 +68,10 @@ class Twin:
         if "cop" in calibration.uncertainty and "cop" not in kept:
             self._measure_drift_from(calibration)
 
-    def observe(self, readings: Readings) -> None:
+    def observe(self, readings: Readings, activity: Activity | None = None) -> None:
         """Take in any number of readings, in time order."""
         calibrator = self._calibrator
-        if not calibrator.observe(readings):
+        if not calibrator.observe(self._habits.observe(calibrator.believed, readings, activity)):
             return
         now = utc(calibrator.time_s)
         self._drift = {
@@ -93,7 +96,7 @@ class Twin:
         if plant.follows_outdoor and not weather_c and math.isnan(outlook.outdoor_c):
             warnings.append(NO_WEATHER)
         switched_s = outlook.switching.switched_s
-        return PlantState(
+        state = PlantState(
             tank_c=outlook.tank_c,
             cop=sum(coming) / len(coming),
             running=outlook.switching.running,
@@ -108,6 +111,8 @@ class Twin:
             tank_error_k=calibrator.known.score_15min.error_k or 0.0,
             warnings=tuple(warnings),
         )
+        outdoor_c = weather_c, outlook.outdoor_c
+        return self._habits.completed(state, plant, start, forecast, outdoor_c)
 
     def take_inferred_demand(self) -> list[InferredDemand]:
         """The demand of each quarter-hour since the last call that the building's meter missed.
@@ -131,6 +136,7 @@ class Twin:
             error_4h_k=known.score_4h.error_k,
             cop_fall=known.fall[0],
             drift=tuple(self._drift.values()),
+            score_limits=tuple(score_limits(self.site, self._habits.timing(calibrator.believed))),
         )
 
     def snapshot(self) -> dict[str, Any]:
@@ -141,6 +147,7 @@ class Twin:
             "calibration": calibration.model_dump(mode="json") if calibration else None,
             "start": self._calibrator.start._asdict(),
             "knowledge": self._calibrator.dump(),
+            "habits": self._habits.dump(),
             "drift": [drift.model_dump(mode="json") for drift in self._drift.values()],
         }
 
@@ -159,6 +166,7 @@ class Twin:
             if calibration is None and snapshot["calibration"] is not None:
                 calibration = TwinFile.model_validate(snapshot["calibration"])
             twin = cls(site, calibration)
+            twin._habits = Habits(site, snapshot.get("habits"))
             start = twin._calibrator.start._asdict()
             if all(start.get(name) == value for name, value in snapshot["start"].items()):
                 twin._calibrator.load(snapshot["knowledge"])

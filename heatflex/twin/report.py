@@ -38,6 +38,8 @@ class TwinReport(Message):
     cop_fall: float = 0.0
     """The share by which the COP lies below the healthy plant's, under recent conditions."""
     drift: tuple[Drift, ...] = ()
+    score_limits: tuple[str, ...] = ()
+    """What keeps the score down, each with its cure."""
 
     @property
     def power_map_kw(self) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from heatflex.site import Site
-from heatflex.site.connections import SENSED_POINTS, WRITTEN_POINTS, tank_points
+from heatflex.site.connections import EVER_WRITTEN, SENSED_POINTS, tank_points
 from heatflex_agents.doctor.points import Point, check_points
 from heatflex_agents.links.device_config import (
     Caller,
@@ -39,8 +39,8 @@ class DeviceCheck:
     def __init__(self, site: Site, bus: Caller, call: Call) -> None:
         self._site, self._bus, self._call = site, bus, call
         self._driver = site.platform_driver.identity
-        self._addresses = site.platform_driver.addresses(site.tank.sensors)
-        self._written = {n: at for n, at in self._addresses.items() if n in WRITTEN_POINTS}
+        self._addresses = site.platform_driver.addresses(site.tank.sensors, site.extra_points)
+        self._written = {n: at for n, at in self._addresses.items() if n in EVER_WRITTEN}
         self._configs: dict[str, DeviceConfig] = {}
 
     def findings(self, peers: list[str]) -> Iterator[Finding]:
@@ -97,7 +97,9 @@ class DeviceCheck:
             text = f"That of {name} cannot be read: {error}. Correct platform_driver.faults.{name}."
             yield Finding("FAIL", "fault points", text)
         sensors = {*SENSED_POINTS, *tank_points(self._site.tank.sensors)} - {"command_pct"}
-        watched = self._site.platform_driver.fault_addresses(self._site.tank.sensors)
+        watched = self._site.platform_driver.fault_addresses(
+            self._site.tank.sensors, self._site.extra_points
+        )
         blind = [
             name
             for name, (device, _) in self._addresses.items()

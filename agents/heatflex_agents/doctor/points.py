@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from heatflex.safety.sample import GOOD, judge
 from heatflex.site import Site
-from heatflex.site.connections import SWITCHES, WRITTEN_POINTS, point_names, tank_points
+from heatflex.site.connections import EVER_WRITTEN, SWITCHES, point_names, tank_points
 from heatflex_agents.platform.findings import Finding
 
 _DISPENSABLE = {
@@ -16,6 +16,7 @@ _DISPENSABLE = {
     "heat_kw": "the COP cannot be measured directly",
     "demand_kw": "the forecast learns the demand from the tank's balance, which is coarser",
     "remote_active": "nothing confirms that the PLC follows",
+    "busy": "a defrost or a hot-water charge is taken for a fault, and the plant handed back",
     "local_mode": "an operator's switch to local goes unseen",
 }
 _WITHOUT_ECHO = (
@@ -40,7 +41,7 @@ class Point(NamedTuple):
 def check_points(site: Site, table: str, points: Mapping[str, Point]) -> Iterator[Finding]:
     """`table` is the one in the site file that maps them."""
     owners: dict[str, str] = {}
-    for name in point_names(site.tank.sensors):
+    for name in point_names(site.tank.sensors, site.extra_points):
         key = f"{table}.points.{name}"
         if name == "heartbeat_echo" and (name not in points or points[name].error):
             yield Finding("warn", name, f"{_WITHOUT_ECHO} Then set {key}.")
@@ -85,7 +86,7 @@ def _check(site: Site, name: str, key: str, point: Point) -> Finding:
     if not isinstance(value, int | float) or (isinstance(value, bool) and name not in SWITCHES):
         text = f"{address}: has the type {type(value).__name__}. Set {key} to a single {wanted}."
         return Finding("FAIL", name, text)
-    if name in WRITTEN_POINTS and point.writable is False:
+    if name in EVER_WRITTEN and point.writable is False:
         text = f"{address}: is not writable. Allow our user to write it, or correct {key}."
         return Finding("FAIL", name, text)
     unit = _UNITS.get(name.rpartition("_")[2], wanted)
@@ -95,7 +96,7 @@ def _check(site: Site, name: str, key: str, point: Point) -> Finding:
     if name.startswith("tank_") and value > site.tank.max_c + _FAR_FROM_BAND_K:
         text = f"{address}: {value:g} is far above tank.max_c. Check that it is in {unit}."
         return Finding("warn", name, text)
-    if name in WRITTEN_POINTS and point.writable is None:
+    if name in EVER_WRITTEN and point.writable is None:
         text = f"{address}: may not be writable. See that the driver's registry allows it."
         return Finding("warn", name, text)
     return Finding("ok", name, f"{address} = {value:g}")

@@ -49,10 +49,12 @@ class Variable(NamedTuple):
     point: Point
 
 
-def propose(variables: list[Variable], sensors: int) -> dict[str, list[Variable]]:
+def propose(
+    variables: list[Variable], sensors: int, extras: tuple[str, ...] = ()
+) -> dict[str, list[Variable]]:
     """By point, the variables that may be it, the likeliest first. No two get the same first."""
     usable = [v for v in variables if isinstance(v.point.value, int | float)]
-    names = point_names(sensors)
+    names = point_names(sensors, extras)
     found = {n: [v for v in usable if _words(v.path[-1]) == _words(n)] for n in names}
     tanks = sorted((v for v in usable if _is_tank_sensor(v)), key=_height)
     if not any(found[name] for name in tank_points(sensors)):

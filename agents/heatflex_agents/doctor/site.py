@@ -99,7 +99,7 @@ def _database(site: Site) -> Iterator[Finding]:
 
 
 async def _plant(site: Site, known: KnownNamespaces) -> list[Finding]:
-    node_ids = site.opcua.node_ids(site.tank.sensors)
+    node_ids = site.opcua.node_ids(site.tank.sensors, site.extra_points)
     finder = NodeFinder(site.opcua.url, node_ids, known)
     try:
         async with nodes.session(site.opcua) as client:
@@ -137,4 +137,4 @@ async def _browse(site: Site) -> str:
         points = await nodes.read_points(client, by_address)
     variables = [Variable(paths[by_address[point.address]], point) for point in points]
     limit = "" if is_complete else f"# Only the first {nodes.MOST_NODES:,} nodes were looked at.\n"
-    return limit + as_toml(propose(variables, site.tank.sensors))
+    return limit + as_toml(propose(variables, site.tank.sensors, site.extra_points))

@@ -13,7 +13,9 @@ from heatflex_agents.runtime.async_bridge import AsyncBridge
 
 class OpcUaLink:
     def __init__(self, site: Site, state_folder: Path | None = None) -> None:
-        self._plant = OpcUaPlant(site.opcua, site.tank.sensors, state_folder)
+        self._plant = OpcUaPlant(
+            site.opcua, site.tank.sensors, state_folder, extras=site.extra_points
+        )
         self._bridge = AsyncBridge()
 
     def read(self) -> RawValues:

@@ -13,7 +13,7 @@ from typing import Any
 from heatflex.safety.interlock import SET_POINT
 from heatflex.safety.sample import BAD, GOOD, UNCERTAIN
 from heatflex.site import Site
-from heatflex.site.connections import WRITTEN_POINTS
+from heatflex.site.connections import HOT_WATER_REQUEST, WRITTEN_POINTS
 from heatflex_agents.links.device_config import Caller, read_device_config
 from heatflex_agents.runtime.bus import CallError
 from heatflex_agents.runtime.version import MODULAR
@@ -30,8 +30,10 @@ class PlatformDriverPlant:
 
     def __init__(self, bus: Caller, site: Site, modular: bool = MODULAR) -> None:
         self._bus, self._settings, self._modular = bus, site.platform_driver, modular
-        self._addresses = site.platform_driver.addresses(site.tank.sensors)
-        self._fault_addresses = site.platform_driver.fault_addresses(site.tank.sensors)
+        self._addresses = site.platform_driver.addresses(site.tank.sensors, site.extra_points)
+        self._fault_addresses = site.platform_driver.fault_addresses(
+            site.tank.sensors, site.extra_points
+        )
         self.errors: dict[str, str] = {}
         """Why a point could not be read at the last reading."""
         self.fault_errors: dict[str, str] = {}
@@ -71,7 +73,7 @@ class PlatformDriverPlant:
         Other drivers are left alone: their `revert_point` writes an earlier value, perhaps a 1.
         """
         self._set_point_in_force = None
-        for name in reversed(WRITTEN_POINTS):
+        for name in (*reversed(WRITTEN_POINTS), HOT_WATER_REQUEST):
             if name in names and name in self._filled and self._has_priorities(name):
                 self._ask("revert_point", *self._addresses[name])
                 self._read_s = -math.inf

@@ -38,6 +38,7 @@ class PacedPlant:
         self._origin_s = clock.steady_s()
         self._times_s = np.arange(self._origin_s, end_s + SAMPLE_S / 2, SAMPLE_S)
         self._demand_kw = inputs.demand_kw(self._times_s)
+        self._tapped_kw = inputs.tapped_kw(self._times_s)
         self._outdoor_c = inputs.outdoor_c(self._times_s)
         self.twin = PlantWithPlc(site, plant, self._origin_s, seed=seed)
         self.server = TwinServer(self.twin)
@@ -71,7 +72,7 @@ class PacedPlant:
             ticks = math.floor((min(clock.steady_s(), sample_s) - plant.time_s) / TICK_S)
             if ticks > 0:
                 plant.plc.watchdog_s = clock.patience_s(WATCHDOG_S)
-                plant.tick(self._demand_kw[row], self._outdoor_c[row], ticks)
+                plant.tick(self._demand_kw[row], self._outdoor_c[row], ticks, self._tapped_kw[row])
                 await (self._record() if plant.time_s >= sample_s else self.server.show())
 
     def trace(self) -> pd.DataFrame:
@@ -86,7 +87,7 @@ class PacedPlant:
         signal = heard if self._signal_is_live else self._inputs.signal(times_s)
         trace = trace.join(asked).assign(time_s=times_s, signal=signal)
         counted = times_s >= self._inputs.day_start().timestamp()
-        return trace.loc[counted, [*TRACE, *self._sensors]]
+        return trace.reindex(columns=[*TRACE, *self._sensors])[counted]
 
     async def _record(self) -> None:
         await self.server.show()

@@ -12,7 +12,7 @@ from heatflex.accounting.results import Results, Summary, count_results
 from heatflex.accounting.trace import TRACKING
 from heatflex.intervals import SAMPLES_PER_INTERVAL
 from heatflex.report.result_files import INTERVAL_COLUMNS, write_results, write_table
-from heatflex.simulation.inputs import weather_note
+from heatflex.simulation.inputs import hot_water_note, weather_note
 from heatflex_agents.rehearsal.run import Order
 
 TOO_SHORT = "The run ended before its first quarter-hour did, so there are no figures."
@@ -27,6 +27,7 @@ def write_run(order: Order, trace: pd.DataFrame | None, decisions: DecisionLog) 
         *order.plant.notes(),
         f"The controllers ran as agents on VOLTTRON, at {order.speed:g} times real speed.",
         *weather_note(order.inputs),
+        *hot_water_note(order.inputs),
     ]
     inputs = order.inputs
     results = count_results(order.site, trace, decisions, notes, inputs.synthetic, inputs.tariff)

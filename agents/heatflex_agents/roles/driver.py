@@ -13,7 +13,7 @@ from heatflex.safety.guard import overrides_tracker
 from heatflex.safety.interlock import SET_POINT, Interlock, InterlockState, Switching
 from heatflex.safety.link import PlantLink
 from heatflex.safety.sample import GOOD, Sample
-from heatflex.site.connections import OPTIONAL_POINTS
+from heatflex.site.connections import HOT_WATER_REQUEST, OPTIONAL_POINTS
 from heatflex_agents.links.opcua import OpcUaLink
 from heatflex_agents.links.platform_driver import PlatformDriverPlant
 from heatflex_agents.roles.cures import RUN_DOCTOR, advice_for
@@ -89,8 +89,13 @@ class DriverService(Service):
         A request lapses unless it is repeated; its age counts from the reading at `measured_s`.
         """
         self.require_caller(self.peer("tracker"))
+        if self._point(path, point_name) == HOT_WATER_REQUEST:
+            self._interlock.wants_hot_water = bool(value)
+            return None
         if self._point(path, point_name) != SET_POINT:
-            raise ValueError(f"{point_name} cannot be set; only {SET_POINT} can.")
+            raise ValueError(
+                f"{point_name} cannot be set; only {SET_POINT} and {HOT_WATER_REQUEST} can."
+            )
         if not isinstance(value, int | float) or not math.isfinite(value):
             raise ValueError(f"{value!r} is no speed.")
         age_s = 0.0 if measured_s is None else self.clock.now_s() - measured_s

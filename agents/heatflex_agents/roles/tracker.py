@@ -14,6 +14,7 @@ from heatflex.messages import Mode, Plan
 from heatflex.safety.guard import Limit, overrides_tracker
 from heatflex.safety.interlock import SET_POINT
 from heatflex.safety.sample import Sample
+from heatflex.site.connections import HOT_WATER_REQUEST
 from heatflex_agents.runtime.bus import Bus
 from heatflex_agents.runtime.health import START_UP_S
 from heatflex_agents.runtime.service import Service
@@ -74,7 +75,7 @@ class TrackerService(Service):
         if control.mode != "off" and has_plan:
             switched_s = control.switched.timestamp() if control.switched else None
             command = self._live_tracker.step(sample, signal, _is_obeyed(control), switched_s)
-            self._send(time_s, command.speed_pct)
+            self._send(time_s, command)
         else:
             command = _IDLE
             self._let_go()
@@ -110,10 +111,13 @@ class TrackerService(Service):
         patience_s = 0.0 if self._has_had_plan else START_UP_S
         self.report("plan", None if has_plan or mode == "off" else _NO_PLAN, patience_s)
 
-    def _send(self, time_s: float, speed_pct: float) -> None:
+    def _send(self, time_s: float, command: Command) -> None:
+        speed_pct = command.speed_pct
         sent_s, sent_pct = self._sent or (-math.inf, math.nan)
         if speed_pct != sent_pct or abs(time_s - sent_s) >= self.clock.patience_s(_REPEAT_S):
             self._sent = (time_s, speed_pct)
+            if self.site.hot_water.volume_l:
+                self.ask("driver", "set_point", self._path, HOT_WATER_REQUEST, command.hot_water)
             self.ask("driver", "set_point", self._path, SET_POINT, speed_pct, time_s)
 
     def _let_go(self) -> None:

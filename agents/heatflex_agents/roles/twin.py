@@ -6,6 +6,7 @@ import logging
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, TypeAdapter
 
 from heatflex.errors import InputError
@@ -14,6 +15,7 @@ from heatflex.messages import Forecast, UtcTime
 from heatflex.safety.sample import Sample
 from heatflex.site.connections import SENSED_POINTS, tank_points
 from heatflex.twin import Twin, TwinFile
+from heatflex.twin.habits import Activity
 from heatflex_agents.runtime.service import Service
 from heatflex_agents.runtime.topics import (
     CALIBRATION,
@@ -82,7 +84,8 @@ class TwinService(Service):
         for name in SENSED_POINTS:
             getattr(readings, name)[0] = sample.value(name)
         readings.tank_c[0] = [sample.value(name) for name in tank_points(sensors)]
-        self._twin.observe(readings)
+        busy, cylinder_c = sample.value("busy") == 1, sample.value("hot_water_c")
+        self._twin.observe(readings, Activity(np.array([busy]), np.array([cylinder_c])))
         for start_s, end_s, demand_kw in self._twin.take_inferred_demand():
             self.publish(DEMAND, Demand(start=utc(start_s), end=utc(end_s), heat_kw=demand_kw))
         if sample.mean_tank_c(sensors) > 0:
@@ -95,6 +98,7 @@ class TwinService(Service):
             CALIBRATION, Calibration(time=utc(time_s), report=report.model_dump(mode="json"))
         )
         self.report("drift", " ".join(drift.message for drift in report.drift))
+        self.health.note("score", " ".join(report.score_limits) or None)
         if time_s // _SAVE_PERIOD_S != self._saved_period:
             self._saved_period = time_s // _SAVE_PERIOD_S
             self.save(TwinState(snapshot=self._twin.snapshot()))

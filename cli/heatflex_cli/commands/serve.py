@@ -24,6 +24,7 @@ from heatflex_cli.plants import choose_plant
 
 if TYPE_CHECKING:
     from heatflex.series import ReadOptions
+    from heatflex.simulation.hot_water import with_draws
     from heatflex.simulation.inputs import Inputs
     from heatflex.simulation.servers.real_time import PlantServer, Replay
     from heatflex.site import Site
@@ -76,7 +77,7 @@ def serve(
 
     build = server_class(protocol.value)
     choice = choose_plant(site, twin, plant, condition)
-    inputs = _inputs(site, reading, demand, start, seed)
+    inputs = with_draws(_inputs(site, reading, demand, start, seed), site, seed)
     replay = Replay(inputs, time.time(), demand_scale)
     source = "synthetic" if inputs.synthetic else f"that of {demand} from {inputs.start}"
     days = "day" if replay.days == 1 else f"{replay.days} days"
@@ -160,13 +161,17 @@ def _directions(server: PlantServer, protocol: str, folder: Path) -> str:
     lines = []
     if protocol != "opcua":
         lines.append("Tell VOLTTRON's platform driver of the plant:")
-        for name, text in client_files.driver_files(protocol, sensors, server.port).items():
+        for name, text in client_files.driver_files(
+            protocol, sensors, server.port, server.twin.extra_points
+        ).items():
             write_atomically(folder / name, text, mode=0o644)
             entry, path = client_files.STORE_ENTRIES[name], shlex.quote(str(folder / name))
             kind = Path(name).suffix.lstrip(".")
             lines.append(f"  vctl config store platform.driver {entry} {path} --{kind}")
     lines.append("Put this in the site file, then run `heatflex doctor --site FILE`:")
-    tables = tomlkit.dumps(client_files.site_tables(protocol, sensors, server.port))
+    tables = tomlkit.dumps(
+        client_files.site_tables(protocol, sensors, server.port, server.twin.extra_points)
+    )
     return "".join(f"# {line}\n" for line in lines) + tables
 
 

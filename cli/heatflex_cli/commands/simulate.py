@@ -33,14 +33,17 @@ def simulate(
     influx: WriteTo = None,
     plant: options.PlantName = "builtin",
     condition: options.Conditions = None,
+    hot_water: options.HotWaterFile = None,
     compare: options.Compare = True,
 ) -> None:
     """Play the controllers on the twin, and write results and a report."""
+    from heatflex.simulation.hot_water import with_logged_draws
     from heatflex.simulation.inputs import read_inputs
 
     first_day = options.parse_start(start)
     choice = choose_plant(site, twin, plant, condition)
     inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
+    inputs = with_logged_draws(inputs, site, hot_water)
     if influx is None:
         play_and_write(site, inputs, days, choice, seed, out, compare=compare)
         return

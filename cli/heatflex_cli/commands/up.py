@@ -49,12 +49,14 @@ def up(
     influx: WriteTo = None,
     plant: options.PlantName = "builtin",
     condition: options.Conditions = None,
+    hot_water: options.HotWaterFile = None,
 ) -> None:
     """Run the agents on a private VOLTTRON, against the twin over OPC-UA."""
     from heatflex_agents.rehearsal.agent_settings import check_request, run_end
 
     check_request(speed, hours)  # First, since the rest cannot even be imported on some systems.
 
+    from heatflex.simulation.hot_water import with_draws, with_logged_draws
     from heatflex.simulation.weather_error import with_weather_error
     from heatflex.site_files import share_out, with_price_options
     from heatflex_agents.rehearsal.results import TOO_SHORT, write_run
@@ -64,6 +66,7 @@ def up(
     site = with_price_options(site, reading)
     inputs = _inputs(site, reading, demand, signal, start, demand_scale, hours)
     choice = choose_plant(site, twin, plant, condition)
+    inputs = with_draws(with_logged_draws(inputs, site, hot_water), site, seed)
     inputs = with_weather_error(inputs, choice.conditions, seed)
     end = run_end(inputs, hours)
     patched = inputs.check(end)

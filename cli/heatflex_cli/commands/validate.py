@@ -73,9 +73,11 @@ def validate(
     scheduler: Scheduler = None,
     plant: options.PlantName = "builtin",
     condition: options.Conditions = None,
+    hot_water: options.HotWaterFile = None,
 ) -> None:
     """Try a change of settings on the twin. Exits with 0 to accept it, and 1 to reject it."""
     from heatflex.report.validation_files import write_validation
+    from heatflex.simulation.hot_water import with_logged_draws
     from heatflex.simulation.inputs import read_inputs
     from heatflex.workflows.validate import gate
     from heatflex.workflows.validate.trial import plan_trial
@@ -87,6 +89,7 @@ def validate(
     else:
         assert demand and signal
         inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
+    inputs = with_logged_draws(inputs, site, hot_water)
     conditions = choose_plant(site, twin, plant, condition).conditions
     trial = plan_trial(site, inputs, inputs.day_start(days), draws, seed, twin, plant, conditions)
     options.prepare_out(out)

@@ -78,6 +78,8 @@ class Model(NamedTuple):
     pause: int
     run: int
     first_mode: int
+    pause_cost: Array
+    """For standing in an interval in which the cylinder is to be charged."""
 
 
 def build_model(
@@ -124,6 +126,7 @@ def build_model(
         pause=pause,
         run=run,
         first_mode=lock + (pause if state.running else 0),
+        pause_cost=np.zeros(problem.intervals),
     )
 
 

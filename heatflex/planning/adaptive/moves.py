@@ -104,6 +104,7 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
         move.rise_k - move.lift_k - model.k_per_kw * model.demand_kw[step, len(model.levels) // 2]
     )
     move.cost = model.electricity_cost[step] * electric_kw
+    move.cost += 0.0 if is_on else model.pause_cost[step]
     move.cost += (model.start_cost + prices.start) * move.starts
     move.cost += model.peak_cost * max(0.0, move.base_kw + skew_kw + reserve_kw - model.peak_kw)
     move.cost += (prices.withdrawal + model.reserve_benefit[step]) * move.withdrawn_kw

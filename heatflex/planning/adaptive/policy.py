@@ -8,7 +8,8 @@ from heatflex.equipment.band import SURGE_S
 from heatflex.intervals import INTERVAL_S, LOOK_PAST_MIDNIGHT
 from heatflex.messages import BandGuide, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.adaptive.bidding import find_bid
-from heatflex.planning.adaptive.menu import build_menu
+from heatflex.planning.adaptive.interruptions import with_interruptions
+from heatflex.planning.adaptive.menu import build_menu, without
 from heatflex.planning.adaptive.model import Model, Prices, build_model, opening_prices
 from heatflex.planning.adaptive.program import nominal_path
 from heatflex.planning.posing import pose
@@ -28,8 +29,11 @@ def bid(
     count = _horizon(forecast, window.stop)
     problem = pose(site, forecast, state, count, award).holding(award, forecast.start, window.start)
     problem.is_open[window.stop :] = False
-    model = build_model(site, problem, forecast, state, signal)
-    found = find_bid(site.planner, model, build_menu(site, problem, signal), window)
+    model = build_model(_with_late_starts(site, state), problem, forecast, state, signal)
+    free = problem.fixed_kw == 0
+    model, barred, _ = with_interruptions(model, state, free, free)
+    menu = without(build_menu(site, problem, signal), barred)
+    found = find_bid(site.planner, model, menu, window)
     path = _path(found.model, found.prices, found.reserve_kw, found.skew_kw, window.stop)
     # The offer is what was chosen, even where the nominal path would withdraw some of it.
     chosen = path._replace(
@@ -51,13 +55,31 @@ def dispatch(
     count = _horizon(forecast, intervals)
     problem = pose(site, forecast, state, count, award).holding(award, forecast.start)
     model = build_model(site, problem, forecast, state, signal)
+    # The bid has left room for the charges where it runs without a reserve.
+    running = np.array((*award.since(forecast.start).on, *[True] * count)[:count])
+    model, _, charges = with_interruptions(model, state, problem.fixed_kw == 0, running)
     prices = opening_prices(model, site.planner)
     if outlook := award.outlook:
         prices = Prices(outlook.violation_price, outlook.withdrawal_price, outlook.start_price)
     path = _path(model, prices, problem.fixed_kw, problem.fixed_skew_kw, intervals)
     plan = path.as_plan(_nominal(problem, intervals), forecast.start, award)
-    guide = _band_guide(model, forecast)
-    return plan.model_copy(update={"power_map_kw": state.power_map_kw, "band_guide": guide})
+    for_tracker = {
+        "power_map_kw": state.power_map_kw,
+        "band_guide": _band_guide(model, forecast),
+        "timing": state.timing,
+        "hot_water": tuple((charges[:intervals] & path.on).tolist()) if state.hot_water else (),
+    }
+    return plan.model_copy(update=for_tracker)
+
+
+def _with_late_starts(site: Site, state: PlantState) -> Site:
+    """A bid leaves pauses long enough for the start delay, so that a reserve is held in full."""
+    if state.timing is None:
+        return site
+    pause_s = site.heat_pump.min_off_s + state.timing.start_delay_s
+    return site.model_copy(
+        update={"heat_pump": site.heat_pump.model_copy(update={"min_off_s": pause_s})}
+    )
 
 
 def _band_guide(model: Model, forecast: Forecast) -> BandGuide:

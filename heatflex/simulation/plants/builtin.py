@@ -3,8 +3,15 @@
 from __future__ import annotations
 
 from heatflex.intervals import SAMPLE_S
-from heatflex.simulation.plants.interface import Commands, PlantSetup, Sensors, Surroundings, Truth
-from heatflex_twin.physics.plant import Plant, metered_kw
+from heatflex.simulation.plants.interface import (
+    READ_BY_THE_TWIN,
+    Commands,
+    PlantSetup,
+    Sensors,
+    Surroundings,
+    Truth,
+)
+from heatflex_twin.physics.plant import Plant, metered_kw, sensed_hot_water_c
 
 
 class BuiltinPlant:
@@ -18,21 +25,27 @@ class BuiltinPlant:
         self._slot = 0.0
 
     def step(self, commands: Commands, surroundings: Surroundings, duration_s: float) -> None:
-        self.physics.step(
-            commands.speed_pct, surroundings.demand_kw, surroundings.outdoor_c, duration_s
-        )
+        demand_kw, outdoor_c, tapped_kw = surroundings
+        charges = commands.hot_water
+        self.physics.step(commands.speed_pct, demand_kw, outdoor_c, duration_s, charges, tapped_kw)
 
     def read(self) -> Sensors:
         physics = self.physics
         slot, since_s = divmod(physics.time_s, SAMPLE_S)
+        busy = bool(physics.memory.pump["defrost_s"][0])
         if self._sensors is not None and since_s and slot == self._slot:
             return self._sensors._replace(
                 electric_kw=float(metered_kw(physics.parameters, physics.memory, physics.noise)),
                 speed_pct=float(physics.memory.pump["speed_pct"][0]),
+                busy=busy,
             )
         sample = physics.read()
-        values = {name: getattr(sample, name)[0].tolist() for name in Sensors._fields}
-        self._slot, self._sensors = slot, Sensors(**values)
+        values = {name: getattr(sample, name)[0].tolist() for name in READ_BY_THE_TWIN}
+        cylinder_c = sensed_hot_water_c(physics.parameters, physics.memory, physics.noise)
+        self._slot, self._sensors = (
+            slot,
+            Sensors(**values, busy=busy, hot_water_c=float(cylinder_c)),
+        )
         return self._sensors
 
     def truth(self) -> Truth:

@@ -11,7 +11,15 @@ from heatflex.intervals import PLAN_LEAD_S
 from heatflex.simulation import conditions
 from heatflex.simulation.plants.builtin import BuiltinPlant
 from heatflex.simulation.plants.choice import BUILTIN, PlantChoice, close_plant
-from heatflex.simulation.plants.interface import Commands, PlantModel, Sensors, Surroundings, Truth
+from heatflex.simulation.plants.interface import (
+    READ_BY_THE_TWIN,
+    Commands,
+    PlantModel,
+    Sensors,
+    Surroundings,
+    Truth,
+)
+from heatflex_twin.physics.plant import HOT_WATER
 from heatflex_twin.physics.readings import Readings
 
 _COUNTERS = ("electric_kwh", "demand_kwh", "starts")
@@ -21,8 +29,8 @@ def note_readings(
     readings: Readings, row: int, time_s: float, sensors: Sensors, told_pct: float
 ) -> None:
     readings.time_s[row], readings.command_pct[row] = time_s, told_pct
-    for name, value in zip(Sensors._fields, sensors, strict=True):
-        getattr(readings, name)[row] = value
+    for name in READ_BY_THE_TWIN:
+        getattr(readings, name)[row] = getattr(sensors, name)
 
 
 class FieldPlant:
@@ -82,7 +90,7 @@ class FieldPlant:
         if not isinstance(truth, Truth):
             raise self._error(f"`truth` gave a {type(truth).__name__}. Return a Truth")
         for name, value in zip(Truth._fields, truth, strict=True):
-            if not math.isfinite(value):
+            if not math.isfinite(value) and (self.parameters.hot_water_l or name not in HOT_WATER):
                 raise self._error(f"its true {name} is {value}, so no result can be counted")
             if last and name in _COUNTERS and value < getattr(last, name):
                 raise self._error(f"its true {name} fell. Give the sum since the plant was made")

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from heatflex_twin.physics.parameters import PlantParameters
+from heatflex_twin.physics.readings import Readings
 
 
 class PlantSetup(NamedTuple):
@@ -26,6 +27,8 @@ class PlantSetup(NamedTuple):
 class Commands(NamedTuple):
     speed_pct: float
     """0 for off."""
+    hot_water: bool = False
+    """Whether the heat goes to the hot-water cylinder in place of the tank."""
 
 
 class Surroundings(NamedTuple):
@@ -33,6 +36,8 @@ class Surroundings(NamedTuple):
     """The heat that the building asks for."""
     outdoor_c: float
     """NaN if the inputs have none."""
+    hot_water_kw: float = 0.0
+    """The heat that is tapped from the cylinder."""
 
 
 class Sensors(NamedTuple):
@@ -48,6 +53,12 @@ class Sensors(NamedTuple):
     heat_kw: float = math.nan
     """The heat pump's heat meter."""
     outdoor_c: float = math.nan
+    busy: bool = False
+    """Whether the unit follows a sequence of its own, such as a defrost."""
+    hot_water_c: float = math.nan
+
+
+READ_BY_THE_TWIN = tuple(name for name in Sensors._fields if name in Readings._fields)
 
 
 class Truth(NamedTuple):
@@ -66,6 +77,9 @@ class Truth(NamedTuple):
     lost_kwh: float = 0.0
     travel_pct: float = 0.0
     """The sum of all changes of speed."""
+    hot_water_c: float = math.nan
+    hot_water_kwh: float = math.nan
+    """Both only for a site with `[hot_water]`: its cylinder, and the heat tapped from it."""
 
 
 class PlantModel(Protocol):

@@ -38,7 +38,7 @@ _CLASSES: dict[str, Any] = {
 class BacnetServer:
     def __init__(self, twin: PlantWithPlc, port: int = 0) -> None:
         self.twin, self.port = twin, port
-        self._points = served_points(twin.plant.parameters.sensors)
+        self._points = served_points(twin.plant.parameters.sensors, twin.extra_points)
         self.objects: dict[str, Any] = {}
         self._link: NormalLinkLayer | None = None
 

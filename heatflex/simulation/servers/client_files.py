@@ -14,7 +14,7 @@ from heatflex.simulation.servers.point_map import (
     ServedPoint,
     served_points,
 )
-from heatflex.site.connections import WRITTEN_POINTS, point_names
+from heatflex.site.connections import EVER_WRITTEN, point_names
 
 DEVICE = "campus/building/heatpump"
 REGISTRY_NAME = "heatpump.csv"
@@ -26,9 +26,11 @@ _STATUS = "_status"
 _PROXY_PORTS = (47809, 47810)
 
 
-def driver_files(protocol: str, sensors: int, port: int) -> dict[str, str]:
+def driver_files(
+    protocol: str, sensors: int, port: int, extras: tuple[str, ...] = ()
+) -> dict[str, str]:
     """Text by file name. The registry comes first, since the device refers to it."""
-    points = served_points(sensors)
+    points = served_points(sensors, extras)
     connection: dict[str, Any]
     if protocol == "modbus":
         connection = {"device_address": HOST, "port": port, "slave_id": 1}
@@ -58,18 +60,20 @@ def driver_files(protocol: str, sensors: int, port: int) -> dict[str, str]:
     return {REGISTRY_NAME: table.getvalue(), "device.json": json.dumps(device, indent=2) + "\n"}
 
 
-def site_tables(protocol: str, sensors: int, port: int) -> dict[str, Any]:
+def site_tables(
+    protocol: str, sensors: int, port: int, extras: tuple[str, ...] = ()
+) -> dict[str, Any]:
     if protocol == "opcua":
-        nodes = {name: f"nsu={NAMESPACE};s={name}" for name in point_names(sensors)}
+        nodes = {name: f"nsu={NAMESPACE};s={name}" for name in point_names(sensors, extras)}
         return {"opcua": {"url": f"opc.tcp://{HOST}:{port}", "points": nodes}}
     if protocol == "modbus":
         return {"platform_driver": {"device": DEVICE}}
-    faults = {p.name: p.name + _STATUS for p in served_points(sensors) if p.is_sensor}
+    faults = {p.name: p.name + _STATUS for p in served_points(sensors, extras) if p.is_sensor}
     return {"platform_driver": {"device": DEVICE, "faults": faults}}
 
 
 def _row(point: ServedPoint) -> dict[str, object]:
-    writable = "TRUE" if point.name in WRITTEN_POINTS else "FALSE"
+    writable = "TRUE" if point.name in EVER_WRITTEN else "FALSE"
     return {"Volttron Point Name": point.name, "Units": point.units, "Writable": writable}
 
 
@@ -86,7 +90,7 @@ def _bacnet_row(point: ServedPoint) -> dict[str, object]:
         "BACnet Object Type": point.object_type,
         "Index": point.instance,
         "Property": "presentValue",
-        "Write Priority": WRITE_PRIORITY if point.name in WRITTEN_POINTS else "",
+        "Write Priority": WRITE_PRIORITY if point.name in EVER_WRITTEN else "",
     }
 
 

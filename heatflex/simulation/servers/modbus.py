@@ -24,7 +24,9 @@ _FUNCTIONS = (3, 4, 6, 16)
 class ModbusServer:
     def __init__(self, twin: PlantWithPlc, port: int = 0) -> None:
         self.twin, self.port, sensors = twin, port, twin.plant.parameters.sensors
-        self._points = {point.register: point for point in served_points(sensors)}
+        self._points = {
+            point.register: point for point in served_points(sensors, twin.extra_points)
+        }
         self._server: ModbusTcpServer | None = None
 
     async def start(self) -> None:

@@ -21,7 +21,7 @@ class TwinServer:
 
     def __init__(self, twin: PlantWithPlc, port: int = 0) -> None:
         self.twin, self.port = twin, port
-        self.node_ids = OpcUa().node_ids(twin.plant.parameters.sensors)
+        self.node_ids = OpcUa().node_ids(twin.plant.parameters.sensors, twin.extra_points)
         self._nodes = {name: ua.NodeId.from_string(node) for name, node in self.node_ids.items()}
         self._server: Server | None = None
 

@@ -60,9 +60,9 @@ class ServedPoint(NamedTuple):
         return kind + ("Value" if self.name in WRITABLE_POINTS else "Input")
 
 
-def served_points(sensors: int) -> list[ServedPoint]:
+def served_points(sensors: int, extras: tuple[str, ...] = ()) -> list[ServedPoint]:
     points, register = [], 0
-    for instance, name in enumerate((*_FIXED, *tank_points(sensors)), 1):
+    for instance, name in enumerate((*_FIXED, *tank_points(sensors), *extras), 1):
         points.append(ServedPoint(name, register, instance))
         register += points[-1].register_count
     return points

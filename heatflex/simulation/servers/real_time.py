@@ -61,11 +61,12 @@ class Replay:
             datetime.fromtimestamp(self._first_s + self.days * _DAY_S, inputs.zone)
         )
 
-    def at(self, time_s: float) -> tuple[float, float]:
-        """The demand in kW, and the outdoor temperature."""
+    def at(self, time_s: float) -> tuple[float, float, int, float]:
+        """What `PlantWithPlc.tick` takes for one tick."""
         then_s = np.array([self._first_s + (time_s - self._midnight_s) % (self.days * _DAY_S)])
         demand_kw = self._scale * float(self._inputs.demand_kw(then_s)[0])
-        return demand_kw, float(self._inputs.outdoor_c(then_s)[0])
+        tapped_kw = float(self._inputs.tapped_kw(then_s)[0])
+        return demand_kw, float(self._inputs.outdoor_c(then_s)[0]), 1, tapped_kw
 
 
 def running_plant(site: Site, choice: PlantChoice, replay: Replay, seed: int) -> PlantWithPlc:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex_twin.compiled import jitable
+from heatflex_twin.physics import defrost
 from heatflex_twin.physics.parameters import PlantParameters
 
 HEAT_PUMP_STATE = np.dtype(
@@ -20,14 +21,18 @@ HEAT_PUMP_STATE = np.dtype(
         ("hold_left_s", "f8"),
         ("pause_left_s", "f8"),
         ("frost_s", "f8"),
+        ("frost_kj", "f8"),  # The heat made while this frost grew.
+        ("frost_due_s", "f8"),
+        ("defrost_s", "f8"),  # Since the defrost began; 0 between defrosts.
+        ("before_kw", "f8"),
+        ("before_pct", "f8"),
+        ("dice", "i8"),  # Its own, so that defrosts leave the sensors' noise as it is.
         ("starts", "i8"),
         ("travel_pct", "f8"),
     ],
     align=True,
 )
 
-DEFROST_HEAT = -0.5
-"""The reversed cycle takes from the tank half of what it would otherwise give."""
 _APPROACH_K = 5.0
 """Between refrigerant and water or air, in each heat exchanger."""
 
@@ -139,12 +144,30 @@ def _carnot(plant: PlantParameters, warmer_k: float, source_k: float) -> float:
 
 
 @jitable
-def _defrosts(plant: PlantParameters, pump: Any, outdoor_c: float, step_s: float) -> bool:
-    """Let frost grow, and say whether the cycle is reversed: at the end of each frost cycle."""
-    if not (pump.running and is_frosty(plant, outdoor_c)):
-        return False
-    pump.frost_s = (pump.frost_s + step_s) % plant.defrost_cycle_s
-    return pump.frost_s > plant.defrost_cycle_s * (1 - plant.defrost_share / (1 - DEFROST_HEAT))
+def _grow_frost(plant: PlantParameters, pump: Any, step_s: float) -> None:
+    if pump.frost_due_s == 0:
+        pump.dice = (pump.dice * 1103515245 + 12345) % 2**31
+        way = pump.dice / 2**31
+        share = defrost.SOONEST_SHARE + way * (defrost.LATEST_SHARE - defrost.SOONEST_SHARE)
+        pump.frost_due_s = share * plant.defrost_cycle_s
+    pump.frost_s += step_s
+    pump.frost_kj += pump.heat_kw * step_s
+    if pump.frost_s >= pump.frost_due_s:
+        pump.defrost_s, pump.before_kw, pump.before_pct = step_s, pump.electric_kw, pump.speed_pct
+
+
+@jitable
+def _defrost(plant: PlantParameters, pump: Any, cop: float, step_s: float) -> None:
+    """It heeds no command. The tank gives back `defrost_share` of the heat made in the frost."""
+    pump.defrost_s += step_s
+    pump.electric_kw = pump.before_kw * defrost.power_share_at(pump.defrost_s)
+    is_reversed = defrost.STOPS_S < pump.defrost_s <= defrost.RESTARTS_S
+    pump.speed_pct = 0.0 if is_reversed else pump.before_pct
+    taken_kw = plant.defrost_share * pump.frost_kj / (defrost.RESTARTS_S - defrost.STOPS_S)
+    made_kw = -taken_kw if is_reversed else pump.electric_kw * cop
+    pump.heat_kw = _lag(pump.heat_kw, made_kw, step_s / plant.heat_lag_s)
+    if pump.defrost_s >= defrost.DEFROST_S:
+        pump.defrost_s = pump.frost_s = pump.frost_kj = pump.frost_due_s = 0.0
 
 
 @jitable
@@ -167,9 +190,16 @@ def step_heat_pump(
     bottom_c: float,
     outdoor_c: float,
     step_s: float,
+    makes_hot_water: bool = False,
 ) -> None:
-    """Advance the `HEAT_PUMP_STATE` record `pump`. A command of 0 % means off."""
-    too_hot = bottom_c + plant.lift_k >= plant.cutout_c
+    """Advance the `HEAT_PUMP_STATE` record `pump`. A command of 0 % means off.
+
+    `bottom_c` is the water that it gets. The cut-out guards the heating circuit only.
+    """
+    if pump.defrost_s > 0:
+        _defrost(plant, pump, cop_at(plant, bottom_c, pump.before_kw, outdoor_c), step_s)
+        return
+    too_hot = not makes_hot_water and bottom_c + plant.lift_k >= plant.cutout_c
     if too_hot and pump.running:
         pump.pause_left_s = plant.cutout_pause_s
     may_run = command_pct > 0 and not too_hot and pump.pause_left_s <= 0
@@ -197,9 +227,9 @@ def step_heat_pump(
     pump.electric_kw = _lag(pump.electric_kw, target_kw, step_s / plant.power_lag_s)
     working_kw = max(0.0, pump.electric_kw - idle_kw)
     made_kw = working_kw * cop_at(plant, bottom_c, pump.electric_kw, outdoor_c)
-    if _defrosts(plant, pump, outdoor_c, step_s):
-        made_kw *= DEFROST_HEAT
     pump.heat_kw = _lag(pump.heat_kw, made_kw, step_s / plant.heat_lag_s)
+    if may_run and plant.defrost_share > 0 and is_frosty(plant, outdoor_c):
+        _grow_frost(plant, pump, step_s)
 
 
 @jitable

@@ -65,6 +65,10 @@ class PlantParameters(NamedTuple):
     building_kg_per_s: float = 0.0
     """Fixed flows through the running heat pump and the building. At 0 they follow the power."""
 
+    hot_water_l: float = 0.0
+    """A mixed cylinder that the same compressor charges; 0 for none."""
+    hot_water_start_c: float = 50.0
+
     standby_kw: float = 0.0
     """What the meter shows while the compressor stands."""
     return_c: float = 0.0

@@ -9,18 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex_twin.compiled import compiled, jitable
-from heatflex_twin.physics import heat_pump, parameters, readings, tank
-from heatflex_twin.physics.parameters import PlantParameters
+from heatflex_twin.physics import defrost, heat_pump, parameters, readings, tank
+from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K, PlantParameters
 from heatflex_twin.physics.readings import Readings
 
 TICK_S = 0.5
 """The plant takes a command this often."""
 
 TOTALS = ("electric_kwh", "heat_kwh", "demand_kwh", "served_kwh", "lost_kwh")
-TRUTH = (*TOTALS, "starts", "travel_pct", "running", "tank_c", "supply_c")
+HOT_WATER = ("hot_water_c", "hot_water_kwh")
+"""The cylinder's temperature, and the heat drawn from it. NaN for a plant without one."""
+TRUTH = (*TOTALS, "starts", "travel_pct", "running", "tank_c", "supply_c", *HOT_WATER)
 """What only a simulation knows: counters since the start, and the true state.
 
 `tank_c` is the mean, and `supply_c` what reaches the building."""
+
+_MAINS_C = 10.0
 
 _STATE = np.dtype(
     [
@@ -28,7 +32,7 @@ _STATE = np.dtype(
         ("command_pct", "f8"),
         ("served_kw", "f8"),
         ("outdoor_c", "f8"),
-        *((name, "f8") for name in TOTALS),
+        *((name, "f8") for name in (*TOTALS, *HOT_WATER)),
     ],
     align=True,
 )
@@ -51,18 +55,22 @@ def tick(
     command_pct: float,
     demand_kw: float,
     outdoor_c: float,
+    charges: bool = False,
+    tapped_kw: float = 0.0,
 ) -> None:
-    """Advance by `TICK_S`."""
+    """Advance by `TICK_S`. While the heat pump `charges` the cylinder, the tank gets nothing."""
     state, pump, layers_c = memory.state[0], memory.pump[0], memory.layers_c
     step_s = TICK_S / memory.steps_per_tick
     step_h = step_s / 3600
     for _ in range(memory.steps_per_tick):
         due_pct = heat_pump.delay(memory.waiting_pct, command_pct)
-        heat_pump.step_heat_pump(plant, pump, due_pct, layers_c[-1], outdoor_c, step_s)
+        inlet_c = state.hot_water_c if charges else layers_c[-1]
+        heat_pump.step_heat_pump(plant, pump, due_pct, inlet_c, outdoor_c, step_s, charges)
+        if plant.hot_water_l:
+            _step_cylinder(plant, state, pump.heat_kw if charges else 0.0, tapped_kw, step_s)
         state.served_kw = tank.served_kw(plant, layers_c[0], demand_kw)
-        lost_kj = tank.step_tank(
-            plant, layers_c, pump.heat_kw, state.served_kw, step_s, pump.running
-        )
+        heat_kw, is_pumping = (0.0, False) if charges else (pump.heat_kw, pump.running)
+        lost_kj = tank.step_tank(plant, layers_c, heat_kw, state.served_kw, step_s, is_pumping)
         state.electric_kwh += pump.electric_kw * step_h
         state.heat_kwh += pump.heat_kw * step_h
         state.demand_kwh += demand_kw * step_h
@@ -71,6 +79,24 @@ def tick(
     state.time_s += TICK_S
     state.command_pct = command_pct
     state.outdoor_c = outdoor_c
+
+
+@jitable
+def _step_cylinder(
+    plant: PlantParameters, state: Any, heat_kw: float, tapped_kw: float, step_s: float
+) -> None:
+    drawn_kw = tapped_kw if state.hot_water_c > _MAINS_C else 0.0
+    state.hot_water_c += (heat_kw - drawn_kw) * step_s / (plant.hot_water_l * WATER_KJ_PER_L_K)
+    state.hot_water_kwh += drawn_kw * step_s / 3600
+
+
+@jitable
+def sensed_hot_water_c(
+    plant: PlantParameters, memory: PlantMemory, noise: np.random.Generator
+) -> float:
+    if not plant.hot_water_l:
+        return np.nan
+    return memory.state[0].hot_water_c + plant.temperature_noise_k * (2 * noise.random() - 1)
 
 
 @jitable
@@ -107,9 +133,10 @@ def read_truth(memory: PlantMemory, into: NDArray[np.float64]) -> None:
     into[3], into[4] = state.served_kwh, state.lost_kwh
     into[5], into[6], into[7] = pump.starts, pump.travel_pct, pump.running
     into[8], into[9] = memory.layers_c.mean(), memory.layers_c[0]
+    into[10], into[11] = state.hot_water_c, state.hot_water_kwh
 
 
-KERNEL_MODULES = (heat_pump, parameters, readings, tank, sys.modules[__name__])
+KERNEL_MODULES = (defrost, heat_pump, parameters, readings, tank, sys.modules[__name__])
 
 
 @compiled(*KERNEL_MODULES)
@@ -119,10 +146,12 @@ def _hold(
     command_pct: float,
     demand_kw: float,
     outdoor_c: float,
+    charges: bool,
+    tapped_kw: float,
     ticks: int,
 ) -> None:
     for _ in range(ticks):
-        tick(plant, memory, command_pct, demand_kw, outdoor_c)
+        tick(plant, memory, command_pct, demand_kw, outdoor_c, charges, tapped_kw)
 
 
 class Plant:
@@ -147,6 +176,9 @@ class Plant:
         )
         self.memory.state[0].time_s = time_s
         self.memory.state[0].outdoor_c = np.nan
+        cylinder = (parameters.hot_water_start_c, 0.0) if parameters.hot_water_l else (np.nan,) * 2
+        self.memory.state[0].hot_water_c, self.memory.state[0].hot_water_kwh = cylinder
+        self.memory.pump[0].dice = np.random.default_rng([seed, 3]).integers(2**31 - 1)
 
     @property
     def time_s(self) -> float:
@@ -158,9 +190,17 @@ class Plant:
         demand_kw: float,
         outdoor_c: float = np.nan,
         duration_s: float = TICK_S,
+        charges: bool = False,
+        tapped_kw: float = 0.0,
     ) -> None:
         """Hold a speed set point (0 for off) and a demand for `duration_s`, in whole ticks."""
-        inputs = float(command_pct), float(demand_kw), float(outdoor_c)
+        inputs = (
+            float(command_pct),
+            float(demand_kw),
+            float(outdoor_c),
+            bool(charges),
+            float(tapped_kw),
+        )
         _hold(self.parameters, self.memory, *inputs, round(duration_s / TICK_S))
 
     def read(self) -> Readings:

@@ -1,0 +1,123 @@
+"""Defrosts and hot-water charges: when the compressor will not be ours, and what the tank loses."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from heatflex.intervals import INTERVAL_S
+from heatflex.messages import Frost, HotWaterNeed, PlantState
+from heatflex.planning.adaptive.model import Model
+from heatflex.planning.posing import per_interval
+from heatflex.planning.problem import Array, Flags
+
+_HOURS = INTERVAL_S / 3600
+# A reserve is offered only where a defrost is less likely than this to spoil it.
+_MOST_DEFROST_CHANCE = 0.03
+# The cylinder has to last to its next charge under draws this many deviations above the mean.
+_DRAW_DEVIATIONS = 1.8
+# A charge may come this much of its reach early, for a lower price.
+_EARLY_SHARE = 1 / 3
+# A charge may overrun a little, which the next reserve's tolerance covers.
+_OVERRUN_SHARE = 0.2
+# Missing a charge costs as much as this many intervals of running: a bit less than a withdrawal.
+_MISSED_CHARGE_INTERVALS = 5.0
+_CHARGE_DOUBT_SHARE = 0.5
+
+
+class Interruptions(NamedTuple):
+    model: Model
+    """With what they take from the tank."""
+    barred: Flags
+    """Where no reserve is to be offered."""
+    charges: Flags
+    """Where a hot-water charge is to begin."""
+
+
+def with_interruptions(
+    model: Model, state: PlantState, free: Flags, running: Flags
+) -> Interruptions:
+    """A charge goes where no reserve is sold (`free`), best where the plan is `running`."""
+    found = Interruptions(model, np.zeros(len(free), bool), np.zeros(len(free), bool))
+    if state.frost is not None:
+        found = _with_frost(found, state.frost)
+    if state.hot_water is not None:
+        found = _with_hot_water(found, state.hot_water, free, running)
+    return found
+
+
+def _with_frost(found: Interruptions, frost: Frost) -> Interruptions:
+    """No bid can foresee a defrost's quarter-hour, so frost means no reserve and a fuller tank."""
+    model, chances = found.model, per_interval(frost.chances, len(found.barred))
+    spoilt = chances * min(1.0, (INTERVAL_S + frost.defrost_s) / frost.cycle_s)
+    lost_s = frost.downtime_s + frost.heat_share * frost.cycle_s
+    dip_k = model.k_per_kw * model.cop * model.mid_kw * lost_s / INTERVAL_S
+    # Defrosts come fairly regularly, so they move the tank less than if each came by chance.
+    noise_k = dip_k * np.sqrt(chances * INTERVAL_S / frost.cycle_s / 2)
+    model = model._replace(
+        cop=model.cop * (1 - chances * frost.downtime_s / frost.cycle_s),
+        noise_k=np.hypot(model.noise_k, noise_k),
+    )
+    return found._replace(model=model, barred=found.barred | (spoilt > _MOST_DEFROST_CHANCE))
+
+
+def _with_hot_water(
+    found: Interruptions, need: HotWaterNeed, free: Flags, running: Flags
+) -> Interruptions:
+    model, count = found.model, len(free)
+    interval_kwh = need.charge_kw * _HOURS
+    length = max(1, math.ceil(need.capacity_kwh / interval_kwh - _OVERRUN_SHARE))
+    is_room = np.convolve(~free, np.ones(length), "full")[length - 1 :] == 0
+    charge_kwh = _plan_charges(need, model.electricity_cost, is_room, running, length)
+    # The share of each interval that goes to the cylinder.
+    shares = np.zeros(count + length)
+    for first in np.flatnonzero(charge_kwh):
+        needed = charge_kwh[first] / interval_kwh
+        shares[first : first + length] = np.clip(needed - np.arange(length), 0, 1)
+    lost_kw = shares[:count] * model.cop * model.mid_kw
+    running_cost = np.abs(model.electricity_cost).mean() * model.mid_kw
+    model = model._replace(
+        demand_kw=model.demand_kw + lost_kw[:, None],
+        noise_k=np.hypot(model.noise_k, _CHARGE_DOUBT_SHARE * model.k_per_kw * lost_kw),
+        pause_cost=(lost_kw > 0) * _MISSED_CHARGE_INTERVALS * running_cost,
+    )
+    charges = charge_kwh > 0
+    is_taken = np.convolve(charges, np.ones(length))[:count] > 0
+    return Interruptions(model, found.barred | is_taken, charges)
+
+
+def _plan_charges(
+    need: HotWaterNeed, price: Array, is_room: Flags, running: Flags, length: int
+) -> Array:
+    """The heat that each charge is expected to take, at the interval in which it begins."""
+    count = len(price)
+    drawn_kwh = per_interval(need.draw_kw, count) * _HOURS
+    feared_kwh = drawn_kwh * (1 + per_interval(need.doubt_share, count))
+    charge_kwh, first, stored_kwh = np.zeros(count), 0, need.stored_kwh
+    while first < count:
+        total_kwh = np.cumsum(feared_kwh[first:])
+        high_kwh = total_kwh + _DRAW_DEVIATIONS * np.sqrt(need.draw_size_kwh * total_kwh)
+        latest = first + int(np.searchsorted(high_kwh, stored_kwh))
+        # Right after a charge another would gain nothing, however heavy the draw.
+        latest = max(latest, first + (stored_kwh >= need.capacity_kwh))
+        if latest >= count or (at := _best_moment(first, latest, price, is_room, running)) is None:
+            break
+        used_kwh = need.capacity_kwh - stored_kwh + drawn_kwh[first : at + 1].sum()
+        charge_kwh[at] = max(1e-6, min(need.capacity_kwh, used_kwh))
+        first, stored_kwh = at + length, need.capacity_kwh
+    return charge_kwh
+
+
+def _best_moment(
+    first: int, latest: int, price: Array, is_room: Flags, running: Flags
+) -> int | None:
+    """The cheapest of the late intervals with room, or else the first one after them."""
+    for fits in (is_room & running, is_room):
+        options = first + np.flatnonzero(fits[first : latest + 1])
+        if len(options):
+            late = options[options >= options[-1] - int(_EARLY_SHARE * (latest - first))][::-1]
+            return int(late[np.argmin(price[late])])
+    later = np.flatnonzero(is_room[latest:])
+    return latest + int(later[0]) if len(later) else None
