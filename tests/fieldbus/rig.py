@@ -1,7 +1,7 @@
 """The agents on a real VOLTTRON, through its own platform driver, against the served twin.
 
-`python -m tests.fieldbus.rig OUT SECONDS CASE...` tracks for that many plant seconds in each case,
-and writes OUT/cases.json. Tracking runs at five times real speed, which makes every delay of the
+`python -m tests.fieldbus.rig OUT SECONDS CASE` tracks for that many plant seconds, and writes
+OUT/record.json. Tracking runs at five times real speed, which makes every delay of the
 bus five times as long for the plant. The tracker is killed at real speed.
 """
 
@@ -18,82 +18,90 @@ import psutil
 
 from benchmarks.rig import Rig
 from heatflex.intervals import INTERVAL_S
-from heatflex.market.score import hourly_scores, overall_score
-from heatflex.simulation.servers.bacnet import PLC_PRIORITY, BacnetServer
+from heatflex.market.score import hourly_scores
+from heatflex.safety.interlock import SET_POINT
+from heatflex.simulation.servers.bacnet import PLC_PRIORITY
 from heatflex.simulation.servers.client_files import (
     REGISTRY_NAME,
+    STORE_ENTRIES,
     WRITE_PRIORITY,
     driver_files,
     site_tables,
 )
-from heatflex.simulation.servers.modbus import ModbusServer
+from heatflex.simulation.servers.real_time import server_class
 from heatflex.site import change_site, load_site
 from heatflex.site.connections import WRITTEN_POINTS
-from heatflex.site.template import commented_site
+from heatflex_agents.rehearsal.run import first_of
 from heatflex_agents.runtime.topics import Award
+from heatflex_twin.physics.plant import TICK_S
 from tests.fieldbus import platform_driver
 
 PRIORITIES = {"modbus": None, "bacnet-above": 8, "bacnet-below": 16}
+START_SPEED = 15
 SPEED = 5
 PATIENCE_S = 120
 SENSORS = 6
+NOT_THE_PLANT = ("platform", "agents", "site file", "broker")
 
 
 class FieldbusRig(Rig):
-    def __init__(self, cases, tracking_s, out):
-        super().__init__(load_site(), 6, 30, out)
-        self._cases, self._tracking_s, self._record = cases, tracking_s, {}
-        self._awarded_kw = {}
+    def __init__(self, case, tracking_s, out):
+        super().__init__(load_site(), 6, START_SPEED, out)
+        self._protocol, self._priority = case.partition("-")[0], PRIORITIES[case]
+        self._tracking_s, self._record, self._awarded_kw = tracking_s, {}, {}
+        self._platform_waits = asyncio.Event()
         self.listeners["award"].append(self._note_award)
+        self.listeners["step"].append(
+            lambda _, step: step.startswith("Compiling") and self._platform_waits.set()
+        )
 
     async def script(self):
-        self.plc = self.paced.twin.plc
-        self.modbus, self.bacnet = ModbusServer(self.paced.twin), BacnetServer(self.paced.twin)
-        await self.modbus.start()
-        await self.bacnet.start()
-        showing = asyncio.ensure_future(self._show())
-        installing = asyncio.ensure_future(
-            asyncio.to_thread(platform_driver.install, self._sandbox, self._driver_configs())
-        )
-        await self.until(self._has_reserve, PATIENCE_S)
-        await self.change_clock(1)
-        await installing
-        try:
-            for case in self._cases:
-                self._record[case] = record = {}
-                await self._play(case, record)
-                print(case, json.dumps(record), flush=True)
-        finally:
-            (self._order.out / "cases.json").write_text(json.dumps(self._record, indent=1))
-            showing.cancel()
-            await self.modbus.stop()
-            await self.bacnet.stop()
-
-    async def _play(self, case, record):
-        # A PLC that keeps its safe values in the shared points, at its own priority.
-        held = ("speed_setpoint_pct", "remote_enable") if PRIORITIES[case] else ()
-        site_file = self._site_file(case)
-        await self._heatflex("mode", "shadow")
-        await self._heatflex("apply", "--candidate", site_file, "--force")
-        for name in held:
-            self.bacnet.command(name, 0)
-        await self._heatflex("mode", "active")
-        record["doctor"] = json.loads(await self._heatflex("doctor", "--json", codes=(0, 1)))
-        if held and PRIORITIES[case] > PLC_PRIORITY:
+        self._note("took_control", await self.until(self._has_reserve, PATIENCE_S))
+        self._note("slots_in_control", self._slots())
+        self._note("udp_hosts", self._udp_hosts())
+        self._note("score", await self._track())
+        self._note("thermostat_s", await self._kill_tracker())
+        await self.until(lambda: self._priority not in self._slots().get(SET_POINT, ()), 5)
+        self._note("slots_handed_back", self._slots())
+        self._note("load", round(os.getloadavg()[0], 1))
+        if self._priority and self._priority > PLC_PRIORITY:
+            await self.until(lambda: self.plc.remote_active, PATIENCE_S)
+            self._fill_plcs_slots(SET_POINT)
             await self.until(lambda: "priority" in self._problems_of_driver(), PATIENCE_S)
-            record["while_hidden"] = [self.plc.remote_active, self._problems_of_driver()]
-            for name in held:
-                self.bacnet.command(name, None)
-        record["took_control"] = await self.until(self._has_reserve, PATIENCE_S)
-        record["slots_in_control"] = self._slots()
-        record["udp_hosts"] = self._udp_hosts()
-        record["score"] = await self._track()
-        record["thermostat_s"] = await self._kill_tracker()
-        await self.until(lambda: PRIORITIES[case] not in self._slots()["speed_setpoint_pct"], 5)
-        record["slots_handed_back"] = self._slots()
-        record["load"] = round(os.getloadavg()[0], 1)
-        for name in held:
-            self.bacnet.command(name, None)
+            self._note("while_hidden", [self.plc.remote_active, self._problems_of_driver()])
+        self._note("doctor", await self._doctor())
+
+    async def _host(self):
+        """The agents reach the plant through the platform driver alone."""
+        table = site_tables(self._protocol, SENSORS, 0)["platform_driver"]
+        changes = {"platform_driver": table | {"reuse_s": 1 / SPEED}}
+        site = change_site(self._settings.site, changes)
+        self._settings = self._settings.model_copy(update={"site": site})
+        (self._sandbox.inputs / "settings.json").write_text(self._settings.model_dump_json())
+        await super()._host()
+
+    async def _direct(self, paced):
+        await paced.server.stop()
+        self.plc, self.server = paced.twin.plc, server_class(self._protocol)(paced.twin, 0)
+        await self.server.start()
+        if self._priority and self._priority < PLC_PRIORITY:
+            self._fill_plcs_slots(SET_POINT, "remote_enable")
+        try:
+            await self._platform_waits.wait()
+            await asyncio.to_thread(platform_driver.install, self._sandbox, self._driver_configs())
+            await first_of(super()._direct(paced), self._show())
+        finally:
+            await self.server.stop()
+
+    def _note(self, what, value):
+        self._record[what] = value
+        print(time.strftime("%X"), what, json.dumps(value), flush=True)
+        (self._order.out / "record.json").write_text(json.dumps(self._record, indent=1))
+
+    def _fill_plcs_slots(self, *names):
+        """As a PLC does that keeps safe values in our points, at its own priority."""
+        for name in names:
+            self.server.command(name, 0)
 
     async def _track(self):
         """Against the award, withdrawn or not, and from the plant's own meter."""
@@ -105,7 +113,8 @@ class FieldbusRig(Rig):
         starts_s = trace.time_s // INTERVAL_S * INTERVAL_S
         awarded_kw = starts_s.map(self._awarded_kw).fillna(0.0)
         columns = (trace.signal, trace.base_kw, awarded_kw, trace.electric_kw)
-        return overall_score(hourly_scores(first_s, *(column.to_numpy() for column in columns)))
+        (hour,) = hourly_scores(first_s, *(column.to_numpy() for column in columns))
+        return hour._asdict()
 
     async def _kill_tracker(self):
         """Its watcher is held up meanwhile, or a successor might come before the thermostat."""
@@ -133,7 +142,8 @@ class FieldbusRig(Rig):
             self._awarded_kw[award.start.timestamp() + number * INTERVAL_S] = reserve_kw
 
     def _slots(self):
-        arrays = {name: self.bacnet.objects[name].priorityArray for name in WRITTEN_POINTS}
+        objects = self.server.objects if self._priority else {}
+        arrays = {name: objects[name].priorityArray for name in WRITTEN_POINTS if name in objects}
         return {
             name: [slot + 1 for slot in range(16) if array[slot].null is None]
             for name, array in arrays.items()
@@ -143,45 +153,33 @@ class FieldbusRig(Rig):
         hosts = set()
         for process in self.platform().children(recursive=True):
             with suppress(psutil.NoSuchProcess):
-                hosts |= {bound.laddr.ip for bound in process.net_connections("udp")}
+                hosts |= {bound.laddr.ip for bound in process.connections("udp")}
         return sorted(hosts)
 
     async def _show(self):
         while True:
-            await self.bacnet.show()
-            await asyncio.sleep(0.1)
+            await self.server.show()
+            await asyncio.sleep(TICK_S / SPEED)
 
     def _driver_configs(self):
-        configs, proxy_port = {}, _free_proxy_port()
-        for case in self._cases:
-            server = self.bacnet if PRIORITIES[case] else self.modbus
-            files = driver_files(case.partition("-")[0], SENSORS, server.port)
-            registry, device = files[REGISTRY_NAME], json.loads(files["device.json"])
-            if PRIORITIES[case]:
-                registry = registry.replace(f",{WRITE_PRIORITY}\n", f",{PRIORITIES[case]}\n")
-                device["driver_config"]["bacnet_port"] = proxy_port
-            configs[f"{case}.csv"] = registry
-            device["registry_config"] = f"config://{case}.csv"
-            configs[f"devices/{case}/heatpump"] = json.dumps(device)
-        return configs
+        files = driver_files(self._protocol, SENSORS, self.server.port)
+        if self._priority:
+            ours = f",{WRITE_PRIORITY}\n", f",{self._priority}\n"
+            files[REGISTRY_NAME] = files[REGISTRY_NAME].replace(*ours)
+            device = json.loads(files["device.json"])
+            device["driver_config"]["bacnet_port"] = _free_proxy_port()
+            files["device.json"] = json.dumps(device)
+        return {STORE_ENTRIES[name]: text for name, text in files.items()}
 
-    def _site_file(self, case):
-        table = site_tables(case.partition("-")[0], SENSORS, 0)["platform_driver"]
-        table |= {"device": f"{case}/heatpump", "reuse_s": 1 / SPEED}
-        path = self._order.out / f"{case}.toml"
-        site = change_site(self._settings.site, {"platform_driver": table})
-        path.write_text(commented_site(site), "utf-8")
-        return path
-
-    async def _heatflex(self, *arguments, codes=(0,)):
+    async def _doctor(self):
         command = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "heatflex_cli", *arguments),
+            *(sys.executable, "-m", "heatflex_cli", "doctor", "--json"),
             *("--volttron-home", self._sandbox.volttron_home),
             stdout=asyncio.subprocess.PIPE,
         )
-        said, _ = await command.communicate()
-        assert command.returncode in codes, (arguments, said)
-        return said
+        findings = json.loads((await command.communicate())[0])
+        about_the_plant = (found for found in findings if found["subject"] not in NOT_THE_PLANT)
+        return [found for found in about_the_plant if found["level"] != "ok"]
 
 
 def _free_proxy_port():
@@ -194,5 +192,5 @@ def _free_proxy_port():
 
 
 if __name__ == "__main__":
-    folder, seconds, *cases = sys.argv[1:]
-    FieldbusRig(cases, float(seconds), Path(folder)).run()
+    folder, seconds, case = sys.argv[1:]
+    FieldbusRig(case, float(seconds), Path(folder)).run()

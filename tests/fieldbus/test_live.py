@@ -13,49 +13,30 @@ from tests.fieldbus.rig import PRIORITIES
 
 pytestmark = pytest.mark.live
 
-TRACKING_S = {"short": 180, "whole": 900}
-FORMS = ["short", pytest.param("whole", marks=pytest.mark.acceptance)]
+RUNS = [
+    ("modbus", 300),
+    ("bacnet-below", 300),
+    *(pytest.param(case, 900, marks=pytest.mark.acceptance) for case in PRIORITIES),
+]
 
 
-@pytest.fixture(scope="module", params=FORMS)
-def cases(request, tmp_path_factory):
-    out, seconds = tmp_path_factory.mktemp(request.param), TRACKING_S[request.param]
-    command = [sys.executable, "-m", "tests.fieldbus.rig", out, str(seconds), *PRIORITIES]
+@pytest.mark.parametrize(("case", "tracking_s"), RUNS)
+def test_it_takes_control_tracks_and_hands_back(case, tracking_s, tmp_path):
+    command = [sys.executable, "-m", "tests.fieldbus.rig", tmp_path, str(tracking_s), case]
     subprocess.run(command, cwd=Path(__file__).parents[2], check=True)
-    return json.loads((out / "cases.json").read_text())
-
-
-def failures(record):
-    return [found["subject"] for found in record["doctor"] if found["level"] == "FAIL"]
-
-
-@pytest.mark.parametrize("case", PRIORITIES)
-def test_it_takes_control_and_tracks_the_signal(cases, case):
-    assert cases[case]["took_control"]
-    assert cases[case]["score"] >= QUALIFYING_SCORE
-
-
-@pytest.mark.parametrize("case", PRIORITIES)
-def test_the_thermostat_has_the_plant_within_15_s_of_a_killed_tracker(cases, case):
-    assert cases[case]["thermostat_s"] <= 15
-
-
-@pytest.mark.parametrize("case", ["bacnet-above", "bacnet-below"])
-def test_a_hand_back_relinquishes(cases, case):
-    for name in ("speed_setpoint_pct", "remote_enable"):
-        assert PRIORITIES[case] in cases[case]["slots_in_control"][name]
-        assert PRIORITIES[case] not in cases[case]["slots_handed_back"][name]
-
-
-def test_doctor_passes_unless_a_higher_slot_is_filled(cases):
-    assert [failures(cases[case]) for case in PRIORITIES] == [[], [], ["write priority"] * 2]
-    assert f"slot {PLC_PRIORITY} hides" in json.dumps(cases["bacnet-below"]["doctor"])
-
-
-def test_a_set_point_that_a_higher_slot_hides_leaves_the_plant_to_its_thermostat(cases):
-    is_remote, problems = cases["bacnet-below"]["while_hidden"]
-    assert not is_remote and "higher BACnet priority" in problems
-
-
-def test_the_bacnet_proxy_listens_on_loopback_alone(cases):
-    assert cases["bacnet-above"]["udp_hosts"] == ["127.0.0.1"]
+    record, priority = json.loads((tmp_path / "record.json").read_text()), PRIORITIES[case]
+    assert record["took_control"]
+    assert record["score"]["composite"] >= QUALIFYING_SCORE
+    assert record["thermostat_s"] <= 15
+    if priority:
+        assert record["udp_hosts"] == ["127.0.0.1"]
+        for name in ("speed_setpoint_pct", "remote_enable"):
+            assert priority in record["slots_in_control"][name]
+            assert priority not in record["slots_handed_back"][name]
+    if case == "bacnet-below":
+        is_remote, problems = record["while_hidden"]
+        assert not is_remote and "higher BACnet priority" in problems
+        (found,) = record["doctor"]
+        assert found["level"] == "FAIL" and f"slot {PLC_PRIORITY} hides" in found["text"]
+    else:
+        assert record["doctor"] == []
