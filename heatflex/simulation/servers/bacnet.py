@@ -7,6 +7,7 @@ tells of its fault in Reliability and Status_Flags, as a real controller's does.
 
 from __future__ import annotations
 
+import asyncio
 import math
 import socket
 from typing import Any
@@ -60,6 +61,8 @@ class BacnetServer:
         address = IPv4Address(f"{HOST}/32:{self.port}")
         self._link = NormalLinkLayer(address, bind_socket=own)
         application.nsap.bind(self._link, address=address)
+        while self._link.server.local_transport is None:  # Until then it could not be closed.
+            await asyncio.sleep(0)
         await self.show()
 
     async def stop(self) -> None:
