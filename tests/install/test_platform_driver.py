@@ -28,6 +28,8 @@ class Driver:
             if arguments[1] not in self.store:
                 raise CallError("no such entry")
             return self.store[arguments[1]]
+        if method == "list_configs":
+            return list(self.store)
         if method == "get_override_devices":
             return self.overridden
         self.calls.append((method, *arguments))

@@ -14,6 +14,7 @@ from heatflex_agents.doctor.points import Point, check_points
 from heatflex_agents.links.device_config import (
     Caller,
     DeviceConfig,
+    config_names,
     is_true,
     read_config,
     read_device_config,
@@ -88,8 +89,10 @@ class DeviceCheck:
         return self._configs[device]
 
     def _stored(self, name: str) -> Any:
+        """Asking for an entry that is not there would leave a traceback in the platform's log."""
         with suppress(CallError):
-            return read_config(self._bus, self._driver, name, _TIMEOUT_S)
+            if name.lower() in config_names(self._bus, self._driver, _TIMEOUT_S):
+                return read_config(self._bus, self._driver, name, _TIMEOUT_S)
         return None
 
     def _sensor_faults(self, errors: Mapping[str, str]) -> Iterator[Finding]:

@@ -41,6 +41,11 @@ def read_config(bus: Caller, driver: str, name: str, timeout_s: float) -> Any:
     return bus.call(_STORE, "get_config", driver, name, False, timeout_s=timeout_s)
 
 
+def config_names(bus: Caller, driver: str, timeout_s: float) -> set[str]:
+    """In lower case, since the store ignores case."""
+    return {name.lower() for name in bus.call(_STORE, "list_configs", driver, timeout_s=timeout_s)}
+
+
 def read_device_config(bus: Caller, driver: str, device: str, timeout_s: float) -> DeviceConfig:
     config = read_config(bus, driver, f"devices/{device}", timeout_s)
     if not isinstance(config, dict):
