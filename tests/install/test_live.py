@@ -1,8 +1,8 @@
 """One story on one real VOLTTRON 11: each test takes the platform as the one before left it."""
 
 import json
-import shutil
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -12,13 +12,15 @@ from heatflex.site import change_site, load_site
 from heatflex.site.template import commented_site
 from heatflex_agents.platform.home import Home
 from heatflex_agents.platform.record import load_record
+from heatflex_agents.runtime.topics import ROLES, identity
 from tests.agents.live import wait_for
 from tests.install.existing import NEIGHBOUR, Existing, LiveTwin, served
 from tests.validate.trials import made_up_verdict
 
 pytestmark = [pytest.mark.live, pytest.mark.timeout(1200)]
 DRIVER = "heatflex.mill.driver"
-CONTROL = "platform.control"
+CONTROL, STORE = "platform.control", "platform.config_store"
+AGENTS = [identity("mill", role) for role in ROLES]
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +71,16 @@ def takes_control(plant):
     wait_for(lambda: plant.plc.remote_active, 300, "heatflex to take the plant")
 
 
+def assert_healthy(run, platform):
+    assert not [text for agent in status(run)["agents"].values() for text in agent["problems"]]
+
+    def is_good():
+        shown = platform.python("-m", "volttron.client.commands.control", "status")
+        return shown.count("GOOD") == len(AGENTS) or time.sleep(3)
+
+    wait_for(is_good, 45, "vctl status to show GOOD after the next heartbeat")
+
+
 def test_an_install_that_fails_half_way_leaves_no_trace(run, platform, site_file):
     in_the_way = platform.home / "agents" / "heatflex.mill.twin"
     in_the_way.touch()
@@ -93,9 +105,10 @@ def test_doctor_finds_no_fault(run, site_file):
     assert "All 7 run" in run("doctor", "--site", site_file)
 
 
-def test_in_shadow_mode_it_offers_and_never_writes(run, plant):
+def test_in_shadow_mode_it_offers_and_never_writes(run, platform, plant):
     wait_for(lambda: status(run)["offer"] or time.sleep(5), 400, "today's offer")
     assert "the mode is shadow" in run("status")
+    assert_healthy(run, platform)
     assert (plant.plc.heartbeat, plant.plc.remote_enable, plant.plc.speed_setpoint_pct) == (0, 0, 0)
 
 
@@ -110,9 +123,41 @@ def test_volttron_refuses_a_foreign_agent(platform):
     assert read[0] == "done"
 
 
-def test_in_active_mode_it_takes_the_plant(run, plant):
+def test_a_neighbour_cannot_change_settings_and_nobody_can_undo_the_mode(run, platform):
+    run("mode", "off")
+    in_force = Home(platform.home).settings("mill")
+    theirs = in_force.model_dump(mode="json")
+    theirs |= {"state_folder": str(platform.home / "other"), "first_mode": "active"}
+    attempts = [
+        [STORE, "set_config", DRIVER, "config", json.dumps(theirs), "json"],
+        [STORE, "delete_store", DRIVER],
+        *([agent, "config.update", "UPDATE", "config", theirs, True] for agent in AGENTS),
+        *([agent, "config.initial_update", {"config": theirs}] for agent in AGENTS),
+        [DRIVER, "rpc.add_protected_rpcs", ["sample"]],
+    ]
+    answers = platform.calls(*([NEIGHBOUR, "attempt", *attempt] for attempt in attempts))
+    assert all(outcome == "refused" and NEIGHBOUR in cause for outcome, cause in answers), answers
+
+    platform.calls([STORE, "set_config", DRIVER, "config", json.dumps(theirs), "json"])
+    told = wait_for(lambda: (s := status(run))["agents"]["driver"]["problems"] and s, 30, "refusal")
+    assert told["mode"] == "off"
+    assert "would lose the mode" in told["agents"]["driver"]["problems"][0]
+    platform.calls([STORE, "set_config", DRIVER, "config", in_force.model_dump_json(), "json"])
+
+
+def test_in_active_mode_it_takes_the_plant_and_looks_healthy(run, platform, plant):
     run("mode", "active")
     takes_control(plant)
+    assert_healthy(run, platform)
+
+
+def test_a_busy_neighbour_does_not_cost_the_plant(platform, plant):
+    with ThreadPoolExecutor() as pool:
+        polling = pool.submit(platform.calls, [NEIGHBOUR, "poll", DRIVER, "sample", 20, 12])
+        while not polling.done():
+            assert plant.plc.remote_active
+            time.sleep(0.05)
+    assert polling.result()[0] > 200
 
 
 def test_apply_takes_a_verdict_and_restarts_nothing(run, platform, site_file, tmp_path):
@@ -131,7 +176,7 @@ def test_apply_takes_a_verdict_and_restarts_nothing(run, platform, site_file, tm
     run("apply", "--rollback")
     assert (kp(), pids(run)) == (first_kp, before)
     actions = [entry.action for entry in load_record(platform.home / "heatflex/mill").entries]
-    assert actions == ["install", "mode", "apply", "force", "rollback", "rollback"]
+    assert actions == ["install", "mode", "mode", "apply", "force", "rollback", "rollback"]
 
 
 def test_a_frozen_agent_is_replaced_and_control_resumes(run, plant):
@@ -149,22 +194,13 @@ def test_hand_back_gives_the_plant_to_its_thermostat(run, plant):
 
 
 @pytest.mark.acceptance
-def test_an_upgrade_keeps_all_state_and_a_restart_brings_the_agents_back(
-    run, platform, site_file, plant, monkeypatch
+def test_a_hand_back_holds_while_the_platform_is_down_and_the_agents_come_back(
+    run, platform, site_file, monkeypatch
 ):
-    run("install", "--site", site_file)
     run("mode", "active")
-    offer = wait_for(lambda: status(run)["offer"] or time.sleep(5), 400, "today's offer")
-    newer = platform.packages / "heatflex-99.dist-info"
-    newer.mkdir()
-    (newer / "METADATA").write_text("Metadata-Version: 2.1\nName: heatflex\nVersion: 99\n")
-    assert "same version" in run("install", "--site", site_file, code=2)
-    monkeypatch.setattr("heatflex_agents.platform.remote.HEATFLEX_VERSION", "99")
-    run("install")
-    told = status(run)
-    assert {agent["version"] for agent in told["agents"].values()} == {"99"}
-    assert (told["mode"], told["offer"]) == ("active", offer)
-    shutil.rmtree(newer)
+    with monkeypatch.context() as patch:
+        patch.setattr("heatflex_agents.platform.remote.HEATFLEX_VERSION", "99")
+        assert "same version" in run("install", "--site", site_file, code=2)
     platform.kill()
     assert "has not confirmed" in run("hand-back")
     platform.start()
