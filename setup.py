@@ -18,7 +18,7 @@ setup(
         *(f"{top}.{sub}" for top, folder in FOLDERS.items() for sub in find_packages(folder)),
     ],
     package_data={
-        "heatflex.market": ["products/*.toml"],
+        "heatflex.market": ["shipped/*.toml", "products/*.toml"],
         "heatflex_platform_config": ["modbus/*", "bacnet/*"],
         "": ["py.typed", "*.toml", "*.yml", "*.service", "*.j2", "*.css", "*.js"],
     },

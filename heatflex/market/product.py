@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from datetime import date, datetime, time, timedelta, timezone
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -19,7 +19,7 @@ from heatflex.site import Site
 from heatflex.site.file import parse_settings, read_toml
 from heatflex.site.section import Section, ZoneName
 
-SHIPPED = Path(__file__).parent / "products"
+SHIPPED = Path(__file__).parent / "shipped"
 
 
 class Product(Section):
@@ -127,14 +127,22 @@ def shipped_products() -> list[str]:
 
 def load_product(name: str) -> Product:
     """A shipped product by name, or a user's by the path of its file."""
-    path = Path(name) if name.lower().endswith(".toml") else SHIPPED / f"{name.lower()}.toml"
     try:
-        return _read(path, path.stat().st_mtime_ns)
+        if name.lower().endswith(".toml"):
+            return _read(Path(name), Path(name).stat().st_mtime_ns)
+        return _read_shipped(name.lower())
     except OSError:
         raise InputError(
             f"There is no product {name!r}. Choose one of {', '.join(shipped_products())}, "
             "or give the path of a product file that ends in .toml."
         ) from None
+
+
+@cache
+def _read_shipped(name: str) -> Product:
+    """Once, since pip may put a newer version's file in its place while an agent runs."""
+    path = SHIPPED / f"{name}.toml"
+    return _read(path, path.stat().st_mtime_ns)
 
 
 @lru_cache(maxsize=32)

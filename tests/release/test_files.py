@@ -7,7 +7,7 @@ from pydantic import Field
 
 from heatflex.connectors.mqtt_messages import decode
 from heatflex.errors import InputError
-from heatflex.market.product import product_of
+from heatflex.market.product import SHIPPED, product_of
 from heatflex.pool.file import read_pool_file
 from heatflex.site import Site, change_site, load_site
 from heatflex.site import file as site_file
@@ -36,6 +36,12 @@ def test_a_product_file_and_a_pool_file_keep_every_value():
     pool = json.dumps(as_json(read_pool_file(FOLDER / "pool.toml")))
     read = json.loads(pool.replace(f"{FOLDER.resolve()}/", ""))
     assert not lost(read_toml(FOLDER / "pool.toml"), read)
+
+
+def test_agents_that_still_run_after_pip_find_their_products_without_newer_keys():
+    known = {*read_toml(FOLDER / "product.toml"), "full_activation_s"}
+    for name in ("paper", "pjm", "fcr", "afrr", "fcr-n"):
+        assert read_toml(SHIPPED.with_name("products") / f"{name}.toml").keys() <= known
 
 
 def test_a_calibration_keeps_every_value_and_gives_its_plant():
