@@ -13,7 +13,7 @@ from heatflex_twin.physics.readings import Readings
 
 METER_TOLERANCE = 0.1
 SIGMAS = 3.0
-_WINDOWS_TO_JUDGE_VOLUME = 8
+_RUNNING_WINDOWS_TO_JUDGE = 6
 
 COP_FALLEN = (
     "The COP has fallen below the healthy plant's. Check refrigerant, source flow and heat meters."
@@ -41,11 +41,11 @@ def findings(
     known, found = calibrator.known, {}
     if exceeds(COP_FALLEN, known.fall[0], known.fall[1], limits.cop_drop):
         found[COP_FALLEN] = "cop"
+    # Before that there is too little heat to compare, and cold water may lie below every sensor.
+    has_worked = known.windows["running"].sum() >= _RUNNING_WINDOWS_TO_JUDGE
     gain = known.balance.meter_gain()
-    if exceeds(METERS_DISAGREE, abs(gain.value - 1), gain.std, METER_TOLERANCE):
+    if has_worked and exceeds(METERS_DISAGREE, abs(gain.value - 1), gain.std, METER_TOLERANCE):
         found[METERS_DISAGREE] = "meters"
-    # The first draws may leave all their cold water below the lowest sensor.
-    has_worked = np.count_nonzero(known.windows["running"]) >= _WINDOWS_TO_JUDGE_VOLUME
     if "volume_l" in calibrator.settings.fixed and has_worked:
         fitted = calibrator.estimates["volume_l"]
         distance = abs(np.log(fitted.value / calibrator.start.volume_l))

@@ -154,6 +154,13 @@ def test_drawn_hot_water_is_replaced_from_below_by_mains_water():
     assert plant.memory.layers_c[[0, -1]] == pytest.approx([50, 10], abs=0.2)
 
 
+def test_a_heater_of_mains_water_starts_on_a_warm_tank_and_stays_below_its_cut_out():
+    plant = Plant(HOT_WATER, tank_c=50)
+    plant.step(35, 0, duration_s=3600)
+    assert (plant.truth()["running"], plant.truth()["starts"]) == (1, 1)
+    assert 65 < plant.memory.layers_c[0] < 70
+
+
 def test_the_cop_stays_as_it_is_beyond_the_temperatures_that_are_known():
     known = REFERENCE._replace(cop_coldest_c=25.0, cop_warmest_c=35.0)
     for bottom_c, nearest_c in ((10, 25), (30, 30), (60, 35)):

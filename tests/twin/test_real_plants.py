@@ -133,6 +133,14 @@ def test_standby_power_is_learnt_and_does_not_pass_for_a_run(missing):
     assert twin.report().error_4h_k < 0.3
 
 
+def test_standby_power_near_a_tenth_of_the_compressors_raises_nothing_in_the_first_hours():
+    twin, rig = Twin(SITE), Rig(PLANT._replace(standby_kw=0.75), load=0.05)
+    for _ in range(12):
+        twin.observe(rig.run(0.25))
+        assert twin.report().drift == ()
+    assert twin.report().parameters["cop"].value == pytest.approx(PLANT.cop)
+
+
 def test_a_compressor_twice_as_large_as_its_nameplate_is_not_taken_for_a_heater():
     plant = PLANT._replace(min_speed_kw=16.0, max_speed_kw=26.0, cop=3.0, cop_loss_per_kw=0.0)
     twin = Twin(SITE)

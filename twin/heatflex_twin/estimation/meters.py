@@ -93,7 +93,8 @@ def _split(
     most_standby_kw = RUNNING_SHARE * plant.min_speed_kw
     idle_kw = max(_IDLE_SHARE * plant.min_speed_kw, 1.5 * plant.standby_kw)
     is_steady = metered_kw.max() - metered_kw.min() < _IDLE_SHARE * plant.min_speed_kw
-    if is_steady and metered_kw.max() < most_standby_kw and not (speed_pct > 0).any():
+    stands = (speed_pct == 0).all() or (is_steady and not (speed_pct > 0).any())
+    if stands and metered_kw.max() < most_standby_kw:
         return parts_kw
     first_over = 0
     own_kw = np.zeros(len(time_s))

@@ -33,6 +33,7 @@ HEAT_PUMP_STATE = np.dtype(
     align=True,
 )
 
+_LEAST_LIFT_K = 5.0
 _APPROACH_K = 5.0
 """Between refrigerant and water or air, in each heat exchanger."""
 
@@ -91,6 +92,14 @@ def source_rise_k(plant: PlantParameters, outdoor_c: float) -> float:
 def power_share(plant: PlantParameters, outdoor_c: float) -> float:
     """The share of its rated power that the compressor takes in this weather."""
     return max(0.3, 1 + plant.power_loss_per_source_k * min(0.0, source_rise_k(plant, outdoor_c)))
+
+
+@jitable
+def lift_at_k(plant: PlantParameters, bottom_c: float) -> float:
+    """One that heats mains water pumps faster as its inlet warms, to stay below its cut-out."""
+    if plant.return_c == 0:
+        return plant.lift_k
+    return min(plant.lift_k, max(plant.cutout_c - _LEAST_LIFT_K - bottom_c, _LEAST_LIFT_K))
 
 
 @jitable
@@ -199,7 +208,8 @@ def step_heat_pump(
     if pump.defrost_s > 0:
         _defrost(plant, pump, cop_at(plant, bottom_c, pump.before_kw, outdoor_c), step_s)
         return
-    too_hot = not makes_hot_water and bottom_c + plant.lift_k >= plant.cutout_c
+    outlet_c = bottom_c + lift_at_k(plant, bottom_c)
+    too_hot = not makes_hot_water and outlet_c >= plant.cutout_c
     if too_hot and pump.running:
         pump.pause_left_s = plant.cutout_pause_s
     may_run = command_pct > 0 and not too_hot and pump.pause_left_s <= 0

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex_twin.compiled import jitable
+from heatflex_twin.physics.heat_pump import lift_at_k
 from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K, PlantParameters
 
 _LEAST_DROP_K = 5.0
@@ -37,10 +38,15 @@ def _drop_k(plant: PlantParameters, top_c: float) -> float:
 
 @jitable
 def _flows_kw_per_k(
-    plant: PlantParameters, top_c: float, heat_kw: float, drawn_kw: float, is_pumping: bool
+    plant: PlantParameters,
+    top_c: float,
+    bottom_c: float,
+    heat_kw: float,
+    drawn_kw: float,
+    is_pumping: bool,
 ) -> tuple[float, float]:
     """Through the heat pump, and through the building."""
-    pump, building = abs(heat_kw) / plant.lift_k, drawn_kw / _drop_k(plant, top_c)
+    pump, building = abs(heat_kw) / lift_at_k(plant, bottom_c), drawn_kw / _drop_k(plant, top_c)
     if is_pumping and plant.pump_kg_per_s:
         pump = plant.pump_kg_per_s * WATER_KJ_PER_L_K
     return pump, plant.building_kg_per_s * WATER_KJ_PER_L_K if plant.building_kg_per_s else building
@@ -58,7 +64,9 @@ def step_tank(
     """Advance `layers_c` in place, and return the heat lost to the room, in kJ."""
     layer_kj_per_k = plant.volume_l * WATER_KJ_PER_L_K / len(layers_c)
     # A flow must not replace more than a layer at once, which a very small tank would allow.
-    flow_kw_per_k = max(_flows_kw_per_k(plant, layers_c[0], heat_kw, drawn_kw, is_pumping))
+    flow_kw_per_k = max(
+        _flows_kw_per_k(plant, layers_c[0], layers_c[-1], heat_kw, drawn_kw, is_pumping)
+    )
     turnover = flow_kw_per_k * step_s / layer_kj_per_k
     parts = max(1, math.ceil(2 * turnover))
     lost_kj = 0.0
@@ -82,7 +90,9 @@ def _flow(
 ) -> float:
     count = len(layers_c)
     top_c, bottom_c = layers_c[0], layers_c[-1]
-    pump_kw_per_k, building_kw_per_k = _flows_kw_per_k(plant, top_c, heat_kw, drawn_kw, is_pumping)
+    pump_kw_per_k, building_kw_per_k = _flows_kw_per_k(
+        plant, top_c, bottom_c, heat_kw, drawn_kw, is_pumping
+    )
     down_kw_per_k = pump_kw_per_k - building_kw_per_k
     loss_kw_per_k = plant.loss_w_per_k / 1000 / count
     k_per_kw = step_s / layer_kj_per_k
