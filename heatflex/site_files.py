@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from heatflex.errors import InputError
-from heatflex.series import ReadOptions, read_demand, read_frequency, read_signal
+from heatflex.series import ReadOptions, read_demand, read_frequency, read_plant_log, read_signal
 from heatflex.series.run_options import MAIN_ROLES, options_by_role
 from heatflex.site import Site, change_site
 from heatflex.site.reading import FileReading
@@ -114,6 +114,11 @@ def read_heat_demand(
     return without_dips(
         read_demand(path, site.zone, options_for(site, options, role, {role: path}))
     )
+
+
+def read_site_log(path: Path, site: Site, options: ReadOptions) -> pd.DataFrame:
+    require_roles(options, ["log"])
+    return read_plant_log(path, site.zone, options_for(site, options, "log", {"log": path}))
 
 
 def read_signal_days(

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from datetime import date
+from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from heatflex.errors import InputError
-from heatflex.market.product import pay_note, product_of
-from heatflex.market.tariff import read_tariff
+from heatflex.intervals import INTERVAL, day_start
+from heatflex.market.product import flat_reserve_per_mwh, pay_note, product_of
+from heatflex.market.tariff import PriceFile, Tariff, read_tariff
 from heatflex.pool.simulation.inputs import signal_days, synthetic_note
 from heatflex.series import ReadOptions
 from heatflex.simulation.inputs import Inputs, weather_note
@@ -45,9 +47,29 @@ def inputs_by_product(
         path = signal_files[product.signal]
         role = "frequency" if product.signal == "frequency" else "signal"
         days = signal_days(product, path, site, 0, options, role)
-        tariff = read_tariff(selling, start, options)
+        tariff = _with_lead_in(read_tariff(selling, start, options), selling, start)
         inputs[name] = Inputs(demand, days, start, site.zone, source, path is None, tariff)
     return inputs
+
+
+def _with_lead_in(tariff: Tariff, site: Site, start: date) -> Tariff:
+    """The day before the season is played but not billed, so flat prices do where files lack it."""
+    first, end = (day_start(day, site.zone) for day in (start - timedelta(days=1), start))
+    index = pd.date_range(first, end, freq=INTERVAL, inclusive="left").tz_convert(site.zone)
+
+    def filled(file: PriceFile | None, flat_per_mwh: float) -> PriceFile | None:
+        if file is None or file.replay_from is not None:
+            return file
+        return replace(file, per_mwh=file.per_mwh.combine_first(pd.Series(flat_per_mwh, index)))
+
+    market = site.market
+    return replace(
+        tariff,
+        electricity=filled(
+            tariff.electricity, market.electricity_per_mwh - market.surcharge_per_mwh
+        ),
+        reserve=filled(tariff.reserve, flat_reserve_per_mwh(site)),
+    )
 
 
 def assumptions(site: Site, inputs: Mapping[str, Inputs]) -> list[str]:

@@ -13,7 +13,7 @@ from heatflex.pool.file import read_pool_file
 from heatflex.pool.simulation.sites import read_sites
 from heatflex.simulation.inputs import read_inputs
 from heatflex.site import Site, change_site, load_site
-from heatflex.site_files import share_out, with_price_options
+from heatflex.site_files import read_site_log, share_out, with_price_options
 from heatflex.workflows.assess_inputs import inputs_by_product
 from heatflex_agents.roles.prices import LivePrices
 from heatflex_cli.reading import read_flags
@@ -215,6 +215,17 @@ def test_a_runs_flags_reach_the_agents_and_an_assessment(save):
     demand = pd.DataFrame({"heat_kw": 20.0, "outdoor_c": np.nan}, DAY)
     inputs = inputs_by_product(site, ["fcr"], demand, "", START, {"frequency": None}, options)
     assert_values(inputs["fcr"].tariff.electricity.at(DAY), PRICES)
+    # The day that leads in is not billed, so the file need not cover it.
+    inputs["fcr"].tariff.check(DAY - 24 * HOUR)
+    with pytest.raises(InputError, match="has no price"):
+        inputs["fcr"].tariff.check(DAY + 24 * HOUR)
+
+
+def test_the_site_file_says_how_its_log_is_read(save):
+    log = save(column_text(["9000,20,30,40"] * 2, "p,demand_kw,tank_1_c,tank_2_c"))
+    own = {"columns": {"electric_kw": "p:W"}, "sensors_from": "bottom"}
+    table = read_site_log(log, change_site(SITE, {"reading.log": own}), read_flags())
+    assert_values(table.iloc[0], [9, 20, 40, 30])
 
 
 def test_each_site_of_a_pool_has_its_own_reading_options(save):

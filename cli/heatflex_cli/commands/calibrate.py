@@ -44,7 +44,7 @@ def calibrate(
     With --twin, also say how the COP has changed since that calibration.
     """
     from heatflex.report.calibration import cop_conditions, write_calibration_report
-    from heatflex.series import read_plant_log
+    from heatflex.site_files import read_site_log
     from heatflex.twin import load_plant
     from heatflex.workflows.calibrate import calibrate_log
     from heatflex_twin.physics.heat_pump import cop_at
@@ -58,7 +58,7 @@ def calibrate(
         source = name = history.source
     else:
         assert log
-        table, source, name = read_plant_log(log, site.zone, reading), str(log), log.name
+        table, source, name = read_site_log(log, site, reading), str(log), log.name
     options.prepare_out(out)
     try:
         with progress("Calibrating") as advance:
