@@ -36,7 +36,12 @@ def data_sheet(min_kw, max_kw, cop, volume_l, min_c, max_c):
     }
 
 
-ROWS = {}
+ROWS = {
+    "district station": Row(
+        0.45, 0.99, 0.90, data_sheet(300, 650, 3.1, 100_000, 60, 80), demand_scale=22
+    ),
+    "house": Row(0.90, 0.99, 0.90, data_sheet(0.8, 4, 3.2, 500, 35, 50), demand_scale=0.09),
+}
 
 
 @cache
