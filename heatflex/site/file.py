@@ -6,6 +6,7 @@ import codecs
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -17,6 +18,7 @@ from tomlkit.exceptions import TOMLKitError
 
 from heatflex.errors import InputError
 from heatflex.site.conflicts import COOLING, FIXED_SPEED, conflicts, unsuited_gains
+from heatflex.site.following import FOLLOWING_KEYS
 from heatflex.site.model import Site, new_site
 from heatflex.storage import read_small
 
@@ -87,6 +89,25 @@ def change_site(site: Site, changes: Mapping[str, Any], source: str = "change") 
     return changed if conflicts(changed) == conflicts(site) else require_workable(changed, source)
 
 
+def as_installed(site: Site, installed: Site) -> Site:
+    """`installed`, if `site` differs only in left-out keys that follow the plant; else `site`.
+
+    So the file that a site was installed from still names it, whatever has become of those rules.
+    """
+    kept = {}
+    for key in FOLLOWING_KEYS:
+        table, name = key.split(".")
+        if name not in getattr(site, table).model_fields_set:
+            kept[key] = getattr(getattr(installed, table), name)
+    # A left-out power or COP is the description of the plant, and no consequence of it.
+    for key in ("heat_pump.min_kw", "heat_pump.max_kw", "heat_pump.cop"):
+        kept.pop(key, None)
+    with suppress(InputError):
+        if restated_site(site, kept, "the installed site") == installed:
+            return installed
+    return site
+
+
 def require_workable(site: Site, source: str) -> Site:
     if found := conflicts(site):
         raise InputError("\n".join(f"{source}: {conflict}" for conflict in found))
@@ -110,6 +131,14 @@ def restated_site(
                 raise InputError(f"{source}: {_unknown_key(Site, key)}")
         table[name] = value
     return parse_site(values, source)
+
+
+def dotted_values(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from dotted_values(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from heatflex.errors import InputError
 from heatflex.site import Site, change_site, load_site
 from heatflex.site.control import Planner, Reserve, TrackerGains
-from heatflex.site.file import parse_site
+from heatflex.site.file import as_installed, parse_site
 from heatflex.site.plant import HeatPump, Tank
 from heatflex.site.template import commented_site, short_site
 from heatflex_twin.physics.heat_pump import mean_cop_at, power_share
@@ -75,6 +75,14 @@ def test_nothing_follows_in_an_installed_site_since_it_holds_every_value(load):
     installed = parse_site(load(STATION).model_dump(mode="json"), "config store")
     changed = change_site(installed, {"tank.volume_l": 50000, "heat_pump.max_kw": 600})
     assert (changed.tank.loss_w_per_k, changed.reserve) == (101.9, installed.reserve)
+
+
+def test_the_file_that_version_0_1_installed_still_names_the_installed_site(load):
+    installed = parse_site(Site().model_dump() | {"tank": {"volume_l": 900, "loss_w_per_k": 8}}, "")
+    assert load("tank.volume_l = 900").tank.loss_w_per_k < 8
+    assert as_installed(load("tank.volume_l = 900"), installed) is installed
+    for other in ("tank.volume_l = 950", "tank.volume_l = 900\ntracker.kp = 3"):
+        assert as_installed(load(other), installed) == load(other)
 
 
 def test_a_site_that_was_installed_with_a_conflict_opens_and_takes_other_changes():

@@ -28,7 +28,7 @@ def test_a_verdict_holds_for_no_other_candidate_settings_or_twin(path, tmp_path)
     twin.write_text('{"format_version": 1, "cop": 3}')
     with pytest.raises(InputError, match="another candidate"):
         require_accepted(path, other)
-    with pytest.raises(InputError, match="other settings"):
+    with pytest.raises(InputError, match=r"other settings.*tracker.kp = 3.0, tracker.ki = 0.41"):
         require_accepted(path, CANDIDATE, current=other)
     with pytest.raises(InputError, match="another twin"):
         require_accepted(path, CANDIDATE, twin_file=twin)

@@ -36,10 +36,13 @@ def install(
 ) -> None:
     """Put the agents on a running VOLTTRON in shadow mode, or upgrade or repair them."""
     from heatflex.market.product import product_of
+    from heatflex.site.file import as_installed
     from heatflex.site_files import require_roles
 
     home = installed.open_home(volttron_home)
     site = installed.given_or_installed(home, site_file, timezone)
+    if site_file and not out and site.id in home.site_ids():
+        site = as_installed(site, home.settings(site.id).site)
     product_of(site)
     require_roles(reading, ["demand"])  # The agents read prices as the site file says.
     calibration = _calibration(site, twin) if twin else None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import tomlkit
@@ -10,12 +10,13 @@ from tomlkit.exceptions import TOMLKitError
 
 from heatflex.errors import InputError
 from heatflex.site import Site, change_site
+from heatflex.site.file import dotted_values
 from heatflex.workflows.validate.verdict import Change
 
 
 def changed_site(site: Site, changes: Sequence[str]) -> Site:
     """`site` with each `KEY=VALUE` set. A value is written as in TOML; text needs no quotes."""
-    current = dict(_values(site.model_dump(mode="json")))
+    current = dict(dotted_values(site.model_dump(mode="json")))
     values: dict[str, Any] = {}
     for change in changes:
         key, equals, text = (part.strip() for part in change.partition("="))
@@ -33,17 +34,9 @@ def changed_site(site: Site, changes: Sequence[str]) -> Site:
 
 
 def changes_between(current: Site, candidate: Site) -> list[Change]:
-    old, new = (dict(_values(site.model_dump(mode="json"))) for site in (current, candidate))
+    old, new = (dict(dotted_values(site.model_dump(mode="json"))) for site in (current, candidate))
     return [
         Change(key=key, current=old.get(key), candidate=new.get(key))
         for key in old | new
         if old.get(key) != new.get(key)
     ]
-
-
-def _values(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in table.items():
-        if isinstance(value, dict):
-            yield from _values(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value

@@ -13,7 +13,7 @@ from heatflex.errors import InputError
 from heatflex.market.score import QUALIFYING_SCORE
 from heatflex.messages import Message
 from heatflex.site import Site
-from heatflex.site.file import parse_site
+from heatflex.site.file import dotted_values, parse_site
 from heatflex.storage import read_versioned_json, write_atomically
 from heatflex.workflows.validate.first_keys import with_first_keys_only
 
@@ -129,6 +129,17 @@ def _is_judged(site: Site, sha256: str, judged: dict[str, Any] | None) -> bool:
     return _hash_of(judged) == sha256 and meant.model_dump(mode="json") == values
 
 
+def _in_force(current: Site, judged: dict[str, Any] | None) -> str:
+    """What a site file has to state, as where a key that it leaves out follows the plant."""
+    theirs = dict(dotted_values(judged or {}))
+    differing = [
+        f"{key} = {json.dumps(value)}"
+        for key, value in dotted_values(current.model_dump(mode="json"))
+        if theirs.get(key, value) != value
+    ]
+    return f", which have {', '.join(differing)}" if differing else ""
+
+
 def twin_hash(site: Site, twin_file: Path | None) -> str:
     """Of the calibration's file, or without one of the site's nameplate."""
     if twin_file is None:
@@ -171,7 +182,8 @@ def require_accepted(
         raise InputError(" ".join([f"{path}: rejects this candidate.", *verdict.reasons]))
     if current and not _is_judged(current, verdict.current_sha256, verdict.current_settings):
         raise InputError(
-            f"{path}: compares the candidate with other settings than those in force. "
+            f"{path}: compares the candidate with other settings than those in force"
+            f"{_in_force(current, verdict.current_settings)}. "
             "Run `heatflex validate` again, with those as --site."
         )
     if twin_file is not None and verdict.twin_sha256 != twin_hash(candidate, twin_file):
