@@ -25,18 +25,16 @@ def demo(
     twin: options.TwinFile = None,
     compare: options.Compare = True,
 ) -> None:
-    """Simulate a few winter days on synthetic demand and a synthetic signal."""
+    """Simulate a few winter days on synthetic demand and a synthetic signal.
+
+    It also writes synthetic-demand.csv, with six weeks of history, for trying other commands.
+    """
+    from heatflex.report.result_files import write_table
     from heatflex.simulation.synthetic import synthetic_inputs
 
-    play_and_write(
-        site,
-        synthetic_inputs(site, days),
-        days,
-        choose_plant(site, twin),
-        seed,
-        out,
-        compare=compare,
-    )
+    inputs = synthetic_inputs(site, days)
+    play_and_write(site, inputs, days, choose_plant(site, twin), seed, out, compare=compare)
+    write_table(inputs.demand, out / "synthetic-demand.csv")
 
 
 def register(app: typer.Typer) -> None:
