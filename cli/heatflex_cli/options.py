@@ -41,7 +41,12 @@ Out = Annotated[Path, Option("--out", help="Folder for the results.")]
 Days = Annotated[int, Option("--days", min=1, max=731, help="Local days to play.")]
 Seed = Annotated[int, Option("--seed", min=0, help="Seed of the sensor noise.")]
 PolicyName = Annotated[
-    str | None, Option("--policy", help="How to bid and dispatch.", show_default="the site's")
+    str | None,
+    Option(
+        "--policy",
+        help="How to bid and dispatch: adaptive, affine, open-loop or thermostat.",
+        show_default="the site's",
+    ),
 ]
 ProductName = Annotated[
     str | None,
@@ -75,6 +80,9 @@ DEMAND = Option("--demand", help="Heat demand, with outdoor temperature if there
 SIGNAL = Option(
     "--signal", help="Regulation signal, or grid frequency for FCR: a file or a folder."
 )
+SignalOrSynthetic = Annotated[
+    Path | None, Option("--signal", help=SIGNAL.help, show_default="synthetic")
+]
 START = Option("--start", metavar="DATE", help="First local day, as YYYY-MM-DD.")
 
 

@@ -51,9 +51,12 @@ def play_and_write(
 def print_summary(results: Results, out: Path) -> None:
     summary = results.summary
     inputs = "synthetic inputs" if summary.synthetic else "your inputs"
+    if summary.has_stand_in_signal:
+        inputs = "your demand and a synthetic signal"
+    delivered = f"{summary.delivered_share:.1%} of {summary.offered_kwh:.1f} kW·h offered"
     figures = {
         "Flexible share": f"{summary.flexible_share:.1%}",
-        "Delivered": f"{summary.delivered_share:.1%} of {summary.offered_kwh:.1f} kW·h offered",
+        "Delivered": delivered if summary.offered_kwh else "none was offered",
         "Score": _score(results),
         "Band violation": f"{summary.band_violation_kh_per_day:.3f} K·h a day",
         "Supply too cold": f"{summary.supply_shortfall_kh_per_day:.3f} K·h a day",
@@ -63,13 +66,16 @@ def print_summary(results: Results, out: Path) -> None:
     }
     if summary.lowest_hot_water_c is not None:
         figures["Hot water"] = f"{summary.lowest_hot_water_c:.1f} °C at its coldest"
-    if summary.bills and summary.savings:
+    # What a cold building saves is no saving.
+    if summary.bills and summary.savings and not summary.cold_building:
         figures |= _money(summary.bills, summary.savings)
     figures["Report"] = str(out / "report.html")
+    for failure in summary.failures:
+        print(failure)
     print(f"Policy {summary.policy} on the simulated plant, with {inputs}:")
     for name, figure in figures.items():
         print(f"  {name:<17}{figure}")
-    if summary.bills:
+    if summary.bills and not summary.cold_building:
         from heatflex.accounting.savings import remarks
 
         for remark in remarks(summary.bills):

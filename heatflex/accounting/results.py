@@ -13,6 +13,7 @@ from heatflex.accounting.bill import Bill, draw_bill, settle
 from heatflex.accounting.comfort import Comfort, discomfort_kh, lowest_supply_c, unserved_share
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.delivery import count_delivery
+from heatflex.accounting.failures import cold_building, no_reserve
 from heatflex.accounting.savings import Bills, Outcome, Savings
 from heatflex.accounting.score import mean_score, product_score, score_table
 from heatflex.accounting.trace import TRACKING, by_interval, growth, owed_kw
@@ -20,6 +21,10 @@ from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.market.product import product_of
 from heatflex.market.tariff import Tariff
 from heatflex.site import Site
+
+SYNTHETIC_SIGNAL = (
+    "The signal is synthetic, since no --signal was given. Your operator's gives other figures."
+)
 
 
 class Summary(BaseModel):
@@ -65,6 +70,19 @@ class Summary(BaseModel):
     synthetic: bool
     notes: list[str]
     warnings: dict[str, int]
+    cold_building: str | None = None
+    no_reserve: str | None = None
+    """With `cold_building`: that this came about, and why."""
+
+    @property
+    def failures(self) -> list[str]:
+        """What a reader has to know before any figure."""
+        return [text for text in (self.cold_building, self.no_reserve) if text]
+
+    @property
+    def has_stand_in_signal(self) -> bool:
+        """Whether the signal alone is synthetic."""
+        return SYNTHETIC_SIGNAL in self.warnings
 
     def outcome(self) -> Outcome:
         comfort = Comfort.of(self)._asdict()
@@ -109,8 +127,9 @@ def count_results(
     award = intervals[["offered_kw", "skew_kw"]].to_numpy().repeat(SAMPLES_PER_INTERVAL, axis=0)
     scores = score_table(tracking, owed_kw(tracking["signal"], *award.T))
     intervals = intervals.join(settle(site, tariff or Tariff(), intervals, scores))
+    energy = _energy(site, trace, intervals)
     summary = Summary(
-        **_energy(site, trace, intervals),
+        **energy,
         **_comfort_and_wear(site, trace),
         **_hot_water(site, trace),
         score=mean_score(scores),
@@ -123,6 +142,8 @@ def count_results(
         synthetic=synthetic,
         notes=list(notes),
         warnings=dict(decisions.warnings),
+        cold_building=cold_building(site, intervals, energy["unserved_share"]),
+        no_reserve=no_reserve(site, intervals),
     )
     return Results(site, summary, intervals, tracking, scores, decisions)
 

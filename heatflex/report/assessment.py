@@ -34,6 +34,24 @@ def basis(assessment: Assessment) -> str:
     )
 
 
+def failures(assessment: Assessment) -> list[str]:
+    """What comes before any figure: why no case earns, or which ones do not."""
+    failed = [case for case in assessment.cases if case.failures]
+    if not failed:
+        return []
+    if len(failed) == len(assessment.cases):
+        largest = max(failed, key=lambda case: case.tank_l)
+        return [
+            f"This plant earns nothing as it is described. With {largest.product} and "
+            f"{largest.tank_l:,.0f} l:",
+            *largest.failures,
+        ]
+    return [
+        f"{len(failed)} of {len(assessment.cases)} cases leave the building cold or deliver no "
+        "reserve, and so earn nothing. Their warnings say why."
+    ]
+
+
 def earnings_table(assessment: Assessment) -> tuple[list[str], list[list[str]], list[str]]:
     """Header, rows, and the numbered warnings to which the last column points."""
     said = list(dict.fromkeys(text for case in assessment.cases for text in _warnings(case)))
@@ -57,6 +75,7 @@ def earnings_table(assessment: Assessment) -> tuple[list[str], list[list[str]], 
 
 def _warnings(case: Case) -> list[str]:
     return [
+        *case.failures,
         *([] if case.comfortable else [f"Outside the comfort limits of {LIMITS}."]),
         *case.warnings,
     ]
@@ -68,6 +87,8 @@ def _wear(case: Case) -> tuple[str, str]:
 
 
 def _earnings(case: Case) -> str:
+    if case.failures and not case.earnings:
+        return "none"
     error = "" if case.earnings_error is None else f" ± {_money(case.earnings_error)}"
     return _money(case.earnings) + error
 
@@ -84,6 +105,8 @@ def _page(assessment: Assessment) -> Page:
     page = Page(
         "What a season would earn", f"{assessment.first_day} to {assessment.last_day}", labels
     )
+    if said := failures(assessment):
+        page.verdict("No earnings are counted", said, "warn")
     _headlines(page, assessment)
     page.text(basis(assessment))
     header, rows, numbered = earnings_table(assessment)
@@ -119,8 +142,12 @@ def _page(assessment: Assessment) -> Page:
 
 
 def _headlines(page: Page, assessment: Assessment) -> None:
-    fit = [case for case in assessment.cases if case.comfortable]
-    best = max(fit or assessment.cases, key=lambda case: case.earnings)
+    working = [case for case in assessment.cases if not case.failures]
+    if not working:
+        page.headline("Earnings", "none", detail="in any case", tone="bad")
+        return
+    fit = [case for case in working if case.comfortable]
+    best = max(fit or working, key=lambda case: case.earnings)
     page.headline(
         "Best within the comfort limits" if fit else "Best, but outside the comfort limits",
         _money(best.earnings),

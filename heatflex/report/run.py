@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from heatflex.accounting.failures import COLD_UNSERVED_SHARE
 from heatflex.accounting.results import Results, Summary
 from heatflex.intervals import INTERVAL, INTERVAL_S, SAMPLE_S
 from heatflex.market.product import Product, product_of
@@ -14,7 +15,6 @@ from heatflex.report.run_charts import add_tracking_charts, add_whole_run_charts
 from heatflex.report.run_money import add_money, against, money
 from heatflex.report.score_levels import ScoreLevels
 
-_TOLERABLE_UNSERVED_SHARE = 0.005
 _TOLERABLE_VIOLATION_KH_PER_DAY = 1.0
 _RELIABLE_DELIVERED_SHARE = 0.9
 _HOURS_PER_INTERVAL = INTERVAL_S / 3600
@@ -22,12 +22,16 @@ _HOURS_PER_INTERVAL = INTERVAL_S / 3600
 
 def write_run_report(results: Results, path: Path) -> None:
     site, summary, index = results.site, results.summary, results.intervals.index
-    labels = ["Synthetic inputs"] if summary.synthetic else []
+    made_up = "Synthetic signal" if summary.has_stand_in_signal else "Synthetic inputs"
+    labels = [made_up] if summary.synthetic else []
     if any("plant is simulated" in note for note in summary.notes):
         labels.append("Simulated plant")
     when = period(index[0], index[-1] + INTERVAL)
     page = Page("Run report", f"Site {site.id} · {when} · policy {summary.policy}", labels)
 
+    if summary.failures:
+        word = "Too cold" if summary.cold_building else "No reserve"
+        page.verdict(word, summary.failures, "bad" if summary.cold_building else "warn")
     _add_headlines(page, summary, product_of(site))
     page.warnings(
         text if count == 1 else f"{text} ({count} times)"
@@ -59,7 +63,7 @@ def _add_headlines(page: Page, summary: Summary, product: Product) -> None:
         page.headline("Score", "–", detail="no hour was scored")
 
     unserved, violation = summary.unserved_share, summary.band_violation_kh_per_day
-    tone = "bad" if unserved >= _TOLERABLE_UNSERVED_SHARE else "plain"
+    tone = "bad" if unserved >= COLD_UNSERVED_SHARE else "plain"
     page.headline("Unserved heat", percent(unserved, 2), "%", "of the demand", tone)
     tone = "warn" if violation >= _TOLERABLE_VIOLATION_KH_PER_DAY else "plain"
     page.headline("Band violation", f"{violation:.2f}", "K·h", "a day", tone)
@@ -74,7 +78,7 @@ def _add_headlines(page: Page, summary: Summary, product: Product) -> None:
     page.headline("Starts", f"{summary.starts_per_day:.1f}", "", detail)
     detail = f"{summary.heat_kwh:,.0f} kWh of heat"
     page.headline("Electricity", f"{summary.electric_kwh:,.0f}", "kWh", detail)
-    if summary.savings:
+    if summary.savings and not summary.cold_building:
         tone = "plain" if summary.savings.total >= 0 else "warn"
         saved = money(summary.savings.total)
         page.headline("Saving", saved, summary.bill.currency, against(summary.savings), tone)
@@ -82,7 +86,7 @@ def _add_headlines(page: Page, summary: Summary, product: Product) -> None:
 
 def _notes(results: Results) -> list[str]:
     notes = list(results.summary.notes)
-    if results.summary.synthetic:
+    if results.summary.synthetic and not results.summary.has_stand_in_signal:
         notes.insert(0, "Demand, weather and signal are synthetic: they describe no real building.")
     index = results.intervals.index
     if (index.tz_localize(None) - index.tz_convert(None)).nunique() > 1:

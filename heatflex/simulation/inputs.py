@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from heatflex.accounting.results import SYNTHETIC_SIGNAL
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL_S, SIGNAL_STEP_S, day_start
 from heatflex.market.product import product_of
 from heatflex.market.tariff import Tariff, read_tariff
 from heatflex.series import ReadOptions
+from heatflex.simulation.synthetic_signal import STAND_IN_DAYS, synthetic_signal_for
 from heatflex.site import Site
 from heatflex.site_files import check_demand, read_heat_demand, read_signal_days, share_out
 
@@ -46,6 +48,8 @@ class Inputs:
     """Heat tapped from the cylinder, on a regular index."""
     hot_water_source: str = ""
     """Its file; empty if it is synthetic."""
+    has_stand_in_signal: bool = False
+    """The demand is the user's, and only the signal is synthetic."""
 
     def day_start(self, day: int = 0) -> datetime:
         return day_start(self.start + timedelta(days=day), self.zone)
@@ -104,6 +108,8 @@ class Inputs:
         self.tariff.check(pd.to_datetime(times_s, unit="s", utc=True).tz_convert(self.zone))
         notes = list(self.tariff.warnings)
         self._check_draws(times_s)
+        if self.has_stand_in_signal:
+            notes.append(SYNTHETIC_SIGNAL)
         if missing.any():
             notes.append(
                 f"The demand has gaps of {missing.sum() / 4:g} h in all. The simulated building "
@@ -178,13 +184,16 @@ def weather_note(*inputs: Inputs) -> list[str]:
 
 def read_inputs(
     demand: Path,
-    signal: Path,
+    signal: Path | None,
     start: date,
     site: Site,
     demand_scale: float = 1.0,
     options: ReadOptions | None = None,
 ) -> Inputs:
-    """Inputs from a user's files. The site's product says what the signal file holds."""
+    """Inputs from a user's files. The site's product says what the signal file holds.
+
+    Without that file the signal is synthetic, and the results say so.
+    """
     if not 0 <= demand_scale < np.inf:
         raise InputError(f"--demand-scale {demand_scale}: give a factor of 0 or more.")
     options = share_out(site, options, {"demand": demand, "signal": signal})
@@ -196,12 +205,16 @@ def read_inputs(
         start=start,
         zone=site.zone,
         source=str(demand),
+        synthetic=signal is None,
+        has_stand_in_signal=signal is None,
         tariff=read_tariff(site, start, options),
     )
 
 
-def _read_signal_days(path: Path, site: Site, options: ReadOptions) -> Array:
+def _read_signal_days(path: Path | None, site: Site, options: ReadOptions) -> Array:
     product = product_of(site)
+    if path is None:
+        return synthetic_signal_for(product, np.random.default_rng(0), STAND_IN_DAYS)
     if product.signal == "operator":
         return product.inside_signal(read_signal_days(path, site, options, None))
     try:

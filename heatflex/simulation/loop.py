@@ -35,7 +35,7 @@ from heatflex.simulation.controls import Controls
 from heatflex.simulation.hot_water import with_draws
 from heatflex.simulation.inputs import Inputs, hot_water_note, weather_note
 from heatflex.simulation.metered_demand import MeteredDemand
-from heatflex.simulation.plants.choice import BUILTIN, PlantChoice
+from heatflex.simulation.plants.choice import BUILTIN, PlantChoice, start_tank_c
 from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.plants.interface import PlantFactory
 from heatflex.simulation.stretch import Stretch
@@ -92,6 +92,9 @@ class Simulation:
         inputs = with_draws(with_weather_error(inputs, choice.conditions, seed), site, seed)
         self.site, self.inputs, self._yardstick = site, inputs, yardstick or site
         begin_s = (inputs.day_start() - PLAN_LEAD).timestamp()
+        band = self._yardstick.tank
+        if tank_c is None and start_tank_c(choice.parameters) >= band.max_c:
+            tank_c = (band.min_c + band.max_c) / 2
         self.plant = FieldPlant(choice, begin_s, site.zone, seed, tank_c, steps_per_tick)
         self.twin = Twin(site)
         self.forecaster = Forecaster(site)

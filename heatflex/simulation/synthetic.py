@@ -6,13 +6,12 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy.signal import lfilter
 
-from heatflex.intervals import SIGNAL_STEP_S, day_start
-from heatflex.market.product import Product, product_of
+from heatflex.intervals import day_start
+from heatflex.market.product import product_of
 from heatflex.market.tariff import read_tariff
 from heatflex.simulation.inputs import Inputs
+from heatflex.simulation.synthetic_signal import synthetic_signal_for, wander
 from heatflex.site import Site
 
 DEMO_START = date(2025, 1, 20)
@@ -31,11 +30,11 @@ def synthetic_inputs(site: Site, days: int = 3, seed: int = 0, start: date = DEM
     hour = index.hour.to_numpy() + index.minute.to_numpy() / 60
 
     daily_c = 2.5 * np.cos((hour - 15) * np.pi / 12)
-    outdoor_c = 1.0 + daily_c + 2.0 * _wander(weather, len(index), memory_steps=200)
+    outdoor_c = 1.0 + daily_c + 2.0 * wander(weather, len(index), memory_steps=200)
     morning = np.exp(-(((hour - np.where(index.day_of_week < 5, 7, 9)) / 1.5) ** 2))
     evening = np.exp(-(((hour - 19) / 2.5) ** 2))
     load = 0.70 + 0.022 * (1 - outdoor_c) + 0.10 * morning + 0.08 * evening
-    load += 0.035 * _wander(habits, len(index), memory_steps=10)
+    load += 0.035 * wander(habits, len(index), memory_steps=10)
     capacity_kw = site.heat_pump.cop * site.heat_pump.max_kw
     demand = pd.DataFrame(
         {"heat_kw": capacity_kw * np.maximum(load, 0), "outdoor_c": outdoor_c}, index=index
@@ -43,31 +42,3 @@ def synthetic_inputs(site: Site, days: int = 3, seed: int = 0, start: date = DEM
     signal_days = synthetic_signal_for(product_of(site), grid, _SIGNAL_DAYS)
     source, tariff = "the synthetic demand", read_tariff(site, start)
     return Inputs(demand, signal_days, start, site.zone, source, synthetic=True, tariff=tariff)
-
-
-def synthetic_signal_for(
-    product: Product, noise: np.random.Generator, days: int
-) -> NDArray[np.float64]:
-    """For a frequency product, from a frequency that wanders by 25 mHz over some minutes."""
-    if product.signal == "operator":
-        return synthetic_signal(noise, days)
-    deviation = _smooth(_wander(noise, days * 86400 // SIGNAL_STEP_S, 150), memory_steps=5)
-    return product.inside_signal(product.nominal_hz + 0.025 * deviation).reshape(days, -1)
-
-
-def synthetic_signal(noise: np.random.Generator, days: int) -> NDArray[np.float64]:
-    """Like a fast regulation signal: it swings within minutes, saturates, and evens out."""
-    steps = days * 86400 // SIGNAL_STEP_S
-    swing = _smooth(_wander(noise, steps, memory_steps=100), memory_steps=20)
-    swing -= _smooth(swing, memory_steps=900)
-    return np.clip(0.7 * swing / swing.std(), -1, 1).reshape(days, -1)
-
-
-def _smooth(values: NDArray[np.float64], memory_steps: float) -> NDArray[np.float64]:
-    kept = np.exp(-1 / memory_steps)
-    return lfilter([1 - kept], [1, -kept], values)
-
-
-def _wander(noise: np.random.Generator, steps: int, memory_steps: float) -> NDArray[np.float64]:
-    """Noise with a standard deviation of 1 that persists for `memory_steps`."""
-    return _smooth(noise.standard_normal(steps), memory_steps) * np.sqrt(2 * memory_steps)

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from heatflex.accounting.bill import Bill
 from heatflex.accounting.comfort import Comfort, unserved_share
+from heatflex.accounting.failures import COLD_UNSERVED_SHARE, NEXT_TO_NOTHING_SHARE
 from heatflex.accounting.results import Summary, count_results
 from heatflex.accounting.savings import Outcome, SavedParts, saved_parts
 from heatflex.accounting.trace import TRACE
@@ -59,6 +60,8 @@ class Case(SavedParts):
     thermostat_unserved_share: float
     comfortable: bool
     warnings: list[str]
+    failures: tuple[str, ...] = ()
+    """Why it left the building cold or delivered nothing. It then earns nothing, but may lose."""
 
 
 class Assessment(BaseModel):
@@ -200,7 +203,7 @@ def _case(
     if scale > 1 and len(runs) > 1:
         of_mean = np.std(saved / days, ddof=1) / np.sqrt(len(runs))
         error = of_mean * days.sum() * scale * np.sqrt(1 - 1 / scale)
-    return Case(
+    case = Case(
         product=product.name,
         tank_l=site.tank.volume_l,
         earnings=theirs.total - ours.total,
@@ -219,7 +222,25 @@ def _case(
         thermostat_unserved_share=theirs.unserved_share,
         comfortable=Comfort.of(ours).is_within_limits,
         warnings=list(dict.fromkeys(text for run in runs for text in run.warnings)),
+        failures=_failures(runs, ours),
     )
+    if case.failures and case.earnings > 0:
+        return case.model_copy(
+            update=dict.fromkeys(("earnings", *PARTS), 0.0) | {"earnings_error": None}
+        )
+    return case
+
+
+def _failures(runs: Sequence[Summary], total: Outcome) -> tuple[str, ...]:
+    """Judged over all stretches, and explained by the one that shows it most."""
+    offered, delivered = np.sum([(run.offered_kwh, run.delivered_kwh) for run in runs], axis=0)
+    coldest = max(runs, key=lambda run: run.unserved_share)
+    poorest = max(runs, key=lambda run: run.offered_kwh - run.delivered_kwh)
+    found = (
+        total.unserved_share >= COLD_UNSERVED_SHARE and coldest.cold_building,
+        delivered <= NEXT_TO_NOTHING_SHARE * offered and poorest.no_reserve,
+    )
+    return tuple(text for text in found if text)
 
 
 def _total(runs: Sequence[Summary], scale: float) -> Outcome:

@@ -18,7 +18,7 @@ import pytest
 import tomlkit
 
 from heatflex.connectors.mqtt_messages import WireOffer
-from heatflex.simulation.synthetic import synthetic_signal
+from heatflex.simulation.synthetic_signal import synthetic_signal
 from heatflex.site import load_site
 from heatflex_agents.roles.pool import PoolAgent
 from heatflex_agents.runtime.clock import Clock, Pace

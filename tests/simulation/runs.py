@@ -6,7 +6,7 @@ import pandas as pd
 from heatflex.intervals import day_start
 from heatflex.simulation.inputs import Inputs, read_inputs
 from heatflex.simulation.loop import Simulation
-from heatflex.simulation.synthetic import synthetic_signal
+from heatflex.simulation.synthetic_signal import synthetic_signal
 from heatflex.site import Site, change_site, load_site
 
 BUILDINGS = {

@@ -7,7 +7,7 @@ import pytest
 from heatflex.messages import Forecast
 from heatflex.planning.posing import in_blocks, pose
 from heatflex.report.study import write_study_report
-from heatflex.simulation.synthetic import synthetic_signal
+from heatflex.simulation.synthetic_signal import synthetic_signal
 from heatflex.site import Site
 from heatflex.workflows.paper.claims import figures, judge_claims
 from heatflex.workflows.paper.experiments import Setup, run_experiments

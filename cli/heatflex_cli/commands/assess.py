@@ -32,7 +32,10 @@ def _nameplate(text: str) -> Any:
 def plant_flags(
     product: Annotated[
         list[str] | None,
-        Option(help="A name or a file. May be repeated.", show_default="pjm, fcr, afrr, fcr-n"),
+        Option(
+            help="paper, pjm, fcr, afrr, fcr-n, or a file. May be repeated.",
+            show_default="pjm, fcr, afrr, fcr-n",
+        ),
     ] = None,
     cop: Annotated[float | None, _nameplate("COP at mid power.")] = None,
     min_kw: Annotated[float | None, _nameplate("Lowest electric power while it runs.")] = None,
@@ -119,12 +122,14 @@ def assess(
 
 
 def _print_assessment(assessment: Assessment, out: Path) -> None:
-    from heatflex.report.assessment import basis, earnings_table
+    from heatflex.report.assessment import basis, earnings_table, failures
 
     for warning in assessment.warnings:
         log.warning(warning)
     header, rows, numbered = earnings_table(assessment)
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for line in failures(assessment):
+        print(line)
     print("A season against a thermostat with the same tank, whose comfort is in brackets:")
     for name, *figures in (header, *rows):
         print(f"  {name:<{widths[0]}}", *map(str.rjust, figures, widths[1:]), sep="  ")

@@ -28,7 +28,9 @@ ModelName = Annotated[
 ]
 Compare = Annotated[
     list[str] | None,
-    typer.Option("--compare", metavar="MODEL", help="Shown beside lightgbm and yesterday."),
+    typer.Option(
+        "--compare", metavar="MODEL", help="ann, to show it beside lightgbm and yesterday."
+    ),
 ]
 
 

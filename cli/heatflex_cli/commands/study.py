@@ -43,7 +43,7 @@ def study(
     import numpy as np
 
     from heatflex.market.product import product_of
-    from heatflex.simulation.synthetic import synthetic_signal
+    from heatflex.simulation.synthetic_signal import synthetic_signal
     from heatflex.site import change_site
     from heatflex.site.market import Market
     from heatflex.site_files import read_signal_days, require_roles

@@ -61,7 +61,7 @@ def validate(
     days: options.Days,
     out: options.Out,
     demand: Annotated[Path | None, options.DEMAND] = None,
-    signal: Annotated[Path | None, options.SIGNAL] = None,
+    signal: options.SignalOrSynthetic = None,
     influx: ReadFrom = None,
     demand_scale: options.DemandScale = 1.0,
     twin: options.TwinFile = None,
@@ -84,10 +84,11 @@ def validate(
 
     site, candidate = settings
     first_day = options.parse_start(start)
-    if history := history_or_files(site, influx, demand=demand, signal=signal):
+    files = {"demand": demand} | ({"signal": signal} if signal else {})
+    if history := history_or_files(site, influx, **files):
         inputs = history.inputs(first_day, days, demand_scale)
     else:
-        assert demand and signal
+        assert demand
         inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
     inputs = with_logged_draws(inputs, site, hot_water)
     conditions = choose_plant(site, twin, plant, condition).conditions

@@ -14,11 +14,9 @@ from heatflex.market.tariff import read_tariff
 from heatflex.pool.offers import Array
 from heatflex.series import ReadOptions
 from heatflex.simulation.inputs import Inputs
-from heatflex.simulation.synthetic import synthetic_signal_for
+from heatflex.simulation.synthetic_signal import STAND_IN_DAYS, synthetic_signal_for
 from heatflex.site import Site
 from heatflex.site_files import read_signal_days
-
-_SYNTHETIC_DAYS = 7
 
 
 def signal_days(
@@ -31,7 +29,7 @@ def signal_days(
 ) -> Array:
     """With the inside sign, from a file of the product's kind; synthetic without one."""
     if path is None:
-        return synthetic_signal_for(product, np.random.default_rng(seed), _SYNTHETIC_DAYS)
+        return synthetic_signal_for(product, np.random.default_rng(seed), STAND_IN_DAYS)
     nominal_hz = product.nominal_hz if product.signal == "frequency" else None
     return product.inside_signal(read_signal_days(path, site, options, nominal_hz, role))
 
