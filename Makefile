@@ -38,5 +38,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.dev: $(SOURCES) | $(BIN)/pip
-	$(INSTALL) ".[volttron,ann,cluster,mqtt,fieldbus,platform-driver,dev]"
+	$(INSTALL) ".[volttron,ann,cluster,mqtt,fieldbus,platform-driver,energyplus,dev]"
 	touch $@ .venv/.product

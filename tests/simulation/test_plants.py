@@ -1,9 +1,6 @@
 """Any plant behind the interface, the field conditions, and the safety layer in the loop."""
 
-import re
-import sys
 from datetime import timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -153,18 +150,6 @@ def test_the_forecaster_gets_the_noisy_meter_and_none_of_the_future():
     assert (seen != logged).all()
     assert seen.to_numpy() == pytest.approx(logged.to_numpy(), rel=0.02)
     assert histories[0]["heat_kw"][START:].isna().all()
-
-
-@pytest.fixture
-def documented_plant(tmp_path, monkeypatch):
-    """The page's module in the working folder, and the page's command."""
-    page = (Path(__file__).parents[2] / "docs/own-plant.md").read_text()
-    code, command = (re.search(f"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("python", "sh"))
-    (tmp_path / "my_plant.py").write_text(code)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    yield command.split()[1:]
-    sys.modules.pop("my_plant", None)
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,12 @@ class PlantChoice:
     model: str | PlantFactory = BUILTIN
     conditions: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        if self.model == ENERGYPLUS:  # Here, so that it is refused before any work is done.
+            from heatflex.simulation.plants.energyplus.limits import require_playable
+
+            require_playable(under_conditions(self.parameters, self.conditions))
+
     @classmethod
     def of(cls, plant: PlantParameters | PlantChoice) -> PlantChoice:
         return plant if isinstance(plant, PlantChoice) else cls(plant)
@@ -80,7 +86,7 @@ def find_factory(model: str | PlantFactory) -> PlantFactory:
         raise InputError(f"--plant {model!r} is no plant. {_FORMS}")
     try:
         factory = _names_in(module).get(name)
-    except (ImportError, SyntaxError, OSError) as error:
+    except Exception as error:  # Importing runs the user's code, which may raise anything.
         raise InputError(f"--plant {model}: cannot be loaded ({error}). {_FORMS}") from None
     if not callable(factory):
         raise InputError(f"--plant {model}: {module} has no class or function {name}.")
@@ -88,11 +94,12 @@ def find_factory(model: str | PlantFactory) -> PlantFactory:
 
 
 def _names_in(module: str) -> dict[str, Any]:
-    if module.endswith(".py"):
-        folder, module = str(Path(module).resolve(strict=True).parent), Path(module).stem
-    else:
-        folder = str(Path.cwd())
+    file = Path(module).resolve(strict=True) if module.endswith(".py") else None
+    folder, module = (str(file.parent), Path(module).stem) if file else (str(Path.cwd()), module)
     # At the end, so that no file in that folder can stand in for a library.
     if folder not in sys.path:
         sys.path.append(folder)
-    return vars(importlib.import_module(module))
+    names = vars(importlib.import_module(module))
+    if file and Path(names.get("__file__") or "").resolve() != file:
+        raise ImportError(f"Python has another module {module}. Rename the file")
+    return names

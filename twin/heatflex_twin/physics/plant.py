@@ -67,7 +67,7 @@ def tick(
         inlet_c = state.hot_water_c if charges else layers_c[-1]
         heat_pump.step_heat_pump(plant, pump, due_pct, inlet_c, outdoor_c, step_s, charges)
         if plant.hot_water_l:
-            _step_cylinder(plant, state, pump.heat_kw if charges else 0.0, tapped_kw, step_s)
+            step_cylinder(plant, state, pump.heat_kw if charges else 0.0, tapped_kw, step_s)
         state.served_kw = tank.served_kw(plant, layers_c[0], demand_kw)
         heat_kw, is_pumping = (0.0, False) if charges else (pump.heat_kw, pump.running)
         lost_kj = tank.step_tank(plant, layers_c, heat_kw, state.served_kw, step_s, is_pumping)
@@ -82,7 +82,7 @@ def tick(
 
 
 @jitable
-def _step_cylinder(
+def step_cylinder(
     plant: PlantParameters, state: Any, heat_kw: float, tapped_kw: float, step_s: float
 ) -> None:
     drawn_kw = tapped_kw if state.hot_water_c > _MAINS_C else 0.0

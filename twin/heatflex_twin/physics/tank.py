@@ -37,7 +37,7 @@ def _drop_k(plant: PlantParameters, top_c: float) -> float:
 
 
 @jitable
-def _flows_kw_per_k(
+def flows_kw_per_k(
     plant: PlantParameters,
     top_c: float,
     bottom_c: float,
@@ -65,7 +65,7 @@ def step_tank(
     layer_kj_per_k = plant.volume_l * WATER_KJ_PER_L_K / len(layers_c)
     # A flow must not replace more than a layer at once, which a very small tank would allow.
     flow_kw_per_k = max(
-        _flows_kw_per_k(plant, layers_c[0], layers_c[-1], heat_kw, drawn_kw, is_pumping)
+        flows_kw_per_k(plant, layers_c[0], layers_c[-1], heat_kw, drawn_kw, is_pumping)
     )
     turnover = flow_kw_per_k * step_s / layer_kj_per_k
     parts = max(1, math.ceil(2 * turnover))
@@ -90,7 +90,7 @@ def _flow(
 ) -> float:
     count = len(layers_c)
     top_c, bottom_c = layers_c[0], layers_c[-1]
-    pump_kw_per_k, building_kw_per_k = _flows_kw_per_k(
+    pump_kw_per_k, building_kw_per_k = flows_kw_per_k(
         plant, top_c, bottom_c, heat_kw, drawn_kw, is_pumping
     )
     down_kw_per_k = pump_kw_per_k - building_kw_per_k
