@@ -129,6 +129,8 @@ class PlantState(Message):
     """Calibrated power at the lowest and at the highest speed."""
     tank_error_k: float = 0.0
     """Root mean square error of the twin's predictions a quarter-hour ahead."""
+    min_c_ahead: tuple[float, ...] = ()
+    """The band's lower limit by interval, where a heating curve moves it."""
     timing: Timing | None = None
     frost: Frost | None = None
     hot_water: HotWaterNeed | None = None

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from heatflex.accounting.trace import Array, Flags
+from heatflex.equipment.band import lower_limit_c
 from heatflex.intervals import SAMPLE_S
 from heatflex.site import Site
 
@@ -46,11 +47,19 @@ def discomfort_kh(site: Site, trace: pd.DataFrame) -> pd.DataFrame:
     """
     tank, tank_c = site.tank, trace["tank_c"].to_numpy()[1:]
     supply_c, asks = _supply_c(trace)
+    min_c = traced_min_c(site, trace)[1:]
     kelvins = {
-        "band_violation_kh": np.abs(tank_c - np.clip(tank_c, tank.min_c, tank.max_c)),
-        "supply_shortfall_kh": np.maximum(0.0, tank.min_c - supply_c) * asks,
+        "band_violation_kh": np.abs(tank_c - np.clip(tank_c, min_c, tank.max_c)),
+        "supply_shortfall_kh": np.maximum(0.0, min_c - supply_c) * asks,
     }
     return pd.DataFrame(kelvins, trace.index[:-1]) * SAMPLE_S / 3600
+
+
+def traced_min_c(site: Site, trace: pd.DataFrame) -> Array:
+    """The band's lower limit at each sample. A gap in the outdoor temperature is bridged."""
+    if not site.heating_curve.outdoor_c or "outdoor_c" not in trace:
+        return lower_limit_c(site, np.full(len(trace), np.nan))
+    return lower_limit_c(site, trace["outdoor_c"].astype(float).ffill().bfill())
 
 
 def unserved_share(served_kwh: float, demand_kwh: float) -> float:

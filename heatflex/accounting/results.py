@@ -10,7 +10,13 @@ import pandas as pd
 from pydantic import BaseModel
 
 from heatflex.accounting.bill import Bill, draw_bill, settle
-from heatflex.accounting.comfort import Comfort, discomfort_kh, lowest_supply_c, unserved_share
+from heatflex.accounting.comfort import (
+    Comfort,
+    discomfort_kh,
+    lowest_supply_c,
+    traced_min_c,
+    unserved_share,
+)
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.delivery import count_delivery
 from heatflex.accounting.failures import cold_building, no_reserve
@@ -156,6 +162,7 @@ def _intervals(site: Site, trace: pd.DataFrame, decided: pd.DataFrame) -> pd.Dat
     table["base_kw"] = by_interval(trace, "base_kw").mean(axis=1)
     for name in trace.columns[trace.columns.str.fullmatch(r"tank(_\d+)?_c")]:
         table[name] = edges[name].to_numpy()[1:]
+    table["min_c"] = traced_min_c(site, trace)[::SAMPLES_PER_INTERVAL][1:]
     if _has_hot_water(site, trace):
         table["hot_water_c"] = edges["hot_water_c"].to_numpy()[1:]
     return table.join([decided.drop(columns="withdrawn_kw"), count_delivery(site, trace, decided)])

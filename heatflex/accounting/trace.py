@@ -13,7 +13,7 @@ Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 TRACKING = ("signal", "base_kw", "reserve_kw", "electric_kw")
-TRACE = ("time_s", *TRACKING, "controlled", *TRUTH, "busy", "sensed_hot_water_c")
+TRACE = ("time_s", *TRACKING, "controlled", *TRUTH, "busy", "sensed_hot_water_c", "outdoor_c")
 """A trace has these columns, and `tank_1_c` onwards, every 10 s from the run's start to its end,
 both included. `electric_kw` is metered; `controlled` is 1 while the plant takes our commands."""
 

@@ -48,6 +48,7 @@ class LiveTracker:
                 self._tracker.follow(plan)
         if is_new or not is_obeyed or not is_next:
             resume(self._tracker.state[0], -math.inf if switched_s is None else switched_s)
+        self._tracker.follow_weather(sample.value("outdoor_c"))
         return self._tracker.step(
             time_s,
             signal,

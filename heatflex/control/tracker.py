@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from heatflex.control import band_watch, signal_trend
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict, watch_of
+from heatflex.equipment.band import WeatherBand
 from heatflex.equipment.switching import is_running, locked_for_s
 from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share, set_points_of
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
@@ -73,6 +74,8 @@ class TrackerSettings(NamedTuple):
     watch: Watch
     lead_s: float = 0.0
     """How far ahead of the signal a late plant has to aim."""
+    s_per_kw: float = 0.0
+    """What a slow ramp adds to `response_s`, for each kW of the step."""
 
 
 class Schedule(NamedTuple):
@@ -266,11 +269,18 @@ def _coming_step_kw(
     following = index + 1
     if index < 0 or following >= len(schedule.on) or not schedule.on[following]:
         return 0.0
-    if schedule.start_s + following * INTERVAL_S - time_s > settings.response_s:
+    left_s = schedule.start_s + following * INTERVAL_S - time_s
+    if left_s > settings.response_s + settings.s_per_kw * (settings.max_kw - settings.min_kw):
         return 0.0
     now_kw = schedule.base_kw[index] + request * _reserve_kw(schedule, index, request)
     next_kw = schedule.base_kw[following] + request * _reserve_kw(schedule, following, request)
-    return next_kw - max(now_kw, settings.min_kw)
+    step_kw = next_kw - max(now_kw, settings.min_kw)
+    # The ramp keeps out of an interval with a reserve, and straddles the moment between two.
+    is_held, will_be_held = schedule.reserve_kw[index] > 0, schedule.reserve_kw[following] > 0
+    share = 0.5 if is_held == will_be_held else 1.0 if will_be_held else 0.0
+    return (
+        step_kw if left_s <= settings.response_s + share * settings.s_per_kw * abs(step_kw) else 0.0
+    )
 
 
 @jitable
@@ -311,17 +321,17 @@ def _timed(settings: TrackerSettings, site: Site, timing: Timing) -> TrackerSett
     """For the delays that the twin has learnt."""
     pump, gains = site.heat_pump, site.tracker
     late_s = timing.dead_time_s + timing.meter_delay_s + pump.power_lag_s
-    # A step of the base load is typically a third of the range, and is to straddle its moment.
-    ramp_s = (pump.max_speed_pct - pump.min_speed_pct) / 6
-    slower_s = max(0.0, ramp_s / timing.ramp_pct_per_s - ramp_s / pump.ramp_pct_per_s)
+    s_per_kw = (1 / timing.ramp_pct_per_s - 1 / pump.ramp_pct_per_s) / pump.kw_per_pct
+    half_range_s = s_per_kw * (pump.max_kw - pump.min_kw) / 2
     # An old reading is no news, so feedback on it only wears the compressor.
     trust = 1 / (1 + timing.meter_delay_s)
     return settings._replace(
         kp=gains.kp * trust,
         ki=gains.ki * trust,
-        early_start_s=pump.start_hold_s + timing.start_delay_s,
-        response_s=late_s + slower_s,
-        lead_s=max(0.0, late_s + slower_s / 2 - SAMPLE_S),
+        early_start_s=pump.start_hold_s + timing.start_delay_s + half_range_s,
+        response_s=late_s,
+        s_per_kw=s_per_kw,
+        lead_s=max(0.0, late_s + half_range_s / 6 - SAMPLE_S),
     )
 
 
@@ -351,8 +361,15 @@ class Tracker:
         )
         self.state = np.zeros(1, _STATE).view(np.recarray)
         resume(self.state[0], -math.inf)
-        self.schedule = Schedule(0.0, 0, np.zeros(0, bool), *np.zeros((3, 0)), np.zeros(0, bool))
-        self._site, self._takes_plans = site, site.planner.policy != "thermostat"
+        no_flags, no_kw = np.zeros(0, bool), np.zeros(0)
+        self.schedule = Schedule(0.0, 0, no_flags, no_kw, no_kw, no_kw, no_flags)
+        self._band, self._takes_plans = WeatherBand(site), site.planner.policy != "thermostat"
+
+    def follow_weather(self, outdoor_c: float) -> None:
+        if self._band.follow(outdoor_c):
+            site = self._band.site
+            watch = self.settings.watch._replace(min_c=site.tank.min_c)
+            self.settings = self.settings._replace(thermostat=set_points_of(site), watch=watch)
 
     def follow(self, plan: Plan) -> None:
         """Let `plan` take over from its start. One older than the plan in force is ignored."""
@@ -364,9 +381,9 @@ class Tracker:
             low_kw, high_kw = plan.power_map_kw
             self.settings = self.settings._replace(min_speed_kw=low_kw, max_speed_kw=high_kw)
         if plan.band_guide and self.settings.feeds_forward:
-            self.settings = self.settings._replace(watch=watch_of(self._site, plan.band_guide))
+            self.settings = self.settings._replace(watch=watch_of(self._band.site, plan.band_guide))
         if plan.timing and self.settings.feeds_forward:
-            self.settings = _timed(self.settings, self._site, plan.timing)
+            self.settings = _timed(self.settings, self._band.site, plan.timing)
         # A plan comes ahead of time, so the interval before it is still running.
         kept = slice(first - 1, first) if 0 < first <= len(old.on) else slice(0)
         count = len(old.on[kept])

@@ -8,6 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
+from heatflex.equipment.band import lower_limit_c
 from heatflex.equipment.switching import locked_intervals, shortest_pause, shortest_run
 from heatflex.intervals import INTERVAL_S, intervals_since_midnight
 from heatflex.market.product import flat_reserve_per_mwh, market_zone, product_of, reach_kw
@@ -50,6 +51,7 @@ def pose(
     # Cold air lowers the power at the lowest speed as well.
     min_kw = pump.min_kw * (max_kw / pump.max_kw if pump.source == "air" else 1.0)
     peak_kw, days_left = _month_so_far(site, forecast.start, award)
+    floor_c = each(float(lower_limit_c(site, np.nan)), state.min_c_ahead)
     reach = reach_kw(site)
     # In a pool, only the sum of the sites has to last through the product's block.
     reserve_block = (
@@ -59,7 +61,8 @@ def pose(
     )
     problem = Problem(
         start_c=state.tank_c,
-        min_c=site.tank.min_c,
+        min_c=float(floor_c.max()),
+        floor_c=floor_c,
         max_c=site.tank.max_c,
         k_per_kw=INTERVAL_S / WATER_KJ_PER_L_K / (state.volume_l or site.tank.volume_l),
         demand_kw=each(0.0, forecast.heat_kw),

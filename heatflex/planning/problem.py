@@ -23,6 +23,8 @@ class Problem(NamedTuple):
 
     start_c: float
     min_c: float
+    """Under a heating curve, the highest of `floor_c`."""
+    floor_c: Array
     max_c: float
     k_per_kw: float
     """B: how far 1 kW of heat moves the tank in a quarter-hour."""

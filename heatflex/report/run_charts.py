@@ -178,7 +178,11 @@ def _tank(results: Results) -> go.Figure:
     figure.add_trace(line("Mean", x, table["tank_c"], INK, 2))
     if len(table) == 1:
         figure.update_traces(mode="markers")
-    limit(figure, tank.min_c, "Limits", INK)
+    if results.site.heating_curve.outdoor_c:
+        curve = line("Limits", x, table["min_c"], INK, 1)
+        figure.add_trace(curve.update(line_dash="dash"))
+    else:
+        limit(figure, tank.min_c, "Limits", INK)
     limit(figure, tank.max_c, colour=INK)
     return figure
 

@@ -215,7 +215,8 @@ def _add_worst_run(page: Page, validation: Validation) -> None:
     tank = time_chart("°C")
     for name, table, colour in sides:
         tank.add_trace(line(name, clock(table.index + INTERVAL), table["tank_c"], colour))
-    limit(tank, validation.trial.site.tank.min_c, "Limits", INK)
+    if not validation.trial.site.heating_curve.outdoor_c:
+        limit(tank, validation.trial.site.tank.min_c, "Limits", INK)
     limit(tank, validation.trial.site.tank.max_c, colour=INK)
     page.chart(tank, "Mean tank temperature", link="worst")
     for column, title in (("electric_kw", "Electric power"), ("delivered_kw", "Reserve delivered")):

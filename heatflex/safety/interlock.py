@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from pydantic import BaseModel
 
+from heatflex.equipment.band import WeatherBand
 from heatflex.intervals import utc
 from heatflex.messages import Mode
 from heatflex.safety import echo, guard, permission
@@ -77,6 +78,7 @@ class Interlock:
         self.wants_hot_water = False
         """Passed on only while we hold the plant."""
         self._limits, self._safety = limits_of(site), state.switching.restored()
+        self._band = WeatherBand(site)
         self._watch, self._echo = StuckWatch(site), echo.EchoWatch()
         self._seen = Measured(math.nan, math.nan, math.nan, math.nan, math.nan, math.nan)
         self._switches: dict[str, float] = {}
@@ -105,6 +107,8 @@ class Interlock:
             )
             raw, self.lost = dict.fromkeys(names, (None, UNREACHABLE)), str(error) or "no answer"
         sample = judge(self.site, time_s, raw)
+        if self._band.follow(sample.value("outdoor_c")):
+            self._limits = limits_of(self._band.site)
         self._switches = dict(sample.values)
         self._drop_dead_values(sample, steady_s)
         self._seen = Measured(

@@ -105,4 +105,5 @@ def _play(
                 stretch.outdoor_c[row],
                 charges,
                 stretch.tapped_kw[row],
+                stretch.needed_c[row],
             )

@@ -171,6 +171,14 @@ class Inputs:
         return patched.interpolate(limit_direction="both").clip(lower=0).to_numpy()
 
 
+def require_weather(site: Site, inputs: Inputs) -> None:
+    if site.heating_curve.outdoor_c and inputs.weather is None:
+        raise InputError(
+            f"{inputs.source}: has no outdoor temperature, which the site's heating_curve needs. "
+            "Add that column, or leave the curve out."
+        )
+
+
 def hot_water_note(inputs: Inputs) -> list[str]:
     is_synthetic = inputs.hot_water_kw is not None and not inputs.hot_water_source
     return ["The hot-water draws are synthetic."] if is_synthetic else []

@@ -16,6 +16,7 @@ from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.results import Results, count_results
 from heatflex.accounting.trace import TRACE
 from heatflex.control.tracker import Tracker
+from heatflex.equipment.band import WeatherBand
 from heatflex.forecast import Forecaster
 from heatflex.intervals import (
     INTERVAL,
@@ -29,15 +30,17 @@ from heatflex.market import SignalMonitor
 from heatflex.market.calendar import Window, due_windows, horizon, standing
 from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning import Bidder, Dispatcher
+from heatflex.safety.limits import limits_of
 from heatflex.simulation import compiled_loop, stepped_loop
 from heatflex.simulation.conditions import parse_conditions
 from heatflex.simulation.controls import Controls
 from heatflex.simulation.hot_water import with_draws
-from heatflex.simulation.inputs import Inputs, hot_water_note, weather_note
+from heatflex.simulation.inputs import Inputs, hot_water_note, require_weather, weather_note
 from heatflex.simulation.metered_demand import MeteredDemand
 from heatflex.simulation.plants.choice import BUILTIN, PlantChoice, start_tank_c
 from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.plants.interface import PlantFactory
+from heatflex.simulation.plc import program_of
 from heatflex.simulation.stretch import Stretch
 from heatflex.simulation.weather_error import with_weather_error
 from heatflex.site import Site
@@ -91,6 +94,7 @@ class Simulation:
         choice = PlantChoice.of(plant or site.nameplate())
         inputs = with_draws(with_weather_error(inputs, choice.conditions, seed), site, seed)
         self.site, self.inputs, self._yardstick = site, inputs, yardstick or site
+        require_weather(self._yardstick, inputs)
         begin_s = (inputs.day_start() - PLAN_LEAD).timestamp()
         band = self._yardstick.tank
         if tank_c is None and start_tank_c(choice.parameters) >= band.max_c:
@@ -102,6 +106,7 @@ class Simulation:
         self.dispatcher = Dispatcher(site)
         self.tracker = Tracker(site)
         self._controls = Controls.in_charge(site, self._yardstick, self.tracker, begin_s)
+        self._band, self._plc_band = WeatherBand(site), WeatherBand(self._yardstick)
         self._demand = MeteredDemand(inputs)
         self.monitor = SignalMonitor()
         self.decisions = DecisionLog()
@@ -194,11 +199,21 @@ class Simulation:
     def _drive(self, trace: np.ndarray) -> Readings:
         """Let controls and plant fill `trace`."""
         plant = self.plant
-        stretch = Stretch.of(self.inputs, plant.time_s, len(trace))
+        stretch = Stretch.of(self._yardstick, self.inputs, plant.time_s, len(trace))
+        trace[:, TRACE.index("outdoor_c")] = stretch.outdoor_c
+        self._follow_weather(float(stretch.outdoor_c[len(trace) // 2]))
         readings = Readings.blank(len(trace), plant.parameters.sensors)
         loop = compiled_loop if plant.choice.model == BUILTIN else stepped_loop
         loop.play(plant, self._controls.following(self.tracker), stretch, readings, trace)
         return readings
+
+    def _follow_weather(self, outdoor_c: float) -> None:
+        """A heating curve moves the band so slowly that once for each stretch will do."""
+        self.tracker.follow_weather(outdoor_c)
+        if self._band.follow(outdoor_c):
+            self._controls = self._controls._replace(limits=limits_of(self._band.site))
+        if self._plc_band.follow(outdoor_c):
+            self._controls = self._controls._replace(program=program_of(self._plc_band.site))
 
     def _learn(self, readings: Readings, trace: np.ndarray) -> None:
         if self._is_planned:

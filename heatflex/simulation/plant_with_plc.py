@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
+from heatflex.equipment.band import WeatherBand, lower_limit_c
 from heatflex.safety.sample import tank_mean_c
 from heatflex.simulation.plants.choice import PlantChoice
 from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.plants.interface import Commands, Surroundings
-from heatflex.simulation.plc import Plc
+from heatflex.simulation.plc import Plc, program_of
 from heatflex.site import Site
 from heatflex.site.connections import (
     EVER_WRITTEN,
@@ -36,6 +37,7 @@ class PlantWithPlc:
     ) -> None:
         choice = choice or PlantChoice(site.nameplate())
         self.plant, self.plc = FieldPlant(choice, time_s, site.zone, seed, tank_c), Plc(site)
+        self._band = WeatherBand(site)
         self.extra_points = site.extra_points
         self._stopped_s: float | None = None
         self._sensors = self.plant.sensors()
@@ -64,10 +66,17 @@ class PlantWithPlc:
     ) -> None:
         """One scan of the PLC, and then `ticks` half seconds of the plant."""
         commands, sensors = Commands(0.0), self._sensors
+        if self._band.follow(outdoor_c):
+            self.plc.program = program_of(self._band.site)
+        needed_c = math.nan
+        if self._band.site.heating_curve.outdoor_c:
+            needed_c = float(lower_limit_c(self._band.site, outdoor_c))
         if not self.is_stopped:
             speed_pct = self.plc.scan(self.time_s, tank_mean_c(sensors.tank_c), sensors.hot_water_c)
             commands = Commands(speed_pct, self.plc.charges)
-        self.plant.step(commands, Surroundings(demand_kw, outdoor_c, tapped_kw), ticks * TICK_S)
+        self.plant.step(
+            commands, Surroundings(demand_kw, outdoor_c, tapped_kw, needed_c), ticks * TICK_S
+        )
         if not self.is_stopped:
             self._sensors = self.plant.sensors()
 

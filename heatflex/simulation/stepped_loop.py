@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -35,12 +36,14 @@ def play(
     """Play one sample for each row of `trace`; fill it, and `readings`."""
     commands = Commands(float(controls.plc_state[0].command_pct))
     shared = np.empty(len(_SEEN))
-    seen, told_by_plc = shared.data, _told_by_plc(controls, stretch, plant.time_s, shared, trace)
+    seen: Any = shared.data  # Quicker to write to than the array.
+    told_by_plc = _told_by_plc(controls, stretch, plant.time_s, shared, trace)
     around = map(
         Surroundings,
         stretch.demand_kw.tolist(),
         stretch.outdoor_c.tolist(),
         stretch.tapped_kw.tolist(),
+        stretch.needed_c.tolist(),
     )
     for row, surroundings in enumerate(around):
         for step in range(TICKS_PER_SAMPLE):

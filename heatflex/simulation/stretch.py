@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from heatflex.accounting.trace import TRACE, Array
+from heatflex.equipment.band import lower_limit_c
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
 from heatflex.simulation.inputs import Inputs
+from heatflex.site import Site
 from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.plant import TICK_S, TRUTH
 
@@ -29,15 +31,26 @@ class Stretch(NamedTuple):
     demand_kw: Array
     outdoor_c: Array
     tapped_kw: Array
+    needed_c: Array
 
     @classmethod
-    def of(cls, inputs: Inputs, start_s: float, samples: int) -> Stretch:
+    def of(cls, site: Site, inputs: Inputs, start_s: float, samples: int) -> Stretch:
         signal_times_s = np.arange(start_s, start_s + samples * SAMPLE_S, SIGNAL_STEP_S)
         times_s = signal_times_s[:: SAMPLE_S // SIGNAL_STEP_S]
         signal = inputs.signal(signal_times_s).reshape(samples, -1)
+        outdoor_c = inputs.outdoor_c(times_s)
         return cls(
-            signal, inputs.demand_kw(times_s), inputs.outdoor_c(times_s), inputs.tapped_kw(times_s)
+            signal,
+            inputs.demand_kw(times_s),
+            outdoor_c,
+            inputs.tapped_kw(times_s),
+            needed_supply_c(site, outdoor_c),
         )
+
+
+def needed_supply_c(site: Site, outdoor_c: Array) -> Array:
+    """NaN without a heating curve, where the plant's own parameters say what is needed."""
+    return lower_limit_c(site, outdoor_c) + (0.0 if site.heating_curve.outdoor_c else np.nan)
 
 
 @jitable

@@ -21,6 +21,7 @@ COOLING = "Cooling is not supported: heatflex heats a tank, and cannot run a chi
 _WARMEST_CHILLED_C = 20.0
 _FARTHEST_FROM_TABLE_K = 15.0
 _SHORTEST_CROSSING_S = 60.0
+_NARROWEST_BAND_K = 1.0
 _TOLERATED_GAIN_FACTOR = 8.0
 
 
@@ -36,7 +37,33 @@ def conflicts(site: Site) -> list[str]:
             f"heat_pump.min_kw and heat_pump.max_kw are both {site.heat_pump.max_kw:g}. "
             f"{FIXED_SPEED}"
         ]
-    return [*_of_temperatures(site), *_of_sizes(site), *_of_reserve(site)]
+    return [
+        *_of_temperatures(site),
+        *_of_sizes(site),
+        *_of_reserve(site),
+        *_of_curve(site),
+        *_of_hot_water(site),
+    ]
+
+
+def _of_curve(site: Site) -> list[str]:
+    highest_c = max(site.heating_curve.supply_c, default=0.0)
+    if highest_c <= site.tank.max_c - _NARROWEST_BAND_K:
+        return []
+    return [
+        f"heating_curve.supply_c reaches {highest_c:g}, which leaves no band below tank.max_c "
+        f"({site.tank.max_c:g}). Raise tank.max_c."
+    ]
+
+
+def _of_hot_water(site: Site) -> list[str]:
+    most_kwh = 24 * site.heat_pump.max_kw * site.heat_pump.cop
+    if site.hot_water.kwh_per_day <= most_kwh / 2:
+        return []
+    return [
+        f"hot_water.kwh_per_day ({site.hot_water.kwh_per_day:g}) is more than half of the "
+        f"{most_kwh:.0f} kWh that heat_pump.max_kw and heat_pump.cop make in a day. Check its unit."
+    ]
 
 
 def unsuited_gains(site: Site) -> list[str]:

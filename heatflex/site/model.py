@@ -19,6 +19,7 @@ from heatflex.site.following import (
 )
 from heatflex.site.forecasting import Forecasting
 from heatflex.site.gate import Gate
+from heatflex.site.heating_curve import HeatingCurve
 from heatflex.site.hot_water import HotWater
 from heatflex.site.market import Market
 from heatflex.site.mqtt import Mqtt
@@ -43,6 +44,7 @@ class Site(Section):
     tank: Tank = Tank()
     heat_pump: HeatPump = HeatPump()
     thermostat: Thermostat = Thermostat()
+    heating_curve: HeatingCurve = HeatingCurve()
     hot_water: HotWater = HotWater()
     calibration: Calibration = Calibration()
     reserve: Reserve = Reserve()

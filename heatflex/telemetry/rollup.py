@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from heatflex.accounting.comfort import discomfort_kh
+from heatflex.accounting.comfort import discomfort_kh, traced_min_c
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.results import count_results
 from heatflex.accounting.trace import TRACE
@@ -150,13 +150,14 @@ def _energy(hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
 def _comfort(site: Site, hour: pd.DataFrame) -> pd.DataFrame:
     tank, after_c = site.tank, hour["tank_c"].shift(-1)
     discomfort = _by_quarter(discomfort_kh(site, hour).reindex(hour.index)).sum(min_count=1)
-    below_k = _by_quarter((tank.min_c - after_c).clip(lower=0)).max()
+    min_c = pd.Series(traced_min_c(site, hour), hour.index)
+    below_k = _by_quarter((min_c - after_c).clip(lower=0)).max()
     return pd.DataFrame(
         {
             **discomfort,
             "below_band_k": below_k,
             "cold": (below_k > COLD_K).astype(float),
-            "tank_min_c": tank.min_c,
+            "tank_min_c": _by_quarter(min_c).mean(),
             "tank_max_c": tank.max_c,
         }
     )

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from heatflex.errors import InputError
-from heatflex.intervals import INTERVAL_S, intervals_between, utc
+from heatflex.intervals import INTERVAL_S, utc
 from heatflex.messages import Forecast, PlantState
 from heatflex.site import Site
 from heatflex.twin.file import TwinFile
 from heatflex.twin.findings import findings
-from heatflex.twin.habits import Activity, Habits
+from heatflex.twin.habits import Activity, Habits, weather_from
 from heatflex.twin.report import Drift, TwinReport, describe_parameters
 from heatflex.twin.score_limits import score_limits
 from heatflex_twin.estimation.balance import LAW_NAMES
@@ -85,7 +85,7 @@ class Twin:
         plant, fixed = calibrator.believed, calibrator.settings.fixed
         demand_kw = forecast.heat_kw[0] if forecast and forecast.heat_kw else None
         outlook = calibrator.outlook(start_s, demand_kw)
-        weather_c = _weather_from(start, forecast) if plant.follows_outdoor else []
+        weather_c = weather_from(start, forecast) if plant.follows_outdoor else []
         cop_ahead = tuple(map(self._planning_cop, weather_c))
         coming = cop_ahead[:_COMING_INTERVALS] or (self._planning_cop(outlook.outdoor_c),)
         intervals = len(forecast.heat_kw) if forecast else 0
@@ -236,11 +236,3 @@ class Twin:
             return ()
         limits = tuple(limits_kw.clip(pump.min_kw, pump.max_kw).tolist())
         return limits if weather_c else limits * intervals
-
-
-def _weather_from(start: datetime, forecast: Forecast | None) -> list[float]:
-    """The forecast's outdoor temperatures, the first one being that of `start`."""
-    if forecast is None or not forecast.outdoor_c:
-        return []
-    first = intervals_between(forecast.start, start)
-    return [forecast.outdoor_c[0]] * -first + list(forecast.outdoor_c[max(first, 0) :])

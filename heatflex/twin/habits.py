@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
-from heatflex.intervals import INTERVAL, INTERVAL_S, PLAN_LEAD_S, utc
+from heatflex.equipment.band import lower_limit_c
+from heatflex.intervals import INTERVAL, INTERVAL_S, PLAN_LEAD_S, intervals_between, utc
 from heatflex.messages import Forecast, Frost, HotWaterNeed, PlantState, Timing
 from heatflex.site import Site
 from heatflex.twin.score_limits import score_limits
@@ -24,7 +25,9 @@ from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
 
 NO_HOT_WATER_READING = "The twin has no hot-water temperature, so it takes the cylinder for empty."
+NO_OUTDOOR_READING = "The outdoor sensor is lost, so the heating curve stands at its highest."
 
+_SENSOR_FADING_INTERVALS = 48
 _BATCH_S = INTERVAL_S - 15.0
 _LONGEST_STEP_S = 120.0
 # What 10-second readings can tell apart from the nameplate.
@@ -60,6 +63,7 @@ class Habits:
         self._seen: list[NDArray[np.float64]] = []
         self._new: list[NDArray[np.float64]] = []
         self._cylinder_c, self._cylinder_s, self._is_busy = math.nan, -math.inf, False
+        self._outdoor_c = math.nan
 
     def dump(self) -> dict[str, Any]:
         return _STORED.dump_python(self._learnt)
@@ -77,7 +81,7 @@ class Habits:
             readings = self._as_the_tank_saw_it(readings, busy)
         if np.isfinite(cylinder_c[-1]):
             self._cylinder_c, self._cylinder_s = float(cylinder_c[-1]), float(readings.time_s[-1])
-        self._is_busy = bool(busy[-1])
+        self._is_busy, self._outdoor_c = bool(busy[-1]), float(readings.outdoor_c[-1])
         self._new.append(np.column_stack([np.where(busy, np.nan, cylinder_c), readings.table()]))
         if not 0 <= readings.time_s[-1] - self._new[0][0, 1] < _BATCH_S:
             self._learn(plant)
@@ -117,10 +121,13 @@ class Habits:
             self._hot_water(plant, start, intervals, outdoor_c[1]),
         )
         warnings = [*state.warnings, *score_limits(self._site, timing)]
+        if self._site.heating_curve.outdoor_c and self._seen and math.isnan(self._outdoor_c):
+            warnings.append(NO_OUTDOOR_READING)
         if hot_water and self._seen and not self._knows_cylinder(start):
             warnings.append(NO_HOT_WATER_READING)
         changes: dict[str, Any] = {
             "timing": timing,
+            "min_c_ahead": self._min_c_ahead(start, forecast),
             "frost": self._frost(plant, *outdoor_c, error_k, intervals),
             "hot_water": hot_water,
             "warnings": tuple(warnings),
@@ -131,6 +138,19 @@ class Habits:
             changes["running"] = run.running
             changes["since_switch_s"] = since_s if math.isfinite(since_s) else None
         return state.model_copy(update=changes)
+
+    def _min_c_ahead(self, start: datetime, forecast: Forecast | None) -> tuple[float, ...]:
+        """The guard goes by the sensor, so the forecast begins there and then fades to its own."""
+        if not self._site.heating_curve.outdoor_c:
+            return ()
+        outdoor_c = np.array(weather_from(start, forecast) or [self._outdoor_c])
+        trusted = 1 - np.exp(-np.arange(len(outdoor_c)) / _SENSOR_FADING_INTERVALS)
+        if math.isfinite(self._outdoor_c):
+            outdoor_c += (self._outdoor_c - outdoor_c[0]) * (1 - trusted)
+        elif self._seen:
+            outdoor_c[0] = math.nan
+        error_k = forecast.outdoor_error_k if forecast else 0.0
+        return tuple(lower_limit_c(self._site, outdoor_c - error_k * trusted).tolist())
 
     def _knows_cylinder(self, start: datetime) -> bool:
         return abs(start.timestamp() - self._cylinder_s) <= 2 * INTERVAL_S
@@ -225,3 +245,11 @@ class Habits:
             doubt_share=use.doubt_share()[hours].tolist(),
             draw_size_kwh=use.draw_size_kwh,
         )
+
+
+def weather_from(start: datetime, forecast: Forecast | None) -> list[float]:
+    """The forecast's outdoor temperatures, the first one being that of `start`."""
+    if forecast is None or not forecast.outdoor_c:
+        return []
+    first = intervals_between(forecast.start, start)
+    return [forecast.outdoor_c[0]] * -first + list(forecast.outdoor_c[max(first, 0) :])

@@ -85,7 +85,9 @@ class PacedPlant:
         asked = asked.groupby(interval).ffill().groupby(interval).bfill().fillna(0.0)
         heard = pd.Series(self._asked[: self._count, 2]).ffill(limit=1)
         signal = heard if self._signal_is_live else self._inputs.signal(times_s)
-        trace = trace.join(asked).assign(time_s=times_s, signal=signal)
+        trace = trace.join(asked).assign(
+            time_s=times_s, signal=signal, outdoor_c=self._outdoor_c[: self._count]
+        )
         counted = times_s >= self._inputs.day_start().timestamp()
         return trace.reindex(columns=[*TRACE, *self._sensors])[counted]
 

@@ -12,12 +12,13 @@ from heatflex.messages import Frost, HotWaterNeed, PlantState
 from heatflex.planning.adaptive.model import Model
 from heatflex.planning.posing import per_interval
 from heatflex.planning.problem import Array, Flags
+from heatflex.site import Site
 
 _HOURS = INTERVAL_S / 3600
 # A reserve is offered only where a defrost is less likely than this to spoil it.
 _MOST_DEFROST_CHANCE = 0.03
 # The cylinder has to last to its next charge under draws this many deviations above the mean.
-_DRAW_DEVIATIONS = 1.8
+_DRAW_DEVIATIONS = 2.3
 # A charge may come this much of its reach early, for a lower price.
 _EARLY_SHARE = 1 / 3
 # A charge may overrun a little, which the next reserve's tolerance covers.
@@ -37,18 +38,18 @@ class Interruptions(NamedTuple):
 
 
 def with_interruptions(
-    model: Model, state: PlantState, free: Flags, running: Flags
+    site: Site, model: Model, state: PlantState, free: Flags, running: Flags
 ) -> Interruptions:
     """A charge goes where no reserve is sold (`free`), best where the plan is `running`."""
     found = Interruptions(model, np.zeros(len(free), bool), np.zeros(len(free), bool))
     if state.frost is not None:
-        found = _with_frost(found, state.frost)
+        found = _with_frost(found, state.frost, site.heat_pump.max_speed_kw - site.heat_pump.max_kw)
     if state.hot_water is not None:
         found = _with_hot_water(found, state.hot_water, free, running)
     return found
 
 
-def _with_frost(found: Interruptions, frost: Frost) -> Interruptions:
+def _with_frost(found: Interruptions, frost: Frost, headroom_kw: float) -> Interruptions:
     """No bid can foresee a defrost's quarter-hour, so frost means no reserve and a fuller tank."""
     model, chances = found.model, per_interval(frost.chances, len(found.barred))
     spoilt = chances * min(1.0, (INTERVAL_S + frost.defrost_s) / frost.cycle_s)
@@ -59,6 +60,8 @@ def _with_frost(found: Interruptions, frost: Frost) -> Interruptions:
     model = model._replace(
         cop=model.cop * (1 - chances * frost.downtime_s / frost.cycle_s),
         noise_k=np.hypot(model.noise_k, noise_k),
+        # The headroom is for tracking. In frost the building needs it more.
+        max_kw=model.max_kw + headroom_kw * (chances > 0.5),
     )
     return found._replace(model=model, barred=found.barred | (spoilt > _MOST_DEFROST_CHANCE))
 

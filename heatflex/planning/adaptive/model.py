@@ -45,6 +45,9 @@ class Model(NamedTuple):
 
     start_c: float
     min_c: float
+    """As stated: the COP is that of the middle between it and `max_c`."""
+    floor_c: Array
+    """The lower limit in force."""
     max_c: float
     k_per_kw: float
     cop: Array
@@ -97,7 +100,8 @@ def build_model(
     signal_mean, signal_std = signal_mean_and_std(signal)
     return Model(
         start_c=problem.start_c,
-        min_c=problem.min_c,
+        min_c=tank.min_c,
+        floor_c=problem.floor_c,
         max_c=problem.max_c,
         k_per_kw=problem.k_per_kw,
         cop=problem.cop,
@@ -109,7 +113,7 @@ def build_model(
         start_cost=problem.start_cost,
         peak_cost=problem.peak_cost,
         peak_kw=problem.peak_kw,
-        grid_c=_grid_c(problem),
+        grid_c=_grid_c(problem._replace(min_c=float(problem.floor_c.min()))),
         levels=errors.levels,
         transitions=errors.transitions,
         demand_kw=demand_kw + loss_kw,

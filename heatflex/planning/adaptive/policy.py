@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from heatflex.equipment.band import SURGE_S
+from heatflex.equipment.switching import shortest_pause
 from heatflex.intervals import INTERVAL_S, LOOK_PAST_MIDNIGHT
 from heatflex.messages import BandGuide, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.adaptive.bidding import find_bid
@@ -13,7 +14,7 @@ from heatflex.planning.adaptive.menu import build_menu, without
 from heatflex.planning.adaptive.model import Model, Prices, build_model, opening_prices
 from heatflex.planning.adaptive.program import nominal_path
 from heatflex.planning.posing import pose
-from heatflex.planning.problem import Array, Problem, Solution
+from heatflex.planning.problem import Array, Flags, Problem, Solution
 from heatflex.site import Site
 
 
@@ -31,7 +32,7 @@ def bid(
     problem.is_open[window.stop :] = False
     model = build_model(_with_late_starts(site, state), problem, forecast, state, signal)
     free = problem.fixed_kw == 0
-    model, barred, _ = with_interruptions(model, state, free, free)
+    model, barred, _ = with_interruptions(site, model, state, free, free)
     menu = without(build_menu(site, problem, signal), barred)
     found = find_bid(site.planner, model, menu, window)
     path = _path(found.model, found.prices, found.reserve_kw, found.skew_kw, window.stop)
@@ -54,10 +55,15 @@ def dispatch(
 ) -> Plan:
     count = _horizon(forecast, intervals)
     problem = pose(site, forecast, state, count, award).holding(award, forecast.start)
-    model = build_model(site, problem, forecast, state, signal)
+    # An award from before the delay was known has pauses that a longer one would not fit into.
+    late = _with_late_starts(site, state)
+    fits = _shortest_gap(problem.fixed_kw > 0, award.since(forecast.start).on) >= shortest_pause(
+        late.heat_pump
+    )
+    model = build_model(late if fits else site, problem, forecast, state, signal)
     # The bid has left room for the charges where it runs without a reserve.
     running = np.array((*award.since(forecast.start).on, *[True] * count)[:count])
-    model, _, charges = with_interruptions(model, state, problem.fixed_kw == 0, running)
+    model, _, charges = with_interruptions(site, model, state, problem.fixed_kw == 0, running)
     prices = opening_prices(model, site.planner)
     if outlook := award.outlook:
         prices = Prices(outlook.violation_price, outlook.withdrawal_price, outlook.start_price)
@@ -70,6 +76,14 @@ def dispatch(
         "hot_water": tuple((charges[:intervals] & path.on).tolist()) if state.hot_water else (),
     }
     return plan.model_copy(update=for_tracker)
+
+
+def _shortest_gap(held: Flags, on: tuple[bool, ...]) -> float:
+    """In intervals, among the bid's pauses that end in a reserve."""
+    edges = np.flatnonzero(np.diff(np.array((False, *on, True)[: len(held) + 1], int)))
+    stops, starts = edges[1::2], edges[2::2]
+    gaps = (starts - stops[: len(starts)])[held[np.minimum(starts, len(held) - 1)]]
+    return min(gaps, default=np.inf)
 
 
 def _with_late_starts(site: Site, state: PlantState) -> Site:

@@ -85,7 +85,7 @@ def step_back(
 ) -> tuple[Array, Choices]:
     """The cost from this interval on, before any pay for its reserve, and the best moves."""
     expected = _expect(model, step, held, after)
-    grid_c, min_c, max_c = model.grid_c, model.min_c, model.max_c
+    grid_c, min_c, max_c = model.grid_c, model.floor_c[step], model.max_c
     cells, cell_k = len(grid_c), grid_c[1] - grid_c[0]
     values, choices = np.full(after.shape, np.inf), np.zeros(after.shape, np.int16)
     now, total = np.empty(cells), np.empty(cells)
@@ -117,7 +117,7 @@ def final_values(model: Model, prices: Prices) -> Array:
     values = np.empty((model.pause + model.run, len(model.levels), len(model.grid_c)))
     for cell, tank_c in enumerate(model.grid_c):
         # What is outside the band at the end is taken to last an hour.
-        outside_k = max(0.0, model.min_c - tank_c, tank_c - model.max_c)
+        outside_k = max(0.0, model.floor_c[-1] - tank_c, tank_c - model.max_c)
         values[:, :, cell] = prices.violation * outside_k - heat_price * (tank_c - model.start_c)
     return values
 
@@ -149,7 +149,7 @@ def step_forward(
 ) -> None:
     """Add the next distribution to `following`; violation, withdrawal and starts to `expected`."""
     modes, levels, cells = chances.shape
-    grid_c, min_c, max_c = model.grid_c, model.min_c, model.max_c
+    grid_c, min_c, max_c = model.grid_c, model.floor_c[step], model.max_c
     moves = list_moves(model, prices, step, held, _PLANNED_BASES)
     aimed = np.zeros(chances.shape)
     for level in range(levels):
@@ -213,7 +213,7 @@ def nominal_path(
             slope, offset_c = course(model, move, model.demand_kw[step, level])
             end_c = slope * tank_c + offset_c
             place = (end_c - grid_c[0]) / (grid_c[1] - grid_c[0])
-            now = violation_kh(model.min_c, model.max_c, move, tank_c, COLD_WEIGHT)
+            now = violation_kh(model.floor_c[step], model.max_c, move, tank_c, COLD_WEIGHT)
             total = move.cost + prices.violation * now
             total += _between(expected[move.next_mode, level], place)
             if total < lowest:

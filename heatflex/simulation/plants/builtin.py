@@ -25,9 +25,11 @@ class BuiltinPlant:
         self._slot = 0.0
 
     def step(self, commands: Commands, surroundings: Surroundings, duration_s: float) -> None:
-        demand_kw, outdoor_c, tapped_kw = surroundings
+        demand_kw, outdoor_c, tapped_kw, needed_c = surroundings
         charges = commands.hot_water
-        self.physics.step(commands.speed_pct, demand_kw, outdoor_c, duration_s, charges, tapped_kw)
+        self.physics.step(
+            commands.speed_pct, demand_kw, outdoor_c, duration_s, charges, tapped_kw, needed_c
+        )
 
     def read(self) -> Sensors:
         physics = self.physics

@@ -38,6 +38,8 @@ class Surroundings(NamedTuple):
     """NaN if the inputs have none."""
     hot_water_kw: float = 0.0
     """The heat that is tapped from the cylinder."""
+    needed_c: float = math.nan
+    """The supply that the building needs under its heating curve; NaN without one."""
 
 
 class Sensors(NamedTuple):

@@ -57,6 +57,7 @@ def tick(
     outdoor_c: float,
     charges: bool = False,
     tapped_kw: float = 0.0,
+    needed_c: float = np.nan,
 ) -> None:
     """Advance by `TICK_S`. While the heat pump `charges` the cylinder, the tank gets nothing."""
     state, pump, layers_c = memory.state[0], memory.pump[0], memory.layers_c
@@ -68,7 +69,7 @@ def tick(
         heat_pump.step_heat_pump(plant, pump, due_pct, inlet_c, outdoor_c, step_s, charges)
         if plant.hot_water_l:
             step_cylinder(plant, state, pump.heat_kw if charges else 0.0, tapped_kw, step_s)
-        state.served_kw = tank.served_kw(plant, layers_c[0], demand_kw)
+        state.served_kw = tank.served_kw(plant, layers_c[0], demand_kw, needed_c)
         heat_kw, is_pumping = (0.0, False) if charges else (pump.heat_kw, pump.running)
         lost_kj = tank.step_tank(plant, layers_c, heat_kw, state.served_kw, step_s, is_pumping)
         state.electric_kwh += pump.electric_kw * step_h
@@ -148,10 +149,11 @@ def _hold(
     outdoor_c: float,
     charges: bool,
     tapped_kw: float,
+    needed_c: float,
     ticks: int,
 ) -> None:
     for _ in range(ticks):
-        tick(plant, memory, command_pct, demand_kw, outdoor_c, charges, tapped_kw)
+        tick(plant, memory, command_pct, demand_kw, outdoor_c, charges, tapped_kw, needed_c)
 
 
 class Plant:
@@ -192,6 +194,7 @@ class Plant:
         duration_s: float = TICK_S,
         charges: bool = False,
         tapped_kw: float = 0.0,
+        needed_c: float = np.nan,
     ) -> None:
         """Hold a speed set point (0 for off) and a demand for `duration_s`, in whole ticks."""
         inputs = (
@@ -201,7 +204,7 @@ class Plant:
             bool(charges),
             float(tapped_kw),
         )
-        _hold(self.parameters, self.memory, *inputs, round(duration_s / TICK_S))
+        _hold(self.parameters, self.memory, *inputs, float(needed_c), round(duration_s / TICK_S))
 
     def read(self) -> Readings:
         """One sample of the noisy sensors."""

@@ -15,9 +15,12 @@ _LEAST_DROP_K = 5.0
 
 
 @jitable
-def served_kw(plant: PlantParameters, top_c: float, demand_kw: float) -> float:
-    """The heat that the building gets."""
-    share = 1 - (plant.full_supply_c - top_c) / plant.supply_fade_k
+def served_kw(
+    plant: PlantParameters, top_c: float, demand_kw: float, needed_c: float = math.nan
+) -> float:
+    """The heat that the building gets. A heating curve gives the supply that is `needed_c`."""
+    full_c = plant.full_supply_c if math.isnan(needed_c) else needed_c
+    share = 1 - (full_c - top_c) / plant.supply_fade_k
     return demand_kw * min(1.0, max(0.0, share))
 
 
