@@ -24,7 +24,6 @@ from heatflex_cli.plants import choose_plant
 
 if TYPE_CHECKING:
     from heatflex.series import ReadOptions
-    from heatflex.simulation.hot_water import with_draws
     from heatflex.simulation.inputs import Inputs
     from heatflex.simulation.servers.real_time import PlantServer, Replay
     from heatflex.site import Site
@@ -73,6 +72,7 @@ def serve(
     """Serve the simulated plant and its PLC on loopback, in real time, until stopped."""
     import asyncio
 
+    from heatflex.simulation.hot_water import with_draws
     from heatflex.simulation.servers.real_time import Replay, running_plant, server_class
 
     build = server_class(protocol.value)
