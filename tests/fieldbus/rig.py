@@ -37,7 +37,7 @@ from heatflex_twin.physics.plant import TICK_S
 from tests.fieldbus import platform_driver
 
 PRIORITIES = {"modbus": None, "bacnet-above": 8, "bacnet-below": 16}
-START_SPEED = 15
+START_SPEED = 30
 SPEED = 5
 PATIENCE_S = 120
 SENSORS = 6
@@ -118,6 +118,7 @@ class FieldbusRig(Rig):
 
     async def _kill_tracker(self):
         """Its watcher is held up meanwhile, or a successor might come before the thermostat."""
+        await asyncio.sleep(5)  # The last set points from the faster clock are already old.
         assert await self.until(lambda: self.plc.remote_active, PATIENCE_S)
         others = [self.agent(role) for role in self._pids if role not in ("driver", "tracker")]
         for agent in others:

@@ -14,9 +14,9 @@ from tests.fieldbus.rig import PRIORITIES
 pytestmark = pytest.mark.live
 
 RUNS = [
-    ("modbus", 300),
-    ("bacnet-below", 300),
-    *(pytest.param(case, 900, marks=pytest.mark.acceptance) for case in PRIORITIES),
+    ("modbus", 240),
+    ("bacnet-below", 240),
+    *(pytest.param(case, 600, marks=pytest.mark.acceptance) for case in PRIORITIES),
 ]
 
 
