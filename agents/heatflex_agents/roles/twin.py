@@ -67,13 +67,14 @@ class TwinService(Service):
         return state.model_dump(mode="json")
 
     def _resume(self) -> Twin:
+        given = self.settings.calibration
+        calibration = TwinFile.model_validate(given) if given else None
         if stored := self.load(TwinState):
             try:
-                return Twin.restore(self.site, stored.snapshot)
+                return Twin.restore(self.site, stored.snapshot, calibration)
             except InputError as error:
                 log.warning("The twin starts afresh: %s", error)
-        calibration = self.settings.calibration
-        return Twin(self.site, TwinFile.model_validate(calibration) if calibration else None)
+        return Twin(self.site, calibration)
 
     def _observe(self, sample: Sample) -> None:
         time_s, sensors = sample.time.timestamp(), self.site.tank.sensors
