@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import TypeAdapter
+from pydantic import ConfigDict, TypeAdapter, with_config
 
 from heatflex.equipment.band import lower_limit_c
 from heatflex.intervals import INTERVAL, INTERVAL_S, PLAN_LEAD_S, intervals_between, utc
@@ -43,6 +44,7 @@ class Activity(NamedTuple):
     hot_water_c: NDArray[np.float64]
 
 
+@with_config(ConfigDict(ser_json_inf_nan="strings"))  # JSON has no number for "never".
 @dataclass
 class _Learnt:
     """All that a restart must keep."""
@@ -66,7 +68,7 @@ class Habits:
         self._outdoor_c = math.nan
 
     def dump(self) -> dict[str, Any]:
-        return _STORED.dump_python(self._learnt)
+        return dict(json.loads(_STORED.dump_json(self._learnt)))
 
     def observe(
         self, plant: PlantParameters, readings: Readings, activity: Activity | None
