@@ -31,7 +31,7 @@ def score_limits(site: Site, timing: Timing | None) -> list[str]:
     if timing.start_delay_s:
         limits.append(
             f"The compressor starts about {max(1, round(timing.start_delay_s / 60))} min after its "
-            "command, so it is started earlier and less reserve is offered. Have the unit's start "
-            "delay or its pump's lead time shortened."
+            "command, so less reserve is offered. Have the unit's start delay or its pump's lead "
+            "time shortened."
         )
     return limits

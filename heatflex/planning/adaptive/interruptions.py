@@ -25,7 +25,6 @@ _EARLY_SHARE = 1 / 3
 _OVERRUN_SHARE = 0.2
 # Missing a charge costs as much as this many intervals of running: a bit less than a withdrawal.
 _MISSED_CHARGE_INTERVALS = 5.0
-_CHARGE_DOUBT_SHARE = 0.5
 
 
 class Interruptions(NamedTuple):
@@ -73,17 +72,22 @@ def _with_hot_water(
     interval_kwh = need.charge_kw * _HOURS
     length = max(1, math.ceil(need.capacity_kwh / interval_kwh - _OVERRUN_SHARE))
     is_room = np.convolve(~free, np.ones(length), "full")[length - 1 :] == 0
-    charge_kwh = _plan_charges(need, model.electricity_cost, is_room, running, length)
+    charge_kwh, std_kwh = _plan_charges(need, model.electricity_cost, is_room, running, length)
     # The share of each interval that goes to the cylinder.
     shares = np.zeros(count + length)
     for first in np.flatnonzero(charge_kwh):
         needed = charge_kwh[first] / interval_kwh
         shares[first : first + length] = np.clip(needed - np.arange(length), 0, 1)
     lost_kw = shares[:count] * model.cop * model.mid_kw
+    k_per_kwh = model.k_per_kw * model.cop * model.mid_kw / interval_kwh
+    # The building draws on while the tank gets nothing, which the interval's end does not show.
+    feared_share = np.minimum(1.0, (charge_kwh + std_kwh) / interval_kwh)
+    dip_k = model.k_per_kw * model.demand_kw.mean(axis=1) * feared_share
     running_cost = np.abs(model.electricity_cost).mean() * model.mid_kw
     model = model._replace(
         demand_kw=model.demand_kw + lost_kw[:, None],
-        noise_k=np.hypot(model.noise_k, _CHARGE_DOUBT_SHARE * model.k_per_kw * lost_kw),
+        noise_k=np.hypot(model.noise_k, k_per_kwh * std_kwh),
+        floor_c=model.floor_c + np.minimum(dip_k, (model.max_c - model.floor_c) / 3),
         pause_cost=(lost_kw > 0) * _MISSED_CHARGE_INTERVALS * running_cost,
     )
     charges = charge_kwh > 0
@@ -93,12 +97,13 @@ def _with_hot_water(
 
 def _plan_charges(
     need: HotWaterNeed, price: Array, is_room: Flags, running: Flags, length: int
-) -> Array:
-    """The heat that each charge is expected to take, at the interval in which it begins."""
+) -> tuple[Array, Array]:
+    """The heat that each charge takes, and its deviation, at the interval in which it begins."""
     count = len(price)
     drawn_kwh = per_interval(need.draw_kw, count) * _HOURS
     feared_kwh = drawn_kwh * (1 + per_interval(need.doubt_share, count))
-    charge_kwh, first, stored_kwh = np.zeros(count), 0, need.stored_kwh
+    charge_kwh, std_kwh = np.zeros((2, count))
+    first, stored_kwh = 0, need.stored_kwh
     while first < count:
         total_kwh = np.cumsum(feared_kwh[first:])
         high_kwh = total_kwh + _DRAW_DEVIATIONS * np.sqrt(need.draw_size_kwh * total_kwh)
@@ -109,8 +114,10 @@ def _plan_charges(
             break
         used_kwh = need.capacity_kwh - stored_kwh + drawn_kwh[first : at + 1].sum()
         charge_kwh[at] = max(1e-6, min(need.capacity_kwh, used_kwh))
+        variance = need.draw_size_kwh * feared_kwh[first : at + 1].sum()
+        std_kwh[at] = min(math.sqrt(variance), need.capacity_kwh / 3)
         first, stored_kwh = at + length, need.capacity_kwh
-    return charge_kwh
+    return charge_kwh, std_kwh
 
 
 def _best_moment(

@@ -83,6 +83,8 @@ class Model(NamedTuple):
     first_mode: int
     pause_cost: Array
     """For standing in an interval in which the cylinder is to be charged."""
+    starts_late: bool = False
+    """Whether the compressor is not yet ready for a reserve in the interval in which it starts."""
 
 
 def build_model(

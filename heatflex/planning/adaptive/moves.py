@@ -67,7 +67,8 @@ def list_moves(
             first, last, to = 0, 0, pause + run - 1
         elif way == 1:
             first, last = pause, pause + min(1, run - 1)
-        for level in range(levels):
+        is_ready = not (way == 0 and model.starts_late and reserve_kw > 0)
+        for level in range(levels if is_ready else 0):
             base_kw = low_kw + reserve_kw - skew_kw + room_kw * level / (base_levels - 1)
             count = add(count, first, last, to, base_kw, 0.0)
         if reserve_kw > 0:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from heatflex.equipment.band import SURGE_S
-from heatflex.equipment.switching import shortest_pause
 from heatflex.intervals import INTERVAL_S, LOOK_PAST_MIDNIGHT
 from heatflex.messages import BandGuide, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.adaptive.bidding import find_bid
@@ -14,7 +13,7 @@ from heatflex.planning.adaptive.menu import build_menu, without
 from heatflex.planning.adaptive.model import Model, Prices, build_model, opening_prices
 from heatflex.planning.adaptive.program import nominal_path
 from heatflex.planning.posing import pose
-from heatflex.planning.problem import Array, Flags, Problem, Solution
+from heatflex.planning.problem import Array, Problem, Solution
 from heatflex.site import Site
 
 
@@ -30,7 +29,7 @@ def bid(
     count = _horizon(forecast, window.stop)
     problem = pose(site, forecast, state, count, award).holding(award, forecast.start, window.start)
     problem.is_open[window.stop :] = False
-    model = build_model(_with_late_starts(site, state), problem, forecast, state, signal)
+    model = _with_late_starts(build_model(site, problem, forecast, state, signal), state)
     free = problem.fixed_kw == 0
     model, barred, _ = with_interruptions(site, model, state, free, free)
     menu = without(build_menu(site, problem, signal), barred)
@@ -55,12 +54,10 @@ def dispatch(
 ) -> Plan:
     count = _horizon(forecast, intervals)
     problem = pose(site, forecast, state, count, award).holding(award, forecast.start)
-    # An award from before the delay was known has pauses that a longer one would not fit into.
-    late = _with_late_starts(site, state)
-    fits = _shortest_gap(problem.fixed_kw > 0, award.since(forecast.start).on) >= shortest_pause(
-        late.heat_pump
-    )
-    model = build_model(late if fits else site, problem, forecast, state, signal)
+    model = build_model(site, problem, forecast, state, signal)
+    # An award from before the delay was known is held as well as the plant can.
+    if not _starts_into_a_reserve(award.since(forecast.start)):
+        model = _with_late_starts(model, state)
     # The bid has left room for the charges where it runs without a reserve.
     running = np.array((*award.since(forecast.start).on, *[True] * count)[:count])
     model, _, charges = with_interruptions(site, model, state, problem.fixed_kw == 0, running)
@@ -78,22 +75,17 @@ def dispatch(
     return plan.model_copy(update=for_tracker)
 
 
-def _shortest_gap(held: Flags, on: tuple[bool, ...]) -> float:
-    """In intervals, among the bid's pauses that end in a reserve."""
-    edges = np.flatnonzero(np.diff(np.array((False, *on, True)[: len(held) + 1], int)))
-    stops, starts = edges[1::2], edges[2::2]
-    gaps = (starts - stops[: len(starts)])[held[np.minimum(starts, len(held) - 1)]]
-    return min(gaps, default=np.inf)
+def _starts_into_a_reserve(award: Offer) -> bool:
+    pairs = zip(award.on, award.reserve_kw[1:], strict=False)
+    return any(reserve_kw > 0 and not was_on for was_on, reserve_kw in pairs)
 
 
-def _with_late_starts(site: Site, state: PlantState) -> Site:
-    """A bid leaves pauses long enough for the start delay, so that a reserve is held in full."""
-    if state.timing is None:
-        return site
-    pause_s = site.heat_pump.min_off_s + state.timing.start_delay_s
-    return site.model_copy(
-        update={"heat_pump": site.heat_pump.model_copy(update={"min_off_s": pause_s})}
-    )
+def _with_late_starts(model: Model, state: PlantState) -> Model:
+    """The delay uses up the early start, so the hold at low speed falls into the interval."""
+    if state.timing is None or not state.timing.start_delay_s:
+        return model
+    early_share = max(model.lag_share, model.early_share - state.timing.start_delay_s / INTERVAL_S)
+    return model._replace(early_share=early_share, starts_late=True)
 
 
 def _band_guide(model: Model, forecast: Forecast) -> BandGuide:
