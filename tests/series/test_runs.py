@@ -9,8 +9,8 @@ import pytest
 
 from heatflex.errors import InputError
 from heatflex.market.tariff import read_tariff
-from heatflex.pool.file import read_pool_file
-from heatflex.pool.simulation.sites import read_sites
+from heatflex.pool.file import read_pool_file, write_pool_file
+from heatflex.pool.simulation.sites import read_sites, varied_pool
 from heatflex.simulation.inputs import read_inputs
 from heatflex.site import Site, change_site, load_site
 from heatflex.site_files import read_site_log, share_out, with_price_options
@@ -238,3 +238,11 @@ def test_each_site_of_a_pool_has_its_own_reading_options(save):
     )
     sites = read_sites(read_pool_file(save("".join(entries), "pool.toml")), SITE, START, 1)
     assert [site.inputs.demand["heat_kw"].mean() for site in sites] == [20, 30]
+
+
+def test_a_varied_pools_file_keeps_the_flags_that_its_demand_needs(save, tmp_path):
+    path = save(column_text(np.array(wave(24 * 50)) * 1000, "q"))
+    pool = varied_pool(2, [(path, SITE.zone)], SITE, START, 1, 0, read_flags(["heat_kw=q:W"]))
+    write_pool_file(pool, tmp_path / "pool.toml")
+    for site in read_sites(read_pool_file(tmp_path / "pool.toml"), SITE, START, 1):
+        assert 30 < site.inputs.demand["heat_kw"].max() < 47

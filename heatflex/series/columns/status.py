@@ -53,6 +53,8 @@ def find_status(layout: Layout, value: Column, chosen: str | None) -> list[Statu
 
 def warn_of_unknown_codes(layout: Layout, value: Column, status: Status) -> None:
     """A rare code under which the value never changes may well mark a fault."""
+    if len(set(status.column.sample)) < 2:
+        return
     seen: dict[str, list[str]] = {}
     for row in layout.head:
         if not status.is_bad(code := row.cell(status.column.index)) and row.cell(value.index):
@@ -71,6 +73,8 @@ def warn_of_unknown_codes(layout: Layout, value: Column, status: Status) -> None
 def is_status(column: Column) -> bool:
     if _is_named(column):
         return not column.units
+    if column.kind == Kind.NUMBER:
+        return False
     # Without a header, the words themselves show it.
     cells = {words(cell) for cell in set(column.sample[:200])}
     is_good = [bool(_GOOD.fullmatch(cell)) for cell in cells]

@@ -14,11 +14,11 @@ from heatflex.series.columns import mixing, selection
 from heatflex.series.columns.status import find_unit_column, is_status
 from heatflex.series.columns.time_columns import TimeColumns
 from heatflex.series.columns.time_search import find_time_columns
+from heatflex.series.files.folder import data_files
 from heatflex.series.files.layout import (
     Column,
     Layout,
     columns_called,
-    data_files,
     listing,
     open_layout,
 )
@@ -65,9 +65,11 @@ class Table:
         if not self.may_mix:
             return
         layout = self.layout
-        head = [Block.of(layout.head, len(layout.columns))]
-        if not whole_file and not mixing.find_series_key(layout, self.time, head):
-            return
+        if not whole_file:
+            varies = any(len(set(c.sample)) > 1 for c in mixing.label_columns(layout, self.time))
+            head = [Block.of(layout.head, len(layout.columns))] if varies else []
+            if not mixing.find_series_key(layout, self.time, head):
+                return
         if key := mixing.find_series_key(layout, self.time, layout.blocks()):
             name = shell_word(selection.name_of(layout, key.column))
             raise layout.account.error(

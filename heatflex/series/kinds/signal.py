@@ -15,7 +15,8 @@ from heatflex.series.account import Account
 from heatflex.series.columns.matching import Match, match_columns
 from heatflex.series.columns.scan import Rows
 from heatflex.series.columns.tables import open_tables
-from heatflex.series.files.layout import data_files, open_layout
+from heatflex.series.files.folder import data_files
+from heatflex.series.files.layout import open_layout
 from heatflex.series.notation.timestamps import DAY_MS, UNIX_TIME
 from heatflex.series.options import NO_OPTIONS, ReadOptions
 from heatflex.series.quantities import FREQUENCY, SIGNAL, Quantity

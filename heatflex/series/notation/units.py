@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from heatflex.series.notation.currencies import Money, parse_money
@@ -101,6 +102,8 @@ _MULTIPLE = re.compile(r"(?i)(?<![a-z])[x×*] ?10+\b|(?<![\w.])(10{2,}|0[.,]0*1)
 
 
 def parse_unit(text: str) -> Unit | None:
+    if not text or re.search(r"\d\d", text):  # The tail of every stamp comes here.
+        return None
     text = unicodedata.normalize("NFKC", text)
     key = re.sub(r"[\s\[\]()·]", "", text.lower())
     if key not in _UNITS and key not in _SPELLINGS:
@@ -126,6 +129,7 @@ def _price_unit(price: re.Match[str], money: Money, symbol: str) -> Unit:
     return Unit(symbol, "price", scale, 0.0, money.codes, "block" if time else "unstated")
 
 
+@lru_cache(maxsize=4096)
 def words(text: str) -> str:
     """Lower-case words without accents, whatever joined them: `AußenTemp_1` is `aussen temp 1`."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", text)
