@@ -134,6 +134,13 @@ def test_the_cylinder_gets_the_heat_in_place_of_the_tank_at_a_lower_cop():
     assert 1 < truth.heat_kwh / truth.electric_kwh < 2.5
 
 
+def test_a_building_gets_less_where_its_heating_curve_needs_a_warmer_supply():
+    with made() as plant:
+        plant.step(Commands(0), Surroundings(20.0, -10.0, needed_c=35.5), 30.0)
+        truth = plant.truth()
+    assert truth.served_kwh == pytest.approx(truth.demand_kwh / 2, rel=0.01)
+
+
 def test_a_tank_that_loses_heat_unaccounted_ends_the_run(monkeypatch):
     tank_model = tank.tank_model
 

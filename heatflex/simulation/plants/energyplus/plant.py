@@ -34,7 +34,8 @@ class EnergyPlusPlant:
         self._noise = random.Random(setup.seed)
         self._map = HeatMap(plant)
         at_rest, given = Plant(plant, seed=setup.seed).memory, np.zeros(len(_GIVEN))
-        self._pump, self._given = np.asarray(at_rest.pump), given.data
+        self._pump = np.asarray(at_rest.pump)
+        self._given: Any = given.data  # Quicker to write to than the array.
         self._compressor = _compressor(_at_one_cop(plant), self._pump, at_rest.waiting_pct, given)
         self._cylinder = SimpleNamespace(
             **{name: float(at_rest.state[name][0]) for name in HOT_WATER}
@@ -106,7 +107,9 @@ class EnergyPlusPlant:
         self._given[_INLET], self._given[_OUTDOOR] = inlet_c, surroundings.outdoor_c
         self._given[_CHARGES] = self._charges
         self._cop_share = self._map.cop_share(inlet_c, surroundings.outdoor_c)
-        wanted_kw = served_kw(self._plant, tank.top_c, surroundings.demand_kw)
+        wanted_kw = served_kw(
+            self._plant, tank.top_c, surroundings.demand_kw, surroundings.needed_c
+        )
         self._served_kw = min(wanted_kw, tank.most_drawn_kw)
 
     def _sense(self) -> tuple[list[float], float, float, float]:
