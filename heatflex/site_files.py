@@ -48,6 +48,15 @@ def share_out(
     return by_file(site, options, files)
 
 
+def split_off(
+    options: ReadOptions, role: str, path: Path | None
+) -> tuple[ReadOptions, ReadOptions]:
+    """The options for the other files, and those for one that is read apart, if it is given."""
+    own = {role: options.files[role]} if path and role in options.files else {}
+    others = {other: given for other, given in options.files.items() if other not in own}
+    return replace(options, files=others), ReadOptions(files=own)
+
+
 def require_roles(options: ReadOptions, roles: Sequence[str]) -> None:
     """Refuse options for a file that the command does not read."""
     if unread := [role for role in options.files if role not in roles]:

@@ -17,7 +17,7 @@ from heatflex.series.quantities import NAMES, TANK_NAME
 
 ROLES = (
     "demand", "forecast", "signal", "frequency", "prices", "reserve-prices", "reserve-down-prices",
-    "weather", "log",
+    "weather", "hot-water", "log",
 )  # fmt: skip
 """What a file is to a command: the name of the flag that gives it."""
 SPECIAL_COLUMNS = ("timestamp", "series", "status")

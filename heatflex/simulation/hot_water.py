@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from heatflex.errors import InputError
+from heatflex.series import ReadOptions
 from heatflex.simulation.inputs import Inputs
 from heatflex.site import Site
 from heatflex.site_files import read_heat_demand
@@ -19,7 +20,9 @@ _DAY_MINUTES = 1440
 _MOST_DAYS = 733
 
 
-def with_logged_draws(inputs: Inputs, site: Site, path: Path | None) -> Inputs:
+def with_logged_draws(
+    inputs: Inputs, site: Site, path: Path | None, options: ReadOptions | None = None
+) -> Inputs:
     if path is None:
         return inputs
     if not site.hot_water.volume_l:
@@ -27,7 +30,7 @@ def with_logged_draws(inputs: Inputs, site: Site, path: Path | None) -> Inputs:
             f"--hot-water {path}: the site has no cylinder. "
             "Give hot_water.volume_l and hot_water.kwh_per_day in the site file."
         )
-    draws_kw = read_heat_demand(path, site, None, "hot-water")["heat_kw"]
+    draws_kw = read_heat_demand(path, site, options, "hot-water")["heat_kw"]
     return replace(inputs, hot_water_kw=draws_kw, hot_water_source=str(path))
 
 

@@ -44,4 +44,5 @@ class ReadingByFile(Section):
     reserve_prices: FileReading | None = _for("the reserve's pay")
     reserve_down_prices: FileReading | None = _for("the pay for consuming more")
     weather: FileReading | None = _for("forecast.weather_file")
+    hot_water: FileReading | None = _for("the hot-water draws")
     log: FileReading | None = _for("the plant log")

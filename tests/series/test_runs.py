@@ -11,9 +11,10 @@ from heatflex.errors import InputError
 from heatflex.market.tariff import read_tariff
 from heatflex.pool.file import read_pool_file, write_pool_file
 from heatflex.pool.simulation.sites import read_sites, varied_pool
+from heatflex.simulation.hot_water import with_logged_draws
 from heatflex.simulation.inputs import read_inputs
 from heatflex.site import Site, change_site, load_site
-from heatflex.site_files import read_site_log, share_out, with_price_options
+from heatflex.site_files import read_site_log, share_out, split_off, with_price_options
 from heatflex.workflows.assess_inputs import inputs_by_product
 from heatflex_agents.roles.prices import LivePrices
 from heatflex_cli.reading import read_flags
@@ -246,3 +247,13 @@ def test_a_varied_pools_file_keeps_the_flags_that_its_demand_needs(save, tmp_pat
     write_pool_file(pool, tmp_path / "pool.toml")
     for site in read_sites(read_pool_file(tmp_path / "pool.toml"), SITE, START, 1):
         assert 30 < site.inputs.demand["heat_kw"].max() < 47
+
+
+def test_hot_water_draws_have_options_of_their_own(run, save):
+    site = change_site(SITE, {"hot_water.volume_l": 500, "hot_water.kwh_per_day": 20})
+    path = save(column_text([0, 3000, 0], "q"))
+    with pytest.raises(InputError, match="--column hot-water:heat_kw="):
+        with_logged_draws(run(), site, path)
+    others, own = split_off(read_flags(["hot-water:heat_kw=q:W"]), "hot-water", path)
+    assert not others.given()
+    assert_values(with_logged_draws(run(), site, path, own).hot_water_kw, [0, 3, 0])

@@ -39,11 +39,13 @@ def simulate(
     """Play the controllers on the twin, and write results and a report."""
     from heatflex.simulation.hot_water import with_logged_draws
     from heatflex.simulation.inputs import read_inputs
+    from heatflex.site_files import split_off
 
     first_day = options.parse_start(start)
     choice = choose_plant(site, twin, plant, condition)
+    reading, for_draws = split_off(reading, "hot-water", hot_water)
     inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
-    inputs = with_logged_draws(inputs, site, hot_water)
+    inputs = with_logged_draws(inputs, site, hot_water, for_draws)
     if influx is None:
         play_and_write(site, inputs, days, choice, seed, out, compare=compare)
         return

@@ -58,15 +58,16 @@ def up(
 
     from heatflex.simulation.hot_water import with_draws, with_logged_draws
     from heatflex.simulation.weather_error import with_weather_error
-    from heatflex.site_files import share_out, with_price_options
+    from heatflex.site_files import share_out, split_off, with_price_options
     from heatflex_agents.rehearsal.results import TOO_SHORT, write_run
     from heatflex_agents.rehearsal.run import Order, Run
 
+    reading, for_draws = split_off(reading, "hot-water", hot_water)
     reading = share_out(site, reading, {"demand": demand, "signal": signal})
     site = with_price_options(site, reading)
     inputs = _inputs(site, reading, demand, signal, start, demand_scale, hours)
     choice = choose_plant(site, twin, plant, condition)
-    inputs = with_draws(with_logged_draws(inputs, site, hot_water), site, seed)
+    inputs = with_draws(with_logged_draws(inputs, site, hot_water, for_draws), site, seed)
     inputs = with_weather_error(inputs, choice.conditions, seed)
     end = run_end(inputs, hours)
     patched = inputs.check(end)

@@ -79,9 +79,11 @@ def validate(
     from heatflex.report.validation_files import write_validation
     from heatflex.simulation.hot_water import with_logged_draws
     from heatflex.simulation.inputs import read_inputs
+    from heatflex.site_files import split_off
     from heatflex.workflows.validate import gate
     from heatflex.workflows.validate.trial import plan_trial
 
+    reading, for_draws = split_off(reading, "hot-water", hot_water)
     site, candidate = settings
     first_day = options.parse_start(start)
     files = {"demand": demand} | ({"signal": signal} if signal else {})
@@ -90,7 +92,7 @@ def validate(
     else:
         assert demand
         inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
-    inputs = with_logged_draws(inputs, site, hot_water)
+    inputs = with_logged_draws(inputs, site, hot_water, for_draws)
     conditions = choose_plant(site, twin, plant, condition).conditions
     trial = plan_trial(site, inputs, inputs.day_start(days), draws, seed, twin, plant, conditions)
     options.prepare_out(out)
