@@ -16,6 +16,9 @@ from heatflex.planning.posing import pose
 from heatflex.planning.problem import Array, Problem, Solution
 from heatflex.site import Site
 
+# Hot water is drawn in lumps, so the tank strays further than the model's smooth noise expects.
+_HOT_WATER_RISK_SHARE = 0.25
+
 
 def bid(
     site: Site,
@@ -33,7 +36,11 @@ def bid(
     free = problem.fixed_kw == 0
     model, barred, _ = with_interruptions(site, model, state, free, free)
     menu = without(build_menu(site, problem, signal), barred)
-    found = find_bid(site.planner, model, menu, window)
+    planner = site.planner
+    if state.hot_water is not None:
+        risk_kh = planner.comfort_risk_kh_per_day * _HOT_WATER_RISK_SHARE
+        planner = planner.model_copy(update={"comfort_risk_kh_per_day": risk_kh})
+    found = find_bid(planner, model, menu, window)
     path = _path(found.model, found.prices, found.reserve_kw, found.skew_kw, window.stop)
     # The offer is what was chosen, even where the nominal path would withdraw some of it.
     chosen = path._replace(
