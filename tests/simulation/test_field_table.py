@@ -1,6 +1,6 @@
 """`adaptive` on plants and buildings other than the paper's: one row of targets for each."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import pytest
@@ -23,6 +23,10 @@ class Row:
     days: int = 10
     conditions: tuple = ()
     plant_model: str = "builtin"
+    first_day_tells: bool = True
+    """Where it does not, test_other_plants.py has the short form."""
+    missed: str = ""
+    """Why a target is not reached."""
 
 
 def data_sheet(min_kw, max_kw, cop, volume_l, min_c, max_c):
@@ -36,7 +40,33 @@ def data_sheet(min_kw, max_kw, cop, volume_l, min_c, max_c):
     }
 
 
+AIR = {"heat_pump.source": "air"}
+CYLINDER = {"hot_water.volume_l": 500, "hot_water.kwh_per_day": 40}
+CURVE = {"heating_curve.outdoor_c": [-10, 15], "heating_curve.supply_c": [36, 26]}
+FIELD = Row(
+    *(0.25, 0.97, 0.80),
+    conditions=("field",),
+    first_day_tells=False,
+    missed="oil returns on a slow ramp spoil about one reserve in twenty",
+)
 ROWS = {
+    "field": FIELD,
+    "field on EnergyPlus": replace(FIELD, plant_model="energyplus"),
+    "air without defrosts": Row(
+        0.25, 0.99, 0.90, AIR | {"heat_pump.defrost_share": 0}, first_day_tells=False
+    ),
+    "air on sonderborg": Row(
+        0.0,
+        0.97,
+        0.85,
+        AIR,
+        first_day_tells=False,
+        missed="the first day's demand is beyond the plant",
+    ),
+    "air on berkeley": Row(0.0, 0.97, 0.85, AIR, building="berkeley", first_day_tells=False),
+    "hot water": Row(0.22, 0.98, 0.90, CYLINDER, first_day_tells=False),
+    "heating curve": Row(0.22, 0.99, 0.90, CURVE),
+    "nis": Row(0.12, 0.98, 0.90, building="nis", days=28, first_day_tells=False),
     "district station": Row(
         0.45, 0.99, 0.90, data_sheet(300, 650, 3.1, 100_000, 60, 80), demand_scale=22
     ),
@@ -66,7 +96,7 @@ def check_comfort_and_wear(shared, name, days):
         assert summary.band_violation_kh_per_day <= thermostat.band_violation_kh_per_day
 
 
-@pytest.mark.parametrize("name", ROWS)
+@pytest.mark.parametrize("name", [name for name, row in ROWS.items() if row.first_day_tells])
 def test_the_first_day_comes_near_the_targets(shared, name):
     """One day has no history of the plant behind it, and one withdrawal weighs ten times more."""
     row, summary = ROWS[name], played(shared, name, 1).summary
@@ -79,8 +109,12 @@ def test_the_first_day_comes_near_the_targets(shared, name):
 @pytest.mark.acceptance
 @pytest.mark.timeout(3600)
 @pytest.mark.parametrize("name", ROWS)
-def test_the_whole_run_meets_the_targets(shared, name):
+def test_the_whole_run_meets_the_targets(shared, name, request):
     row = ROWS[name]
+    if row.missed:
+        request.applymarker(
+            pytest.mark.xfail(reason=row.missed, raises=AssertionError, strict=True)
+        )
     summary = played(shared, name, row.days).summary
     check_comfort_and_wear(shared, name, row.days)
     assert summary.flexible_share >= row.flexible

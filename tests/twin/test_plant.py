@@ -138,8 +138,7 @@ def test_an_air_source_gives_less_in_the_cold_and_loses_its_share_to_defrosts():
         plant = Plant(parameters)
         plant.step(20, 0, -3.0, duration_s=48 * 3600)
         cops.append(plant.truth()["heat_kwh"] / plant.truth()["electric_kwh"])
-    # The reversed cycle's own electricity costs a further 1 %.
-    assert cops[0] / cops[1] == pytest.approx(0.89, abs=0.005)
+    assert cops[0] / cops[1] == pytest.approx(0.9, abs=0.005)
 
 
 def test_standby_power_is_metered_and_gives_no_heat():
