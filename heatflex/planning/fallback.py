@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from heatflex.equipment.thermostat import band_set_points
 from heatflex.intervals import intervals_to_midnight
 from heatflex.market.product import market_zone
 from heatflex.messages import Forecast, Offer, Plan, PlantState
 from heatflex.planning.posing import in_clock_blocks, pose
 from heatflex.planning.problem import Array, Problem, Solution
 from heatflex.site import Site
-
-_MARGIN_SHARE = 0.15
 
 
 def safe_plan(
@@ -66,8 +65,8 @@ def _plan_block(problem: Problem, block: np.ndarray, tank_c: float) -> tuple[Arr
         )
         if problem.min_c <= _end_c(problem, block, tank_c, base_kw) <= problem.max_c:
             return base_kw, True
-    margin_k = _MARGIN_SHARE * (problem.max_c - problem.min_c)
-    stays_warm = _end_c(problem, block, tank_c, nothing) >= problem.min_c + margin_k
+    on_c = band_set_points(problem.min_c, problem.max_c).on_c
+    stays_warm = _end_c(problem, block, tank_c, nothing) >= on_c
     if stays_warm and not problem.must_run[block[0]]:
         return nothing, False
     return np.clip(wanted_kw, lowest_kw, highest_kw), False
