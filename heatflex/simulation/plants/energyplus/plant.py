@@ -78,8 +78,8 @@ class EnergyPlusPlant:
             self._sensed_slot, self._slow_sensors = slot, self._sense()
             self._hot_water_c = self._with_noise_c(self._cylinder.hot_water_c)
         error_kw = self._plant.power_noise_kw * (2 * self._noise.random() - 1)
-        quick = self._electric_kw + error_kw, self._speed_pct
-        return Sensors(*quick, *self._slow_sensors, self._is_defrosting, self._hot_water_c)
+        metered_kw, busy = self._electric_kw + error_kw, self._is_defrosting
+        return Sensors(metered_kw, self._speed_pct, *self._slow_sensors, busy, self._hot_water_c)
 
     def truth(self) -> Truth:
         pump = self._pump[0]
