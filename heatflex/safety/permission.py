@@ -48,12 +48,15 @@ def obstacle(limits: SafetyLimits, state: SafetyState, time_s: float, seen: Meas
         return UNMEASURED
     if state.fault != response.ANSWERS:
         return state.fault
+    is_ours = state.holding and seen.remote_active != 0
+    is_settled = is_ours or _follows_thermostat(limits, seen)
+    if not is_settled and seen.command_pct > 0:
+        return UNSETTLED  # Named first, since a cold tank is then only the consequence.
     if time_s - state.cold_since_s > _COLD_PATIENCE_S:
         return STAYS_COLD
     if guard.needs_thermostat(limits, state, time_s):
         return UNKNOWN_PAUSE
-    is_ours = state.holding and seen.remote_active != 0
-    return NONE if is_ours or _follows_thermostat(limits, seen) else UNSETTLED
+    return NONE if is_settled else UNSETTLED
 
 
 @jitable

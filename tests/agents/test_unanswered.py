@@ -48,6 +48,9 @@ class Chain:
         for name, value in values.items():
             self.twin.write(name, value)
 
+    def relinquish(self, names):
+        pass
+
     def ask(self, speed_pct, seconds, until=lambda: False):
         """For how long `speed_pct` was asked for."""
         began_s = self.now_s()
@@ -92,6 +95,32 @@ def test_every_command_that_goes_unanswered_is_named_within_ten_minutes(
     chain.obeys = obeys
     assert 400 < chain.ask(asked_pct, 3600, chain.is_handed_back) < 600
     assert chain.interlock.cause == f"the compressor {cause}"
+
+
+def test_a_unit_that_modulates_by_itself_has_not_answered_a_stop():
+    chain = Chain(demand_kw=28.0)
+    chain.ask(20, 1900)
+    chain.obeys = lambda pct: 22.0 + 2 * math.sin(chain.now_s() / 30)
+    assert chain.ask(0, 3600, chain.is_handed_back) < 600
+    assert chain.interlock.cause == "the compressor did not stop"
+
+
+def test_unanswered_starts_add_up_though_they_are_withdrawn_in_between():
+    chain = Chain(demand_kw=5.0)
+    chain.obeys = lambda pct: 0.0
+    for _ in range(3):
+        chain.ask(35, 200)
+        chain.ask(0, 200)
+    assert chain.interlock.cause == "the compressor did not start"
+
+
+@pytest.mark.parametrize(("tank_c", "hidden"), [(29.0, ("command_pct",)), (24.0, ())])
+def test_a_compressor_that_fails_its_thermostat_is_named_and_left_to_the_plc(tank_c, hidden):
+    chain = Chain(tank_c=tank_c, demand_kw=2.0, hidden=hidden)
+    chain.obeys = lambda pct: 0.0
+    chain.ask(None, 10)
+    assert chain.ask(35, 2000, lambda: chain.interlock.holding) == 2000
+    assert chain.interlock.cause == "the compressor has yet to follow its thermostat"
 
 
 def test_each_failure_in_a_row_doubles_the_wait():
