@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from benchmarks.fault_campaign import SITE, TANK, Fault, World
+from benchmarks.fault_world import SITE, TANK, Fault, World
 from heatflex import storage as store
 from heatflex.safety.interlock import Interlock, InterlockState, Switching
 from heatflex.safety.stuck import StuckWatch
@@ -28,13 +28,12 @@ class Loop:
             self.interlock.read()
             self.interlock.request(speed_pct)
             self.interlock.act(beat=True)
-            command_pct = world.plc.scan(world.time_s, world.plant.memory.layers_c.mean())
-            world.plant.step(command_pct, demand_kw, duration_s=4)
+            world.twin.tick(demand_kw, ticks=8)
             world.time_s += 4
-        return world.plant.read().speed_pct[0]
+        return world.twin.points()["speed_pct"]
 
     def stick(self, *points):
-        self.world.faults = {"stuck": Fault("stuck", 0, math.inf, points, 0)}
+        self.world.faults = {"stuck": Fault("stuck", 0, math.inf, points)}
 
 
 @pytest.mark.parametrize("step_s", [-86400, -600, 600, 1400, 86400])
