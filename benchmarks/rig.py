@@ -27,13 +27,18 @@ class Rig(Run):
     """The demo's building. The run ends with `script`, which starts once we hold the plant."""
 
     def __init__(
-        self, site: Site, hours: float, speed: float, out: Path, demand_scale: float = 1.0
+        self,
+        site: Site,
+        hours: float,
+        speed: float,
+        out: Path,
+        demand_scale: float = 1.0,
+        conditions: tuple[str, ...] = (),
     ) -> None:
         inputs = synthetic_inputs(site, days=int(hours // 24) + 1)
         inputs.demand["heat_kw"] *= demand_scale
-        order = Order(
-            site, inputs, PlantChoice(site.nameplate()), run_end(inputs, hours), speed, 0, out
-        )
+        plant = PlantChoice(site.nameplate(), conditions=conditions)
+        order = Order(site, inputs, plant, run_end(inputs, hours), speed, 0, out)
         out.mkdir(parents=True, exist_ok=True)
         super().__init__(order, lambda step: print(step, file=sys.stderr), lambda _: None)
         self.latest: dict[str, Any] = {}

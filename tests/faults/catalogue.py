@@ -28,6 +28,10 @@ class Fault(NamedTuple):
     restarts: tuple[str, ...] = ()
     at_s: float | None = None
     """The time after midnight to wait for."""
+    prepare: Callable | None = None
+    """Brings the plant to where the fault is to find it."""
+    condition: str = ""
+    """The field condition that the whole run needs."""
 
 
 @asynccontextmanager
@@ -203,4 +207,3 @@ FAULTS = [
     *(of_agent(role, "killed", killed, "died") for role in ROLES),
     *(of_agent(role, "frozen", frozen, "froze") for role in ROLES),
 ]
-SHORT_FORM = ("server stalled", "power NaN", "signal lost", "state files half written")

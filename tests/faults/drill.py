@@ -1,7 +1,8 @@
 """The faults, one after another, in one run on a real VOLTTRON.
 
 `python -m tests.faults.drill OUT [FAULT...]` prints the reactions and writes OUT/drill.json. The
-full disk is a small tmpfs, so that fault needs `unshare --mount` before the command.
+full disk is a small tmpfs, so that fault needs `unshare --mount` before the command. The plant's
+own faults cut runs short, so they are played only when named.
 """
 
 import asyncio
@@ -19,7 +20,9 @@ from heatflex.site import change_site
 from heatflex.site.file import load_site
 from tests.faults.catalogue import FAULTS, SPEED, disk_full
 from tests.faults.faulty_server import FaultyServer
+from tests.faults.plant_faults import LOADED_STOP, LOCKOUT, STOP, TRIP
 
+BY_NAME = {fault.name: fault for fault in (*FAULTS, TRIP, STOP, LOADED_STOP, LOCKOUT)}
 PATIENCE_S = 150
 DEMAND_SCALE = 0.7
 """Below the compressor's lowest output, so that it has to start and stop."""
@@ -32,20 +35,19 @@ with as_vctl() as call:
 
 
 class Drill(Rig):
-    overheard = ("offer", "withdrawal")
+    overheard = ("offer",)
 
     def __init__(self, faults, out):
         site = change_site(load_site(), {"planner.deadline_s": 15})
-        super().__init__(site, 20, SPEED, out, DEMAND_SCALE)
+        conditions = tuple(fault.condition for fault in faults if fault.condition)
+        super().__init__(site, 23, SPEED, out, DEMAND_SCALE, conditions)
         self.midnight_s = self._order.inputs.day_start().timestamp()
-        self.breaches = []
+        self.breaches, self.withdrawals = [], []
         self._faults, self._has_disk = faults, False
-        self._record = {"faults": {}, "switches": [], "offers": [], "withdrawals": []}
+        self._record = {"faults": {}, "switches": [], "offers": [], "withdrawals": self.withdrawals}
         self._heard_s = {}
         self.listeners["offer"].append(lambda _, body: self._record["offers"].append(body))
-        self.listeners["withdrawal"].append(
-            lambda _, body: self._record["withdrawals"].append(body)
-        )
+        self.listeners["withdrawal"].append(lambda _, body: self.withdrawals.append(body))
 
     @property
     def state_folder(self):
@@ -66,6 +68,10 @@ class Drill(Rig):
             (self._order.out / "drill.json").write_text(json.dumps(self._record, indent=1))
         watching.cancel()
 
+    def problems(self):
+        healths = (body for topic, body in self.latest.items() if topic.startswith("health/"))
+        return [problem for health in healths for problem in health["problems"].values()]
+
     async def set_mode(self, mode):
         """As an operator does: with the identity of vctl, as the platform's user."""
         sandbox = self._sandbox
@@ -79,21 +85,31 @@ class Drill(Rig):
             self.breaches.append("the operator could not set the mode")
 
     async def _suffer(self, fault):
-        """Times are real seconds from the fault's start; `gone_s` is when we took it away."""
+        """Times are real seconds from the fault's start; `gone_s` is when we took it away.
+
+        `plant_s` has the same in the plant's seconds.
+        """
+        if fault.prepare:
+            await fault.prepare(self)
         if fault.speed != self.clock.speed:
             await self.change_clock(fault.speed)
         if fault.at_s is not None:
             await self.until(lambda: self.clock.now_s() >= self.midnight_s + fault.at_s, 600)
         plant, plc = self.paced.twin.plant, self.paced.server.plc
-        await self.until(lambda: plc.remote_active, PATIENCE_S)
+        if not fault.condition:  # Else it has just begun.
+            await self.until(lambda: plc.remote_active, PATIENCE_S)
         before, pids, began_s = plant.truth(), dict(self._pids), time.monotonic()
-        seen = dict.fromkeys(("named_s", "thermostat_s", "gone_s", "back_s"))
+        seen = dict.fromkeys(("named_s", "withdrawn_s", "thermostat_s", "gone_s", "back_s"))
+        onset_s, withdrawn, plant_s = plant.time_s, len(self.withdrawals), {}
         self.breaches = []
 
         def note(what):
             seen[what] = seen[what] or round(time.monotonic() - began_s, 2) or 0.01
+            plant_s.setdefault(what, round(self.clock.steady_s() - onset_s))
 
         def has_shown():
+            if len(self.withdrawals) > withdrawn:
+                note("withdrawn_s")
             if self._is_named(fault):
                 note("named_s")
             if not plc.remote_active:
@@ -132,18 +148,15 @@ class Drill(Rig):
             getattr(after, name) - getattr(before, name) for name in ("served_kwh", "demand_kwh")
         )
         return seen | {
+            "plant_s": plant_s,
             "served_share": round(served / demand, 4),
             "breaches": self.breaches,
-            "problems_after": self._problems_now(),
+            "problems_after": self.problems(),
             "load": round(os.getloadavg()[0], 1),
         }
 
-    def _problems_now(self):
-        healths = (body for topic, body in self.latest.items() if topic.startswith("health/"))
-        return [problem for health in healths for problem in health["problems"].values()]
-
     def _is_named(self, fault):
-        return fault.cause and any(re.search(fault.cause, text) for text in self._problems_now())
+        return fault.cause and any(re.search(fault.cause, text) for text in self.problems())
 
     def _awards(self):
         return json.loads((self.state_folder / "tso.copy.json").read_text())["state"]["awards"]
@@ -186,5 +199,4 @@ class Drill(Rig):
 
 if __name__ == "__main__":
     folder, *names = sys.argv[1:]
-    by_name = {fault.name: fault for fault in FAULTS}
-    Drill([by_name[name] for name in names] or FAULTS, Path(folder)).run()
+    Drill([BY_NAME[name] for name in names] or FAULTS, Path(folder)).run()

@@ -18,6 +18,7 @@ class FaultyServer:
         self.spoilt = {}
         """By point, the DataValue that clients get in place of the true one."""
         self.is_read_only = False
+        self.meter_decimals = None
         self.writes = Counter()
         service = self._server.iserver.attribute_service
         self._read, self._write = service.read, service.write
@@ -41,7 +42,13 @@ class FaultyServer:
     def _spoilt_read(self, parameters):
         names = (node.NodeId.Identifier for node in parameters.NodesToRead)
         answers = zip(names, self._read(parameters), strict=True)
-        return [self.spoilt.get(name, answer) for name, answer in answers]
+        return [self.spoilt.get(name) or self._metered(name, answer) for name, answer in answers]
+
+    def _metered(self, name, answer):
+        if self.meter_decimals is None or not str(name).endswith("_kw"):
+            return answer
+        coarse = round(answer.Value.Value, self.meter_decimals)
+        return ua.DataValue(ua.Variant(coarse, answer.Value.VariantType), answer.StatusCode)
 
     async def _strict_write(self, parameters, user):
         """asyncua itself refuses any type but the declared one."""
