@@ -32,6 +32,7 @@ HARMFUL = (
     "planner.reserve_benefit=0",
     "heat_pump.start_hold_s=0",
     "heat_pump.cop=5 calibration.cop=fixed",
+    "safety.tank_margin_k=10",
 )
 HARMFUL_TO = {
     "affine": ("tracker.ki=0", "planner.slack_cost=0.01"),

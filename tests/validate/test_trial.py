@@ -7,9 +7,10 @@ from heatflex.errors import InputError
 from heatflex.planning import Dispatcher
 from heatflex.report.validation import write_validation_report
 from heatflex.simulation.loop import Simulation
+from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import change_site
 from heatflex.workflows.validate.gate import validate
-from heatflex.workflows.validate.trial import play, stressed_inputs
+from heatflex.workflows.validate.trial import plan_trial, play, stressed_inputs
 from tests.validate.trials import QUICK_SITE, short_trial
 
 
@@ -86,6 +87,45 @@ def test_the_stress_cases_change_the_run_and_leave_history_alone():
         play(trial, (trial.site, each)).intervals["tank_c"] for each in (scenarios["twin"], blind)
     )
     assert blind_c.min() < seeing_c.min() - 1
+
+
+@pytest.mark.parametrize("days", [1, 7])
+def test_a_weaker_safety_layer_is_rejected_however_long_the_run(days):
+    inputs = synthetic_inputs(QUICK_SITE, days=days)
+    trial = plan_trial(QUICK_SITE, inputs, inputs.day_start(days))
+    trial = replace(trial, scenarios=trial.scenarios[-1:])
+    weaker = change_site(QUICK_SITE, {"safety.tank_margin_k": 10})
+    verdict = validate(trial, weaker, workers=1).verdict
+    assert not verdict.accepted
+    assert verdict.reasons[0].startswith("Band violation")
+    assert '"tracker stuck off"' in verdict.reasons[0]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"safety.tank_margin_k": 2.1},
+        {"safety.tank_margin_k": 1.5},
+        {"safety.answer_timeout_s": 400},
+        {"tank.volume_l": 2250},
+        {"planner.policy": "thermostat"},
+    ],
+    ids=str,
+)
+def test_a_stuck_tracker_counts_against_no_harmless_change(change):
+    trial = short_trial(24, names=["tracker stuck off"])
+    assert validate(trial, change_site(QUICK_SITE, change), workers=1).verdict.reasons == ()
+
+
+def test_both_sides_are_played_under_the_conditions_and_the_verdict_names_them():
+    def played(*conditions):
+        trial = short_trial(3, names=["tracker stuck off"], conditions=conditions)
+        candidate = change_site(QUICK_SITE, {"safety.command_timeout_s": 7})
+        return validate(trial, candidate, workers=1).verdict
+
+    usual, late = played(), played("late-start")
+    assert late.scenarios[0].current == late.scenarios[0].candidate != usual.scenarios[0].current
+    assert "It runs under the conditions late-start." in late.warnings
 
 
 def test_a_candidate_that_breaks_a_controller_is_rejected(monkeypatch, tmp_path):

@@ -66,6 +66,15 @@ def test_an_accepted_change_leaves_a_site_file_that_its_verdict_accepts(heatflex
         assert (tmp_path / name).read_bytes() == (tmp_path / "a" / name).read_bytes()
 
 
+def test_the_plant_and_its_conditions_are_those_that_the_flags_name(heatflex, flags, tmp_path):
+    plant = "heatflex.simulation.plants.builtin:BuiltinPlant"
+    more = ("--change", "id=north", "--plant", plant, "--condition", "slow-bus", "--workers", 1)
+    assert heatflex(*flags, *more, "--out", tmp_path).code == 0
+    warnings = json.loads((tmp_path / "verdict.json").read_text("utf-8"))["warnings"]
+    assert f"The plant is simulated by {plant}." in warnings
+    assert "It runs under the conditions slow-bus." in warnings
+
+
 def test_without_a_site_a_candidate_changes_only_the_keys_that_it_names(tmp_path):
     path = tmp_path / "candidate.toml"
     for text, keys in (
@@ -84,6 +93,8 @@ def test_without_a_site_a_candidate_changes_only_the_keys_that_it_names(tmp_path
         (("--candidate", "x.toml", "--change", "tracker.kp=3"), "Give either --candidate"),
         (("--candidate", "absent.toml"), "absent.toml: cannot be read"),
         (("--change", "tank.volume_litres=3"), "Did you mean tank.volume_l?"),
+        (("--change", "tracker.kp=3", "--condition", "lock-out"), "Did you mean lockout?"),
+        (("--change", "tracker.kp=3", "--plant", "nothing"), "is no plant"),
     ],
 )
 def test_bad_input_is_no_rejection(heatflex, flags, tmp_path, more, message):
@@ -101,6 +112,7 @@ def test_bad_input_is_no_rejection(heatflex, flags, tmp_path, more, message):
     [
         ("tracker.kp=200", 1, "Compressor travel"),
         ("tank.volume_l=11000", 1, "Reserve delivered"),
+        ("safety.tank_margin_k=10", 1, "tracker stuck off"),
         ("tracker.kp=2", 0, "Accepted"),
     ],
 )

@@ -13,22 +13,22 @@ import numpy as np
 import pandas as pd
 
 from heatflex.accounting.results import Results
+from heatflex.control.tracker import Tracker
 from heatflex.errors import InputError
-from heatflex.intervals import INTERVAL_S
+from heatflex.intervals import INTERVAL, INTERVAL_S, intervals_between
 from heatflex.market.product import product_of
 from heatflex.messages import Forecast, Plan
 from heatflex.simulation import loop as simulation
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.loop import Simulation
 from heatflex.simulation.plants.choice import BUILTIN, PlantChoice, start_tank_c
-from heatflex.site import Site
+from heatflex.site import Site, change_site
 from heatflex.site.market import Market
 from heatflex.twin import draw_plants, load_plant
 from heatflex.workflows.validate.verdict import Figures, twin_hash
 from heatflex_twin.physics.parameters import PlantParameters
 
 _COLD_SNAP_ONSET = pd.Timedelta(hours=6)
-_STUCK_OFF_H = 6.0
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,11 @@ class Scenario:
     colder_k: float = 0.0
     signal_bias: float = 0.0
     forecast_factor: float = 1.0
-    stuck_off_h: float = 0.0
-    """For this long the tracker asks for no heat, and only the safety layer is left."""
+    is_stuck_off: bool = False
+    """The tracker never asks for heat, so that only the safety layer is left.
+
+    It lasts for the whole run, or a longer run would thin out the harm of a weaker safety layer.
+    """
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ def plan_trial(
         replace(stress, name="signal biased up", signal_bias=gate.signal_bias),
         replace(stress, name="signal biased down", signal_bias=-gate.signal_bias),
         replace(stress, name="bad forecast", forecast_factor=1 - gate.forecast_error_share),
-        replace(stress, name="tracker stuck off", stuck_off_h=_STUCK_OFF_H),
+        replace(stress, name="tracker stuck off", is_stuck_off=True),
     )
     sha256 = twin_hash(site, twin_file)
     return Trial(
@@ -140,16 +143,12 @@ class _Stressed(Simulation):
     def __init__(self, trial: Trial, settings: Site, scenario: Scenario) -> None:
         inputs = stressed_inputs(trial.inputs, scenario)
         plant = PlantChoice(scenario.plant, trial.plant_model, trial.conditions)
+        if scenario.is_stuck_off:
+            settings = change_site(settings, {"planner.policy": "thermostat"})  # It plans nothing.
         super().__init__(settings, inputs, plant, scenario.seed, yardstick=trial.site)
         self._factor = scenario.forecast_factor
-        self._stuck_until = inputs.day_start() + pd.Timedelta(hours=scenario.stuck_off_h)
-
-    def take_plan(self, plan: Plan) -> None:
-        if plan.start < self._stuck_until:
-            nothing = dict.fromkeys(("base_kw", "reserve_kw", "skew_kw"), (0.0,) * len(plan.on))
-            stuck = {"on": (False,) * len(plan.on), "band_guide": None}
-            plan = plan.model_copy(update=nothing | stuck)
-        super().take_plan(plan)
+        if scenario.is_stuck_off:
+            self.tracker = _stuck_off(settings, inputs.day_start() - INTERVAL, trial.end + INTERVAL)
 
     def forecast(self, start: datetime) -> Forecast:
         forecast = super().forecast(start)
@@ -158,6 +157,24 @@ class _Stressed(Simulation):
             for name in ("heat_kw", "day_ahead_kw", "low_kw", "high_kw")
         }
         return forecast.model_copy(update=scaled)
+
+
+def _stuck_off(settings: Site, start: datetime, end: datetime) -> Tracker:
+    count = intervals_between(start, end)
+    nothing = (0.0,) * count
+    plan = Plan(
+        start=start,
+        on=(False,) * count,
+        base_kw=nothing,
+        reserve_kw=nothing,
+        recourse_kw=nothing,
+        cost=0.0,
+        status="optimal",
+    )
+    # This policy's tracker has no band watch, and so follows the plan wherever the tank goes.
+    tracker = Tracker(change_site(settings, {"planner.policy": "affine"}))
+    tracker.follow(plan)
+    return tracker
 
 
 @contextmanager
