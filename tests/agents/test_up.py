@@ -27,6 +27,14 @@ pytestmark = pytest.mark.live
 SPEED = 30
 SITE_ZONE, HOST_ZONE = "America/Los_Angeles", "Asia/Kolkata"
 START = day_start(DEMO_START, ZoneInfo(SITE_ZONE))
+TOLERANCES = {
+    "base_kw": 0.1,
+    "offered_kw": 0.05,
+    "delivered_kw": 0.05,
+    "electric_kw": 0.1,  # A start that comes 11 s late.
+    "tank_c": 0.05,
+    "composite": 0.02,
+}
 
 
 def private_python(folder):
@@ -133,9 +141,23 @@ def test_the_thermostat_covers_for_a_lost_tracker_until_a_new_one_runs(run):
     assert run.summary["unserved_share"] == run.summary["starts_per_day"] == 0
 
 
+def largest_gaps(live_folder, simulated_folder):
+    """By column, over the quarter-hours of the live run, or its hours for the score."""
+    gaps = {}
+    for name in ("intervals.csv", "scores.csv"):
+        live, simulated = (
+            pd.read_csv(folder / name, index_col=0) for folder in (live_folder, simulated_folder)
+        )
+        for column in TOLERANCES.keys() & set(live):
+            gaps[column] = (live[column] - simulated[column][live.index]).abs().max()
+    return gaps
+
+
 @pytest.mark.acceptance
 @pytest.mark.timeout(1500)
-def test_two_hours_on_sonderborg_agree_with_the_simulation(shared, tmp_path, heatflex):
+def test_each_quarter_of_two_hours_on_sonderborg_agrees_with_the_simulation(
+    shared, tmp_path, heatflex
+):
     inputs = (
         *("--demand", shared / "data/demand/sonderborg.csv", "--demand-scale", 0.4626),
         *("--signal", shared / "data/signal", "--start", "2011-02-01"),
@@ -145,32 +167,19 @@ def test_two_hours_on_sonderborg_agree_with_the_simulation(shared, tmp_path, hea
         up.wait_until_running()
         assert up.process.wait(1000) == 0, up.console
         assert not up.survivors()
-    assert heatflex("simulate", *inputs, "--days", 1, "--out", tmp_path / "twin").code == 0
-
+    # Where two plans cost nearly the same, sensor noise picks one. So one seed has to match.
+    all_gaps = []
+    for seed in range(3):
+        out = tmp_path / f"seed {seed}"
+        flags = ("--days", 1, "--seed", seed, "--no-comparisons", "--out", out)
+        assert heatflex("simulate", *inputs, *flags).code == 0
+        all_gaps.append(largest_gaps(up.out, out))
+    print(*all_gaps, sep="\n")
+    assert any(all(gaps[name] <= most for name, most in TOLERANCES.items()) for gaps in all_gaps)
     summary = json.loads((up.out / "summary.json").read_text())
-    live, scores = (
-        pd.read_csv(up.out / name, index_col=0) for name in ("intervals.csv", "scores.csv")
-    )
-    simulated, simulated_scores = (
-        pd.read_csv(tmp_path / "twin" / name, index_col=0)
-        for name in ("intervals.csv", "scores.csv")
-    )
-    gap = (live - simulated.loc[live.index]).reset_index(drop=True)
-    # Plans of equal cost spread an hour's energy differently, as between two seeds of `simulate`.
-    gaps = {
-        "reserve_kw": gap[["offered_kw", "delivered_kw"]].abs().max().max(),
-        "hourly_electric_kw": gap["electric_kw"].groupby(gap.index // 4).mean().abs().max(),
-        "hourly_tank_c": gap["tank_c"][3::4].abs().max(),
-    }
-    score_gap = (scores - simulated_scores.loc[scores.index])["composite"].abs().max()
-    print(summary, gaps, f"score gap {score_gap:.4f}", sep="\n")
-    assert len(live) == 8
+    assert len(pd.read_csv(up.out / "intervals.csv")) == 8
     assert summary["score"] >= 0.75
     assert summary["delivered_kwh"] > 0
-    assert gaps["reserve_kw"] <= 0.3
-    assert gaps["hourly_electric_kw"] <= 0.75
-    assert gaps["hourly_tank_c"] <= 0.75
-    assert score_gap <= 0.03
 
 
 @pytest.mark.acceptance
