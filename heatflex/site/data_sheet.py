@@ -34,8 +34,8 @@ def rating_keys(ratings: Sequence[str]) -> dict[str, Any]:
         if not found:
             raise InputError(f"--rating {text!r}: write {RATING_FORM}.")
         sources.add("air" if found[1] == "A" else "ground")
-        row = {"source_c": float(found[2]), "supply_c": float(found[3])}
-        rows.append(row | {"heat_kw": heat_kw, "cop": cop})
+        source_c, supply_c = float(found[2]), float(found[3])
+        rows.append({"source_c": source_c, "supply_c": supply_c, "heat_kw": heat_kw, "cop": cop})
     if len(sources) > 1:
         raise InputError("--rating: the points mix air with brine or water. Give one kind.")
     return {"heat_pump.ratings": rows, "heat_pump.source": sources.pop()} if rows else {}
