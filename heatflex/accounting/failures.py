@@ -84,12 +84,16 @@ def _why_not_offered(site: Site, intervals: pd.DataFrame) -> str:
         return small
     if intervals["fallback"].mean() > 0.5:
         return "The planner failed, and safe plans took its place. The warnings say why."
+    if pump.source == "air" and pump.defrost_share and site.planner.policy == "adaptive":
+        sizes += (
+            ". On outdoor air it offers nothing while the weather is near or below "
+            f"heat_pump.defrost_below_c ({pump.defrost_below_c:g}), where a defrost may come"
+        )
     pay = f"{flat_reserve_per_mwh(site):g} {site.market.currency} per MW and hour"
     pay = "the pay in market.reserve_prices" if site.market.reserve_prices else pay
-    blocks = f"{product_of(site).name}'s blocks"
     return (
         f"{sizes}. With tank.volume_l ({site.tank.volume_l:g}), the {site.planner.policy} policy "
-        f"found no reserve that lasts through {blocks} and is worth its cost at {pay}."
+        f"found no reserve that it can hold for {product_of(site).name}, and that pays at {pay}."
     )
 
 

@@ -31,6 +31,13 @@ def test_the_cause_is_named_by_its_keys(demand_kw, keys, cold, no_reserve):
         assert said is None if expected is None else expected in said
 
 
+def test_an_air_source_in_frost_names_its_defrosts():
+    site = change_site(ADAPTIVE, {"heat_pump.source": "air"})
+    inputs = steady_inputs(site, 20)
+    inputs.demand["outdoor_c"] = -2.0
+    assert "heat_pump.defrost_below_c" in play_hours(site, inputs, 2).summary.no_reserve
+
+
 def test_a_narrow_band_begins_inside_itself():
     site = change_site(ADAPTIVE, {"tank.min_c": 40, "tank.max_c": 43, "tank.volume_l": 9000})
     assert play_hours(site, steady_inputs(site, 30), 1).summary.band_violation_kh_per_day == 0
