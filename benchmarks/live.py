@@ -36,8 +36,6 @@ LATENCY_SPEED = 4
 JUMP_PCT = 4
 DAYS = 3
 DAY_S = 86400
-THINNING = 10
-"""At the memory run's speed, the bus carries only one signal in so many."""
 
 
 def bid_for_ever(site: Site, solves: Any) -> None:
@@ -146,8 +144,7 @@ class Bench(Rig):
 
     async def _memory(self) -> None:
         began_s, pids = self.clock.now_s(), dict(self._pids)
-        signal = self.signal_from(began_s)
-        signal[np.arange(len(signal)) % THINNING > 0] = np.nan
+        self.thin_signal(DAYS * DAY_S)
         heard: Counter[str] = Counter()
         for topic in ("plan", "award", "tracking"):
             self.listeners[topic].append(lambda *_, topic=topic: heard.update([topic]))  # type: ignore[misc]

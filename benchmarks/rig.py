@@ -22,6 +22,8 @@ from heatflex_agents.rehearsal.paced_plant import PacedPlant
 from heatflex_agents.rehearsal.run import Order, Run, first_of
 from heatflex_agents.runtime.clock import Clock, Leg
 
+_THINNING = 10
+
 
 class Rig(Run):
     """The demo's building. The run ends with `script`, which starts once we hold the plant."""
@@ -78,6 +80,11 @@ class Rig(Run):
         rehearsal = self._settings.rehearsal
         first = int((time_s - rehearsal.pace.origin_s) // SIGNAL_STEP_S)
         return np.load(rehearsal.signal_file, mmap_mode="r+")[first:]
+
+    def thin_signal(self, for_s: float) -> None:
+        """At some hundred times real speed, the bus cannot carry every signal."""
+        signal = self.signal_from(self.clock.now_s())[: max(0, int(for_s // SIGNAL_STEP_S))]
+        signal[np.arange(len(signal)) % _THINNING > 0] = np.nan
 
     async def change_clock(self, speed: float | None = None, step_s: float = 0.0) -> Leg:
         leg = self.clock.change(speed, step_s)

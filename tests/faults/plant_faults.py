@@ -11,7 +11,7 @@ from heatflex.intervals import INTERVAL_S, SAMPLE_S
 from tests.faults.catalogue import SPEED, Fault
 
 COMPRESSOR = "the compressor stopped by itself"
-_WAITING_SPEED, _NIGHT_SPEED = 60, 300
+_WAITING_SPEED, _HURRIED_SPEED = 60, 300
 
 
 async def reserve_is_delivered(drill, least_c=0):
@@ -39,10 +39,15 @@ async def compressor_trips(drill):
     await drill.change_clock(_WAITING_SPEED)
 
 
+async def hurry_towards(drill, time_s):
+    await drill.change_clock(_HURRIED_SPEED)
+    drill.thin_signal(time_s - drill.clock.now_s())
+
+
 async def lockout_begins(drill):
     plant = drill.paced.twin.plant
-    await drill.change_clock(_NIGHT_SPEED)
-    await drill.until(lambda: plant.time_s > plant.quirks.trips_from_s - 900, 400)
+    await hurry_towards(drill, plant.quirks.trips_from_s - 900)
+    await drill.until(lambda: drill.clock.now_s() > plant.quirks.trips_from_s - 900, 400)
     await drill.change_clock(SPEED * 2)
     assert await drill.until(lambda: plant.quirk_state.locked_until_s > 0, 400), "it never ran"
 
@@ -59,10 +64,12 @@ async def locked_out(drill):
         return plc.remote_active or not any(re.search(COMPRESSOR, p) for p in drill.problems())
 
     yield
-    await drill.change_clock(_NIGHT_SPEED)
+    await hurry_towards(drill, plant.quirk_state.locked_until_s)
+    await asyncio.sleep(5)  # Health's patience has grown with the speed, and has to run out anew.
     await drill.until(lambda: is_over() or is_forgotten(), 400)
     if not is_over():
         drill.breaches.append("the plant was taken, or the compressor not named, in the lockout")
+    await drill.change_clock(_WAITING_SPEED)
 
 
 async def nothing_moves(drill):
