@@ -2,7 +2,7 @@
 
 A plan is up to 20 minutes old, and the demand behind it older still. The watch tells the
 building's draw from how the tank moves, and overrules a plan that is about to leave the band.
-Like `tracker.control`, it is plain Python on plain records. Heat flows are in K/s of the tank.
+Like `control_law.control`, it is plain Python on plain records. Heat flows are in K/s of the tank.
 """
 
 from __future__ import annotations

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from heatflex.control.tracker import Command, Tracker, resume
+from heatflex.control.control_law import resume
+from heatflex.control.tracker import Command, Tracker
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Plan
 from heatflex.safety.sample import Sample

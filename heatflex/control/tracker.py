@@ -1,94 +1,19 @@
-"""Level 3: the PI controller that makes the compressor follow base load plus signal.
-
-`control` is plain Python on plain records. An agent calls it as it stands; the simulation
-compiles the very same function into its inner loop.
-"""
+"""Level 3: the tracker, which keeps the latest plan and hands it to the control law."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from heatflex.control import band_watch, signal_trend
-from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict, watch_of
+from heatflex.control.band_watch import watch_of
+from heatflex.control.control_law import STATE, Schedule, TrackerSettings, control, resume
 from heatflex.equipment.band import WeatherBand
-from heatflex.equipment.switching import is_running, locked_for_s
-from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share, set_points_of
+from heatflex.equipment.thermostat import set_points_of
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
 from heatflex.messages import Plan, Timing
 from heatflex.site import Site
-from heatflex_twin.compiled import jitable
-from heatflex_twin.physics.heat_pump import line_power_kw, line_speed_pct
-
-PERIOD_S = 0.5
-
-_METER_FILTER_S = 4.0
-_HYSTERESIS_PCT = 0.15
-# A charge that began later than this into its interval would run on into the next.
-_HOT_WATER_WINDOW_S = 180.0
-
-_STATE = np.dtype(
-    [
-        ("on", "?"),
-        ("seen_running", "?"),
-        ("has_seen", "?"),
-        ("switched_s", "f8"),
-        ("integral_pct", "f8"),
-        ("set_pct", "f8"),
-        ("expected_kw", "f8"),
-        ("surprise_kw", "f8"),
-        ("base_kw", "f8"),
-        ("reserve_kw", "f8"),
-        ("target_kw", "f8"),
-        ("overruling", "i8"),
-        ("overruled_until_s", "f8"),
-        ("wants_hot_water", "?"),
-        *band_watch.FIELDS,
-        *signal_trend.FIELDS,
-    ],
-    align=True,
-)
-
-
-class TrackerSettings(NamedTuple):
-    kp: float
-    ki: float
-    windup_limit_pct: float
-    min_speed_pct: float
-    max_speed_pct: float
-    min_kw: float
-    max_kw: float
-    early_start_s: float
-    min_on_s: float
-    min_off_s: float
-    thermostat: SetPoints
-    feeds_forward: bool
-    min_speed_kw: float
-    max_speed_kw: float
-    power_lag_s: float
-    response_s: float
-    """How long before a change of base load the compressor has to be told."""
-    watch: Watch
-    lead_s: float = 0.0
-    """How far ahead of the signal a late plant has to aim."""
-    s_per_kw: float = 0.0
-    """What a slow ramp adds to `response_s`, for each kW of the step."""
-
-
-class Schedule(NamedTuple):
-    """The plan in force, by quarter-hour from `start_s`."""
-
-    start_s: float
-    firm_index: int
-    """The last interval that the dispatcher has decided for good."""
-    on: NDArray[np.bool_]
-    base_kw: NDArray[np.float64]
-    reserve_kw: NDArray[np.float64]
-    skew_kw: NDArray[np.float64]
-    hot_water: NDArray[np.bool_]
 
 
 class Command(NamedTuple):
@@ -100,221 +25,6 @@ class Command(NamedTuple):
     target_kw: float
     hot_water: bool = False
     """Whether the PLC is to charge the cylinder now."""
-
-
-@jitable
-def control(
-    settings: TrackerSettings,
-    state: Any,
-    schedule: Schedule,
-    time_s: float,
-    signal: float,
-    electric_kw: float,
-    speed_pct: float,
-    tank_c: float,
-    busy: bool = False,
-) -> float:
-    """One step: update `state` and return the speed set point. A missing input is NaN.
-
-    A `busy` unit defrosts or makes hot water. It counts as running, and holds no reserve.
-    """
-    _notice_switch(settings, state, time_s, speed_pct, busy)
-    if busy:  # Its power says nothing about the map or the tank.
-        electric_kw, state.watched_s = math.nan, -math.inf
-    request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
-    index = math.floor((time_s - schedule.start_s) / INTERVAL_S)
-    if 0 <= index < len(schedule.on):
-        wanted = schedule.on[index]
-        is_early = time_s - schedule.start_s - index * INTERVAL_S < _HOT_WATER_WINDOW_S
-        state.wants_hot_water = schedule.hot_water[index] and is_early
-        state.base_kw = schedule.base_kw[index]
-        state.reserve_kw = _reserve_kw(schedule, index, request)
-    else:
-        state.wants_hot_water = False
-        wanted = _thermostat(settings, state, tank_c)
-    runs = wanted or _starts_early(settings, schedule, time_s, index)
-    overruling = AS_PLANNED
-    if observe(settings.watch, state, time_s, electric_kw, tank_c):
-        overruling = _overrule(
-            settings, state, time_s, runs, _is_at_stake(settings, schedule, index)
-        )
-    runs = busy or (runs if overruling == AS_PLANNED else overruling != OFF)
-    _switch(settings, state, time_s, runs)
-    is_standing = not state.on or (state.has_seen and not state.seen_running)
-    if busy or is_standing or time_s < state.overruled_until_s:
-        state.reserve_kw = 0.0
-
-    if not state.on:
-        state.target_kw = 0.0
-        return 0.0
-    if overruling != AS_PLANNED:
-        state.target_kw = settings.max_kw if overruling == HIGHEST else settings.min_kw
-        return _feed_forward(settings, state, state.target_kw, electric_kw, speed_pct)
-    # Equation 1. Before an early start's interval, or held on by the minimum time, it idles.
-    state.target_kw = state.base_kw + request * state.reserve_kw if wanted else settings.min_kw
-    if not settings.feeds_forward:
-        return _pi(settings, state, electric_kw, speed_pct)
-    aim_kw = state.target_kw + _coming_step_kw(settings, schedule, time_s, index, request)
-    if settings.lead_s > 0:
-        coming = signal_trend.signal_ahead(state, time_s, PERIOD_S, request, settings.lead_s)
-        aim_kw += (coming - request) * state.reserve_kw
-    return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
-
-
-@jitable
-def resume(state: Any, switched_s: float) -> None:
-    """Someone else has run the compressor. Go on from where it is, and keep its minimum times."""
-    state.has_seen = state.on = False
-    state.switched_s, state.watched_s = switched_s, -math.inf
-    state.set_pct = state.surprise_kw = state.overruled_until_s = 0.0
-    state.overruling = AS_PLANNED
-
-
-@jitable
-def _overrule(
-    settings: TrackerSettings, state: Any, time_s: float, runs: bool, at_stake: bool
-) -> int:
-    """A reserve that is given up stays so for its interval, and so does the power in its place."""
-    ruling = verdict(settings.watch, state, runs, at_stake, time_s - state.switched_s)
-    if ruling != AS_PLANNED or (runs and not state.on and _is_paused(settings, state, time_s)):
-        state.overruled_until_s = (time_s // INTERVAL_S + 1) * INTERVAL_S
-    elif runs and state.on and state.overruling != OFF and time_s < state.overruled_until_s:
-        ruling = state.overruling
-    state.overruling = ruling
-    return ruling
-
-
-@jitable
-def _is_at_stake(settings: TrackerSettings, schedule: Schedule, index: int) -> bool:
-    pause = math.ceil((settings.min_off_s + settings.early_start_s) / INTERVAL_S)
-    return bool(schedule.reserve_kw[max(0, index) : max(0, index + pause + 1)].sum() > 0)
-
-
-@jitable
-def _is_paused(settings: TrackerSettings, state: Any, time_s: float) -> bool:
-    return locked_for_s(settings, False, time_s - state.switched_s) > 0
-
-
-@jitable
-def _reserve_kw(schedule: Schedule, index: int, request: float) -> float:
-    return schedule.reserve_kw[index] + np.sign(request) * schedule.skew_kw[index]
-
-
-@jitable
-def _notice_switch(
-    settings: TrackerSettings, state: Any, time_s: float, speed_pct: float, busy: bool
-) -> None:
-    """Minimum times count from what the compressor did, a cut-out included."""
-    if math.isnan(speed_pct):
-        return
-    running = is_running(state.seen_running or not state.has_seen, speed_pct, busy)
-    if not state.has_seen:
-        state.on = running
-        state.integral_pct = 0.0 if settings.feeds_forward else speed_pct
-        state.expected_kw = line_power_kw(settings, speed_pct) if running else 0.0
-    elif running != state.seen_running:
-        state.on = running
-        state.switched_s = time_s
-    state.has_seen = True
-    state.seen_running = running
-
-
-@jitable
-def _thermostat(settings: TrackerSettings, state: Any, tank_c: float) -> bool:
-    wanted = calls_for_heat(settings.thermostat, state.on, tank_c)
-    load = load_share(settings.thermostat, tank_c)
-    state.base_kw = settings.min_kw + load * (settings.max_kw - settings.min_kw) if wanted else 0.0
-    state.reserve_kw = 0.0
-    return wanted
-
-
-@jitable
-def _starts_early(settings: TrackerSettings, schedule: Schedule, time_s: float, index: int) -> bool:
-    following = index + 1
-    if not 0 <= following < len(schedule.on) or not schedule.on[following]:
-        return False
-    # A start binds for the minimum run, so a plan that may yet change does not justify one.
-    certain = following <= schedule.firm_index or schedule.reserve_kw[following] > 0
-    return certain and schedule.start_s + following * INTERVAL_S - time_s <= settings.early_start_s
-
-
-@jitable
-def _switch(settings: TrackerSettings, state: Any, time_s: float, wanted: bool) -> None:
-    if wanted != state.on and not locked_for_s(settings, state.on, time_s - state.switched_s):
-        state.on = wanted
-        state.switched_s = time_s
-        state.expected_kw = 0.0
-        if not settings.feeds_forward:
-            state.integral_pct = settings.min_speed_pct
-
-
-@jitable
-def _pi(settings: TrackerSettings, state: Any, electric_kw: float, speed_pct: float) -> float:
-    error_kw = 0.0 if math.isnan(electric_kw) else state.target_kw - electric_kw
-    free_pct = state.integral_pct + settings.kp * error_kw
-    set_pct = _within_limits(settings, free_pct)
-    # The paper's two anti-windup rules: at a speed limit, and while the ramp lags behind.
-    pushing_limit = (free_pct - set_pct) * error_kw > 0
-    lagging = abs(set_pct - speed_pct) > settings.windup_limit_pct
-    if not pushing_limit and not lagging:
-        state.integral_pct += settings.ki * error_kw * PERIOD_S
-    return _within_limits(settings, math.floor(set_pct + 0.5))
-
-
-@jitable
-def _coming_step_kw(
-    settings: TrackerSettings, schedule: Schedule, time_s: float, index: int, request: float
-) -> float:
-    """The step that the next interval's base load and reserve will make, once it is due."""
-    following = index + 1
-    if index < 0 or following >= len(schedule.on) or not schedule.on[following]:
-        return 0.0
-    left_s = schedule.start_s + following * INTERVAL_S - time_s
-    if left_s > settings.response_s + settings.s_per_kw * (settings.max_kw - settings.min_kw):
-        return 0.0
-    now_kw = schedule.base_kw[index] + request * _reserve_kw(schedule, index, request)
-    next_kw = schedule.base_kw[following] + request * _reserve_kw(schedule, following, request)
-    step_kw = next_kw - max(now_kw, settings.min_kw)
-    # The ramp keeps out of an interval with a reserve, and straddles the moment between two.
-    is_held, will_be_held = schedule.reserve_kw[index] > 0, schedule.reserve_kw[following] > 0
-    share = 0.5 if is_held == will_be_held else 1.0 if will_be_held else 0.0
-    return (
-        step_kw if left_s <= settings.response_s + share * settings.s_per_kw * abs(step_kw) else 0.0
-    )
-
-
-@jitable
-def _feed_forward(
-    settings: TrackerSettings, state: Any, aim_kw: float, electric_kw: float, speed_pct: float
-) -> float:
-    """The speed comes from the twin's map, and the PI corrects only the map's error.
-
-    That error is measured against the speed that the compressor really has. Ramps and whole-percent
-    steps therefore neither wind the integrator up nor make it hunt.
-    """
-    if speed_pct > 0 and not math.isnan(electric_kw):
-        steady_kw = line_power_kw(settings, speed_pct - state.integral_pct)
-        state.expected_kw += (steady_kw - state.expected_kw) * _fading(settings.power_lag_s)
-        error_kw = state.expected_kw - electric_kw
-        state.surprise_kw += (error_kw - state.surprise_kw) * _fading(_METER_FILTER_S)
-        reach_pct = settings.max_speed_pct - settings.min_speed_pct
-        trim_pct = state.integral_pct + settings.ki * state.surprise_kw * PERIOD_S
-        state.integral_pct = min(reach_pct, max(-reach_pct, trim_pct))
-    free_pct = line_speed_pct(settings, aim_kw)
-    free_pct += state.integral_pct + settings.kp * state.surprise_kw
-    if abs(free_pct - state.set_pct) > 0.5 + _HYSTERESIS_PCT:
-        state.set_pct = math.floor(free_pct + 0.5)
-    return _within_limits(settings, state.set_pct)
-
-
-@jitable
-def _fading(lag_s: float) -> float:
-    return 1 - math.exp(-PERIOD_S / lag_s)
-
-
-@jitable
-def _within_limits(settings: TrackerSettings, speed_pct: float) -> float:
-    return min(settings.max_speed_pct, max(settings.min_speed_pct, speed_pct))
 
 
 def _timed(settings: TrackerSettings, site: Site, timing: Timing) -> TrackerSettings:
@@ -336,7 +46,7 @@ def _timed(settings: TrackerSettings, site: Site, timing: Timing) -> TrackerSett
 
 
 class Tracker:
-    """Follows the latest plan and the signal; call `step` every `PERIOD_S`."""
+    """Follows the latest plan and the signal; call `step` every `control_law.PERIOD_S`."""
 
     def __init__(self, site: Site) -> None:
         pump, gains = site.heat_pump, site.tracker
@@ -359,7 +69,7 @@ class Tracker:
             response_s=pump.dead_time_s + pump.power_lag_s,
             watch=watch_of(site),
         )
-        self.state = np.zeros(1, _STATE).view(np.recarray)
+        self.state = np.zeros(1, STATE).view(np.recarray)
         resume(self.state[0], -math.inf)
         no_flags, no_kw = np.zeros(0, bool), np.zeros(0)
         self.schedule = Schedule(0.0, 0, no_flags, no_kw, no_kw, no_kw, no_flags)

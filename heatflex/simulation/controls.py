@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from heatflex import intervals
-from heatflex.control import band_watch, signal_trend, tracker
-from heatflex.control.tracker import Schedule, Tracker, TrackerSettings
+from heatflex.control import band_watch, control_law, signal_trend
+from heatflex.control.control_law import Schedule, TrackerSettings
+from heatflex.control.tracker import Tracker
 from heatflex.equipment import band, switching, thermostat
 from heatflex.safety import guard, permission, response
 from heatflex.safety.limits import Measured, SafetyLimits, limits_of
@@ -26,7 +27,7 @@ from heatflex_twin.compiled import as_record, jitable
 from heatflex_twin.physics import heat_pump
 
 CONTROL_MODULES = (
-    *(band, switching, thermostat, heat_pump, intervals, band_watch, signal_trend, tracker),
+    *(band, switching, thermostat, heat_pump, intervals, band_watch, signal_trend, control_law),
     *(guard, permission, response, plc_model, sys.modules[__name__]),
 )
 
@@ -88,8 +89,8 @@ def command_pct(
     seen = Measured(electric_kw, speed_pct, plc.command_pct, tank_c, demand_kw, active, busy)
     permission.observe(limits, driver, time_s, seen)
     if not driver.is_obeyed:
-        tracker.resume(own, driver.edge_s)
-    request_pct = tracker.control(
+        control_law.resume(own, driver.edge_s)
+    request_pct = control_law.control(
         controls.tracker,
         own,
         controls.schedule,

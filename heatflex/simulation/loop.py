@@ -96,9 +96,8 @@ class Simulation:
         self.site, self.inputs, self._yardstick = site, inputs, yardstick or site
         require_weather(self._yardstick, inputs)
         begin_s = (inputs.day_start() - PLAN_LEAD).timestamp()
-        band = self._yardstick.tank
-        if tank_c is None and start_tank_c(choice.parameters) >= band.max_c:
-            tank_c = (band.min_c + band.max_c) / 2
+        if tank_c is None:
+            tank_c = start_tank_c(choice.parameters, self._yardstick)
         self.plant = FieldPlant(choice, begin_s, site.zone, seed, tank_c, steps_per_tick)
         self.twin = Twin(site)
         self.forecaster = Forecaster(site)

@@ -6,7 +6,7 @@ import math
 
 from heatflex.equipment.band import WeatherBand, lower_limit_c
 from heatflex.safety.sample import tank_mean_c
-from heatflex.simulation.plants.choice import PlantChoice
+from heatflex.simulation.plants.choice import PlantChoice, start_tank_c
 from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.plants.interface import Commands, Surroundings
 from heatflex.simulation.plc import Plc, program_of
@@ -36,6 +36,7 @@ class PlantWithPlc:
         seed: int = 0,
     ) -> None:
         choice = choice or PlantChoice(site.nameplate())
+        tank_c = start_tank_c(choice.parameters, site) if tank_c is None else tank_c
         self.plant, self.plc = FieldPlant(choice, time_s, site.zone, seed, tank_c), Plc(site)
         self._band = WeatherBand(site)
         self.extra_points = site.extra_points

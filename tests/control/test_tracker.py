@@ -3,7 +3,8 @@ from math import nan
 import numpy as np
 import pytest
 
-from heatflex.control.tracker import PERIOD_S, Tracker
+from heatflex.control.control_law import PERIOD_S
+from heatflex.control.tracker import Tracker
 from heatflex.intervals import utc
 from heatflex.messages import Plan
 from heatflex.site import Site, change_site

@@ -10,7 +10,8 @@ from datetime import timedelta
 import pytest
 
 from heatflex.connectors.mqtt_messages import WireOffer, WireReport, WireWithdrawal
-from heatflex.control.tracker import PERIOD_S, Tracker
+from heatflex.control.control_law import PERIOD_S
+from heatflex.control.tracker import Tracker
 from heatflex.intervals import utc
 from heatflex.messages import Offer, Plan
 from heatflex.pool.file import write_pool_file

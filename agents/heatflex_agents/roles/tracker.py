@@ -7,8 +7,9 @@ import math
 from gevent.event import Event
 from pydantic import BaseModel
 
+from heatflex.control.control_law import PERIOD_S
 from heatflex.control.live_tracker import LiveTracker
-from heatflex.control.tracker import PERIOD_S, Command
+from heatflex.control.tracker import Command
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
 from heatflex.messages import Mode, Plan
 from heatflex.safety.guard import Limit, overrides_tracker

@@ -12,6 +12,7 @@ from heatflex.errors import InputError
 from heatflex.simulation.conditions import IN_PARAMETERS, under_conditions
 from heatflex.simulation.plants.builtin import BuiltinPlant
 from heatflex.simulation.plants.interface import PlantFactory, PlantModel, PlantSetup
+from heatflex.site import Site
 from heatflex_twin.physics.parameters import PlantParameters
 
 BUILTIN, ENERGYPLUS = "builtin", "energyplus"
@@ -64,9 +65,12 @@ class PlantChoice:
         return notes
 
 
-def start_tank_c(plant: PlantParameters) -> float:
-    """33 °C for the reference plant; for another, as far above its lowest supply temperature."""
-    return START_TANK_C + plant.full_supply_c - PlantParameters().full_supply_c
+def start_tank_c(plant: PlantParameters, site: Site | None = None) -> float:
+    """5 K above the lowest supply temperature, or in the middle of a band too narrow for that."""
+    tank_c = START_TANK_C + plant.full_supply_c - PlantParameters().full_supply_c
+    if site is None or tank_c < site.tank.max_c:
+        return tank_c
+    return (site.tank.min_c + site.tank.max_c) / 2
 
 
 def close_plant(plant: PlantModel) -> None:

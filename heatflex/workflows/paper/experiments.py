@@ -101,7 +101,7 @@ def _run(setup: Setup, job: Job) -> Row:
 
 def _given(setup: Setup, demand_kw: Array) -> tuple[Forecast, PlantState]:
     start = pd.Timestamp(DEMO_START, tz=setup.site.zone).to_pydatetime()
-    state = PlantState(tank_c=start_tank_c(setup.plant), cop=setup.site.heat_pump.cop)
+    state = PlantState(tank_c=start_tank_c(setup.plant, setup.site), cop=setup.site.heat_pump.cop)
     return Forecast(start=start, heat_kw=demand_kw.tolist()), state
 
 

@@ -196,7 +196,7 @@ def _figures(results: Results, plant: PlantParameters) -> Figures:
         cost = summary.bill.total
         price_per_kwh = results.intervals["electricity_per_mwh"].abs().mean() / 1000
     # Otherwise a run that happens to end on a cold tank would look cheap.
-    gained_k = results.intervals["tank_c"].iloc[-1] - start_tank_c(plant)
+    gained_k = results.intervals["tank_c"].iloc[-1] - start_tank_c(plant, site)
     stored_kwh = gained_k * plant.capacity_kj_per_k / 3600 / plant.cop
     shortfalls_s = [
         least_s - shortest_s
