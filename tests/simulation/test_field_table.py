@@ -66,7 +66,15 @@ ROWS = {
     "air on berkeley": Row(0.0, 0.97, 0.85, AIR, building="berkeley", first_day_tells=False),
     "hot water": Row(0.22, 0.98, 0.90, CYLINDER, first_day_tells=False),
     "heating curve": Row(0.22, 0.99, 0.90, CURVE),
-    "nis": Row(0.12, 0.98, 0.90, building="nis", days=28, first_day_tells=False),
+    "nis": Row(
+        0.12,
+        0.98,
+        0.90,
+        building="nis",
+        days=28,
+        first_day_tells=False,
+        missed="one evening the building shut off, as never before",
+    ),
     "district station": Row(
         0.45, 0.99, 0.90, data_sheet(300, 650, 3.1, 100_000, 60, 80), demand_scale=22
     ),
