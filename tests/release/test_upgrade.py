@@ -1,4 +1,4 @@
-"""A site that heatflex 0.1 runs on a real VOLTTRON is upgraded, as docs/install.md says."""
+"""A site that heatflex 0.1 runs on a real VOLTTRON is upgraded, as docs/upgrading.md says."""
 
 import json
 import os
