@@ -11,20 +11,6 @@ from heatflex.messages import Forecast, Offer, Plan
 from heatflex.simulation.loop import Listener, Simulation
 from tests.simulation.runs import measured
 
-TENFOLD = {
-    "tank.volume_l": 22000,
-    "tank.loss_w_per_k": 80,
-    "heat_pump.min_speed_kw": 80,
-    "heat_pump.min_kw": 82,
-    "heat_pump.max_kw": 128,
-    "heat_pump.max_speed_kw": 130,
-    "reserve.min_kw": 4,
-    "reserve.max_kw": 23,
-    "planner.heat_error_bound_kw": 40,
-    "planner.slack_cost": 50,
-    "tracker.kp": 0.2,
-    "tracker.ki": 0.04,
-}
 RISK = "planner.comfort_risk_kh_per_day"
 CASES: dict[str, tuple[str, dict[str, Any], float]] = {
     "berkeley": ("berkeley", {}, 1),
@@ -37,7 +23,6 @@ CASES: dict[str, tuple[str, dict[str, Any], float]] = {
         1,
     ),
     "10,000 l": ("sonderborg", {"tank.volume_l": 10000}, 1),
-    "tenfold plant": ("sonderborg", TENFOLD, 10),
     **{f"risk {risk}": ("berkeley", {RISK: risk}, 1) for risk in (0.003, 0.1, 0.3)},
 }
 COLUMNS = {
