@@ -149,7 +149,7 @@ class Drill(Rig):
         )
         return seen | {
             "plant_s": plant_s,
-            "served_share": round(served / demand, 4),
+            "served_share": round(served / demand, 4) if demand else 1.0,
             "breaches": self.breaches,
             "problems_after": self.problems(),
             "load": round(os.getloadavg()[0], 1),
