@@ -31,6 +31,10 @@ class LiveTracker:
         if self._tracker is not None:
             self._tracker.follow(plan)
 
+    @property
+    def wants_hot_water(self) -> bool:
+        return self._tracker is not None and self._tracker.wants_hot_water
+
     def has_plan(self, time_s: float) -> bool:
         age_s = time_s - self.plans[-1].start.timestamp() if self.plans else math.inf
         return -INTERVAL_S < age_s < _PLAN_LIFE_S

@@ -23,8 +23,6 @@ class Command(NamedTuple):
     reserve_kw: float
     """In the direction that the signal asks for."""
     target_kw: float
-    hot_water: bool = False
-    """Whether the PLC is to charge the cylinder now."""
 
 
 def _timed(settings: TrackerSettings, site: Site, timing: Timing) -> TrackerSettings:
@@ -129,5 +127,9 @@ class Tracker:
             tank_c,
             busy,
         )
-        figures = map(float, (set_pct, state.base_kw, state.reserve_kw, state.target_kw))
-        return Command._make([*figures, bool(state.wants_hot_water)])
+        return Command(*map(float, (set_pct, state.base_kw, state.reserve_kw, state.target_kw)))
+
+    @property
+    def wants_hot_water(self) -> bool:
+        """Whether the PLC is to charge the cylinder, as of the last step."""
+        return bool(self.state[0].wants_hot_water)

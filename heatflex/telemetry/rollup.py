@@ -45,7 +45,7 @@ def build_trace(plant: Rows, tracking: Rows, first_s: int, last_s: int) -> pd.Da
     """The samples as `count_results` wants them. Meters stand in for what only a twin knows."""
     times_s = np.arange(first_s, last_s + 1, SAMPLE_S)
     sensed, tracked = _on_grid(plant, times_s), _on_grid(tracking, times_s)
-    names = [*TRACE, "speed_pct", "heat_kw", "demand_kw", "outdoor_c"]
+    names = [*TRACE, "speed_pct", "heat_kw", "demand_kw"]
     trace = tracked.combine_first(sensed)
     trace = trace.reindex(columns=trace.columns.union(names)).assign(time_s=times_s)
     trace[["base_kw", "reserve_kw"]] = trace[["base_kw", "reserve_kw"]].fillna(0.0)

@@ -183,6 +183,8 @@ def test_after_local_mode_only_an_operator_gives_control_back(bench, platform):
 
 
 def test_the_tracker_resumes_its_stored_plan_and_gives_up_a_stale_one(bench, platform):
+    # Time passes in jumps, between which the PLC stands, and an echo would rightly say so.
+    bench.site = change_site(bench.site, {"opcua.points.heartbeat_echo": ""})
     bench.start()
     tracker = platform.start(TrackerService, bench.site)
     steady = {"on": [True] * 8, "base_kw": [10.5] * 8, "reserve_kw": [2.0] * 8}

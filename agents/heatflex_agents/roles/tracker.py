@@ -76,7 +76,7 @@ class TrackerService(Service):
         if control.mode != "off" and has_plan:
             switched_s = control.switched.timestamp() if control.switched else None
             command = self._live_tracker.step(sample, signal, _is_obeyed(control), switched_s)
-            self._send(time_s, command)
+            self._send(time_s, command.speed_pct)
         else:
             command = _IDLE
             self._let_go()
@@ -112,13 +112,13 @@ class TrackerService(Service):
         patience_s = 0.0 if self._has_had_plan else START_UP_S
         self.report("plan", None if has_plan or mode == "off" else _NO_PLAN, patience_s)
 
-    def _send(self, time_s: float, command: Command) -> None:
-        speed_pct = command.speed_pct
+    def _send(self, time_s: float, speed_pct: float) -> None:
         sent_s, sent_pct = self._sent or (-math.inf, math.nan)
         if speed_pct != sent_pct or abs(time_s - sent_s) >= self.clock.patience_s(_REPEAT_S):
             self._sent = (time_s, speed_pct)
             if self.site.hot_water.volume_l:
-                self.ask("driver", "set_point", self._path, HOT_WATER_REQUEST, command.hot_water)
+                wanted = self._live_tracker.wants_hot_water
+                self.ask("driver", "set_point", self._path, HOT_WATER_REQUEST, wanted)
             self.ask("driver", "set_point", self._path, SET_POINT, speed_pct, time_s)
 
     def _let_go(self) -> None:
