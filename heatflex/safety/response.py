@@ -21,6 +21,8 @@ _STANDING_WAIT_S = 3600.0
 # A unit may fall this share of its range short of a set point, as when it protects itself.
 _SPEED_TOLERANCE_SHARE = 0.2
 _SPEED_MOVE_PCT = 1.0
+# A set point that changes sides sooner than this leaves a slow unit no time to be seen moving.
+_TIME_TO_MOVE_S = 30.0
 _LONGEST_STEP_S = 60.0
 
 
@@ -34,6 +36,8 @@ class ResponseState:
     unanswered_s: float = 0.0
     unanswered_at_pct: float = 0.0
     """The speed at which `unanswered_s` began to count."""
+    far_s: float = 0.0
+    """How long the set point has been far above the speed; negative if far below."""
     ran_s: float = 0.0
     """How long it has been running."""
     checked_s: float = math.inf
@@ -72,7 +76,9 @@ def _time_the_answer(
         state.unanswered_s, state.unanswered_at_pct = 0.0, speed_pct
     tolerance_pct = _SPEED_TOLERANCE_SHARE * (limits.max_speed_pct - limits.min_speed_pct)
     is_far = abs(speed_pct - state.asked_pct) > tolerance_pct and state.ran_s > limits.start_hold_s
-    if running != wanted or is_far:
+    far_step_s = math.copysign(step_s, state.asked_pct - speed_pct)
+    state.far_s = state.far_s + far_step_s if is_far and state.far_s * far_step_s >= 0 else 0.0
+    if running != wanted or abs(state.far_s) > _TIME_TO_MOVE_S:
         state.unanswered_s += step_s
     if state.unanswered_s >= limits.answer_timeout_s:
         _fail(

@@ -105,6 +105,15 @@ def test_a_unit_that_modulates_by_itself_has_not_answered_a_stop():
     assert chain.interlock.cause == "the compressor did not stop"
 
 
+def test_a_set_point_that_swings_faster_than_the_ramp_is_no_failure():
+    chain = Chain()
+    chain.ask(35, 400)
+    chain.twin.plant.model.physics.parameters = SITE.nameplate()._replace(ramp_pct_per_s=0.2)
+    for speed_pct in (22, 48) * 150:
+        chain.ask(speed_pct, 2)
+        assert chain.is_ours()
+
+
 def test_unanswered_starts_add_up_though_they_are_withdrawn_in_between():
     chain = Chain(demand_kw=5.0)
     chain.obeys = lambda pct: 0.0
