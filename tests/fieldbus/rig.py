@@ -2,7 +2,7 @@
 
 `python -m tests.fieldbus.rig OUT SECONDS CASE` tracks for that many plant seconds, and writes
 OUT/record.json. Tracking runs at five times real speed, which makes every delay of the
-bus five times as long for the plant. The tracker is killed at real speed.
+bus five times as long for the plant. The tracker falls silent at real speed.
 """
 
 import asyncio
@@ -60,9 +60,7 @@ class FieldbusRig(Rig):
         self._note("slots_in_control", self._slots())
         self._note("udp_hosts", self._udp_hosts())
         self._note("score", await self._track())
-        self._note("thermostat_s", await self._kill_tracker())
-        await self.until(lambda: self._priority not in self._slots().get(SET_POINT, ()), 5)
-        self._note("slots_handed_back", self._slots())
+        self._note("thermostat_s", await self._silence_tracker())
         self._note("load", round(os.getloadavg()[0], 1))
         if self._priority and self._priority > PLC_PRIORITY:
             await self.until(lambda: self.plc.remote_active, PATIENCE_S)
@@ -116,19 +114,20 @@ class FieldbusRig(Rig):
         (hour,) = hourly_scores(first_s, *(column.to_numpy() for column in columns))
         return hour._asdict()
 
-    async def _kill_tracker(self):
-        """Its watcher is held up meanwhile, or a successor might come before the thermostat."""
+    async def _silence_tracker(self):
+        """It is frozen first: a killed one may have a successor before the thermostat is due."""
         await asyncio.sleep(5)  # The last set points from the faster clock are already old.
         assert await self.until(lambda: self.plc.remote_active, PATIENCE_S)
-        others = [self.agent(role) for role in self._pids if role not in ("driver", "tracker")]
-        for agent in others:
-            agent.suspend()
-        self.agent("tracker").kill()
-        killed_s = time.monotonic()
+        tracker = self.agent("tracker")
+        tracker.suspend()
+        silent_s = time.monotonic()
         has_it = await self.until(lambda: not self.plc.remote_active, 20)
-        for agent in others:
-            agent.resume()
-        return round(time.monotonic() - killed_s, 1) if has_it else None
+        taken_s = round(time.monotonic() - silent_s, 1)
+        await self.until(lambda: self._priority not in self._slots().get(SET_POINT, ()), 5)
+        self._note("slots_handed_back", self._slots())
+        with suppress(psutil.NoSuchProcess):
+            tracker.kill()
+        return taken_s if has_it else None
 
     def _has_reserve(self):
         tracking = self.latest.get("tracking", {})
