@@ -9,10 +9,10 @@ SOURCES := pyproject.toml setup.py constraints.txt
 demo: .venv/.product
 	$(BIN)/heatflex demo --out out/demo
 
-# Live tests run alone, because a real platform has to keep up with its clock.
+# Live tests mostly wait, so two can share the machine. Beside the others they would fall behind their clocks.
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile -m "not live and not acceptance"
-	$(BIN)/pytest -q -m "live and not acceptance"
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile -m "live and not acceptance"
 
 lint: dev
 	$(BIN)/ruff check .
