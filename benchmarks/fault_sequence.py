@@ -21,7 +21,7 @@ from benchmarks.fault_world import (
     draw_faults,
 )
 from heatflex.control.live_tracker import LiveTracker
-from heatflex.intervals import INTERVAL_S, PLAN_LEAD_S, utc
+from heatflex.intervals import INTERVAL_S, PLAN_LEAD_S, interval_start_s, utc
 from heatflex.messages import Forecast, Plan, PlantState
 from heatflex.planning.fallback import safe_plan
 from heatflex.safety.interlock import Interlock, InterlockState, Switching
@@ -174,7 +174,7 @@ class Sequence:
         return reserve_kw > 0 and interlock.is_obeyed
 
     def _plan(self, now_s: float) -> None:
-        start_s = (now_s + PLAN_LEAD_S) // INTERVAL_S * INTERVAL_S
+        start_s = interval_start_s(now_s + PLAN_LEAD_S)
         faults, past = self.world.faults, self.interlock.state.switching
         if start_s == self._planned_s or "no plans" in faults:
             return

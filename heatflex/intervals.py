@@ -23,6 +23,15 @@ def utc(time_s: float) -> datetime:
     return datetime.fromtimestamp(time_s, timezone.utc)
 
 
+def interval_start_s(time_s: float) -> float:
+    """The start of the quarter-hour that holds a Unix time."""
+    return time_s // INTERVAL_S * INTERVAL_S
+
+
+def interval_at(time_s: float) -> datetime:
+    return utc(interval_start_s(time_s))
+
+
 def day_start(day: date, zone: ZoneInfo) -> datetime:
     """The first moment of a local day, in UTC, where sums of times ignore clock changes."""
     return datetime.combine(day, time(), zone).astimezone(timezone.utc)

@@ -11,7 +11,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from heatflex.errors import InputError
-from heatflex.intervals import GATE_S, INTERVAL, INTERVAL_S, day_start, intervals_between, utc
+from heatflex.intervals import (
+    GATE_S,
+    INTERVAL,
+    INTERVAL_S,
+    day_start,
+    interval_start_s,
+    intervals_between,
+    utc,
+)
 from heatflex.market.calendar import market_day
 from heatflex.market.product import Product
 from heatflex.messages import Offer
@@ -181,7 +189,7 @@ class PoolCoordinator:
 
     def _baselines_kw(self, now_s: float) -> tuple[Array, Array]:
         """Of this quarter-hour and the next, by site: as declared, or else as last reported."""
-        start_s, reported_kw = now_s // INTERVAL_S * INTERVAL_S, self._powers_kw[:, 0]
+        start_s, reported_kw = interval_start_s(now_s), self._powers_kw[:, 0]
         starts_s = (start_s, start_s + INTERVAL_S)
         self._declared_kw = {s: kw for s, kw in self._declared_kw.items() if s in starts_s}
         declared_kw = np.array([self._declared_kw.get(s, reported_kw) for s in starts_s])
@@ -201,7 +209,7 @@ class PoolCoordinator:
 
     def _awarded(self, time_s: float) -> tuple[Array, Array]:
         """The pool's sides and the sites', worked out once an interval."""
-        start_s = time_s // INTERVAL_S * INTERVAL_S
+        start_s = interval_start_s(time_s)
         if start_s not in self._intervals:
             start, sold_kw, awarded_kw = utc(start_s), np.zeros(2), np.zeros((len(self.sites), 2))
             for day in self.offer_store.days:

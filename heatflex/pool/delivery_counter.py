@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatflex.accounting.delivery import INTERVALS_PER_HOUR, DeliveryRule, delivered, kept
-from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL, utc
+from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL, interval_start_s, utc
 from heatflex.pool.offers import Array, Flags
 from heatflex.pool.sharing import share_money
 
@@ -46,7 +46,7 @@ class DeliveryCounter:
 
     def add(self, time_s: float, sample: MemberSample) -> list[Share]:
         """Take a sample every 10 s. The first of an interval brings the last one's shares."""
-        start_s, shares = time_s // INTERVAL_S * INTERVAL_S, []
+        start_s, shares = interval_start_s(time_s), []
         if start_s != self._start_s:
             shares = self._shares() if self._samples else []
             if start_s != self._start_s + INTERVAL_S:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from heatflex.accounting.score import rolling_score
-from heatflex.intervals import INTERVAL_S, utc
+from heatflex.intervals import INTERVAL_S, interval_start_s, utc
 from heatflex.market.product import product_of
 from heatflex.market.score import ROLLING_HOURS
 from heatflex.market.tariff import Tariff
@@ -55,7 +55,7 @@ class OpenHours:
 
     def decide(self, time_s: float, **facts: Any) -> None:
         """Note what holds for the quarter-hour around `time_s`."""
-        start_s = int(time_s // INTERVAL_S * INTERVAL_S)
+        start_s = int(interval_start_s(time_s))
         known = self._notes["quarter"].get(start_s, {})
         if known | facts != known:
             self._spool.note("quarter", start_s, known | facts)
@@ -64,7 +64,7 @@ class OpenHours:
 
     def roll_up(self, now_s: float) -> Iterator[tuple[str, int, Fields]]:
         """Measurement, time and fields of all that has ended by `now_s` and is not yet counted."""
-        ended_s = int(now_s // INTERVAL_S * INTERVAL_S)
+        ended_s = int(interval_start_s(now_s))
         for hour_s, hour in sorted(self._notes["hour"].items()):
             until_s = min(ended_s, hour_s + _CLOSES_AFTER_S)
             if until_s > hour["counted_s"]:

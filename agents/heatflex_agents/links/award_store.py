@@ -125,10 +125,6 @@ def _intervals(
                 yield offer.start + index * INTERVAL, reserve_kw
 
 
-def interval_at(time_s: float) -> datetime:
-    return utc(time_s // INTERVAL_S * INTERVAL_S)
-
-
 def nothing_of(offer: Offer) -> Award:
     return Award(**dict(offer.awarded([0.0] * len(offer.reserve_kw))), binding=True)
 

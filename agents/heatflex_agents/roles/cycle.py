@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from gevent.event import Event
 
-from heatflex.intervals import GATE_S, INTERVAL_S, PLAN_LEAD_S, intervals_between, utc
+from heatflex.intervals import GATE_S, INTERVAL_S, PLAN_LEAD_S, interval_at, intervals_between
 from heatflex.market.calendar import Window
 from heatflex.messages import Call, Offer, Plan, PlantState
 from heatflex.planning.fallback import safe_plan
@@ -33,7 +33,7 @@ _TWIN_TIMEOUT_S = 10.0
 
 def interval_in_hand(now_s: float) -> datetime:
     """The start of the interval whose cycle began last."""
-    return utc((now_s + PLAN_LEAD_S + HEAD_START_S) // INTERVAL_S * INTERVAL_S)
+    return interval_at(now_s + PLAN_LEAD_S + HEAD_START_S)
 
 
 class CycleService(Service):

@@ -29,7 +29,7 @@ from heatflex.connectors.mqtt_messages import (
 )
 from heatflex.connectors.mqtt_signal import SignalGate
 from heatflex.errors import InputError
-from heatflex.intervals import INTERVAL_S, SAMPLE_S, utc
+from heatflex.intervals import SAMPLE_S, interval_at, utc
 from heatflex.market.product import product_of
 from heatflex.messages import Offer
 from heatflex.pool.coordinator import PoolCoordinator, Standing
@@ -201,7 +201,7 @@ class PoolAgent:
         self._report("signal", None if has_signal else "No signal comes from the operator.")
 
         short_kw = float((standing.short_kw if has_signal else standing.sold_kw).mean())
-        start, told = utc(now_s // INTERVAL_S * INTERVAL_S), self._withdrawn
+        start, told = interval_at(now_s), self._withdrawn
         if short_kw > _NEGLIGIBLE_KW + (told.reserve_kw if told and told.start == start else 0.0):
             self._withdrawn = WireWithdrawal(
                 start=start,

@@ -7,10 +7,10 @@ from datetime import datetime
 import numpy as np
 
 from heatflex.connectors.mqtt_messages import WireReport
-from heatflex.intervals import INTERVAL
+from heatflex.intervals import INTERVAL, interval_at
 from heatflex.messages import Plan
 from heatflex.site import Site
-from heatflex_agents.links.award_store import NEGLIGIBLE_KW, AwardStore, interval_at
+from heatflex_agents.links.award_store import NEGLIGIBLE_KW, AwardStore
 from heatflex_agents.roles.withdrawals import Loss
 from heatflex_agents.runtime.topics import Tracking
 

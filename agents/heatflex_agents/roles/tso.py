@@ -23,7 +23,7 @@ from heatflex.connectors.mqtt_messages import (
     WireSignal,
 )
 from heatflex.connectors.mqtt_signal import SignalGate
-from heatflex.intervals import INTERVAL_S, PLAN_LEAD, SIGNAL_STEP_S, utc
+from heatflex.intervals import INTERVAL_S, PLAN_LEAD, SIGNAL_STEP_S, interval_at, utc
 from heatflex.market import SignalMonitor
 from heatflex.market.calendar import market_day
 from heatflex.market.product import product_of
@@ -33,7 +33,6 @@ from heatflex_agents.links.award_store import (
     AwardStore,
     PendingOffer,
     closed_intervals,
-    interval_at,
     nothing_of,
     within_offer,
 )
