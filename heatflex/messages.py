@@ -107,6 +107,27 @@ class HotWaterNeed(Message):
     """The variance of what is drawn, over its mean."""
 
 
+class BuildingState(Message):
+    """The building as a store of heat. Temperatures are counted from the rooms' set point.
+
+    With q the heat served beyond the demand, U the heat loss and K the coupling, the air is at
+    a = (q + K m) / (U + K), and the mass follows `time_constant_h` U dm/dt = K (a - m).
+    """
+
+    heat_loss_kw_per_k: float
+    coupling_kw_per_k: float
+    time_constant_h: float
+    mass_k: float = 0.0
+    offset_k: float = 0.0
+    """The offset in force."""
+    surplus_kh: float = 0.0
+    """The rooms' deviation, summed over the time so far. Plans bring it back to zero."""
+    doubt_share: float = 0.0
+    """By how much the heat that an offset moves may be wrong: one standard deviation."""
+    is_seen: bool = True
+    """Whether a room temperature is at hand. Without one, nothing is shifted."""
+
+
 class PlantState(Message):
     """What the twin expects of the plant at the start of the interval being planned."""
 
@@ -134,6 +155,7 @@ class PlantState(Message):
     timing: Timing | None = None
     frost: Frost | None = None
     hot_water: HotWaterNeed | None = None
+    building: BuildingState | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -262,6 +284,10 @@ class Plan(Message):
     timing: Timing | None = None
     hot_water: tuple[bool, ...] = ()
     """Where a charge of the cylinder is to begin; empty without one."""
+    room_offset_k: tuple[float, ...] = ()
+    """What the building's room control is to add to its set point; empty without `[building]`."""
+    shifted_kw: tuple[float, ...] = ()
+    """The heat that these offsets are expected to add to the demand."""
     warnings: tuple[str, ...] = ()
 
     def hot_water_flags(self) -> tuple[bool, ...]:
