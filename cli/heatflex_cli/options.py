@@ -50,7 +50,11 @@ PolicyName = Annotated[
 ]
 ProductName = Annotated[
     str | None,
-    Option("--product", help="paper, pjm, fcr, afrr, fcr-n, or a file.", show_default="the site's"),
+    Option(
+        "--product",
+        help="paper, pjm, fcr, afrr, fcr-n, fcr-d-up, fcr-d-down, or a file.",
+        show_default="the site's",
+    ),
 ]
 Prices = Annotated[Path | None, Option("--prices", help="Electricity prices by interval.")]
 ReservePrices = Annotated[Path | None, Option("--reserve-prices", help="Reserve pay by interval.")]

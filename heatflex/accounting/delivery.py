@@ -106,3 +106,15 @@ def count_delivery(site: Site, trace: pd.DataFrame, decided: pd.DataFrame) -> pd
     counts = delivered(delivery_rule(site), award_kw, is_held, signal * owed, response_kw)
     columns = {"delivered_kw": award_kw * counts, "withdrawn_kw": withdrawn_kw}
     return pd.DataFrame(columns, decided.index)
+
+
+def never_called(tracking: pd.DataFrame) -> list[str]:
+    """A note if a reserve was held, but no hour asked enough of it to show an answer."""
+    held = tracking["signal"].where(tracking["reserve_kw"] > 0)
+    by_hour = (held**2).groupby(np.arange(len(held)) * SAMPLE_S // 3600).mean()
+    if not by_hour.max() < _QUIET_SHARE**2:
+        return []
+    return [
+        "The signal hardly called on the reserve. So delivered means that it stood ready, and "
+        "this run does not show that the plant answers."
+    ]

@@ -18,7 +18,7 @@ from heatflex.accounting.comfort import (
     unserved_share,
 )
 from heatflex.accounting.decisions import DecisionLog
-from heatflex.accounting.delivery import count_delivery
+from heatflex.accounting.delivery import count_delivery, never_called
 from heatflex.accounting.failures import cold_building, no_reserve
 from heatflex.accounting.savings import Bills, Outcome, Savings
 from heatflex.accounting.score import mean_score, product_score, score_table
@@ -146,7 +146,7 @@ def count_results(
         product=product_of(site).name,
         bill=draw_bill(site, intervals, growth(trace, "starts")),
         synthetic=synthetic,
-        notes=list(notes),
+        notes=[*notes, *never_called(tracking)],
         warnings=dict(decisions.warnings),
         cold_building=cold_building(site, intervals, energy["unserved_share"]),
         no_reserve=no_reserve(site, intervals),

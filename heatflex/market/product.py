@@ -34,12 +34,13 @@ class Product(Section):
     closing_zone: ZoneName | None = None
     minimum_kw: float = Field(0.0, ge=0)
     step_kw: float = Field(0.0, ge=0)
-    shape: Literal["symmetric", "separate"] = "symmetric"
+    shape: Literal["symmetric", "separate", "up", "down"] = "symmetric"
     signal: Literal["operator", "frequency"] = "operator"
     positive_signal: Literal["consume-less", "consume-more"] = "consume-less"
     nominal_hz: float = Field(50.0, gt=0)
     dead_band_hz: float = Field(0.0, ge=0)
     full_deviation_hz: float = Field(0.2, gt=0)
+    ramps_from: Literal["nominal", "dead-band"] = "nominal"
     full_activation_s: float | None = Field(None, gt=0)
     scoring: Literal["composite", "precision", "delivery"] = "composite"
     unpaid_below: float = Field(0.0, ge=0, le=1)
@@ -52,6 +53,8 @@ class Product(Section):
     @model_validator(mode="after")
     def _fits_the_day(self) -> Product:
         self.require_ascending("dead_band_hz", "full_deviation_hz")
+        if self.ramps_from == "dead-band" and self.dead_band_hz == self.full_deviation_hz:
+            raise ValueError("a ramp from the dead band needs a larger full_deviation_hz")
         if 1440 % self.block_min:
             raise ValueError(f"block_min ({self.block_min}) must divide a day")
         if self.closing_days_before == 0 and self.closing_time != time():
@@ -60,8 +63,13 @@ class Product(Section):
 
     @property
     def directions(self) -> int:
-        """How many reserves an offer sells, each at the price."""
-        return 2 if self.shape == "separate" else 1
+        """What 1 kW of `reserve_kw` sells at the price: it is the mean of the two directions."""
+        return 1 if self.shape == "symmetric" else 2
+
+    @property
+    def only_side(self) -> int:
+        """+1 if all that it buys is consuming more, -1 if consuming less, and 0 if both."""
+        return {"up": -1, "down": 1}.get(self.shape, 0)
 
     @property
     def is_scored(self) -> bool:
@@ -107,7 +115,11 @@ class Product(Section):
         if self.signal == "operator":
             return values if self.positive_signal == "consume-more" else 0.0 - values
         deviation_hz = np.round(values - self.nominal_hz, 9)
-        share = np.clip(deviation_hz / self.full_deviation_hz, -1, 1)
+        zero_hz = self.dead_band_hz if self.ramps_from == "dead-band" else 0.0
+        share = (deviation_hz - np.sign(deviation_hz) * zero_hz) / (
+            self.full_deviation_hz - zero_hz
+        )
+        share = np.clip(share, 0 if self.only_side > 0 else -1, 0 if self.only_side < 0 else 1)
         return np.where(np.abs(deviation_hz) <= self.dead_band_hz, 0.0, share)
 
 
@@ -162,13 +174,14 @@ def reach_kw(site: Site) -> float:
 def speed_warnings(site: Site) -> list[str]:
     """What a user should know before bidding, if the compressor is too slow for the product."""
     product, most_kw = product_of(site), reach_kw(site)
-    if most_kw >= site.reserve.max_kw:
+    wanted_kw = site.reserve.max_kw * (2 if product.only_side else 1)
+    if most_kw >= wanted_kw:
         return []
     outcome = (
         "Offers are limited to that." if most_kw >= site.reserve.min_kw else "Nothing is offered."
     )
     return [
-        f"The compressor is too slow for {site.reserve.max_kw:g} kW of {product.name}: within "
+        f"The compressor is too slow for {wanted_kw:g} kW of {product.name}: within "
         f"the {product.full_activation_s:g} s allowed it moves {most_kw:.2f} kW. {outcome}"
     ]
 

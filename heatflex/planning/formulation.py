@@ -114,7 +114,8 @@ class Milp:
         self._firsts = np.flatnonzero(np.diff(problem.block, prepend=-1))
         _, firsts, numbers = np.unique(problem.reserve_block[opened], True, True)
         self._open_firsts = opened[firsts]
-        self._sides = (-1, 1) if problem.is_separate else (0,)
+        is_two_sided = problem.is_separate and not problem.only_side
+        self._sides = (-1, 1) if is_two_sided else (problem.only_side,)
         switches = cp.Variable(len(self._firsts) + len(firsts) * len(self._sides), boolean=True)
         self._lowest, self._highest = cp.Parameter(switches.size), cp.Parameter(switches.size)
         self._on = switches[problem.block]
@@ -130,7 +131,7 @@ class Milp:
                 *size_reserve(problem, sold_kw, offers),
                 by_interval @ offers <= self._on,
             ]
-            reserve_kw += by_interval @ sold_kw / len(self._sides)
+            reserve_kw += by_interval @ sold_kw / (2 if side else 1)
             skew_kw += by_interval @ sold_kw * side / 2 if side else 0
         if problem.is_separate and len(opened):
             constraints.append(reserve_kw[opened] <= problem.max_reserve_kw)

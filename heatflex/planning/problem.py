@@ -63,6 +63,8 @@ class Problem(NamedTuple):
     may_run: Flags
     headroom_kw: float = 0.0
     """How much wider the compressor's range is than the one that plans keep to."""
+    only_side: int = 0
+    """+1 where only consuming more is sold, and -1 where only consuming less."""
 
     @property
     def intervals(self) -> int:

@@ -152,6 +152,10 @@ def _reserve_choices(problem: Problem, step: int) -> Array:
     least_kw = problem.min_reserve_kw
     for level in range(_RESERVE_LEVELS if least_kw <= most_kw else 0):
         reserve_kw = least_kw + (most_kw - least_kw) * level / (_RESERVE_LEVELS - 1)
+        if problem.only_side:
+            reserve_kw = min(reserve_kw, problem.max_swing_kw / 2)
+            choices_kw.append((reserve_kw, problem.only_side * reserve_kw))
+            continue
         choices_kw.append((reserve_kw, 0.0))
         if problem.is_separate and 2 * reserve_kw <= problem.max_swing_kw + 1e-9:
             choices_kw.append((reserve_kw, reserve_kw))

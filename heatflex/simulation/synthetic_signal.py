@@ -20,7 +20,24 @@ def synthetic_signal_for(
     if product.signal == "operator":
         return synthetic_signal(noise, days)
     deviation = _smooth(wander(noise, days * 86400 // SIGNAL_STEP_S, 150), memory_steps=5)
-    return product.inside_signal(product.nominal_hz + 0.025 * deviation).reshape(days, -1)
+    frequency_hz = (product.nominal_hz + 0.025 * deviation).reshape(days, -1)
+    if product.ramps_from == "dead-band":
+        frequency_hz += _disturbances_hz(product, noise, days)
+    return product.inside_signal(frequency_hz)
+
+
+def _disturbances_hz(
+    product: Product, noise: np.random.Generator, days: int
+) -> NDArray[np.float64]:
+    """Four a day, far more than a real grid has, so that a short run calls the reserve at all.
+
+    Each comes within some 10 s, nears the full deviation, and fades over some 5 min.
+    """
+    kicks = np.zeros((days, 86400 // SIGNAL_STEP_S))
+    steps = noise.integers(kicks.shape[1], size=(days, 4))
+    sides = product.only_side or noise.choice([-1, 1], steps.shape)
+    np.put_along_axis(kicks, steps, sides * product.full_deviation_hz, axis=1)
+    return _smooth(150 * _smooth(kicks, memory_steps=150), memory_steps=3)
 
 
 def synthetic_signal(noise: np.random.Generator, days: int) -> NDArray[np.float64]:

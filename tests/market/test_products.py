@@ -24,9 +24,9 @@ def selling(product, policy="affine", zone="Europe/Berlin"):
     return change_site(Site(), changes | {"market.reserve_per_mwh": 100})
 
 
-def test_five_products_ship():
+def test_seven_products_ship():
     names = [load_product(name).name for name in shipped_products()]
-    assert names == ["afrr", "fcr", "fcr-n", "paper", "pjm"]
+    assert names == ["afrr", "fcr", "fcr-d-down", "fcr-d-up", "fcr-n", "paper", "pjm"]
 
 
 def test_a_corrected_product_file_is_found_beside_the_site_file(tmp_path):

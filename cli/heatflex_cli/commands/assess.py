@@ -33,7 +33,7 @@ def plant_flags(
     product: Annotated[
         list[str] | None,
         Option(
-            help="paper, pjm, fcr, afrr, fcr-n, or a file. May be repeated.",
+            help="paper, pjm, fcr, afrr, fcr-n, fcr-d-up, fcr-d-down, or a file. May be repeated.",
             show_default="pjm, fcr, afrr, fcr-n",
         ),
     ] = None,

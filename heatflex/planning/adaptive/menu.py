@@ -39,6 +39,7 @@ def build_menu(site: Site, problem: Problem, signal: SignalStatistics) -> Menu:
 
     one_sided_kw = np.minimum(sizes_kw, problem.max_swing_kw / 2)
     shapes = [(sizes_kw, 0), *((one_sided_kw, side) for side in (1, -1) if problem.is_separate)]
+    shapes = [(kw, side) for kw, side in shapes if problem.only_side in (0, side)]
     reserve_kw = np.column_stack([problem.fixed_kw, *(kw for kw, _ in shapes)])
     skew_kw = np.column_stack([problem.fixed_skew_kw, *(kw * side for kw, side in shapes)])
     pay = problem.reserve_benefit[:, None] * reserve_kw + problem.skew_benefit[:, None] * skew_kw

@@ -92,7 +92,8 @@ def signal_mean_and_std(signal: SignalStatistics) -> tuple[float, float]:
 
 
 def signal_magnitude(signal: SignalStatistics) -> float:
-    return signal.mean_magnitude or _PRIOR_MAGNITUDE
+    """A reserve for disturbances may see days on which it is truly 0."""
+    return signal.mean_magnitude or (0.0 if signal.sum_variance else _PRIOR_MAGNITUDE)
 
 
 def expected_score(signal: SignalStatistics, reserve_kw: Array, step_kw: float) -> Array:
