@@ -293,6 +293,10 @@ class Plan(Message):
     def hot_water_flags(self) -> tuple[bool, ...]:
         return (*self.hot_water, *[False] * len(self.on))[: len(self.on)]
 
+    def room_offsets_k(self) -> tuple[float, ...]:
+        """One for each interval."""
+        return _cut(self.room_offset_k, 0, len(self.on), 0.0)
+
     def as_offer(self) -> Offer:
         return Offer(
             start=self.start,

@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heatflex.control.band_watch import watch_of
 from heatflex.control.control_law import STATE, Schedule, TrackerSettings, control, resume
@@ -71,6 +72,7 @@ class Tracker:
         resume(self.state[0], -math.inf)
         no_flags, no_kw = np.zeros(0, bool), np.zeros(0)
         self.schedule = Schedule(0.0, 0, no_flags, no_kw, no_kw, no_kw, no_flags)
+        self._offsets_k = no_kw
         self._band, self._takes_plans = WeatherBand(site), site.planner.policy != "thermostat"
 
     def follow_weather(self, outdoor_c: float) -> None:
@@ -95,6 +97,7 @@ class Tracker:
         # A plan comes ahead of time, so the interval before it is still running.
         kept = slice(first - 1, first) if 0 < first <= len(old.on) else slice(0)
         count = len(old.on[kept])
+        self._offsets_k = np.concatenate([self._offsets_k[kept], plan.room_offsets_k()])
         self.schedule = Schedule(
             start_s=plan.start.timestamp() - count * INTERVAL_S,
             firm_index=count,
@@ -128,6 +131,12 @@ class Tracker:
             busy,
         )
         return Command(*map(float, (set_pct, state.base_kw, state.reserve_kw, state.target_kw)))
+
+    def room_offsets_k(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """What the plans ask of the room control at each time; 0 outside them."""
+        index = ((times_s - self.schedule.start_s) // INTERVAL_S).astype(int)
+        count = len(self._offsets_k)
+        return np.append(self._offsets_k, 0.0)[np.where(index < 0, count, np.minimum(index, count))]
 
     @property
     def wants_hot_water(self) -> bool:

@@ -8,7 +8,6 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from heatflex.forecast.calendar import Calendar
 from heatflex.forecast.known import DAY_S, Floats, Known, Trace, temperatures_at
 from heatflex.forecast.model_choice import make_model
 from heatflex.forecast.models import Model
@@ -18,6 +17,7 @@ from heatflex.forecast.table import DayTable, Grid, or_else
 from heatflex.forecast.uncertainty import NORMAL_HALF_WIDTH, prior_autocorrelation
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD, day_start, utc
 from heatflex.messages import Forecast
+from heatflex.site.calendar import Calendar
 from heatflex.site.model import Site
 
 HISTORY_DAYS = 400

@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from heatflex.forecast.calendar import Calendar
 from heatflex.forecast.known import DAY_S, Floats, Known, Trace, mean_powers, temperatures_at
 from heatflex.forecast.table import DayTable, Grid, fill_from_earlier_days, or_else, slots_for
 from heatflex.intervals import utc
+from heatflex.site.calendar import Calendar
 
 SPIKE_FACTOR = 4.0
 WEATHER_COMPARED_DAYS = 14

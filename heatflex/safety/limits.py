@@ -28,6 +28,8 @@ class SafetyLimits(NamedTuple):
     margin_k: float
     capacity_kj_per_k: float
     answer_timeout_s: float
+    set_point_c: float = 21.0
+    """Of the rooms."""
 
 
 class Measured(NamedTuple):
@@ -60,4 +62,5 @@ def limits_of(site: Site) -> SafetyLimits:
         margin_k=site.safety.tank_margin_k,
         capacity_kj_per_k=site.nameplate().capacity_kj_per_k,
         answer_timeout_s=site.safety.answer_timeout_s,
+        set_point_c=site.building.set_point_c,
     )

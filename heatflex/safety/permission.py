@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from heatflex.safety import guard, response
+from heatflex.safety import guard, response, room_guard
 from heatflex.safety.limits import Measured, SafetyLimits
 from heatflex_twin.compiled import jitable
 
@@ -28,7 +28,7 @@ _COLD_PATIENCE_S = 1800.0
 
 
 @dataclass
-class SafetyState(guard.GuardState, response.ResponseState):
+class SafetyState(guard.GuardState, response.ResponseState, room_guard.RoomGuardState):
     holding: bool = False
     """Whether we have the plant, or have asked for it."""
     cold_since_s: float = math.inf

@@ -15,18 +15,28 @@ from heatflex.accounting.trace import Array
 from heatflex.simulation import conditions
 from heatflex.simulation import stretch as stretch_module
 from heatflex.simulation.conditions import Quirks, QuirkState, as_shown, passed_on_pct
-from heatflex.simulation.controls import CONTROL_MODULES, Controls, command_pct, reported
+from heatflex.simulation.controls import (
+    CONTROL_MODULES,
+    Controls,
+    command_pct,
+    reported,
+    room_offset_k,
+)
 from heatflex.simulation.plants.builtin import BuiltinPlant
 from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.stretch import (
     FIRST_SENSOR,
     FIRST_TRUTH,
+    ROOM_OFFSET,
+    SENSED_ROOM,
+    SUN,
     TICKS_PER_SAMPLE,
     TICKS_PER_SIGNAL,
     Stretch,
     note_tracking,
 )
 from heatflex_twin.compiled import as_record, compiled
+from heatflex_twin.physics.building import read_rooms
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.plant import (
     KERNEL_MODULES,
@@ -64,14 +74,23 @@ def _play(
     readings: Readings,
     trace: Array,
 ) -> None:
-    quirk_state = quirk_states[0]
+    quirk_state, rooms_c = quirk_states[0], np.empty(plant.room_sensors)
     for row in range(len(trace)):
         read_sensors(plant, memory, noise, readings, row)
         cylinder_c = sensed_hot_water_c(plant, memory, noise)
         readings.command_pct[row] = controls.plc_state[0].command_pct
-        read_truth(memory, trace[row, FIRST_TRUTH:])
+        read_truth(plant, memory, trace[row, FIRST_TRUTH:])
         trace[row, FIRST_SENSOR:] = readings.tank_c[row]
         tank_c, drawn_kw = readings.tank_c[row].mean(), readings.demand_kw[row]
+        room_c, state = np.nan, memory.state[0]
+        if plant.room_sensors:
+            read_rooms(plant, state, noise, rooms_c)
+            request_k, band_k = stretch.room_request_k[row], stretch.room_band_k[row]
+            room_c, state.offset_k = room_offset_k(
+                controls, state.time_s, request_k, band_k, rooms_c
+            )
+        trace[row, SENSED_ROOM], trace[row, ROOM_OFFSET] = room_c, state.offset_k
+        trace[row, SUN] = np.nan
         for step in range(TICKS_PER_SAMPLE):
             time_s, signal = memory.state[0].time_s, stretch.signal[row, step // TICKS_PER_SIGNAL]
             electric_kw = metered_kw(plant, memory, noise) if step else readings.electric_kw[row]

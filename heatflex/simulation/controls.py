@@ -18,7 +18,7 @@ from heatflex.control import band_watch, control_law, signal_trend
 from heatflex.control.control_law import Schedule, TrackerSettings
 from heatflex.control.tracker import Tracker
 from heatflex.equipment import band, switching, thermostat
-from heatflex.safety import guard, permission, response
+from heatflex.safety import guard, permission, response, room_guard
 from heatflex.safety.limits import Measured, SafetyLimits, limits_of
 from heatflex.simulation import plc as plc_model
 from heatflex.simulation.plc import PlcProgram, PlcState, program_of
@@ -28,7 +28,7 @@ from heatflex_twin.physics import heat_pump
 
 CONTROL_MODULES = (
     *(band, switching, thermostat, heat_pump, intervals, band_watch, signal_trend, control_law),
-    *(guard, permission, response, plc_model, sys.modules[__name__]),
+    *(guard, permission, response, room_guard, plc_model, sys.modules[__name__]),
 )
 
 
@@ -113,6 +113,26 @@ def command_pct(
     plc.remote_enable, plc.toggled = driver.holding, True
     plc.hot_water_request = own.wants_hot_water
     return plc_model.scan(controls.program, plc, time_s, tank_c, hot_water_c)
+
+
+@jitable
+def room_offset_k(
+    controls: Controls, time_s: float, request_k: float, band_k: float, rooms_c: NDArray[Any]
+) -> tuple[float, float]:
+    """The rooms' sensed mean, and the offset that their control gets for the next 10 s."""
+    driver, plc = controls.driver_state[0], controls.plc_state[0]
+    total_c, coldest_k, warmest_k = 0.0, math.inf, -math.inf
+    for room_c in rooms_c:
+        total_c += room_c
+        coldest_k = min(coldest_k, room_c - controls.limits.set_point_c)
+        warmest_k = max(warmest_k, room_c - controls.limits.set_point_c)
+    plc.room_offset_k = 0.0
+    if not len(rooms_c) or math.isnan(total_c):
+        return math.nan, 0.0
+    allowed_k = room_guard.allowed_offset_k(driver, time_s, request_k, band_k, coldest_k, warmest_k)
+    if driver.holding:
+        plc.room_offset_k = allowed_k
+    return total_c / len(rooms_c), plc_model.offset_in_force_k(plc, True)
 
 
 @jitable

@@ -14,7 +14,7 @@ import pandas as pd
 
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.results import Results, count_results
-from heatflex.accounting.trace import TRACE
+from heatflex.accounting.trace import SENSED_ROOMS, TRACE
 from heatflex.control.tracker import Tracker
 from heatflex.equipment.band import WeatherBand
 from heatflex.forecast import Forecaster
@@ -199,6 +199,7 @@ class Simulation:
         """Let controls and plant fill `trace`."""
         plant = self.plant
         stretch = Stretch.of(self._yardstick, self.inputs, plant.time_s, len(trace))
+        stretch = stretch.with_offsets(self.site, plant.time_s, self.tracker.room_offsets_k)
         trace[:, TRACE.index("outdoor_c")] = stretch.outdoor_c
         self._follow_weather(float(stretch.outdoor_c[len(trace) // 2]))
         readings = Readings.blank(len(trace), plant.parameters.sensors)
@@ -217,7 +218,8 @@ class Simulation:
     def _learn(self, readings: Readings, trace: np.ndarray) -> None:
         if self._is_planned:
             busy, cylinder_c = (trace[:, TRACE.index(n)] for n in ("busy", "sensed_hot_water_c"))
-            self.twin.observe(readings, Activity(busy > 0, cylinder_c))
+            rooms = [trace[:, TRACE.index(name)] for name in SENSED_ROOMS]
+            self.twin.observe(readings, Activity(busy > 0, cylinder_c, *rooms))
             self._demand.observe(readings)
             time_s, signal, base_kw, reserve_kw, electric_kw = (
                 trace[:, TRACE.index(name)]

@@ -45,6 +45,8 @@ class PlcState:
     hot_water_request: bool = False
     charges: bool = False
     """Whether the heat goes to the hot-water cylinder."""
+    room_offset_k: float = 0.0
+    """As it was written; see `offset_in_force_k`."""
 
 
 def program_of(site: Site) -> PlcProgram:
@@ -83,6 +85,12 @@ def scan(
         plc.switched_s = time_s
     plc.command_pct = speed_pct
     return speed_pct
+
+
+@jitable
+def offset_in_force_k(plc: PlcState, has_rooms: bool) -> float:
+    """What the room control gets: nothing without the heartbeat, or with a lost room sensor."""
+    return plc.room_offset_k if plc.remote_active and has_rooms else 0.0
 
 
 @jitable

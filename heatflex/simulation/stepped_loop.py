@@ -11,13 +11,22 @@ from heatflex.accounting import trace as trace_module
 from heatflex.accounting.trace import Array
 from heatflex.safety.sample import tank_mean_c
 from heatflex.simulation import stretch as stretch_module
-from heatflex.simulation.controls import CONTROL_MODULES, Controls, command_pct, reported
+from heatflex.simulation.controls import (
+    CONTROL_MODULES,
+    Controls,
+    command_pct,
+    reported,
+    room_offset_k,
+)
 from heatflex.simulation.plants.field_plant import FieldPlant, note_readings
 from heatflex.simulation.plants.interface import Commands, Surroundings
 from heatflex.simulation.stretch import (
     AFTER_TRUTH,
     FIRST_SENSOR,
     FIRST_TRUTH,
+    ROOM_OFFSET,
+    SENSED_ROOM,
+    SUN,
     TICKS_PER_SAMPLE,
     TICKS_PER_SIGNAL,
     Stretch,
@@ -37,7 +46,8 @@ def play(
     commands = Commands(float(controls.plc_state[0].command_pct))
     shared = np.empty(len(_SEEN))
     seen: Any = shared.data  # Quicker to write to than the array.
-    told_by_plc = _told_by_plc(controls, stretch, plant.time_s, shared, trace)
+    rooms_c = np.full(plant.parameters.room_sensors, np.nan)
+    told_by_plc = _told_by_plc(controls, stretch, plant.time_s, shared, rooms_c, trace)
     around = map(
         Surroundings,
         stretch.demand_kw.tolist(),
@@ -53,6 +63,9 @@ def play(
                 truth = plant.truth()
                 trace[row, FIRST_TRUTH:AFTER_TRUTH] = [getattr(truth, name) for name in TRUTH]
                 trace[row, FIRST_SENSOR:] = sensors.tank_c
+                trace[row, SUN] = sensors.sun_w_per_m2
+                if len(rooms_c):
+                    rooms_c[:] = sensors.room_c
             seen[_ELECTRIC], seen[_SPEED] = sensors.electric_kw, sensors.speed_pct
             seen[_TANK], seen[_DEMAND] = tank_mean_c(sensors.tank_c), sensors.demand_kw
             seen[_BUSY], seen[_HOT_WATER] = sensors.busy, sensors.hot_water_c
@@ -64,13 +77,16 @@ def play(
 
 @compiled(stretch_module, trace_module, *CONTROL_MODULES)
 def _told_by_plc(
-    controls: Controls, stretch: Stretch, time_s: float, seen: Array, trace: Array
-) -> Iterator[tuple[float, bool]]:
+    controls: Controls, stretch: Stretch, time_s: float, seen: Array, rooms_c: Array, trace: Array
+) -> Iterator[tuple[float, bool, float]]:
     """The command of each half second, for the sensors that `seen` holds by then.
 
     A generator, since handing `controls` to compiled code takes far longer than running it.
     """
     for row in range(len(trace)):
+        request_k, band_k = stretch.room_request_k[row], stretch.room_band_k[row]
+        room_c, offset_k = room_offset_k(controls, time_s, request_k, band_k, rooms_c)
+        trace[row, SENSED_ROOM], trace[row, ROOM_OFFSET] = room_c, offset_k
         for step in range(TICKS_PER_SAMPLE):
             signal, electric_kw = stretch.signal[row, step // TICKS_PER_SIGNAL], seen[_ELECTRIC]
             told_pct = command_pct(
@@ -88,5 +104,5 @@ def _told_by_plc(
                 note_tracking(
                     trace[row], time_s, signal, electric_kw, seen[_HOT_WATER], reported(controls)
                 )
-            yield told_pct, controls.plc_state[0].charges
+            yield told_pct, controls.plc_state[0].charges, offset_k
             time_s += TICK_S

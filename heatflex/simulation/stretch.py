@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from heatflex.accounting.trace import TRACE, Array
+from heatflex.accounting.trace import SENSED_ROOMS, TRACE, Array
 from heatflex.equipment.band import lower_limit_c
+from heatflex.equipment.room_band import room_band_k
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
 from heatflex.simulation.inputs import Inputs
 from heatflex.site import Site
@@ -19,6 +21,7 @@ TICKS_PER_SIGNAL = round(SIGNAL_STEP_S / TICK_S)
 FIRST_TRUTH, FIRST_SENSOR = TRACE.index(TRUTH[0]), len(TRACE)
 AFTER_TRUTH = FIRST_TRUTH + len(TRUTH)
 _BUSY, _HOT_WATER = TRACE.index("busy"), TRACE.index("sensed_hot_water_c")
+SENSED_ROOM, ROOM_OFFSET, SUN = map(TRACE.index, SENSED_ROOMS)
 _TIME, _SIGNAL, _BASE, _RESERVE, _ELECTRIC, _CONTROLLED = map(
     TRACE.index, ("time_s", "signal", "base_kw", "reserve_kw", "electric_kw", "controlled")
 )
@@ -32,6 +35,9 @@ class Stretch(NamedTuple):
     outdoor_c: Array
     tapped_kw: Array
     needed_c: Array
+    room_request_k: Array
+    room_band_k: Array
+    """The offset that the tracker asks for, and the driver's limit to it."""
 
     @classmethod
     def of(cls, site: Site, inputs: Inputs, start_s: float, samples: int) -> Stretch:
@@ -45,7 +51,15 @@ class Stretch(NamedTuple):
             outdoor_c,
             inputs.tapped_kw(times_s),
             needed_supply_c(site, outdoor_c),
+            *np.zeros((2, samples)),
         )
+
+    def with_offsets(self, site: Site, start_s: float, asked: Callable[[Array], Array]) -> Stretch:
+        """`site` is the controllers', and `asked` gives the tracker's offsets by time."""
+        if not site.building.is_used:
+            return self
+        times_s = start_s + SAMPLE_S * np.arange(len(self.demand_kw), dtype=float)
+        return self._replace(room_request_k=asked(times_s), room_band_k=room_band_k(site, times_s))
 
 
 def needed_supply_c(site: Site, outdoor_c: Array) -> Array:

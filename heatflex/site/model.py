@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
+from heatflex.site.building import Building
 from heatflex.site.calibration import Calibration
 from heatflex.site.connections import EXTRA_POINTS, OpcUa, Safety
 from heatflex.site.control import Planner, Reserve, TrackerGains
@@ -46,6 +47,7 @@ class Site(Section):
     thermostat: Thermostat = Thermostat()
     heating_curve: HeatingCurve = HeatingCurve()
     hot_water: HotWater = HotWater()
+    building: Building = Building()
     calibration: Calibration = Calibration()
     reserve: Reserve = Reserve()
     market: Market = Market()
@@ -81,6 +83,7 @@ class Site(Section):
     def nameplate(self) -> PlantParameters:
         """The plant as this file describes it."""
         plant, cylinder = nameplate(self.heat_pump, self.tank), self.hot_water
+        plant = self.building.added_to(plant, self.heat_pump)
         if not cylinder.volume_l:
             return plant
         start_c = (cylinder.min_c + cylinder.max_c) / 2

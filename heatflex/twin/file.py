@@ -92,6 +92,9 @@ class TwinFile(Message):
     power_loss_per_source_k: float | None = Field(None, ge=0, le=0.03)
     power_lag_s: float | None = Field(None, gt=0)
     ramp_pct_per_s: float | None = Field(None, gt=0)
+    heat_loss_kw_per_k: float | None = Field(None, gt=0, le=1e6)
+    time_constant_h: float | None = Field(None, ge=1, le=2000)
+    """Both of the building. They are idle for a site without `[building]`."""
     uncertainty: dict[str, Estimate] = Field(default_factory=dict)
     """Of the parameters above. A plant takes its values from above, not from here."""
     correlation: dict[str, dict[str, float]] = Field(default_factory=dict)
@@ -104,6 +107,8 @@ class TwinFile(Message):
         site = site.model_copy(update={"heat_pump": site.heat_pump.model_copy(update=source)})
         plant = site.nameplate()
         stored = self.model_dump(include=set(PlantParameters._fields), exclude_none=True)
+        if not site.building.is_used:
+            stored.pop("heat_loss_kw_per_k", None)
         size = stored.get("cop_reference_kw", plant.cop_reference_kw) / plant.cop_reference_kw
         return plant._replace(**stored, power_noise_kw=plant.power_noise_kw * size)
 

@@ -42,6 +42,11 @@ class Activity(NamedTuple):
 
     busy: NDArray[np.bool_]
     hot_water_c: NDArray[np.float64]
+    room_c: NDArray[np.float64] | None = None
+    """The mean of the room sensors; NaN while one of them is lost."""
+    room_offset_k: NDArray[np.float64] | None = None
+    """The offset in force."""
+    sun_w_per_m2: NDArray[np.float64] | None = None
 
 
 @with_config(ConfigDict(ser_json_inf_nan="strings"))  # JSON has no number for "never".
@@ -77,7 +82,7 @@ class Habits:
         count = len(readings.time_s)
         if not count:
             return readings
-        busy, cylinder_c = activity or Activity(np.zeros(count, bool), np.full(count, np.nan))
+        busy, cylinder_c, *_ = activity or Activity(np.zeros(count, bool), np.full(count, np.nan))
         self._follow_switches(plant, readings, busy)
         if busy.any():
             readings = self._as_the_tank_saw_it(readings, busy)

@@ -7,11 +7,11 @@ import pytest
 
 from heatflex.errors import InputError
 from heatflex.forecast.backbone import run_backbone
-from heatflex.forecast.calendar import Calendar
 from heatflex.forecast.known import Known, Trace, mean_powers, temperatures_at
 from heatflex.forecast.past import read_past
 from heatflex.forecast.uncertainty import autocorrelation
 from heatflex.site import Site, change_site
+from heatflex.site.calendar import Calendar
 from tests.forecast.buildings import DAY, MIDNIGHT, SITE, building, wander
 
 

@@ -27,6 +27,8 @@ class BuiltinPlant:
     def step(self, commands: Commands, surroundings: Surroundings, duration_s: float) -> None:
         demand_kw, outdoor_c, tapped_kw, needed_c = surroundings
         charges = commands.hot_water
+        if self.physics.parameters.room_sensors:
+            self.physics.set_room_offset(commands.room_offset_k)
         self.physics.step(
             commands.speed_pct, demand_kw, outdoor_c, duration_s, charges, tapped_kw, needed_c
         )
@@ -46,7 +48,9 @@ class BuiltinPlant:
         cylinder_c = sensed_hot_water_c(physics.parameters, physics.memory, physics.noise)
         self._slot, self._sensors = (
             slot,
-            Sensors(**values, busy=busy, hot_water_c=float(cylinder_c)),
+            Sensors(
+                **values, busy=busy, hot_water_c=float(cylinder_c), room_c=physics.read_rooms()
+            ),
         )
         return self._sensors
 

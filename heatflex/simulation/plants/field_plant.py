@@ -19,7 +19,7 @@ from heatflex.simulation.plants.interface import (
     Surroundings,
     Truth,
 )
-from heatflex_twin.physics.plant import HOT_WATER
+from heatflex_twin.physics.plant import HOT_WATER, ROOMS
 from heatflex_twin.physics.readings import Readings
 
 _COUNTERS = ("electric_kwh", "demand_kwh", "starts")
@@ -53,6 +53,10 @@ class FieldPlant:
         self.quirks = conditions.quirks_of(self.parameters, choice.conditions, lockout_s, seed)
         self.quirk_state = conditions.QuirkState()
         self._last_truth: Truth | None = None
+        self._may_lack = {
+            *(() if self.parameters.hot_water_l else HOT_WATER),
+            *(ROOMS[1:] if self.parameters.room_sensors else ROOMS),
+        }
 
     def step(self, commands: Commands, surroundings: Surroundings, duration_s: float) -> None:
         speed_pct = conditions.passed_on_pct(
@@ -78,6 +82,11 @@ class FieldPlant:
                 f"it reads {len(sensors.tank_c)} tank temperatures, and tank.sensors is "
                 f"{self.parameters.sensors}. Make them equal"
             )
+        if (rooms := self.parameters.room_sensors) and len(sensors.room_c) != rooms:
+            raise self._error(
+                f"it reads {len(sensors.room_c)} room temperatures, and building.sensors is "
+                f"{rooms}. Make them equal, or leave [building] out of the site file"
+            )
         if not self.quirks.slow_meter:
             return sensors
         electric_kw, speed_pct = conditions.as_shown(
@@ -90,7 +99,7 @@ class FieldPlant:
         if not isinstance(truth, Truth):
             raise self._error(f"`truth` gave a {type(truth).__name__}. Return a Truth")
         for name, value in zip(Truth._fields, truth, strict=True):
-            if not math.isfinite(value) and (self.parameters.hot_water_l or name not in HOT_WATER):
+            if not math.isfinite(value) and name not in self._may_lack:
                 raise self._error(f"its true {name} is {value}, so no result can be counted")
             if last and name in _COUNTERS and value < getattr(last, name):
                 raise self._error(f"its true {name} fell. Give the sum since the plant was made")

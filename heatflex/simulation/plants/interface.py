@@ -29,6 +29,8 @@ class Commands(NamedTuple):
     """0 for off."""
     hot_water: bool = False
     """Whether the heat goes to the hot-water cylinder in place of the tank."""
+    room_offset_k: float = 0.0
+    """What the room control is to add to its set point."""
 
 
 class Surroundings(NamedTuple):
@@ -58,6 +60,9 @@ class Sensors(NamedTuple):
     busy: bool = False
     """Whether the unit follows a sequence of its own, such as a defrost."""
     hot_water_c: float = math.nan
+    room_c: Sequence[float] = ()
+    """Only for a site with `[building]`: `parameters.room_sensors` of them."""
+    sun_w_per_m2: float = math.nan
 
 
 READ_BY_THE_TWIN = tuple(name for name in Sensors._fields if name in Readings._fields)
@@ -82,6 +87,14 @@ class Truth(NamedTuple):
     hot_water_c: float = math.nan
     hot_water_kwh: float = math.nan
     """Both only for a site with `[hot_water]`: its cylinder, and the heat tapped from it."""
+    room_c: float = math.nan
+    """The rooms' mean. It and the rest are only for a site with `[building]`."""
+    worst_room_c: float = math.nan
+    """The room that is furthest from the set point; NaN stands for `room_c`."""
+    asked_kwh: float = math.nan
+    """The heat that the room control asked for, offset and all; NaN stands for `demand_kwh`."""
+    building_kwh: float = math.nan
+    """The heat stored in the building, from any fixed level; NaN if that is unknown."""
 
 
 class PlantModel(Protocol):

@@ -77,6 +77,16 @@ class PlantParameters(NamedTuple):
     cop_warmest_c: float = 273.0
     """Beyond these bottom temperatures nothing is known of the COP, so it stays as it is there."""
 
+    heat_loss_kw_per_k: float = 0.0
+    """Of the building. At 0 it stores no heat, and the rest of this block is idle."""
+    time_constant_h: float = 46.0
+    building_share: float = 1.0
+    """The share of demand and heat loss that takes the room offset."""
+    set_point_c: float = 21.0
+    emitter_kw: float = 45.0
+    """What the emitters give with the supply that the building needs."""
+    room_sensors: int = 0
+
     @property
     def capacity_kj_per_k(self) -> float:
         return self.volume_l * WATER_KJ_PER_L_K

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex_twin.compiled import compiled, jitable
-from heatflex_twin.physics import defrost, heat_pump, parameters, readings, tank
+from heatflex_twin.physics import building, defrost, heat_pump, parameters, readings, tank
 from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K, PlantParameters
 from heatflex_twin.physics.readings import Readings
 
@@ -19,12 +19,16 @@ TICK_S = 0.5
 TOTALS = ("electric_kwh", "heat_kwh", "demand_kwh", "served_kwh", "lost_kwh")
 HOT_WATER = ("hot_water_c", "hot_water_kwh")
 """The cylinder's temperature, and the heat drawn from it. NaN for a plant without one."""
-TRUTH = (*TOTALS, "starts", "travel_pct", "running", "tank_c", "supply_c", *HOT_WATER)
+ROOMS = ("room_c", "worst_room_c", "asked_kwh", "building_kwh")
+"""The rooms' mean and the one furthest from its set point, the heat that the room control has asked
+for, and the heat stored in the building. NaN for a plant without rooms."""
+TRUTH = (*TOTALS, "starts", "travel_pct", "running", "tank_c", "supply_c", *HOT_WATER, *ROOMS)
 """What only a simulation knows: counters since the start, and the true state.
 
 `tank_c` is the mean, and `supply_c` what reaches the building."""
 
 _MAINS_C = 10.0
+_FIRST_ROOM = TRUTH.index(ROOMS[0])
 
 _STATE = np.dtype(
     [
@@ -32,7 +36,7 @@ _STATE = np.dtype(
         ("command_pct", "f8"),
         ("served_kw", "f8"),
         ("outdoor_c", "f8"),
-        *((name, "f8") for name in (*TOTALS, *HOT_WATER)),
+        *((name, "f8") for name in (*TOTALS, *HOT_WATER, *building.FIELDS)),
     ],
     align=True,
 )
@@ -69,7 +73,12 @@ def tick(
         heat_pump.step_heat_pump(plant, pump, due_pct, inlet_c, outdoor_c, step_s, charges)
         if plant.hot_water_l:
             step_cylinder(plant, state, pump.heat_kw if charges else 0.0, tapped_kw, step_s)
-        state.served_kw = tank.served_kw(plant, layers_c[0], demand_kw, needed_c)
+        if plant.heat_loss_kw_per_k:
+            state.served_kw = building.step_building(
+                plant, state, layers_c[0], demand_kw, needed_c, step_s
+            )
+        else:
+            state.served_kw = tank.served_kw(plant, layers_c[0], demand_kw, needed_c)
         heat_kw, is_pumping = (0.0, False) if charges else (pump.heat_kw, pump.running)
         lost_kj = tank.step_tank(plant, layers_c, heat_kw, state.served_kw, step_s, is_pumping)
         state.electric_kwh += pump.electric_kw * step_h
@@ -127,7 +136,7 @@ def read_sensors(
 
 
 @jitable
-def read_truth(memory: PlantMemory, into: NDArray[np.float64]) -> None:
+def read_truth(plant: PlantParameters, memory: PlantMemory, into: NDArray[np.float64]) -> None:
     """Fill `into` in the order of `TRUTH`."""
     state, pump = memory.state[0], memory.pump[0]
     into[0], into[1], into[2] = state.electric_kwh, state.heat_kwh, state.demand_kwh
@@ -135,9 +144,13 @@ def read_truth(memory: PlantMemory, into: NDArray[np.float64]) -> None:
     into[5], into[6], into[7] = pump.starts, pump.travel_pct, pump.running
     into[8], into[9] = memory.layers_c.mean(), memory.layers_c[0]
     into[10], into[11] = state.hot_water_c, state.hot_water_kwh
+    known = 1.0 if plant.heat_loss_kw_per_k else np.nan
+    into[_FIRST_ROOM] = into[_FIRST_ROOM + 1] = known * (plant.set_point_c + state.air_k)
+    into[_FIRST_ROOM + 2] = known * state.asked_kwh
+    into[_FIRST_ROOM + 3] = known * building.stored_kwh(plant, state)
 
 
-KERNEL_MODULES = (defrost, heat_pump, parameters, readings, tank, sys.modules[__name__])
+KERNEL_MODULES = (building, defrost, heat_pump, parameters, readings, tank, sys.modules[__name__])
 
 
 @compiled(*KERNEL_MODULES)
@@ -206,6 +219,16 @@ class Plant:
         )
         _hold(self.parameters, self.memory, *inputs, float(needed_c), round(duration_s / TICK_S))
 
+    def set_room_offset(self, offset_k: float) -> None:
+        self.memory.state["offset_k"] = offset_k
+
+    def read_rooms(self) -> list[float]:
+        """One sample of the noisy room sensors."""
+        rooms_c = np.empty(self.parameters.room_sensors)
+        if len(rooms_c):
+            building.read_rooms(self.parameters, self.memory.state[0], self.noise, rooms_c)
+        return list(rooms_c.tolist())
+
     def read(self) -> Readings:
         """One sample of the noisy sensors."""
         sample = Readings.blank(1, self.parameters.sensors)
@@ -214,5 +237,5 @@ class Plant:
 
     def truth(self) -> dict[str, float]:
         values = np.empty(len(TRUTH))
-        read_truth(self.memory, values)
+        read_truth(self.parameters, self.memory, values)
         return dict(zip(TRUTH, values.tolist(), strict=True))

@@ -1,0 +1,104 @@
+"""The building as a store of heat, and how far its rooms may stray."""
+
+from __future__ import annotations
+
+from datetime import time
+from typing import Any, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from heatflex.site.plant import HeatPump
+from heatflex.site.section import Section
+from heatflex_twin.physics.parameters import PlantParameters
+
+WIDEST_BAND_K = 5.0
+MOST_ROOM_SENSORS = 20
+
+
+class BandPeriod(Section):
+    """Hours in which another band holds. With `start` equal to `end` it lasts all day."""
+
+    band_k: float = Field(ge=0, le=WIDEST_BAND_K)
+    days: Literal["all", "working", "off"] = "all"
+    start: time = time(0)
+    end: time = time(0)
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _is_a_clock_time(cls, value: Any) -> Any:
+        text = str(value).strip()
+        hours, colon, rest = text.partition(":")
+        try:
+            read = time.fromisoformat("00:00" if text == "24:00" else f"{hours:0>2}:{rest}")
+        except ValueError:
+            read = None
+        if not colon or read is None or read.tzinfo:
+            raise ValueError('give a time on the building\'s clock, such as "06:30"')
+        return read
+
+
+class Building(Section):
+    """The building as a store of heat. Leave it out, and no room is measured or moved."""
+
+    heat_loss_kw_per_k: float = Field(
+        0.0, ge=0, le=1e6, description="Further heat that 1 K warmer rooms need; 0 stores no heat."
+    )
+    time_constant_h: float = Field(
+        46.0, ge=2, le=1000, description="Its heat capacity over its heat loss."
+    )
+    band_k: float = Field(
+        1.0, ge=0, le=WIDEST_BAND_K, description="How far the rooms may stray, up and down."
+    )
+    periods: tuple[BandPeriod, ...] = Field(
+        (),
+        max_length=20,
+        description='Other bands by the clock, as {days = "working", start = "18:00", end = '
+        '"06:00", band_k = 2}. Days are all, working or off. The last that fits holds.',
+    )
+    set_point_c: float = Field(
+        21.0, ge=10, le=30, description="What the room control holds without an offset."
+    )
+    sensors: int = Field(1, ge=1, le=MOST_ROOM_SENSORS, description="Room temperature sensors.")
+    share: float = Field(
+        1.0,
+        ge=0.01,
+        le=1,
+        description="On a heat network, the share of demand and heat loss that takes the offset.",
+    )
+
+    @property
+    def is_used(self) -> bool:
+        return self.heat_loss_kw_per_k > 0
+
+    @property
+    def shiftable_kw_per_k(self) -> float:
+        """The heat loss of the buildings that take the offset."""
+        return self.share * self.heat_loss_kw_per_k
+
+    @property
+    def widest_band_k(self) -> float:
+        return max([self.band_k, *(period.band_k for period in self.periods)])
+
+    def added_to(self, plant: PlantParameters, pump: HeatPump) -> PlantParameters:
+        """`plant` with this building, whose emitters are sized to the heat pump."""
+        if not self.is_used:
+            return plant
+        usual = HeatPump()
+        size = pump.cop * pump.max_kw / (usual.cop * usual.max_kw)
+        return plant._replace(
+            heat_loss_kw_per_k=self.heat_loss_kw_per_k,
+            time_constant_h=self.time_constant_h,
+            building_share=self.share,
+            set_point_c=self.set_point_c,
+            emitter_kw=plant.emitter_kw * size,
+            room_sensors=self.sensors,
+        )
+
+    @model_validator(mode="after")
+    def _has_a_heat_loss(self) -> Building:
+        if self.model_fields_set and "heat_loss_kw_per_k" not in self.model_fields_set:
+            raise ValueError(
+                "give heat_loss_kw_per_k, which is about the peak demand in kW over the difference "
+                "from rooms to outdoors at that time. Without it no heat is stored"
+            )
+        return self
