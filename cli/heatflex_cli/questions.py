@@ -11,6 +11,7 @@ from heatflex.site import Site
 from heatflex.site.conflicts import FIXED_SPEED
 from heatflex.site.data_sheet import described_site
 from heatflex.site.file import restated_site
+from heatflex.site.ratings import CHILLED_BELOW_C
 
 _OF_SITE = {
     "id": "A name for the site",
@@ -41,8 +42,10 @@ def ask_for_site(base: Site) -> Site:
     answers = {key: _value(base, key) for key in _OF_PLANT}
     while True:
         answers = {key: _ask(_OF_PLANT[key], last) for key, last in answers.items()}
+        cools = answers["tank.max_c"] <= CHILLED_BELOW_C and typer.confirm("Is it a chiller?", True)
         try:
-            return described_site(base, answers, _SOURCE)
+            duty = {"heat_pump.duty": "cooling"} if cools else {}
+            return described_site(base, answers | duty, _SOURCE)
         except InputError as error:
             typer.echo(f"{error}\nOnce more; Enter keeps an answer.")
 

@@ -8,17 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from heatflex.site.combinations import refused_combinations
 from heatflex.site.control import TrackerGains
+from heatflex.site.cooling_conflicts import of_chilled_water, of_duty
 from heatflex.site.following import follow_gains, usual_supply_c
 from heatflex.site.model import Site
+from heatflex.wording import for_cooling
 
 FIXED_SPEED = (
     "Fixed-speed and staged compressors are not supported: heatflex needs one whose speed it can "
     "set."
 )
-COOLING = "Cooling is not supported: heatflex heats a tank, and cannot run a chiller."
 
-_WARMEST_CHILLED_C = 20.0
 _FARTHEST_FROM_TABLE_K = 15.0
 _SHORTEST_CROSSING_S = 60.0
 _NARROWEST_BAND_K = 1.0
@@ -27,11 +28,17 @@ _TOLERATED_GAIN_FACTOR = 8.0
 
 def conflicts(site: Site) -> list[str]:
     """Each names its keys and the cure."""
-    if site.tank.max_c <= _WARMEST_CHILLED_C:
-        return [
-            f"tank.min_c ({site.tank.min_c:g}) and tank.max_c ({site.tank.max_c:g}) describe "
-            f"chilled water. {COOLING}"
-        ]
+    if refused := [*refused_combinations(site), *of_duty(site)]:
+        return refused
+    if site.cools:
+        return [*of_chilled_water(site)] or [*map(for_cooling, _of_heating(site.as_heating()))]
+    if site.heat_pump.duty == "reversible":
+        summer = site.in_duty("cooling")
+        return _of_heating(site) or [*of_chilled_water(summer, "cooling", "cooling")]
+    return _of_heating(site)
+
+
+def _of_heating(site: Site) -> list[str]:
     if site.heat_pump.min_kw == site.heat_pump.max_kw:
         return [
             f"heat_pump.min_kw and heat_pump.max_kw are both {site.heat_pump.max_kw:g}. "

@@ -17,7 +17,7 @@ from pydantic_core import ErrorDetails
 from tomlkit.exceptions import TOMLKitError
 
 from heatflex.errors import InputError
-from heatflex.site.conflicts import COOLING, FIXED_SPEED, conflicts, unsuited_gains
+from heatflex.site.conflicts import FIXED_SPEED, conflicts, unsuited_gains
 from heatflex.site.following import FOLLOWING_KEYS
 from heatflex.site.model import Site, new_site
 from heatflex.storage import read_small
@@ -30,7 +30,9 @@ Model = TypeVar("Model", bound=BaseModel)
 _MISTAKEN_KEYS = {
     r"^heat_pump\.ratings\.": "A row has source_c, supply_c, cop and heat_kw.",
     r"^heat_pump\..*(stage|compressors|fixed|on_?off)": FIXED_SPEED,
-    r"^heat_pump\.(duty|s?eer)|cooling|chill": COOLING,
+    r"^heat_pump\.(s?eer|cool|revers)|^chill": (
+        'A chiller is [heat_pump] with duty = "cooling", and its EER is heat_pump.cop.'
+    ),
     r"^heat_pump\..*(heat_kw|thermal|capacity|output|kw_?th)": (
         "heat_pump.min_kw and heat_pump.max_kw are electric: divide the heat by the COP, or put "
         "the data sheet's table in heat_pump.ratings."

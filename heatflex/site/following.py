@@ -9,6 +9,15 @@ from __future__ import annotations
 from typing import TypeVar
 
 from heatflex.site.control import Planner, Reserve, TrackerGains
+from heatflex.site.cooling import (
+    RATED_OUTDOOR_C,
+    RATED_WATER_C,
+    USUAL_CUTOUT_C,
+    Cooling,
+    mirrored_c,
+    mirrored_pump,
+    mirrored_table,
+)
 from heatflex.site.plant import HeatPump, Tank
 from heatflex.site.ratings import CopLaw, RatedTable
 from heatflex.site.section import Section
@@ -35,8 +44,10 @@ _PUMP, _TANK = HeatPump(), Tank()
 _LIFT_K = PlantParameters().lift_k
 
 
-def follow_tank(tank: Tank) -> Tank:
+def follow_tank(tank: Tank, cools: bool = False) -> Tank:
     """The loss goes with the surface."""
+    if cools:
+        tank = _filled(tank, min_c=Cooling().min_c, max_c=Cooling().max_c)
     surface = (tank.volume_l / _TANK.volume_l) ** (2 / 3)
     return _filled(tank, loss_w_per_k=_TANK.loss_w_per_k * surface)
 
@@ -45,11 +56,16 @@ def follow_heat_pump(pump: HeatPump, tank: Tank) -> HeatPump:
     stated = {name: getattr(pump, name) for name in pump.model_fields_set}
     pump = _PUMP.model_copy(update=stated)
     powers_kw = {name: stated[name] for name in POWER_KEYS if name in stated}
+    if pump.duty == "cooling" and pump.source == "air":
+        usual = {"power_loss_per_outdoor_k": 0.0, "defrost_share": 0.0}
+        pump = _filled(pump, rated_outdoor_c=RATED_OUTDOOR_C, **usual)
     if pump.ratings:
         pump, rated_kw = _rated(pump, tank)
         if rated_kw and not powers_kw.keys() & {"max_kw", "max_speed_kw"}:
             powers_kw["max_speed_kw"] = rated_kw / _PUMP.max_kw * _PUMP.max_speed_kw
     cutout_c = _PUMP.cutout_c + max(0.0, tank.max_c - _TANK.max_c)
+    if pump.duty == "cooling":
+        cutout_c = max(USUAL_CUTOUT_C, tank.min_c - (_PUMP.cutout_c - _TANK.max_c))
     pump = _filled(pump, cutout_c=cutout_c, **_all_powers_kw(powers_kw))
     return _nested(pump)
 
@@ -88,12 +104,16 @@ def usual_supply_c(tank: Tank) -> float:
 
 def _rated(pump: HeatPump, tank: Tank) -> tuple[HeatPump, float | None]:
     """With the COP's law from the table, and the highest power if that has capacities."""
-    rows, supply_c = pump.ratings, usual_supply_c(tank)
+    rows, seen, ground_c = pump.ratings, pump, 0.0
+    if pump.duty == "cooling":
+        rows, seen = tuple(map(mirrored_table, rows)), mirrored_pump(pump)
+        tank, ground_c = mirrored_table(tank), mirrored_c(RATED_WATER_C)
+    supply_c = usual_supply_c(tank)
     if pump.source == "air":
-        frost = pump.defrost_below_c, pump.defrost_share
-        table = RatedTable(rows, pump.rated_outdoor_c, supply_c, *frost)
+        frost = seen.defrost_below_c, seen.defrost_share
+        table = RatedTable(rows, seen.rated_outdoor_c, supply_c, *frost)
     else:
-        source_c = min((row.source_c for row in rows), key=abs)
+        source_c = min((row.source_c for row in rows), key=lambda c: abs(c - ground_c))
         table = RatedTable([row for row in rows if row.source_c == source_c], source_c, supply_c)
 
     def law_of(pump: HeatPump) -> CopLaw:

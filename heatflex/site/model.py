@@ -11,6 +11,14 @@ from heatflex.site.building import Building
 from heatflex.site.calibration import Calibration
 from heatflex.site.connections import EXTRA_POINTS, OpcUa, Safety
 from heatflex.site.control import Planner, Reserve, TrackerGains
+from heatflex.site.cooling import (
+    OF_ONE_SEASON,
+    WITH_TEMPERATURES,
+    Cooling,
+    Duty,
+    mirrored_pump,
+    mirrored_table,
+)
 from heatflex.site.following import (
     follow_gains,
     follow_heat_pump,
@@ -61,10 +69,12 @@ class Site(Section):
     safety: Safety = Safety()
     mqtt: Mqtt = Mqtt()
     telemetry: Telemetry = Telemetry()
+    cooling: Cooling = Cooling()
 
     @model_validator(mode="after")
     def _left_out_keys_follow(self) -> Site:
-        tank = follow_tank(self.tank)
+        self.thermostat.require_order(self.cools)
+        tank = follow_tank(self.tank, self.cools)
         pump = follow_heat_pump(self.heat_pump, tank)
         # The model is frozen, and these are part of its making.
         vars(self).update(
@@ -80,8 +90,31 @@ class Site(Section):
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
 
+    @property
+    def cools(self) -> bool:
+        return self.heat_pump.duty == "cooling"
+
+    def in_duty(self, duty: Duty) -> Site:
+        """A reversible site as one that only heats, or only cools. Any other stays as it is."""
+        if self.heat_pump.duty != "reversible":
+            return self
+        if duty == "heating":
+            pump = self.heat_pump.model_copy(update={"duty": duty})
+            return self.model_copy(update={"heat_pump": pump, "cooling": Cooling()})
+        kept = {name: getattr(self, name) for name in self.model_fields_set - OF_ONE_SEASON}
+        return Site.model_validate(kept | self.cooling.tables(self.heat_pump, self.tank))
+
+    def as_heating(self) -> Site:
+        """The mirror image of a site that cools; see `heatflex.mirror`."""
+        if not self.cools:
+            return self
+        tables = {name: mirrored_table(getattr(self, name)) for name in WITH_TEMPERATURES}
+        return self.model_copy(update=tables | {"heat_pump": mirrored_pump(self.heat_pump)})
+
     def nameplate(self) -> PlantParameters:
-        """The plant as this file describes it."""
+        """The plant as this file describes it; of a chiller, its mirror image."""
+        if self.cools:
+            return self.as_heating().nameplate()
         plant, cylinder = nameplate(self.heat_pump, self.tank), self.hot_water
         plant = self.building.added_to(plant, self.heat_pump)
         if not cylinder.volume_l:

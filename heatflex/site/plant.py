@@ -49,7 +49,9 @@ class HeatPump(Section):
     )
     min_on_s: float = Field(1800.0, ge=0, le=14400, description="Shortest run.")
     min_off_s: float = Field(1500.0, ge=0, le=14400, description="Shortest pause.")
-    cutout_c: float = Field(45.0, description="Outlet temperature that stops the compressor.")
+    cutout_c: float = Field(
+        45.0, description="Outlet temperature that stops the compressor; a chiller's lowest."
+    )
     ratings: tuple[Rating, ...] = Field(
         (),
         max_length=500,
@@ -59,7 +61,7 @@ class HeatPump(Section):
         0.02, ge=0, le=0.06, description="Share of the COP lost per kelvin of tank temperature."
     )
     rated_outdoor_c: float = Field(
-        7.0, ge=-30, le=30, description="Air only: outdoor temperature of the COP and powers above."
+        7.0, ge=-30, le=50, description="Air only: outdoor temperature of the COP and powers above."
     )
     cop_gain_per_outdoor_k: float = Field(
         0.025, ge=0, le=0.06, description="Air only: share of the COP gained per kelvin outdoors."
@@ -72,6 +74,10 @@ class HeatPump(Section):
     )
     defrost_share: float = Field(
         0.1, ge=0, le=0.5, description="Air only: share of the heat that defrosting then costs."
+    )
+
+    duty: Literal["heating", "cooling", "reversible"] = Field(
+        "heating", description="What it does to the tank. A reversible unit needs [cooling] too."
     )
 
     @property
@@ -87,16 +93,24 @@ class HeatPump(Section):
 class Thermostat(Section):
     """The plant's own thermostat, by the tank's mean. Savings are counted against it."""
 
-    on_c: float | None = Field(None, ge=0, le=120, description="Starts the compressor below this.")
-    off_c: float | None = Field(None, ge=0, le=120, description="Stops it above this.")
+    on_c: float | None = Field(
+        None, ge=0, le=120, description="Starts the compressor below this; a chiller's above."
+    )
+    off_c: float | None = Field(
+        None, ge=0, le=120, description="Stops it above this; a chiller's below."
+    )
 
     @model_validator(mode="after")
     def _has_two_points(self) -> Thermostat:
         if (self.on_c is None) != (self.off_c is None):
             raise ValueError("give both on_c and off_c, or neither")
-        if self.on_c is not None and self.off_c is not None and self.on_c >= self.off_c:
-            raise ValueError(f"on_c ({self.on_c:g}) must be below off_c ({self.off_c:g})")
         return self
+
+    def require_order(self, cools: bool) -> None:
+        on_c, off_c = self.on_c, self.off_c
+        if on_c is not None and off_c is not None and (on_c <= off_c if cools else on_c >= off_c):
+            side = "above" if cools else "below"
+            raise ValueError(f"thermostat: on_c ({on_c:g}) must be {side} off_c ({off_c:g})")
 
 
 def nameplate(heat_pump: HeatPump, tank: Tank) -> PlantParameters:

@@ -13,6 +13,8 @@ from heatflex.site.section import Section
 Surface = Callable[[float, float], float]
 """A figure by source and supply temperature."""
 
+CHILLED_BELOW_C = 20.0
+
 # The COP's law is a straight line, so it is laid through the rated point and one this much
 # colder: A7 and A-7, between which most of a winter's heat is made.
 _WINTER_SPAN_K = 14.0
@@ -21,18 +23,22 @@ _USUAL_SLOPE_WEIGHT = 1e-3
 
 
 class Rating(Section):
-    """One column of a data sheet, such as A7/W35."""
+    """One column of a data sheet, such as A7/W35, or A35/W7 for a chiller."""
 
     source_c: float = Field(ge=-40, le=80, description="Outdoor air, brine or water.")
-    supply_c: float = Field(ge=20, le=130, description="The water that leaves the heat pump.")
+    supply_c: float = Field(ge=0, le=130, description="The water that leaves the heat pump.")
     cop: float | None = Field(None, ge=1, le=12, description="The COP there.")
     heat_kw: float | None = Field(None, gt=0, description="The heat at full speed there.")
+
+    @property
+    def cools(self) -> bool:
+        return self.supply_c < CHILLED_BELOW_C
 
     @model_validator(mode="after")
     def _says_something(self) -> Rating:
         if self.cop is None and self.heat_kw is None:
             raise ValueError("give cop, heat_kw or both")
-        if self.supply_c <= self.source_c:
+        if self.supply_c <= self.source_c and not self.cools:
             raise ValueError(
                 f"supply_c ({self.supply_c:g}) must be above source_c ({self.source_c:g})"
             )

@@ -30,6 +30,20 @@ _ALWAYS_SHOWN = {
     "heat_pump.max_speed_pct": "the set point for max_kw",
     "planner.policy": "how to bid and dispatch",
 }
+_OF_A_CHILLER = {
+    "tank.min_c": "lowest mean temperature",
+    "tank.max_c": "highest mean temperature that keeps the building cool",
+    "heat_pump.cop": "the EER, at mid power and mid tank temperature; air at 35 °C",
+    "heat_pump.max_kw": "electric: cooling output divided by COP",
+}
+_OF_A_REVERSIBLE_UNIT = {
+    "cooling.min_c": "lowest mean tank temperature while it cools",
+    "cooling.max_c": "highest",
+    "cooling.cop": "the EER; air at 35 °C",
+    "cooling.first_day": 'of cooling, such as "05-15"; "" follows the point cooling_mode',
+    "cooling.last_day": 'such as "09-15"',
+}
+_BY_DUTY = {"heating": {}, "cooling": _OF_A_CHILLER, "reversible": _OF_A_REVERSIBLE_UNIT}
 _COMMENT_COLUMN = 28
 
 
@@ -37,6 +51,7 @@ def short_site(site: Site) -> str:
     """TOML with a data sheet's keys, and those others without which it would be another site."""
     lines = ["# A heatflex site. Left-out keys follow the plant; `heatflex init --full` has all."]
     usual = {_dotted(t, name): value for t, _, keys in _tables(Site()) for name, _, value in keys}
+    shown = _ALWAYS_SHOWN | _BY_DUTY[site.heat_pump.duty]
     for table, section, keys in _tables(site):
         own = []
         for name, _, value in keys:
@@ -44,11 +59,11 @@ def short_site(site: Site) -> str:
             if key in FOLLOWING_KEYS:
                 is_stated = name in section.model_fields_set
                 is_written = is_stated and not _follows_anyway(site, key)
-                is_written |= key in _ALWAYS_SHOWN and (is_stated or not site.heat_pump.ratings)
+                is_written |= key in shown and (is_stated or not site.heat_pump.ratings)
             else:
-                is_written = key in _ALWAYS_SHOWN or value != usual.get(key)
+                is_written = key in shown or value != usual.get(key)
             if is_written and value is not None:
-                remark = _ALWAYS_SHOWN.get(key)
+                remark = shown.get(key)
                 own.append(f"{line:<{_COMMENT_COLUMN}} # {remark}" if remark else line)
         lines += ["", f"[{table}]", *own] if table and own else own
     return "\n".join(lines) + "\n"

@@ -89,7 +89,7 @@ def test_ratings_give_source_cop_and_power(init, path):
         ("--rating A7/W35", "POINT:HEAT_KW:COP"),
         ("--rating A7/W35:9:4 --rating B0/W35:9:4", "mix"),
         ("--rating A7/W35:4:45", "cop = 45"),
-        ("--min-c 6 --max-c 12", "Cooling"),
+        ("--min-c 6 --max-c 12", 'duty = "cooling"'),
         ("--max-c 55 --cutout-c 50", "tank.max_c (55)"),
         ("--min-kw nan", "min_kw"),
         ("--model Vitocal", "fits several"),

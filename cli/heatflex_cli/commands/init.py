@@ -25,6 +25,7 @@ def data_sheet_flags(
         str | None, _sheet("Words of a model's name, to look it up in hplib's Keymark data.")
     ] = None,
     source: Annotated[str | None, _sheet("air, or ground (also for brine and water).")] = None,
+    duty: Annotated[str | None, _sheet("heating, cooling (a chiller) or reversible.")] = None,
     min_kw: Annotated[float | None, _sheet("Lowest electric power while it runs.")] = None,
     max_kw: Annotated[float | None, _sheet("Highest electric power.")] = None,
     cop: Annotated[float | None, _sheet("COP at the tank's temperature; air at 7 °C.")] = None,
@@ -38,7 +39,7 @@ def data_sheet_flags(
     ] = None,
     min_speed_pct: Annotated[float | None, _sheet("Lowest speed set point.")] = None,
     max_speed_pct: Annotated[float | None, _sheet("Highest speed set point.")] = None,
-    cutout_c: Annotated[float | None, _sheet("Highest outlet temperature.")] = None,
+    cutout_c: Annotated[float | None, _sheet("Hottest outlet; a chiller's coldest.")] = None,
     tank_l: Annotated[float | None, _sheet("The buffer tank's volume.")] = None,
     min_c: Annotated[float | None, _sheet("Lowest mean tank temperature.")] = None,
     max_c: Annotated[float | None, _sheet("Highest mean tank temperature.")] = None,
@@ -50,11 +51,14 @@ def data_sheet_flags(
 
     keys: dict[str, Any] = {}
     if model is not None:
+        if (duty or "").lower() == "cooling":
+            raise InputError("--model: hplib's figures are for heating. Give the data sheet's.")
         name, keys = keymark_keys(model)
         assumed = f" Its lowest power is assumed to be {LOWEST_SHARE:.0%} of the highest."
         print(f"Found {name}.{assumed if min_kw is None else ''}", file=sys.stderr)
     given = {
         "heat_pump.source": source,
+        "heat_pump.duty": duty,
         "heat_pump.min_kw": min_kw,
         "heat_pump.max_kw": max_kw,
         "heat_pump.cop": cop,
@@ -119,8 +123,8 @@ def _in_a_sentence(site: Site) -> str:
     pump = site.heat_pump
     return (
         f"This plant makes {pump.cop * pump.min_kw:,.1f} to {pump.cop * pump.max_kw:,.1f} kW of "
-        f"heat at a COP of {pump.cop:.2f}, and can offer a reserve of up to "
-        f"{site.reserve.max_kw:g} kW."
+        f"{'cooling' if site.cools else 'heat'} at a COP of {pump.cop:.2f}, and can offer a "
+        f"reserve of up to {site.reserve.max_kw:g} kW."
     )
 
 

@@ -1,0 +1,33 @@
+"""Kinds of plant that do not go together. Every such refusal is a row here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from heatflex.site.model import Site
+
+
+class Refusal(NamedTuple):
+    applies: Callable[[Site], object]
+    keys: str
+    """Both kinds, as the site file names them."""
+    cure: str
+
+
+_REFUSALS = (
+    Refusal(
+        lambda site: site.heat_pump.duty != "heating" and site.hot_water.volume_l,
+        '[hot_water] and a heat_pump.duty other than "heating"',
+        "The unit would have to reverse for each charge. Leave [hot_water] out if something else "
+        "heats the cylinder.",
+    ),
+)
+
+
+def refused_combinations(site: Site) -> list[str]:
+    return [
+        f"{row.keys} are not supported together. {row.cure}"
+        for row in _REFUSALS
+        if row.applies(site)
+    ]
