@@ -128,7 +128,7 @@ class Simulation:
         trace = np.empty((rows, len(TRACE) + len(sensors)))
 
         self.listener.began(self.twin)
-        self.twin.observe(self.plant.read())
+        self.twin.observe(self.plant.read(), self._first_activity())
         for index in range(count + 1):
             if index < count and self._is_planned:
                 self._plan(start + index * INTERVAL)
@@ -163,6 +163,13 @@ class Simulation:
 
     def take_plan(self, plan: Plan) -> None:
         self.tracker.follow(plan)
+
+    def _first_activity(self) -> Activity | None:
+        """The first bid has to know that the rooms are measured."""
+        if not self.plant.parameters.room_sensors:
+            return None
+        room_c = np.mean(self.plant.sensors().room_c, keepdims=True)
+        return Activity(np.zeros(1, bool), np.full(1, np.nan), room_c, np.zeros(1))
 
     def _plan(self, start: datetime) -> None:
         forecast = self.forecast(start)
@@ -221,6 +228,7 @@ class Simulation:
             rooms = [trace[:, TRACE.index(name)] for name in SENSED_ROOMS]
             self.twin.observe(readings, Activity(busy > 0, cylinder_c, *rooms))
             self._demand.observe(readings)
+            self._demand.take_out(self.twin.take_shifted_heat())
             time_s, signal, base_kw, reserve_kw, electric_kw = (
                 trace[:, TRACE.index(name)]
                 for name in ("time_s", "signal", "base_kw", "reserve_kw", "electric_kw")

@@ -13,12 +13,14 @@ from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL_S, utc
 from heatflex.messages import Forecast, PlantState
 from heatflex.site import Site
+from heatflex.twin.building import NO_ROOM_READING, BuildingTwin
 from heatflex.twin.file import TwinFile
 from heatflex.twin.findings import findings
 from heatflex.twin.habits import Activity, Habits, weather_from
 from heatflex.twin.report import Drift, TwinReport, describe_parameters
 from heatflex.twin.score_limits import score_limits
 from heatflex_twin.estimation.balance import LAW_NAMES
+from heatflex_twin.estimation.building.learner import ShiftedHeat
 from heatflex_twin.estimation.calibrator import Calibrator, CalibratorSettings, InferredDemand
 from heatflex_twin.estimation.estimate import COP_BOUNDS, GROUPS
 from heatflex_twin.estimation.windows import law_terms
@@ -53,6 +55,7 @@ class Twin:
         self._drift: dict[str, Drift] = {}
         self._overstated_kw = 0.0
         self._habits = Habits(site)
+        self._building = BuildingTwin(site, calibration) if site.building.is_used else None
         settings = settings_of(site)
         if calibration is None:
             self._calibrator = Calibrator(self._nameplate, settings)
@@ -70,9 +73,14 @@ class Twin:
 
     def observe(self, readings: Readings, activity: Activity | None = None) -> None:
         """Take in any number of readings, in time order."""
-        calibrator = self._calibrator
+        calibrator, building = self._calibrator, self._building
+        if building:
+            building.observe(readings, activity)
         if not calibrator.observe(self._habits.observe(calibrator.believed, readings, activity)):
             return
+        if building:
+            for span in calibrator.inferred:
+                building.learner.take_heat(*span)
         now = utc(calibrator.time_s)
         self._drift = {
             message: self._drift.get(message) or Drift(kind=kind, message=message, since=now)
@@ -84,6 +92,9 @@ class Twin:
         calibrator, start_s = self._calibrator, start.timestamp()
         plant, fixed = calibrator.believed, calibrator.settings.fixed
         demand_kw = forecast.heat_kw[0] if forecast and forecast.heat_kw else None
+        building, shifted_kw = self._building.predict(start) if self._building else (None, 0.0)
+        if demand_kw is not None and shifted_kw:
+            demand_kw = max(demand_kw + shifted_kw, 0.0)
         outlook = calibrator.outlook(start_s, demand_kw)
         weather_c = weather_from(start, forecast) if plant.follows_outdoor else []
         cop_ahead = tuple(map(self._planning_cop, weather_c))
@@ -95,6 +106,8 @@ class Twin:
             warnings.append(BLIND)
         if plant.follows_outdoor and not weather_c and math.isnan(outlook.outdoor_c):
             warnings.append(NO_WEATHER)
+        if building and not building.is_seen:
+            warnings.append(NO_ROOM_READING)
         switched_s = outlook.switching.switched_s
         state = PlantState(
             tank_c=outlook.tank_c,
@@ -109,6 +122,7 @@ class Twin:
             cop_loss_per_kw=plant.cop_loss_per_kw,
             power_map_kw=self._power_map_kw(outlook.outdoor_c),
             tank_error_k=calibrator.known.score_15min.error_k or 0.0,
+            building=building,
             warnings=tuple(warnings),
         )
         outdoor_c = weather_c, outlook.outdoor_c
@@ -127,16 +141,26 @@ class Twin:
             taken.append(span._replace(demand_kw=max(demand_kw, 0.0)))
         return taken
 
+    def take_shifted_heat(self) -> list[ShiftedHeat]:
+        """What our room offsets added to the demand, for the forecaster to take out.
+
+        A quarter-hour comes again, in place of its earlier value, when the twin knows better.
+        """
+        return self._building.learner.take_shifted() if self._building else []
+
     def report(self) -> TwinReport:
-        calibrator, known = self._calibrator, self._calibrator.known
+        calibrator, known, building = self._calibrator, self._calibrator.known, self._building
         return TwinReport(
             time=utc(calibrator.time_s) if math.isfinite(calibrator.time_s) else None,
-            parameters=describe_parameters(calibrator),
+            parameters=describe_parameters(calibrator)
+            | (building.parameters() if building else {}),
             error_15min_k=known.score_15min.error_k,
             error_4h_k=known.score_4h.error_k,
             cop_fall=known.fall[0],
             drift=tuple(self._drift.values()),
             score_limits=tuple(score_limits(self.site, self._habits.timing(calibrator.believed))),
+            building_doubt_share=building.learner.doubt_share if building else None,
+            building_notes=building.notes() if building else (),
         )
 
     def snapshot(self) -> dict[str, Any]:
@@ -148,6 +172,7 @@ class Twin:
             "start": self._calibrator.start._asdict(),
             "knowledge": self._calibrator.dump(),
             "habits": self._habits.dump(),
+            "building": self._building.dump() if self._building else None,
             "drift": [drift.model_dump(mode="json") for drift in self._drift.values()],
         }
 
@@ -167,6 +192,8 @@ class Twin:
                 calibration = TwinFile.model_validate(snapshot["calibration"])
             twin = cls(site, calibration)
             twin._habits = Habits(site, snapshot.get("habits"))
+            if twin._building and snapshot.get("building"):
+                twin._building.load(snapshot["building"])
             start = twin._calibrator.start._asdict()
             if all(start.get(name) == value for name, value in snapshot["start"].items()):
                 twin._calibrator.load(snapshot["knowledge"])

@@ -94,7 +94,8 @@ class TwinFile(Message):
     ramp_pct_per_s: float | None = Field(None, gt=0)
     heat_loss_kw_per_k: float | None = Field(None, gt=0, le=1e6)
     time_constant_h: float | None = Field(None, ge=1, le=2000)
-    """Both of the building. They are idle for a site without `[building]`."""
+    coupling_kw_per_k: float | None = Field(None, gt=0, le=1e9)
+    """These three are the building's. They are idle for a site without `[building]`."""
     uncertainty: dict[str, Estimate] = Field(default_factory=dict)
     """Of the parameters above. A plant takes its values from above, not from here."""
     correlation: dict[str, dict[str, float]] = Field(default_factory=dict)

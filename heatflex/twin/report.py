@@ -40,6 +40,10 @@ class TwinReport(Message):
     drift: tuple[Drift, ...] = ()
     score_limits: tuple[str, ...] = ()
     """What keeps the score down, each with its cure."""
+    building_doubt_share: float | None = None
+    """As in `BuildingState`; None without `[building]`."""
+    building_notes: tuple[str, ...] = ()
+    """Why that doubt is high."""
 
     @property
     def power_map_kw(self) -> tuple[float, float]:

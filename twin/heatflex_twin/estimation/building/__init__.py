@@ -1,0 +1,1 @@
+"""Learning the building: live from what offsets do to its heat, and from a log of its rooms."""
