@@ -12,6 +12,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,13 +25,21 @@ PERIODS = 48
 LEAST_HOURS = 6
 
 _PERSISTENCES = (0.5, 0.8, 0.93, 0.98)
-_HABIT_SIZES = (0.3, 1.5, 8.0)
+_HABIT_LASTS_H = 4.0
+_HABIT_SIZES = (1.0, 3.0, 10.0)
 """In standard deviations of the noise. The likeliest of these and of the persistences is taken."""
 _ROUNDS = 3
 _OUTLIER_SIGMAS = 2.5
 _FARTHEST_LOG = 7.0
 # The noise is neither normal nor the same at all hours, and no building is one mass.
 _CAUTION = 1.5
+
+
+@cache
+def _habit_shapes() -> Array:
+    """A row an hour. With independent weights on its columns, neighbouring hours are alike."""
+    apart_h = np.abs(np.subtract.outer(np.arange(24), np.arange(24)))
+    return np.linalg.cholesky(np.exp(-np.minimum(apart_h, 24 - apart_h) / _HABIT_LASTS_H))
 
 
 class Series(NamedTuple):
@@ -50,7 +59,7 @@ class Series(NamedTuple):
         return np.flatnonzero(known[1:] & known[:-1]) + 1
 
     def columns(self) -> Array:
-        hours, is_off = np.eye(PERIODS // 2)[self.periods % 24], self.periods[:, None] >= 24
+        hours, is_off = _habit_shapes()[self.periods % 24], self.periods[:, None] >= 24
         return np.hstack([self.causes, hours, hours * is_off])
 
 
