@@ -66,6 +66,11 @@ def print_summary(results: Results, out: Path) -> None:
     }
     if summary.lowest_hot_water_c is not None:
         figures["Hot water"] = f"{summary.lowest_hot_water_c:.1f} °C at its coldest"
+    if summary.room_violation_kh_per_day is not None:
+        figures["Rooms"] = (
+            f"{summary.room_violation_kh_per_day:.3f} K·h a day outside their band, and "
+            f"{summary.room_mean_deviation_k:+.2f} K from their set point on average"
+        )
     # What a cold building saves is no saving.
     if summary.bills and summary.savings and not summary.cold_building:
         figures |= _money(summary.bills, summary.savings)

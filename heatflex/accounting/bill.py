@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from heatflex.accounting.trace import growth
 from heatflex.intervals import INTERVAL_S
 from heatflex.market.product import product_of
 from heatflex.market.tariff import Tariff
@@ -25,6 +26,8 @@ class Bill(BaseModel):
     reserves: float
     penalties: float
     total: float
+    stored_heat: float = 0.0
+    """What it costs to bring tank and building back to how they began; only with `[building]`."""
 
 
 def settle(
@@ -54,7 +57,18 @@ def settle(
     )
 
 
-def draw_bill(site: Site, settled: pd.DataFrame, starts: float) -> Bill:
+def stored_heat_cost(site: Site, trace: pd.DataFrame, settled: pd.DataFrame) -> float:
+    """At the run's mean price and COP. A building holds enough to pass for a saving otherwise."""
+    if not site.building.is_used:
+        return 0.0
+    tank_kwh = growth(trace, "tank_c") * site.nameplate().capacity_kj_per_k / 3600
+    left_kwh = np.nansum([tank_kwh, growth(trace, "building_kwh")])
+    heat_kwh, electric_kwh = growth(trace, "heat_kwh"), growth(trace, "electric_kwh")
+    cop = heat_kwh / electric_kwh if heat_kwh > electric_kwh > 0 else site.heat_pump.cop
+    return float(-left_kwh / cop * settled["electricity_per_mwh"].mean() / 1000)
+
+
+def draw_bill(site: Site, settled: pd.DataFrame, starts: float, stored_heat: float = 0.0) -> Bill:
     """`settled` has `electric_kw` and the columns of `settle`. Part of a month pays its share."""
     market, index = site.market, settled.index
     months = settled["electric_kw"].groupby([index.year, index.month, index.days_in_month])
@@ -64,6 +78,7 @@ def draw_bill(site: Site, settled: pd.DataFrame, starts: float) -> Bill:
         "peak": peak_kw * market.peak_charge_per_kw,
         "starts": starts * market.start_cost,
         "penalties": float(settled["penalty"].sum()),
+        "stored_heat": stored_heat,
     }
     reserves = float(settled["reserve_pay"].sum())
     return Bill(

@@ -17,11 +17,12 @@ class Comfort(NamedTuple):
     band_violation_kh_per_day: float = 0.0
     supply_shortfall_kh_per_day: float = 0.0
     unserved_share: float = 0.0
+    room_violation_kh_per_day: float = 0.0
 
     @classmethod
     def of(cls, figures: object) -> Comfort:
-        """From a summary, or anything else that has these three figures."""
-        return cls(*(getattr(figures, name) for name in cls._fields))
+        """From a summary, or anything else that has these figures. Without rooms, theirs is 0."""
+        return cls(*(getattr(figures, name) or 0.0 for name in cls._fields))
 
     def excess_over(self, limit: Comfort) -> float:
         """0 if it is as good as `limit`; else by how much it is worse, in multiples of `LIMITS`."""
@@ -33,7 +34,7 @@ class Comfort(NamedTuple):
         return all(own <= most for own, most in zip(self, LIMITS, strict=True))
 
 
-LIMITS = Comfort(0.1, 0.1, 0.001)
+LIMITS = Comfort(0.1, 0.1, 0.001, 0.1)
 """Beyond these, a pool's member or an assessed site is called uncomfortable."""
 _ROUNDING_SHARE = 0.01
 
@@ -62,8 +63,8 @@ def traced_min_c(site: Site, trace: pd.DataFrame) -> Array:
     return lower_limit_c(site, trace["outdoor_c"].astype(float).ffill().bfill())
 
 
-def unserved_share(served_kwh: float, demand_kwh: float) -> float:
-    return max(0.0, 1 - served_kwh / demand_kwh) if demand_kwh else 0.0
+def unserved_share(served_kwh: float, asked_kwh: float) -> float:
+    return max(0.0, 1 - served_kwh / asked_kwh) if asked_kwh else 0.0
 
 
 def lowest_supply_c(trace: pd.DataFrame) -> float | None:

@@ -42,18 +42,18 @@ def no_reserve(site: Site, intervals: pd.DataFrame) -> str | None:
 def _why_cold(site: Site, intervals: pd.DataFrame) -> str:
     """Each quarter-hour counts by the heat that it lacked."""
     pump = site.heat_pump
-    lack_kw = (intervals["demand_kw"] - intervals["served_kw"]).clip(lower=0)
-    mean = intervals[["demand_kw", "electric_kw", "heat_kw"]].mul(lack_kw, axis=0).sum()
+    lack_kw = (intervals["asked_kw"] - intervals["served_kw"]).clip(lower=0)
+    mean = intervals[["asked_kw", "electric_kw", "heat_kw"]].mul(lack_kw, axis=0).sum()
     mean /= lack_kw.sum()
     is_flat_out = mean["electric_kw"] >= _FULL_LOAD_SHARE * pump.max_kw
     most_kw = mean["heat_kw"] if is_flat_out else pump.cop * pump.max_kw
-    if is_flat_out or mean["demand_kw"] > most_kw:
+    if is_flat_out or mean["asked_kw"] > most_kw:
         return (
-            f"It asked for {mean['demand_kw']:,.1f} kW then, and the heat pump makes about "
+            f"It asked for {mean['asked_kw']:,.1f} kW then, and the heat pump makes about "
             f"{most_kw:,.1f} kW. Check heat_pump.max_kw ({pump.max_kw:g}, electric), heat_pump.cop "
             f"({pump.cop:g}), the demand's unit and --demand-scale."
         )
-    if small := _tank_too_small(site, mean["demand_kw"]):
+    if small := _tank_too_small(site, mean["asked_kw"]):
         return small
     if mean["electric_kw"] < pump.min_kw / 2:
         return (

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from heatflex.accounting.bill import Bill, draw_bill, settle
+from heatflex.accounting.bill import Bill, draw_bill, settle, stored_heat_cost
 from heatflex.accounting.comfort import (
     Comfort,
     discomfort_kh,
@@ -20,6 +20,7 @@ from heatflex.accounting.comfort import (
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.delivery import count_delivery, never_called
 from heatflex.accounting.failures import cold_building, no_reserve
+from heatflex.accounting.rooms import asked_kwh, room_figures, room_intervals
 from heatflex.accounting.savings import Bills, Outcome, Savings
 from heatflex.accounting.score import mean_score, product_score, score_table
 from heatflex.accounting.trace import TRACKING, by_interval, growth, owed_kw
@@ -51,12 +52,20 @@ class Summary(BaseModel):
     lowest_hot_water_c: float | None = None
     hot_water_kwh: float | None = None
     """Both None without a cylinder."""
+    room_violation_kh_per_day: float | None = None
+    worst_room_violation_kh_per_day: float | None = None
+    room_mean_deviation_k: float | None = None
+    lowest_room_c: float | None = None
+    highest_room_c: float | None = None
+    """All five None without `[building]`."""
     unserved_share: float
     starts_per_day: float
     electric_kwh: float
     net_cost: float
     heat_kwh: float
     demand_kwh: float
+    asked_kwh: float | None = None
+    """The demand with what room offsets shifted. `unserved_share` is a share of it."""
     served_kwh: float
     lost_kwh: float
     offered_kwh: float
@@ -91,7 +100,7 @@ class Summary(BaseModel):
         return SYNTHETIC_SIGNAL in self.warnings
 
     def outcome(self) -> Outcome:
-        comfort = Comfort.of(self)._asdict()
+        comfort = self.model_dump(include={*Comfort._fields, "room_mean_deviation_k"})
         return Outcome(**dict(self.bill), **comfort, starts_per_day=self.starts_per_day)
 
 
@@ -138,13 +147,16 @@ def count_results(
         **energy,
         **_comfort_and_wear(site, trace),
         **_hot_water(site, trace),
+        **room_figures(site, trace),
         score=mean_score(scores),
         product_score=product_score(scores, product_of(site)),
         scored_hours=len(scores),
         fallback_plans=int(intervals["fallback"].sum()),
         policy=site.planner.policy,
         product=product_of(site).name,
-        bill=draw_bill(site, intervals, growth(trace, "starts")),
+        bill=draw_bill(
+            site, intervals, growth(trace, "starts"), stored_heat_cost(site, trace, intervals)
+        ),
         synthetic=synthetic,
         notes=[*notes, *never_called(tracking)],
         warnings=dict(decisions.warnings),
@@ -159,18 +171,22 @@ def _intervals(site: Site, trace: pd.DataFrame, decided: pd.DataFrame) -> pd.Dat
     table = pd.DataFrame(index=decided.index)
     for name in ("demand", "served", "heat", "electric"):
         table[f"{name}_kw"] = np.diff(edges[f"{name}_kwh"]) * 3600 / INTERVAL_S
+    table["asked_kw"] = np.diff(asked_kwh(site, edges)) * 3600 / INTERVAL_S
     table["base_kw"] = by_interval(trace, "base_kw").mean(axis=1)
     for name in trace.columns[trace.columns.str.fullmatch(r"tank(_\d+)?_c")]:
         table[name] = edges[name].to_numpy()[1:]
     table["min_c"] = traced_min_c(site, trace)[::SAMPLES_PER_INTERVAL][1:]
     if _has_hot_water(site, trace):
         table["hot_water_c"] = edges["hot_water_c"].to_numpy()[1:]
+    table = table.assign(**room_intervals(site, trace))
     return table.join([decided.drop(columns="withdrawn_kw"), count_delivery(site, trace, decided)])
 
 
 def _energy(site: Site, trace: pd.DataFrame, intervals: pd.DataFrame) -> dict[str, float]:
     names = ("electric", "heat", "demand", "served", "lost")
     kwh = {name: growth(trace, f"{name}_kwh") for name in names}
+    asked = asked_kwh(site, trace.iloc[[0, -1]])
+    kwh["asked"] = float(asked.iloc[-1] - asked.iloc[0])
     for name in ("offered", "delivered", "withdrawn"):
         kwh[name] = float(intervals[f"{name}_kw"].sum()) * INTERVAL_S / 3600
     prices = site.planner
@@ -178,7 +194,7 @@ def _energy(site: Site, trace: pd.DataFrame, intervals: pd.DataFrame) -> dict[st
     return {f"{name}_kwh": value for name, value in kwh.items()} | {
         "flexible_share": 2 * kwh["delivered"] / kwh["electric"] if kwh["electric"] else 0.0,
         "delivered_share": kwh["delivered"] / kwh["offered"] if kwh["offered"] else 1.0,
-        "unserved_share": unserved_share(kwh["served"], kwh["demand"]),
+        "unserved_share": unserved_share(kwh["served"], kwh["asked"]),
         "net_cost": cost * 3600 / INTERVAL_S,
     }
 

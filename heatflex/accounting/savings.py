@@ -20,6 +20,8 @@ class Outcome(Bill):
     starts_per_day: float
     on_c: float | None = None
     off_c: float | None = None
+    room_violation_kh_per_day: float | None = None
+    room_mean_deviation_k: float | None = None
 
     @property
     def set_points(self) -> SetPoints:
@@ -65,10 +67,11 @@ class Savings(SavedParts):
 
 def saved_parts(ours: Bill, thermostat: Bill) -> SavedParts:
     their_price = thermostat.energy / thermostat.electric_kwh if thermostat.electric_kwh else 0.0
+    left_over = thermostat.stored_heat - ours.stored_heat
     return SavedParts(
         reserves=ours.reserves,
         shifted_energy=their_price * ours.electric_kwh - ours.energy,
-        lost_cop=their_price * (thermostat.electric_kwh - ours.electric_kwh),
+        lost_cop=their_price * (thermostat.electric_kwh - ours.electric_kwh) + left_over,
         peak=thermostat.peak - ours.peak,
         starts=thermostat.starts - ours.starts,
         penalties=0.0 - ours.penalties,

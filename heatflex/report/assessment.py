@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from heatflex.report.page import Cell, Page, percent
 from heatflex.report.pool import LIMITS
+from heatflex.report.rooms import signed_k
 from heatflex.workflows.assess import PARTS, Assessment, Case
 
 _PART_NAMES = ("Reserves", "Shifted energy", "Energy used", "Peak", "Starts", "Penalties")
@@ -56,7 +57,10 @@ def earnings_table(assessment: Assessment) -> tuple[list[str], list[list[str]], 
     """Header, rows, and the numbered warnings to which the last column points."""
     said = list(dict.fromkeys(text for case in assessment.cases for text in _warnings(case)))
     header = ["Product", "Tank, l", f"Earnings, {assessment.currency}", "Reserve, kW"]
-    header += ["Outside band, K·h a day", "Unserved, %", "Warnings"]
+    header += ["Outside band, K·h a day", "Unserved, %"]
+    if _rooms(assessment.cases[0]):
+        header += ["Rooms outside, K·h a day", "Rooms' mean, K"]
+    header.append("Warnings")
     rows = [
         [
             case.product,
@@ -66,6 +70,7 @@ def earnings_table(assessment: Assessment) -> tuple[list[str], list[list[str]], 
             f"{case.band_violation_kh_per_day:.2f} "
             f"({case.thermostat_band_violation_kh_per_day:.2f})",
             f"{percent(case.unserved_share, 2)} ({percent(case.thermostat_unserved_share, 2)})",
+            *_rooms(case),
             ", ".join(map(str, sorted(said.index(text) + 1 for text in _warnings(case)))),
         ]
         for case in assessment.cases
@@ -79,6 +84,12 @@ def _warnings(case: Case) -> list[str]:
         *([] if case.comfortable else [f"Outside the comfort limits of {LIMITS}."]),
         *case.warnings,
     ]
+
+
+def _rooms(case: Case) -> list[str]:
+    if case.room_mean_deviation_k is None:
+        return []
+    return [f"{case.room_violation_kh_per_day:.2f}", signed_k(case.room_mean_deviation_k)]
 
 
 def _wear(case: Case) -> tuple[str, str]:
@@ -113,8 +124,8 @@ def _page(assessment: Assessment) -> Page:
     toned: list[list[str | Cell]] = [
         [
             *row[:4],
-            *(Cell(text, "plain" if case.comfortable else "bad") for text in row[4:6]),
-            row[6],
+            *(Cell(text, "plain" if case.comfortable else "bad") for text in row[4:-1]),
+            row[-1],
         ]
         for row, case in zip(rows, assessment.cases, strict=True)
     ]

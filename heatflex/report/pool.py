@@ -25,7 +25,7 @@ from heatflex.report.page import Cell, Page, percent, period
 from heatflex.report.result_files import write_table
 
 LIMITS = (
-    f"{comfort.LIMITS.band_violation_kh_per_day:g} K·h a day outside the band, "
+    f"{comfort.LIMITS.band_violation_kh_per_day:g} K·h a day outside the band of tank or rooms, "
     f"{comfort.LIMITS.supply_shortfall_kh_per_day:g} K·h a day of supply below it, "
     f"and {100 * comfort.LIMITS.unserved_share:g} % of the heat unserved"
 )

@@ -11,6 +11,7 @@ from heatflex.accounting.results import Results, Summary
 from heatflex.intervals import INTERVAL, INTERVAL_S, SAMPLE_S
 from heatflex.market.product import Product, product_of
 from heatflex.report.page import Cell, Page, Tone, percent, period
+from heatflex.report.rooms import add_room_headlines
 from heatflex.report.run_charts import add_tracking_charts, add_whole_run_charts
 from heatflex.report.run_money import add_money, against, money
 from heatflex.report.score_levels import ScoreLevels
@@ -72,6 +73,7 @@ def _add_headlines(page: Page, summary: Summary, product: Product) -> None:
         tone = "warn" if shortfall >= _TOLERABLE_VIOLATION_KH_PER_DAY else "plain"
         detail = f"a day; {summary.lowest_supply_c:.1f} °C at the lowest"
         page.headline("Supply too cold", f"{shortfall:.2f}", "K·h", detail, tone)
+    add_room_headlines(page, summary)
     detail = "a day"
     if summary.savings and summary.savings.extra_starts_per_day is not None:
         detail += f"; {summary.savings.extra_starts_per_day:+.1f} against the thermostat"
@@ -158,7 +160,7 @@ def _add_days(page: Page, results: Results) -> None:
             [
                 f"{day.Index}".replace("-", "\N{NON-BREAKING HYPHEN}"),
                 f"{day.demand_kw:,.0f}",
-                f"{max(0.0, day.demand_kw - day.served_kw):,.1f}",
+                f"{max(0.0, day.asked_kw - day.served_kw):,.1f}",
                 f"{day.electric_kw:,.0f}",
                 f"{day.offered_kw:,.1f}",
                 f"{day.delivered_kw:,.1f}",

@@ -35,6 +35,7 @@ from heatflex.report.charts import (
     time_chart,
 )
 from heatflex.report.page import Page, period
+from heatflex.report.rooms import room_chart
 from heatflex.report.score_levels import ScoreLevels
 
 _HOUR = pd.Timedelta(hours=1)
@@ -61,6 +62,9 @@ def add_whole_run_charts(page: Page, results: Results) -> None:
         (_power(results, step_s), "Electric power", power),
     ):
         page.chart(daily_from_afar(figure), title, caption, link="run")
+    if "room_c" in results.intervals:
+        figure = daily_from_afar(room_chart(results))
+        page.chart(figure, "Room temperature", "At the end of each quarter-hour.", link="run")
     if (product := product_of(results.site)).is_scored:
         caption = f"The {product.scoring} score against the award. An hour without one has none."
         figure = daily_from_afar(_score(results, product))
@@ -131,7 +135,9 @@ def _demand(results: Results) -> go.Figure:
     figure.add_trace(steps("Midnight forecast", x, table["day_ahead_kw"], ORANGE))
     figure.add_trace(steps("15-minute forecast", x, table["forecast_kw"], BLUE, 1))
     figure.add_trace(steps("Demand", x, table["demand_kw"], INK))
-    unserved_kw = table["demand_kw"] - table["served_kw"]
+    if "room_c" in table:
+        figure.add_trace(steps("Served, with offsets", x, table["served_kw"], PURPLE, 1))
+    unserved_kw = table["asked_kw"] - table["served_kw"]
     if (unserved_kw > 0.01 * table["demand_kw"].max()).any():
         figure.add_trace(_area("Unserved", x, unserved_kw, RED, 0.7))
     return figure.update_layout(legend_traceorder="reversed")

@@ -9,6 +9,7 @@ from heatflex.accounting.savings import Outcome, Savings
 from heatflex.market.product import pay_note, product_of
 from heatflex.report.charts import BLUE, GREEN, RED
 from heatflex.report.page import Page, percent
+from heatflex.report.rooms import signed_k
 
 BILL_NAMES = {
     "owners_thermostat": "Owner's thermostat",
@@ -95,11 +96,14 @@ def _add_bills(page: Page, summary: Summary) -> None:
 
 
 def _column(own: Outcome) -> dict[str, str]:
+    violation, deviation_k = own.room_violation_kh_per_day, own.room_mean_deviation_k
+    has_rooms = violation is not None
     sums = {
         "Energy": own.energy,
         "Peak charge": own.peak,
         "Wear of starts": own.starts,
         "Penalties": own.penalties,
+        **({"Heat left in tank and building": own.stored_heat} if has_rooms else {}),
         "Pay for reserves": -own.reserves,
         "Total": own.total,
     }
@@ -108,6 +112,8 @@ def _column(own: Outcome) -> dict[str, str]:
         "Starts a day": f"{own.starts_per_day:.1f}",
         "Band violation, K·h a day": f"{own.band_violation_kh_per_day:.3f}",
         "Supply too cold, K·h a day": f"{own.supply_shortfall_kh_per_day:.3f}",
+        "Rooms outside band, K·h a day": f"{violation:.3f}" if has_rooms else "–",
+        "Rooms' mean from set point, K": "–" if deviation_k is None else signed_k(deviation_k),
         "Unserved heat, %": percent(own.unserved_share, 2),
         "On and off, °C": "–" if own.on_c is None else f"{own.on_c:.1f} and {own.off_c:.1f}",
     }

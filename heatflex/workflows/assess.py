@@ -60,6 +60,9 @@ class Case(SavedParts):
     thermostat_unserved_share: float
     comfortable: bool
     warnings: list[str]
+    room_violation_kh_per_day: float | None = None
+    room_mean_deviation_k: float | None = None
+    """Both None without `[building]`."""
     failures: tuple[str, ...] = ()
     """Why it left the building cold or delivered nothing. It then earns nothing, but may lose."""
 
@@ -161,6 +164,8 @@ def _play(inputs: Mapping[str, Inputs], job: _Job) -> Summary:
     trace = pd.DataFrame(np.concatenate(recorder.traces), columns=list(TRACE))
     trace = trace[trace["time_s"] >= own.day_start(1).timestamp()]
     results = count_results(job.site, trace, simulation.decisions, tariff=own.tariff)
+    if job.site.building.is_used:  # Its bill settles the heat that is left.
+        return results.summary
 
     # Over a day or two, the heat left in the tank is worth as much as the reserves.
     warmed_k = trace["tank_c"].iloc[-1] - trace["tank_c"].iloc[0]
@@ -215,7 +220,7 @@ def _case(
         reserve_per_mwh=None if site.market.reserve_prices else flat_reserve_per_mwh(site),
         mean_reserve_kw=sum(run.delivered_kwh for run in runs) / days.sum() / 24,
         minimum_kw=product.minimum_kw,
-        **Comfort.of(ours)._asdict(),
+        **ours.model_dump(include={*Comfort._fields, "room_mean_deviation_k"}),
         starts_per_day=ours.starts_per_day,
         extra_starts_per_day=ours.starts_per_day - theirs.starts_per_day,
         thermostat_band_violation_kh_per_day=theirs.band_violation_kh_per_day,
@@ -248,10 +253,14 @@ def _total(runs: Sequence[Summary], scale: float) -> Outcome:
     names = Bill.model_fields.keys() - {"currency"}
     figures = {name: scale * sum(getattr(run.bill, name) for run in runs) for name in names}
     days = [run.days for run in runs]
-    for name in ("band_violation_kh_per_day", "supply_shortfall_kh_per_day", "starts_per_day"):
+    means = ["band_violation_kh_per_day", "supply_shortfall_kh_per_day", "starts_per_day"]
+    if runs[0].room_violation_kh_per_day is not None:
+        means += ["room_violation_kh_per_day", "room_mean_deviation_k"]
+    for name in means:
         figures[name] = float(np.average([getattr(run, name) for run in runs], weights=days))
-    served_kwh, demand_kwh = np.sum([(run.served_kwh, run.demand_kwh) for run in runs], axis=0)
-    figures["unserved_share"] = unserved_share(float(served_kwh), float(demand_kwh))
+    heats_kwh = [(run.served_kwh, run.asked_kwh or run.demand_kwh) for run in runs]
+    served_kwh, asked_kwh = np.sum(heats_kwh, axis=0)
+    figures["unserved_share"] = unserved_share(float(served_kwh), float(asked_kwh))
     return runs[0].outcome().model_copy(update=figures)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from heatflex.accounting.comfort import Comfort, discomfort_kh, unserved_share
+from heatflex.accounting.rooms import has_rooms, room_kh
 from heatflex.accounting.trace import TRACE
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SIGNAL_STEP_S
 from heatflex.market.calendar import Window, standing
@@ -43,6 +44,7 @@ class MemberResult(NamedTuple):
     thermostat_unserved_share: float
     thermostat_electric_kwh: float
     warnings: tuple[str, ...]
+    room_violation_kh_per_day: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Member(Simulation):
         self.twin.observe(self.plant.read())
         self._first: Array | None = None
         self._last = np.zeros(len(TRACE))
-        self._discomfort_kh = np.zeros(2)
+        self._discomfort_kh, self._room_violation_kh = np.zeros(2), 0.0
         self._unread: list[tuple[Array, Array]] = []
 
     def bid_request(self, start: datetime) -> BidRequest:
@@ -111,13 +113,13 @@ class Member(Simulation):
         grown = dict(zip(TRACE, self._last - self._first, strict=False))
         days = grown["time_s"] / 86400
         band_kh, supply_kh = self._discomfort_kh / days
-        comfort = Comfort(
-            band_kh, supply_kh, unserved_share(grown["served_kwh"], grown["demand_kwh"])
-        )
+        asked_kwh = np.nan_to_num(grown["asked_kwh"], nan=grown["demand_kwh"])
+        unserved = unserved_share(grown["served_kwh"], asked_kwh)
+        comfort = Comfort(band_kh, supply_kh, unserved, self._room_violation_kh / days)
         play = Comparison(self.site, self._own, end, self.plant.choice, self._seed).thermostat
         plain = baseline(self.site, play, comfort, {}, _MOST_THERMOSTAT_RUNS)
         return MemberResult(
-            *comfort,
+            **comfort._asdict(),
             thermostat_starts_per_day=plain.starts_per_day,
             starts_per_day=grown["starts"] / days,
             electric_kwh=grown["electric_kwh"],
@@ -135,3 +137,5 @@ class Member(Simulation):
         self._last = trace[-1].copy()
         table = pd.DataFrame(trace[:, : len(TRACE)], columns=list(TRACE))
         self._discomfort_kh += np.nansum(discomfort_kh(self.site, table), axis=0)
+        if has_rooms(self.site, table):
+            self._room_violation_kh += room_kh(self.site, table)["room_violation_kh"].sum()
