@@ -152,6 +152,8 @@ class PlantState(Message):
     """Root mean square error of the twin's predictions a quarter-hour ahead."""
     min_c_ahead: tuple[float, ...] = ()
     """The band's lower limit by interval, where a heating curve moves it."""
+    max_c_ahead: tuple[float, ...] = ()
+    """For a chiller it moves the upper limit."""
     timing: Timing | None = None
     frost: Frost | None = None
     hot_water: HotWaterNeed | None = None

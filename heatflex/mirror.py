@@ -23,7 +23,7 @@ from heatflex_twin.physics.readings import Readings
 if TYPE_CHECKING:
     import pandas as pd
 
-SIGNED_K = frozenset({"room_offset_k", "offset_k", "mass_k", "surplus_kh"})
+SIGNED_K = frozenset({"room_offset_k", "room_request_k", "offset_k", "mass_k", "surplus_kh"})
 _PAIRS = (("min_c_ahead", "max_c_ahead"), ("cop_coldest_c", "cop_warmest_c"))
 _OPPOSITE = {one: other for pair in _PAIRS for one, other in (pair, pair[::-1])}
 _TEXTS = frozenset({"warnings", "message", "score_limits"})

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,9 +14,13 @@ import pandas as pd
 
 from heatflex.errors import InputError
 from heatflex.series import ReadOptions, read_demand, read_frequency, read_plant_log, read_signal
+from heatflex.series.columns.tables import open_tables
+from heatflex.series.kinds.demand import names_cooling
 from heatflex.series.run_options import MAIN_ROLES, options_by_role
 from heatflex.site import Site, change_site
+from heatflex.site.cooling import Duty
 from heatflex.site.reading import FileReading
+from heatflex.wording import worded
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +32,7 @@ PRICE_KEYS = {
 """The role of each price file, and the key under `[market]` that names it."""
 # Times the heat pump's largest output. Watts that are read as kW are several hundred times it.
 _IMPOSSIBLE, _TOO_MUCH, _TOO_LITTLE = 100, 2, 0.01
+_DAYS_TO_TELL_DUTY, _HEATING_CORRELATION = 14, -0.7
 
 
 class Misfit(NamedTuple):
@@ -80,6 +86,7 @@ def stored_options(site: Site, role: str) -> ReadOptions:
     # A forecast is no meter's reading, and may well be flat for hours.
     frozen_hours = 0 if role == "forecast" else own.frozen_hours
     prefix = "" if role in MAIN_ROLES else role
+    own = replace(own, cools=site.cools or None)
     return replace(own, role=prefix, currency=site.market.currency, frozen_hours=frozen_hours)
 
 
@@ -117,12 +124,54 @@ def with_key_for_flags(message: str) -> str:
 
 
 def read_heat_demand(
-    path: Path, site: Site, options: ReadOptions | None, role: str = "demand"
+    path: Path,
+    site: Site,
+    options: ReadOptions | None,
+    role: str = "demand",
+    duty: Duty = "heating",
 ) -> pd.DataFrame:
-    """The demand as plans and simulations take it: never below zero."""
-    return without_dips(
-        read_demand(path, site.zone, options_for(site, options, role, {role: path}))
-    )
+    """The demand as plans and simulations take it: never below zero.
+
+    `duty` is that of a reversible unit. The days of its other season are left blank.
+    """
+    own = site.in_duty(duty)
+    table = read_demand(path, site.zone, options_for(own, options, role, {role: path}))
+    if site.cooling.first_day:
+        days = pd.Index(table.index.date)
+        season = [day for day in days.unique() if site.cooling.duty_on(day) == duty]
+        table["heat_kw"] = table["heat_kw"].where(days.isin(season))
+    if own.cools:
+        _refuse_heating(table, path)
+    return without_dips(table)
+
+
+def _refuse_heating(table: pd.DataFrame, path: Path) -> None:
+    daily = table.resample("1D").mean().dropna()
+    if len(daily) < _DAYS_TO_TELL_DUTY or not daily.std().all():
+        return
+    if daily["heat_kw"].corr(daily["outdoor_c"]) < _HEATING_CORRELATION:
+        raise InputError(
+            f"{path}: the demand falls as it gets warmer outdoors, so it is a heat demand, and "
+            "the plant cools. Give the cooling demand, or correct heat_pump.duty."
+        )
+
+
+def duty_of(demand: Path, site: Site, options: ReadOptions | None, day: date | None) -> Duty:
+    """A reversible unit goes by its dates, or by the file's larger demand on `day`, or ever."""
+    if site.heat_pump.duty != "reversible":
+        return site.heat_pump.duty
+    if day and (dated := site.cooling.duty_on(day)):
+        return dated
+    own = options_for(site, options, "demand", {"demand": demand})
+    if not names_cooling(open_tables(demand, site.zone, own), own):
+        return "heating"
+    cooling_kw = read_demand(demand, site.zone, replace(own, cools=True))["heat_kw"]
+    try:
+        heat_kw = read_demand(demand, site.zone, own)["heat_kw"]
+    except InputError:
+        return "cooling"
+    days = slice(str(day), str(day)) if day else slice(None)
+    return "cooling" if cooling_kw.loc[days].sum() > heat_kw.loc[days].sum() else "heating"
 
 
 def read_site_log(path: Path, site: Site, options: ReadOptions) -> pd.DataFrame:
@@ -169,10 +218,11 @@ def demand_misfit(
     usual_kw, peak_kw = drawn_kw.median(), drawn_kw.quantile(0.99)
     if not (usual_kw > _TOO_MUCH * most_kw or peak_kw < _TOO_LITTLE * most_kw):
         return None
+    unit, column = worded("heat pump", site.heat_pump.duty), "cooling" if site.cools else "heat"
     message = (
-        f"{path}: the demand is usually {usual_kw:,.6g} kW, but the heat pump gives "
+        f"{path}: the demand is usually {usual_kw:,.6g} kW, but the {unit} gives "
         f"{most_kw:,.4g} kW. Describe your plant in the site file, or give the unit with "
-        "--column heat_kw=NAME:UNIT"
+        f"--column {column}_kw=NAME:UNIT"
     )
     if scale:
         message += f" or fit the demand to it with --demand-scale {scale * most_kw / peak_kw:.3g}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from heatflex.accounting.trace import Array, Flags
-from heatflex.equipment.band import lower_limit_c
+from heatflex.equipment.band import supply_limit_c
 from heatflex.intervals import SAMPLE_S
 from heatflex.site import Site
 
@@ -44,34 +44,40 @@ def discomfort_kh(site: Site, trace: pd.DataFrame) -> pd.DataFrame:
 
     `band_violation_kh` is of the mean tank temperature outside its limits. `supply_shortfall_kh`
     is of the water that reaches the building below the lower limit, while it asks for heat: a
-    two-pipe buffer can send it cold return water though the tank looks fine.
+    two-pipe buffer can send it cold return water though the tank looks fine. For a chiller it is
+    of the water above the upper limit.
     """
-    tank, tank_c = site.tank, trace["tank_c"].to_numpy()[1:]
+    tank_c = trace["tank_c"].to_numpy()[1:]
     supply_c, asks = _supply_c(trace)
-    min_c = traced_min_c(site, trace)[1:]
+    min_c, max_c = (limit_c[1:] for limit_c in traced_band_c(site, trace))
+    lack_k = supply_c - max_c if site.cools else min_c - supply_c
     kelvins = {
-        "band_violation_kh": np.abs(tank_c - np.clip(tank_c, min_c, tank.max_c)),
-        "supply_shortfall_kh": np.maximum(0.0, min_c - supply_c) * asks,
+        "band_violation_kh": np.abs(tank_c - np.clip(tank_c, min_c, max_c)),
+        "supply_shortfall_kh": np.maximum(0.0, lack_k) * asks,
     }
     return pd.DataFrame(kelvins, trace.index[:-1]) * SAMPLE_S / 3600
 
 
-def traced_min_c(site: Site, trace: pd.DataFrame) -> Array:
-    """The band's lower limit at each sample. A gap in the outdoor temperature is bridged."""
-    if not site.heating_curve.outdoor_c or "outdoor_c" not in trace:
-        return lower_limit_c(site, np.full(len(trace), np.nan))
-    return lower_limit_c(site, trace["outdoor_c"].astype(float).ffill().bfill())
+def traced_band_c(site: Site, trace: pd.DataFrame) -> tuple[Array, Array]:
+    """The band's two limits at each sample. A gap in the outdoor temperature is bridged."""
+    outdoor_c = np.full(len(trace), np.nan)
+    if site.heating_curve.outdoor_c and "outdoor_c" in trace:
+        outdoor_c = trace["outdoor_c"].astype(float).ffill().bfill().to_numpy()
+    needed_c = supply_limit_c(site, outdoor_c)
+    if site.cools:
+        return np.full(len(trace), site.tank.min_c), needed_c
+    return needed_c, np.full(len(trace), site.tank.max_c)
 
 
 def unserved_share(served_kwh: float, asked_kwh: float) -> float:
     return max(0.0, 1 - served_kwh / asked_kwh) if asked_kwh else 0.0
 
 
-def lowest_supply_c(trace: pd.DataFrame) -> float | None:
-    """While the building asked for heat; None if it never did, or the supply is unknown."""
+def supply_range_c(trace: pd.DataFrame) -> tuple[float, float] | tuple[None, None]:
+    """While the building drew on the tank; None if it never did, or the supply is unknown."""
     supply_c, asks = _supply_c(trace)
     known_c = supply_c[asks & np.isfinite(supply_c)]
-    return float(known_c.min()) if len(known_c) else None
+    return (float(known_c.min()), float(known_c.max())) if len(known_c) else (None, None)
 
 
 def _supply_c(trace: pd.DataFrame) -> tuple[Array, Flags]:

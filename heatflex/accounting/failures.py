@@ -8,6 +8,7 @@ from heatflex.intervals import INTERVAL_S
 from heatflex.market.product import flat_reserve_per_mwh, product_of, reach_kw, speed_warnings
 from heatflex.site import Site
 from heatflex.site.conflicts import conflicts, unsuited_gains
+from heatflex.wording import worded
 
 COLD_UNSERVED_SHARE = 0.005
 """From this share of the heat unserved, the building counts as left cold."""
@@ -22,7 +23,8 @@ def cold_building(site: Site, intervals: pd.DataFrame, unserved_share: float) ->
     if unserved_share < COLD_UNSERVED_SHARE:
         return None
     cause = " ".join(conflicts(site)) or _why_cold(site, intervals)
-    return f"The building was left cold: {unserved_share:.1%} of its heat was not served. {cause}"
+    text = f"The building was left cold: {unserved_share:.1%} of its heat was not served. {cause}"
+    return worded(text, site.heat_pump.duty)
 
 
 def no_reserve(site: Site, intervals: pd.DataFrame) -> str | None:
@@ -32,11 +34,12 @@ def no_reserve(site: Site, intervals: pd.DataFrame) -> str | None:
     offered, delivered = intervals["offered_kw"].sum(), intervals["delivered_kw"].sum()
     if not offered:
         cause = " ".join(conflicts(site)) or _why_not_offered(site, intervals)
-        return f"No reserve was offered. {cause}"
+        return worded(f"No reserve was offered. {cause}", site.heat_pump.duty)
     if delivered >= NEXT_TO_NOTHING_SHARE * offered:
         return None
     cause = " ".join(conflicts(site)) or _why_not_delivered(site, intervals)
-    return f"Only {delivered / offered:.0%} of the reserve was delivered. {cause}"
+    text = f"Only {delivered / offered:.0%} of the reserve was delivered. {cause}"
+    return worded(text, site.heat_pump.duty)
 
 
 def _why_cold(site: Site, intervals: pd.DataFrame) -> str:

@@ -13,8 +13,8 @@ from heatflex.accounting.bill import Bill, draw_bill, settle, stored_heat_cost
 from heatflex.accounting.comfort import (
     Comfort,
     discomfort_kh,
-    lowest_supply_c,
-    traced_min_c,
+    supply_range_c,
+    traced_band_c,
     unserved_share,
 )
 from heatflex.accounting.decisions import DecisionLog
@@ -28,6 +28,7 @@ from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.market.product import product_of
 from heatflex.market.tariff import Tariff
 from heatflex.site import Site
+from heatflex.site.cooling import Duty
 
 SYNTHETIC_SIGNAL = (
     "The signal is synthetic, since no --signal was given. Your operator's gives other figures."
@@ -49,6 +50,10 @@ class Summary(BaseModel):
     supply_shortfall_kh_per_day: float = 0.0
     """Of the water that reached the building, below the band's lower limit."""
     lowest_supply_c: float | None = None
+    highest_supply_c: float | None = None
+    duty: Duty = "heating"
+    """While it cools, heat is what is taken out, a shortfall is a supply above the upper limit, and
+    `cold_building` tells of one that was left warm."""
     lowest_hot_water_c: float | None = None
     hot_water_kwh: float | None = None
     """Both None without a cylinder."""
@@ -153,6 +158,7 @@ def count_results(
         scored_hours=len(scores),
         fallback_plans=int(intervals["fallback"].sum()),
         policy=site.planner.policy,
+        duty="cooling" if site.cools else "heating",
         product=product_of(site).name,
         bill=draw_bill(
             site, intervals, growth(trace, "starts"), stored_heat_cost(site, trace, intervals)
@@ -175,7 +181,8 @@ def _intervals(site: Site, trace: pd.DataFrame, decided: pd.DataFrame) -> pd.Dat
     table["base_kw"] = by_interval(trace, "base_kw").mean(axis=1)
     for name in trace.columns[trace.columns.str.fullmatch(r"tank(_\d+)?_c")]:
         table[name] = edges[name].to_numpy()[1:]
-    table["min_c"] = traced_min_c(site, trace)[::SAMPLES_PER_INTERVAL][1:]
+    for name, limit_c in zip(("min_c", "max_c"), traced_band_c(site, trace), strict=True):
+        table[name] = limit_c[::SAMPLES_PER_INTERVAL][1:]
     if _has_hot_water(site, trace):
         table["hot_water_c"] = edges["hot_water_c"].to_numpy()[1:]
     table = table.assign(**room_intervals(site, trace))
@@ -223,7 +230,7 @@ def _comfort_and_wear(site: Site, trace: pd.DataFrame) -> dict[str, float | None
     return {
         "days": days,
         **{f"{name}_per_day": float(kh) for name, kh in per_day.items()},
-        "lowest_supply_c": lowest_supply_c(trace),
+        **dict(zip(("lowest_supply_c", "highest_supply_c"), supply_range_c(trace), strict=True)),
         "starts_per_day": growth(trace, "starts") / days,
         "travel_pct_per_day": growth(trace, "travel_pct") / days,
         "shortest_run_s": min(lengths_s[was_run], default=None),

@@ -14,6 +14,7 @@ from heatflex.equipment.band import WeatherBand
 from heatflex.equipment.thermostat import set_points_of
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
 from heatflex.messages import Plan, Timing
+from heatflex.mirror import Mirror
 from heatflex.site import Site
 
 
@@ -48,6 +49,8 @@ class Tracker:
     """Follows the latest plan and the signal; call `step` every `control_law.PERIOD_S`."""
 
     def __init__(self, site: Site) -> None:
+        self._mirror = Mirror(site)
+        site = self._mirror.site
         pump, gains = site.heat_pump, site.tracker
         self.settings = TrackerSettings(
             kp=gains.kp,
@@ -76,7 +79,7 @@ class Tracker:
         self._band, self._takes_plans = WeatherBand(site), site.planner.policy != "thermostat"
 
     def follow_weather(self, outdoor_c: float) -> None:
-        if self._band.follow(outdoor_c):
+        if self._band.follow(self._mirror.temperature_c(outdoor_c)):
             site = self._band.site
             watch = self.settings.watch._replace(min_c=site.tank.min_c)
             self.settings = self.settings._replace(thermostat=set_points_of(site), watch=watch)
@@ -127,7 +130,7 @@ class Tracker:
             signal,
             electric_kw,
             speed_pct,
-            tank_c,
+            self._mirror.temperature_c(tank_c),
             busy,
         )
         return Command(*map(float, (set_pct, state.base_kw, state.reserve_kw, state.target_kw)))

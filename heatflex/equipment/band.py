@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from heatflex.site import Site
+from heatflex.site.cooling import mirrored_c
 
 COLD_WEIGHT = 2.0
 """A cold building is this much worse than a warm tank."""
@@ -22,6 +23,13 @@ def lower_limit_c(site: Site, outdoor_c: ArrayLike) -> NDArray[np.float64]:
         return np.full(outdoor.shape, site.tank.min_c)
     points = np.array(sorted(zip(curve.outdoor_c, curve.supply_c, strict=True))).T
     return np.where(np.isnan(outdoor), max(curve.supply_c), np.interp(outdoor, *points))
+
+
+def supply_limit_c(site: Site, outdoor_c: ArrayLike) -> NDArray[np.float64]:
+    """The limit that the building needs: the lower one, or for a chiller the upper one."""
+    if not site.cools:
+        return lower_limit_c(site, outdoor_c)
+    return mirrored_c(lower_limit_c(site.as_heating(), mirrored_c(np.asarray(outdoor_c, float))))
 
 
 class WeatherBand:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from heatflex.forecast.known import Floats
+from heatflex.forecast.known import HEATING_LIMIT_C, Floats
 from heatflex.forecast.table import (
     DayTable,
     day_means,
@@ -30,7 +30,6 @@ from heatflex.forecast.table import (
 PROFILE_HALF_LIFE_DAYS = 6.0
 PATTERN_HALF_LIFE_DAYS = 21.0
 COEFFICIENT_HALF_LIFE_DAYS = 45.0
-HEATING_LIMIT_C = 15.0
 # A second bend in the heating curve, for buildings with large internal gains.
 LOW_HEATING_LIMIT_C = 8.0
 LEAST_SWING_K = 1.5

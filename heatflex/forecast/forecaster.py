@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from heatflex.forecast.known import DAY_S, Floats, Known, Trace, temperatures_at
+from heatflex.forecast.known import DAY_S, HEATING_LIMIT_C, Floats, Known, Trace, temperatures_at
 from heatflex.forecast.model_choice import make_model
 from heatflex.forecast.models import Model
 from heatflex.forecast.past import Past, read_past
@@ -18,12 +18,16 @@ from heatflex.forecast.uncertainty import NORMAL_HALF_WIDTH, prior_autocorrelati
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD, day_start, utc
 from heatflex.messages import Forecast
 from heatflex.site.calendar import Calendar
+from heatflex.site.cooling import Temperature
 from heatflex.site.model import Site
+from heatflex.wording import worded
 
 HISTORY_DAYS = 400
 LEAST_DAYS = 7
 LONGEST_HORIZON_DAYS = 14
 GUESS_RELATIVE_STD = 0.5
+COOLING_LIMIT_C = 18.0
+"""Above this a cooling demand is taken to rise, until its history tells otherwise."""
 
 NO_HISTORY = "No heat demand is logged before today, so the forecast is a flat guess."
 SHORT_HISTORY = "Under a week of heat demand is logged, so the forecast repeats the mean day."
@@ -77,7 +81,10 @@ class Forecaster:
         """
         _check_request(now, start, intervals)
         now_s, start_s = now.timestamp(), start.timestamp()
-        known, coming = Known.at(now_s, history), Trace.of(weather)
+        if self._site.cools and "outdoor_c" in history:
+            history = history.assign(outdoor_c=self._felt_c(history["outdoor_c"]))
+        known = Known.at(now_s, history)
+        coming = Trace.of(None if weather is None else self._felt_c(weather))
         # A start later than the next hour is a look ahead, and no reason to leave today.
         today = utc(min(start_s, now_s + 3600)).astimezone(self._zone).date()
         night = self._night_before(today, known, coming)
@@ -108,14 +115,20 @@ class Forecaster:
             error_age_s=reading.age_s(start_s + INTERVAL_S / 2) if reading else None,
             low_kw=(result.heat_kw - result.half_width_kw).clip(0).tolist(),
             high_kw=(result.heat_kw + result.half_width_kw).tolist(),
-            outdoor_c=_without_gaps(outdoor_c[wanted]),
+            outdoor_c=_without_gaps(self._felt_c(outdoor_c[wanted])),
             outdoor_error_k=past.weather_error_k if past else 0.0,
             shuts_off=past is not None and past.shuts_off,
             recent_peak_kw=past.recent_peak_kw if past else 0.0,
             model=model,
             history_days=night.history_days,
-            warnings=warnings,
+            warnings=[worded(text, self._site.heat_pump.duty) for text in warnings],
         )
+
+    def _felt_c(self, outdoor_c: Temperature) -> Temperature:
+        """To the models, a chiller's hot day is a cold one. Done twice, it changes nothing."""
+        if not self._site.cools:
+            return outdoor_c
+        return HEATING_LIMIT_C + COOLING_LIMIT_C - outdoor_c  # type: ignore[operator,return-value]
 
     def _night_before(self, today: date, known: Known, weather: Trace) -> _Night:
         cutoff_s = day_start(today, self._zone).timestamp() - self._lead_s

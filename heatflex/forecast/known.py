@@ -13,6 +13,7 @@ from heatflex.intervals import INTERVAL_S
 Floats = NDArray[np.float64]
 
 DAY_S = 86400
+HEATING_LIMIT_C = 15.0
 LONGEST_BRIDGED_GAP_S = 6 * 3600
 PLAUSIBLE_OUTDOOR_C = (-70.0, 60.0)
 _TICKS_PER_S = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}

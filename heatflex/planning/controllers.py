@@ -10,6 +10,7 @@ import numpy as np
 from heatflex.intervals import intervals_between, intervals_to_midnight
 from heatflex.market.product import market_zone, speed_warnings
 from heatflex.messages import Call, Forecast, Offer, Plan, PlantState, SignalStatistics
+from heatflex.mirror import Mirror, through_mirror
 from heatflex.planning.fallback import safe_plan
 from heatflex.planning.posing import in_blocks, in_clock_blocks, on_call, pose
 from heatflex.planning.problem import Flags, Problem, Solution
@@ -28,7 +29,8 @@ _WORTH_WITHDRAWING_K = 0.05
 
 class _Planner:
     def __init__(self, site: Site) -> None:
-        self.site = site
+        self.mirror = Mirror(site)
+        self.site = self.mirror.site
 
     def solve(self, problem: Problem, last_on: Flags | None = None) -> Solution:
         from heatflex.planning.robust import solve
@@ -48,6 +50,7 @@ class _Planner:
 class Bidder(_Planner):
     """Level 1: which reserves to offer."""
 
+    @through_mirror
     def bid(
         self,
         forecast: Forecast,
@@ -95,6 +98,7 @@ class Dispatcher(_Planner):
 
     _last: Plan | None = None
 
+    @through_mirror
     def dispatch(
         self,
         forecast: Forecast,

@@ -8,6 +8,7 @@ from heatflex.equipment.thermostat import band_set_points
 from heatflex.intervals import intervals_to_midnight
 from heatflex.market.product import market_zone
 from heatflex.messages import Forecast, Offer, Plan, PlantState
+from heatflex.mirror import Mirror
 from heatflex.planning.posing import in_clock_blocks, pose
 from heatflex.planning.problem import Array, Problem, Solution
 from heatflex.site import Site
@@ -25,6 +26,10 @@ def safe_plan(
 
     Awarded reserves are kept while the tank stays in its band; without `award` there are none.
     """
+    if site.cools:
+        mirror = Mirror(site)
+        seen = mirror.site, mirror.reflected(forecast), mirror.reflected(state)
+        return mirror.outward(safe_plan(*seen, award, cause, intervals))
     intervals = intervals or intervals_to_midnight(forecast.start, market_zone(site))
     free = in_clock_blocks(pose(site, forecast, state, intervals, award), site, forecast.start)
     held = free.holding(award, forecast.start)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from heatflex.series.kinds.demand import DEMAND_COLUMNS
+from heatflex.series.quantities import COOLING_DEMAND, OUTDOOR
 from heatflex.series.times.grid import unix_ms
 from heatflex.series.times.time_zones import moment, offsets_ms
 
@@ -18,6 +19,8 @@ def write_clean_csv(table: pd.DataFrame, out: TextIO) -> None:
     """ISO stamps with their offset, ten significant digits, and a blank for what is missing."""
     if set(table.columns) <= set(DEMAND_COLUMNS):
         table = table.reindex(columns=DEMAND_COLUMNS)
+    elif list(table.columns) == [COOLING_DEMAND.name]:
+        table = table.reindex(columns=[COOLING_DEMAND.name, OUTDOOR.name])
     out.write(",".join(["timestamp", *table.columns]) + "\n")
     for first in range(0, len(table), _BLOCK_ROWS):
         block = table.iloc[first : first + _BLOCK_ROWS]

@@ -64,6 +64,8 @@ class ReadOptions:
     """The site's, which prices are held against."""
     nominal_hz: float | None = None
     """The product's, which a frequency is held against, and a deviation added to."""
+    cools: bool | None = None
+    """Whether the site cools, so that its meters count the heat that is taken out."""
 
     def __post_init__(self) -> None:
         _check_choice("--date-order", self.date_order, ("dmy", "mdy", "ymd"))

@@ -60,10 +60,12 @@ _HEAT = (
 )
 _DEMAND = r"demand|load|bedarf|last\b|besoin|fabbisogno|vraag|behov|building|gebaude"
 _ELECTRIC = r"ele[ck]tr|\belec\b|strom|\bel\b|\bpel\b|sahko|compressor|verdichter|kompressor"
-_NO_POWER = (
-    r"temp|flow|volum|durchfl|price|preis|cost|status|state|mode|set ?point|soll|cool|kalte|kuhl"
+_COOLING = r"cool|kae?lte|kue?hl|chilled|\bchw\b|froid|frigori|raffresc|koude|\bkyl"
+_NO_METER = (
+    r"temp|flow|volum|durchfl|price|preis|cost|status|state|mode|set ?point|soll"
     r"|solar|\bpv\b|\bgas\b|\bcop\b|speed|hours|stunden|\bid\b|index$"
 )
+_NO_POWER = f"{_NO_METER}|cool|kalte|kuhl"
 _ANY_POWER = (
     r"|(total |mean |average )?(power|value|values|energy|consumption|meter|reading|register"
     r"|meter reading|leistung|wert|messwert|energie|verbrauch|za?e?hlerstand|puissance|valeur"
@@ -75,6 +77,10 @@ HEAT_DEMAND = Quantity(
     "heat_kw", "heat demand", ("power", "energy"), 0.0, 1e7,
     synonyms=f"{_HEAT}|{_DEMAND}", unlike=f"{_NO_POWER}|{_ELECTRIC}", vague=_ANY_POWER, noise=0.5,
     dips_in_defrost=True, frozen_after_h=6,
+)  # fmt: skip
+COOLING_DEMAND = replace(
+    HEAT_DEMAND, name="cooling_kw", label="cooling demand", synonyms=_COOLING, vague="$^",
+    unlike=f"{_NO_METER}|{_ELECTRIC}|tower|\\bfan", dips_in_defrost=False,
 )  # fmt: skip
 OUTDOOR = Quantity(
     "outdoor_c", "outdoor temperature", ("temperature",), -70.0, 60.0,
@@ -122,6 +128,13 @@ HEAT_OUTPUT = Quantity(
     "heat_kw", "heat pump's output", ("power", "energy"), -90.0, 1e7,
     synonyms=_HEAT, unlike=f"{HEAT_DEMAND.unlike}|{_DEMAND}|{_BACKUP}|heater", required=False,
     dips_in_defrost=True, frozen_after_h=6,
+)  # fmt: skip
+LOGGED_COOLING = replace(
+    LOGGED_DEMAND, label="cooling drawn by the building", unlike=COOLING_DEMAND.unlike
+)
+COOLING_OUTPUT = replace(
+    HEAT_OUTPUT, label="chiller's output", synonyms=_COOLING,
+    unlike=f"{COOLING_DEMAND.unlike}|{_DEMAND}|{_BACKUP}",
 )  # fmt: skip
 BACKUP = Quantity(
     "backup_kw", "backup heater's heat", ("power", "energy"), -0.9, 1e7,
@@ -172,7 +185,7 @@ def flow_meter(heat: Quantity) -> FlowMeter:
 
 _NAMED = (
     HEAT_DEMAND, OUTDOOR, SIGNAL, FREQUENCY, PRICE, UP_PRICE, DOWN_PRICE, ELECTRIC, LOGGED_DEMAND,
-    BACKUP, SPEED, SOURCE, *flow_meter(HEAT_DEMAND), *flow_meter(LOGGED_DEMAND),
+    BACKUP, SPEED, SOURCE, *flow_meter(HEAT_DEMAND), *flow_meter(LOGGED_DEMAND), COOLING_DEMAND,
 )  # fmt: skip
 NAMES = tuple(quantity.name for quantity in _NAMED)
 TANK_NAME = re.compile(r"tank_([1-9]\d?)_c")

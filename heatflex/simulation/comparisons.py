@@ -46,7 +46,7 @@ def baseline(
 ) -> Outcome:
     """The thermostat that a saving is counted against: the owner's, or the best for `limit`."""
     if (points := owners_set_points(site)) is None:
-        return best_thermostat(site.tank, play, limit, tried, most_runs)
+        return best_thermostat(site, play, limit, tried, most_runs)
     if points not in tried:
         tried[points] = play(points).model_copy(update=points._asdict())
     return tried[points]
@@ -82,13 +82,13 @@ class Comparison:
         guess = None
         if not self.is_quick:
             nameplate = replace(self, plant=None).thermostat
-            guess = best_thermostat(self.site.tank, nameplate, Comfort(), {}).set_points
+            guess = best_thermostat(self.site, nameplate, Comfort(), {}).set_points
         most_runs = round(self._most_runs * (1 - _LATE_SHARE))
-        best_thermostat(self.site.tank, self.thermostat, Comfort(), tried, most_runs, guess)
+        best_thermostat(self.site, self.thermostat, Comfort(), tried, most_runs, guess)
         return tried
 
     def best_thermostat(self, limit: Comfort, tried: Tried) -> Outcome:
-        return best_thermostat(self.site.tank, self.thermostat, limit, tried, self._most_runs)
+        return best_thermostat(self.site, self.thermostat, limit, tried, self._most_runs)
 
     @property
     def _most_runs(self) -> int:

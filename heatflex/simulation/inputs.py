@@ -20,7 +20,9 @@ from heatflex.market.tariff import Tariff, read_tariff
 from heatflex.series import ReadOptions
 from heatflex.simulation.synthetic_signal import STAND_IN_DAYS, synthetic_signal_for
 from heatflex.site import Site
-from heatflex.site_files import check_demand, read_heat_demand, read_signal_days, share_out
+from heatflex.site.cooling import Duty
+from heatflex.site_files import check_demand, duty_of, read_heat_demand, read_signal_days, share_out
+from heatflex.wording import worded
 
 Array = NDArray[np.float64]
 
@@ -50,6 +52,10 @@ class Inputs:
     """Its file; empty if it is synthetic."""
     has_stand_in_signal: bool = False
     """The demand is the user's, and only the signal is synthetic."""
+    duty: Duty = "heating"
+    """Whether `heat_kw` is heat that the building takes, or gives. A reversible unit follows."""
+    change_over: date | None = None
+    """The first day on which a reversible unit has the other duty."""
 
     def day_start(self, day: int = 0) -> datetime:
         return day_start(self.start + timedelta(days=day), self.zone)
@@ -99,11 +105,16 @@ class Inputs:
                 f"{self.start} 00:00 to {end.astimezone(self.zone):%Y-%m-%d %H:%M}. "
                 "Change --start, --timezone or the run's length."
             )
+        if self.change_over and end > day_start(self.change_over, self.zone):
+            raise InputError(
+                f"The unit ends its {self.duty} before {self.change_over}, within this run. A run "
+                "has one duty: shorten it, or start on that day."
+            )
         missing = self.demand["heat_kw"].isna().to_numpy()[self._rows(times_s)]
         if missing.mean() > 0.5:
             raise InputError(
-                f"{self.source}: the heat demand is missing for {missing.mean():.0%} of the run. "
-                "Choose another --start."
+                f"{self.source}: {worded('the heat demand', self.duty)} is missing for "
+                f"{missing.mean():.0%} of the run. Choose another --start."
             )
         self.tariff.check(pd.to_datetime(times_s, unit="s", utc=True).tz_convert(self.zone))
         notes = list(self.tariff.warnings)
@@ -205,7 +216,9 @@ def read_inputs(
     if not 0 <= demand_scale < np.inf:
         raise InputError(f"--demand-scale {demand_scale}: give a factor of 0 or more.")
     options = share_out(site, options, {"demand": demand, "signal": signal})
-    table = read_heat_demand(demand, site, options)
+    duty, change_over = duty_of(demand, site, options, start), site.cooling.change_over(start)
+    table = read_heat_demand(demand, site, options, duty=duty)
+    site = site.in_duty(duty)
     check_demand(table["heat_kw"] * demand_scale, site, demand, demand_scale)
     return Inputs(
         demand=table.assign(heat_kw=table["heat_kw"] * demand_scale),
@@ -216,6 +229,8 @@ def read_inputs(
         synthetic=signal is None,
         has_stand_in_signal=signal is None,
         tariff=read_tariff(site, start, options),
+        duty=duty,
+        change_over=change_over,
     )
 
 

@@ -29,6 +29,7 @@ from heatflex.intervals import (
 from heatflex.market import SignalMonitor
 from heatflex.market.calendar import Window, due_windows, horizon, standing
 from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
+from heatflex.mirror import Mirror
 from heatflex.planning import Bidder, Dispatcher
 from heatflex.safety.limits import limits_of
 from heatflex.simulation import compiled_loop, stepped_loop
@@ -91,21 +92,25 @@ class Simulation:
         listener: Listener | None = None,
     ) -> None:
         """`yardstick`, if not `site`, gives the PLC's settings, and band and prices to count by."""
+        site, yardstick = site.in_duty(inputs.duty), yardstick and yardstick.in_duty(inputs.duty)
         choice = PlantChoice.of(plant or site.nameplate())
+        choice.require_duty(site)
         inputs = with_draws(with_weather_error(inputs, choice.conditions, seed), site, seed)
         self.site, self.inputs, self._yardstick = site, inputs, yardstick or site
         require_weather(self._yardstick, inputs)
         begin_s = (inputs.day_start() - PLAN_LEAD).timestamp()
         if tank_c is None:
             tank_c = start_tank_c(choice.parameters, self._yardstick)
+        self._mirror = Mirror(self._yardstick)
+        tank_c, seen = self._mirror.temperature_c(tank_c), (site.as_heating(), self._mirror.site)
         self.plant = FieldPlant(choice, begin_s, site.zone, seed, tank_c, steps_per_tick)
         self.twin = Twin(site)
         self.forecaster = Forecaster(site)
         self.bidder = Bidder(site)
         self.dispatcher = Dispatcher(site)
         self.tracker = Tracker(site)
-        self._controls = Controls.in_charge(site, self._yardstick, self.tracker, begin_s)
-        self._band, self._plc_band = WeatherBand(site), WeatherBand(self._yardstick)
+        self._controls = Controls.in_charge(*seen, self.tracker, begin_s)
+        self._band, self._plc_band = map(WeatherBand, seen)
         self._demand = MeteredDemand(inputs)
         self.monitor = SignalMonitor()
         self.decisions = DecisionLog()
@@ -128,12 +133,13 @@ class Simulation:
         trace = np.empty((rows, len(TRACE) + len(sensors)))
 
         self.listener.began(self.twin)
-        self.twin.observe(self.plant.read(), self._first_activity())
+        readings, activity = self.plant.read(), self._first_activity()
+        self.twin.observe(self._mirror.reflected(readings), self._mirror.reflected(activity))
         for index in range(count + 1):
             if index < count and self._is_planned:
                 self._plan(start + index * INTERVAL)
             self._play(trace[index * SAMPLES_PER_INTERVAL :][:SAMPLES_PER_INTERVAL])
-            handed_back = self._controls.hand_backs()
+            handed_back = map(self._mirror.said, self._controls.hand_backs())
             self.decisions.add_warnings(
                 [t for t in handed_back if t not in self.decisions.warnings]
             )
@@ -207,16 +213,19 @@ class Simulation:
         plant = self.plant
         stretch = Stretch.of(self._yardstick, self.inputs, plant.time_s, len(trace))
         stretch = stretch.with_offsets(self.site, plant.time_s, self.tracker.room_offsets_k)
-        trace[:, TRACE.index("outdoor_c")] = stretch.outdoor_c
         self._follow_weather(float(stretch.outdoor_c[len(trace) // 2]))
+        stretch = self._mirror.reflected(stretch)
+        trace[:, TRACE.index("outdoor_c")] = stretch.outdoor_c
         readings = Readings.blank(len(trace), plant.parameters.sensors)
         loop = compiled_loop if plant.choice.model == BUILTIN else stepped_loop
         loop.play(plant, self._controls.following(self.tracker), stretch, readings, trace)
-        return readings
+        self._mirror.reflect_columns(trace, TRACE)
+        return self._mirror.reflected(readings)
 
     def _follow_weather(self, outdoor_c: float) -> None:
         """A heating curve moves the band so slowly that once for each stretch will do."""
         self.tracker.follow_weather(outdoor_c)
+        outdoor_c = self._mirror.temperature_c(outdoor_c)
         if self._band.follow(outdoor_c):
             self._controls = self._controls._replace(limits=limits_of(self._band.site))
         if self._plc_band.follow(outdoor_c):
@@ -266,5 +275,5 @@ def simulate(
     `plant_model` and `conditions` are as `--plant` and `--condition`; the first may be a factory.
     """
     names = parse_conditions([conditions] if isinstance(conditions, str) else conditions)
-    choice = PlantChoice(plant or site.nameplate(), plant_model, names)
+    choice = PlantChoice(plant or site.in_duty(inputs.duty).nameplate(), plant_model, names)
     return Simulation(site, inputs, choice, seed).run(inputs.day_start(days), progress)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatflex.accounting.trace import SENSED_ROOMS, TRACE, Array
-from heatflex.equipment.band import lower_limit_c
+from heatflex.equipment.band import supply_limit_c
 from heatflex.equipment.room_band import room_band_k
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
 from heatflex.simulation.inputs import Inputs
@@ -64,7 +64,7 @@ class Stretch(NamedTuple):
 
 def needed_supply_c(site: Site, outdoor_c: Array) -> Array:
     """NaN without a heating curve, where the plant's own parameters say what is needed."""
-    return lower_limit_c(site, outdoor_c) + (0.0 if site.heating_curve.outdoor_c else np.nan)
+    return supply_limit_c(site, outdoor_c) + (0.0 if site.heating_curve.outdoor_c else np.nan)
 
 
 @jitable

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from heatflex.accounting.comfort import Comfort
 from heatflex.accounting.savings import Outcome
 from heatflex.equipment.thermostat import SetPoints
-from heatflex.site.plant import Tank
+from heatflex.site import Site
 
 Tried = dict[SetPoints, Outcome]
 
@@ -26,7 +26,7 @@ _SAFER = ((1, 1), (0, 2), (1, -2), (-1, -1))
 
 
 def best_thermostat(
-    tank: Tank,
+    site: Site,
     play: Callable[[SetPoints], Outcome],
     limit: Comfort,
     tried: Tried,
@@ -37,8 +37,10 @@ def best_thermostat(
 
     `tried` holds earlier runs of `play`, and is added to until it has `most_runs`.
     """
-    band_k = tank.max_c - tank.min_c
-    usual = [SetPoints(*(round(tank.min_c + band_k * s, 2) for s in own)) for own in _GUESSES]
+    tank = site.tank
+    empty_c, band_k = tank.max_c if site.cools else tank.min_c, tank.max_c - tank.min_c
+    band_k *= site.warming_sign
+    usual = [SetPoints(*(round(empty_c + band_k * s, 2) for s in own)) for own in _GUESSES]
 
     def rank(points: SetPoints) -> tuple[float, float]:
         if points not in tried:
@@ -64,5 +66,5 @@ def _neighbours(
     for on_steps, off_steps in moves:
         on_c = round(points.on_c + on_steps * step_k, 2)
         off_c = round(points.off_c + off_steps * step_k, 2)
-        if 0 <= on_c < off_c <= 120:
+        if (off_c - on_c) * step_k > 0 and 0 <= min(on_c, off_c) <= max(on_c, off_c) <= 120:
             yield SetPoints(on_c, off_c)

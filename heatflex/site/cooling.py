@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, Literal, TypeVar
 
 from pydantic import Field, field_validator, model_validator
@@ -83,6 +83,11 @@ class Cooling(Section):
             return None
         cools = first <= today <= last if first <= last else not last < today < first
         return "cooling" if cools else "heating"
+
+    def change_over(self, after: date) -> date | None:
+        """The next day with another duty, where dates decide."""
+        coming = (after + timedelta(days=count) for count in range(1, 367) if self.first_day)
+        return next((day for day in coming if self.duty_on(day) != self.duty_on(after)), None)
 
     def tables(self, pump: HeatPump, tank: Tank) -> dict[str, Any]:
         """The site's tables for this duty."""

@@ -94,6 +94,11 @@ class Site(Section):
     def cools(self) -> bool:
         return self.heat_pump.duty == "cooling"
 
+    @property
+    def warming_sign(self) -> float:
+        """1 where a warmer tank holds more of what the building needs, and -1 where it cools."""
+        return -1.0 if self.cools else 1.0
+
     def in_duty(self, duty: Duty) -> Site:
         """A reversible site as one that only heats, or only cools. Any other stays as it is."""
         if self.heat_pump.duty != "reversible":

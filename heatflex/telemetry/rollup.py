@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from heatflex.accounting.comfort import discomfort_kh, traced_min_c
+from heatflex.accounting.comfort import discomfort_kh, traced_band_c
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.results import count_results
 from heatflex.accounting.trace import TRACE
@@ -17,6 +17,7 @@ from heatflex.market.tariff import PriceFile, Tariff
 from heatflex.messages import Offer
 from heatflex.site import Site
 from heatflex.telemetry.schema import COLD_K, DRIFT_PENALTY, PENALTIES
+from heatflex.wording import worded
 
 HOUR_S = 3600
 PRICES = ("electricity_per_mwh", "reserve_per_mwh", "skew_per_mwh")
@@ -81,7 +82,7 @@ def count_hour(
     quarters = results.intervals.set_axis(starts_s).iloc[:4]
     quarters = _energy(hour, quarters).join(_comfort(site, hour))
     quarters["short_cycles"], switch_s = _short_cycles(site, hour, switch_s)
-    quarters = quarters.join(_decisions(quarters, notes[:4]))
+    quarters = quarters.join(_decisions(site, quarters, notes[:4]))
     scores = results.scores[results.scores.index == utc(first_s)].to_dict("records")
     return Counted(quarters, scores[0] if scores else {}, switch_s)
 
@@ -148,17 +149,20 @@ def _energy(hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
 
 
 def _comfort(site: Site, hour: pd.DataFrame) -> pd.DataFrame:
-    tank, after_c = site.tank, hour["tank_c"].shift(-1)
+    """For a chiller, `below_band_k` and `cold` tell of a tank that is too warm."""
+    after_c = hour["tank_c"].shift(-1)
     discomfort = _by_quarter(discomfort_kh(site, hour).reindex(hour.index)).sum(min_count=1)
-    min_c = pd.Series(traced_min_c(site, hour), hour.index)
-    below_k = _by_quarter((min_c - after_c).clip(lower=0)).max()
+    min_c, max_c = (pd.Series(limit_c, hour.index) for limit_c in traced_band_c(site, hour))
+    lack_k = after_c - max_c if site.cools else min_c - after_c
+    below_k = _by_quarter(lack_k.clip(lower=0)).max()
     return pd.DataFrame(
         {
             **discomfort,
             "below_band_k": below_k,
             "cold": (below_k > COLD_K).astype(float),
             "tank_min_c": _by_quarter(min_c).mean(),
-            "tank_max_c": tank.max_c,
+            "tank_max_c": _by_quarter(max_c).mean(),
+            **({"cooling": 1.0} if site.cools else {}),
         }
     )
 
@@ -177,15 +181,18 @@ def _short_cycles(
     return _by_quarter(short).sum(), switch_s
 
 
-def _decisions(quarters: pd.DataFrame, notes: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+def _decisions(
+    site: Site, quarters: pd.DataFrame, notes: Sequence[Mapping[str, Any]]
+) -> pd.DataFrame:
     rows = []
     for quarter, note in zip(quarters.itertuples(), notes, strict=True):
         # A site that is not meant to sell misses nothing.
         selling = note.get("mode") not in ("shadow", "off")
         undelivered = selling and quarter.delivered_kw < quarter.offered_kw
         no_offer = selling and not note.get("offer")
+        too_cold = f"The tank was {quarter.below_band_k:.1f} K too cold."
         troubles = {
-            f"The tank was {quarter.below_band_k:.1f} K too cold.": quarter.cold,
+            worded(too_cold, site.heat_pump.duty): quarter.cold,
             "The compressor cycled too quickly.": quarter.short_cycles,
             "No measurements.": not quarter.online,
             f"A reserve of {quarter.offered_kw:.1f} kW was not delivered.": undelivered,

@@ -12,6 +12,7 @@ import numpy as np
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL_S, utc
 from heatflex.messages import Forecast, PlantState
+from heatflex.mirror import Mirror, through_mirror
 from heatflex.site import Site
 from heatflex.twin.building import NO_ROOM_READING, BuildingTwin
 from heatflex.twin.file import TwinFile
@@ -49,7 +50,8 @@ class Twin:
 
     def __init__(self, site: Site, calibration: TwinFile | None = None) -> None:
         """Start from `calibration`, or else from the site's nameplate. What is fixed stays so."""
-        self.site = site
+        stated, self.mirror = site, Mirror(site)
+        site = self.site = self.mirror.site
         self._calibration = calibration
         self._nameplate = site.nameplate()
         self._drift: dict[str, Drift] = {}
@@ -66,11 +68,12 @@ class Twin:
             kept |= {"cop_coldest_c", "cop_warmest_c"}
         if "min_speed_kw" in kept:
             kept |= {"min_speed_pct", "max_speed_pct"}
-        start = calibration.model_copy(update=dict.fromkeys(kept)).plant(site)
+        start = calibration.model_copy(update=dict.fromkeys(kept)).plant(stated)
         self._calibrator = Calibrator(start, settings)
         if "cop" in calibration.uncertainty and "cop" not in kept:
             self._measure_drift_from(calibration)
 
+    @through_mirror
     def observe(self, readings: Readings, activity: Activity | None = None) -> None:
         """Take in any number of readings, in time order."""
         calibrator, building = self._calibrator, self._building
@@ -87,6 +90,7 @@ class Twin:
             for message, kind in findings(calibrator, self.site.calibration, self._drift).items()
         }
 
+    @through_mirror
     def predict(self, start: datetime, forecast: Forecast | None = None) -> PlantState:
         """The state at `start`, if the compressor and the building carry on as they are."""
         calibrator, start_s = self._calibrator, start.timestamp()
@@ -148,6 +152,7 @@ class Twin:
         """
         return self._building.learner.take_shifted() if self._building else []
 
+    @through_mirror
     def report(self) -> TwinReport:
         calibrator, known, building = self._calibrator, self._calibrator.known, self._building
         return TwinReport(
@@ -191,7 +196,7 @@ class Twin:
             if calibration is None and snapshot["calibration"] is not None:
                 calibration = TwinFile.model_validate(snapshot["calibration"])
             twin = cls(site, calibration)
-            twin._habits = Habits(site, snapshot.get("habits"))
+            twin._habits = Habits(twin.site, snapshot.get("habits"))
             if twin._building and snapshot.get("building"):
                 twin._building.load(snapshot["building"])
             start = twin._calibrator.start._asdict()

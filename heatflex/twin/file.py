@@ -12,7 +12,9 @@ from pydantic import ConfigDict, Field, ValidationError
 
 from heatflex.errors import InputError
 from heatflex.messages import Message, UtcTime
+from heatflex.mirror import Mirror
 from heatflex.site import Site
+from heatflex.site.cooling import Duty
 from heatflex.storage import read_versioned_json, write_atomically
 from heatflex.twin.report import Estimate
 from heatflex_twin.estimation.estimate import priors
@@ -101,9 +103,26 @@ class TwinFile(Message):
     correlation: dict[str, dict[str, float]] = Field(default_factory=dict)
     fit: Fit | None = None
     warnings: tuple[str, ...] = ()
+    duty: Duty | None = None
+    """Left out for heating. A chiller's COP follows the tank's top, and falls as that cools."""
+
+    def suits(self, site: Site) -> bool:
+        """A file that names neither a duty nor a temperature suits both duties."""
+        has_temperatures = any(value is not None for name, value in self if name.endswith("_c"))
+        if self.duty is None and not has_temperatures:
+            return True
+        return (self.duty == "cooling") == site.cools
+
+    def mirrored(self, site: Site) -> TwinFile:
+        """From a chiller's file to that of its mirror image, or back."""
+        other = Mirror(site).outward(self)
+        duty = None if self.duty == "cooling" else "cooling"
+        return other.model_copy(update={"duty": duty, "return_c": self.return_c and other.return_c})
 
     def plant(self, site: Site) -> PlantParameters:
         """The site's nameplate, with this file's parameters in place of its own."""
+        if site.cools:
+            return self.mirrored(site).plant(site.as_heating())
         source = {"source": self.source or site.heat_pump.source}
         site = site.model_copy(update={"heat_pump": site.heat_pump.model_copy(update=source)})
         plant = site.nameplate()
@@ -141,7 +160,13 @@ def load_plant(site: Site, twin_file: Path | None) -> PlantParameters:
     if twin_file is None:
         return site.nameplate()
     stored = read_twin_file(twin_file)
-    plant = stored.plant(site)
+    if not stored.suits(site):
+        wanted = "cooling" if site.cools else "heating"
+        raise InputError(
+            f"{twin_file}: is a calibration for {stored.duty or 'heating'}, and the plant is "
+            f"{wanted}. Calibrate on a log of {wanted} days, or check heat_pump.duty."
+        )
+    plant, site = stored.plant(site), site.as_heating()
     for low, high in (
         ("min_speed_pct", "max_speed_pct"),
         ("min_speed_kw", "max_speed_kw"),

@@ -20,8 +20,6 @@ from heatflex.simulation.thermostat_search import best_thermostat
 from heatflex.site import Site, change_site
 from tests.simulation.runs import ADAPTIVE, measured, play_hours, steady_inputs
 
-TANK = Site().tank
-
 
 def outcome(kwh=100.0, energy=10.0, reserves=0.0, penalties=0.0, band=0.0, **more):
     figures = {"peak": 0, "starts": 0, "starts_per_day": 8, "unserved_share": 0} | more
@@ -88,7 +86,7 @@ def made_up_plant(points, swing_k=4.0):
 @pytest.mark.parametrize("allowed_kh", [0, 0.5])
 def test_the_search_comes_within_half_a_percent_of_the_cheapest_setting(swing_k, allowed_kh):
     play, tried = partial(made_up_plant, swing_k=swing_k), {}
-    found = best_thermostat(TANK, play, Comfort(allowed_kh), tried)
+    found = best_thermostat(Site(), play, Comfort(allowed_kh), tried)
     cheapest = play(SetPoints(28 - allowed_kh, 28 - allowed_kh + swing_k))
     assert found.band_violation_kh_per_day <= allowed_kh + 0.001
     assert found.total == pytest.approx(cheapest.total, rel=0.005)
@@ -96,7 +94,7 @@ def test_the_search_comes_within_half_a_percent_of_the_cheapest_setting(swing_k,
 
 
 def test_where_no_setting_keeps_the_band_the_most_comfortable_is_taken():
-    found = best_thermostat(TANK, partial(made_up_plant, swing_k=12), Comfort(), {})
+    found = best_thermostat(Site(), partial(made_up_plant, swing_k=12), Comfort(), {})
     assert found.band_violation_kh_per_day == pytest.approx(2)
 
 

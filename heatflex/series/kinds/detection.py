@@ -12,7 +12,7 @@ from heatflex.series.columns.matching import Fit, best_columns, fit, match_colum
 from heatflex.series.columns.tables import Tables, open_tables
 from heatflex.series.files.layout import Column
 from heatflex.series.files.source import Kind
-from heatflex.series.kinds.demand import demand_in
+from heatflex.series.kinds.demand import demand_in, names_cooling
 from heatflex.series.kinds.heat_meters import has_flow_meter, is_told_as_flow
 from heatflex.series.kinds.plant_log import plant_log_in
 from heatflex.series.kinds.prices import prices_in
@@ -24,10 +24,12 @@ from heatflex.series.reader import Reading, read_matches
 
 _Read = Callable[[Tables, tzinfo, ReadOptions], Reading]
 DEMAND, PLANT_LOG, PRICES = "heat demand", "a plant log", "prices"
+COOLING = "cooling demand"
 SIGNAL, FREQUENCY = "a regulation signal", "a grid frequency"
 WEATHER = "outdoor temperature, and no heat demand (--column heat_kw=NAME:UNIT)"
 _OF_A_DEMAND = {
-    quantity.name for quantity in (q.HEAT_DEMAND, q.OUTDOOR, *q.flow_meter(q.HEAT_DEMAND))
+    quantity.name
+    for quantity in (q.HEAT_DEMAND, q.COOLING_DEMAND, q.OUTDOOR, *q.flow_meter(q.HEAT_DEMAND))
 }
 _OF_PRICES = {quantity.name for quantity in (q.PRICE, q.UP_PRICE, q.DOWN_PRICE)}
 
@@ -40,6 +42,7 @@ def read_any(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTIONS) 
     tables.account.facts.clear()
     tables.account.facts.update({"holds": [kind], **facts})
     readers: dict[str, _Read] = {DEMAND: demand_in, PLANT_LOG: plant_log_in, PRICES: prices_in}
+    readers[COOLING] = demand_in
     if kind in readers:
         return readers[kind](tables, zone, options)
     quantity = {SIGNAL: q.SIGNAL, FREQUENCY: q.FREQUENCY, WEATHER: q.OUTDOOR}[kind]
@@ -73,14 +76,18 @@ def kind_of_file(tables: Tables, options: ReadOptions) -> str:
         return PLANT_LOG
     if tank_columns(columns) and has(q.ELECTRIC):
         has_heat = has(q.HEAT_OUTPUT) or has_flow_meter(tables, q.HEAT_OUTPUT)
-        if has(q.LOGGED_DEMAND) or (has_heat and (not told or has(q.ELECTRIC, Fit.NAMED))):
+        has_heat |= has(q.COOLING_OUTPUT) and bool(options.cools)
+        drawn = q.LOGGED_COOLING if options.cools else q.LOGGED_DEMAND
+        if has(drawn) or (has_heat and (not told or has(q.ELECTRIC, Fit.NAMED))):
             return PLANT_LOG
     # A market's demand in MW stands beside its prices.
     if not told and has(q.PRICE, Fit.NAMED) and _is_a_markets(tables):
         return PRICES
     no_heat = options.columns.get(q.HEAT_DEMAND.name, "").lower() == "none"
-    if has(q.HEAT_DEMAND, Fit.NAMED_WITH_ENERGY if told else Fit.VAGUE) and not no_heat:
-        return DEMAND
+    has_heat = has(q.HEAT_DEMAND, Fit.NAMED_WITH_ENERGY if told else Fit.VAGUE) and not no_heat
+    is_cooling = q.COOLING_DEMAND.name in told or (not told and names_cooling(tables, options))
+    if has_heat or is_cooling:
+        return COOLING if options.cools or not has_heat else DEMAND
     if is_told_as_flow(q.HEAT_DEMAND, options.columns) or has_flow_meter(tables, q.HEAT_DEMAND):
         return WEATHER if no_heat else DEMAND
     if not told and _is_frequency(columns):

@@ -32,12 +32,15 @@ def confirming_flags(matches: Sequence[Match], heat: Quantity) -> str:
     return " ".join(match.flag for match in matches if match.quantity.name in names)
 
 
-def with_heat_from_flow(measured: Measured, heat: Quantity, account: Account) -> Measured:
+def with_heat_from_flow(
+    measured: Measured, heat: Quantity, account: Account, cools: bool | None = None
+) -> Measured:
     """`measured`, with `heat` in the place of its flow and temperatures, if it has those."""
     names = [part.name for part in flow_meter(heat)]
     if names[0] not in measured:
         return measured
-    spans = combine([measured[name][1] for name in names], _heat_kw)
+    warmer_first = [names[0], names[2], names[1]] if cools else names
+    spans = combine([measured[name][1] for name in warmer_first], _heat_kw)
     flow, supply, back = (measured[name][0] for name in names)
     if np.nansum(spans.values * spans.lengths_ms) < 0:
         swapped = (
@@ -45,10 +48,11 @@ def with_heat_from_flow(measured: Measured, heat: Quantity, account: Account) ->
             for one, other in ((supply, back), (back, supply))
         )
         raise account.error(
-            f"the supply, column {supply.column}, is colder than the return, column "
-            f"{back.column}. If they are swapped, give {' '.join(swapped)}"
+            f"the supply, column {supply.column}, is {'warmer' if cools else 'colder'} than the "
+            f"return, column {back.column}. If they are swapped, give {' '.join(swapped)}"
         )
-    account.note(heat.name, f"flow × (supply - return) × {WATER_KJ_PER_L_K} kJ/(l·K)")
+    spread = "return - supply" if cools else "supply - return"
+    account.note(heat.name, f"flow × ({spread}) × {WATER_KJ_PER_L_K} kJ/(l·K)")
     derived = heat.name, (replace(flow, quantity=heat), spans)
     return dict(
         derived if name == names[0] else (name, own)

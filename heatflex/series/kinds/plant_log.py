@@ -29,6 +29,7 @@ from heatflex.series.options import NO_OPTIONS, ReadOptions
 from heatflex.series.reader import Measured, Reading, read_matches
 
 _METERS = (q.LOGGED_DEMAND, q.HEAT_OUTPUT)
+_COOLING_METERS = (q.LOGGED_COOLING, q.COOLING_OUTPUT)
 _OPTIONAL = (q.BACKUP, q.SPEED, q.SOURCE, q.OUTDOOR.optional())
 _AT_THE_HEAT_PUMP = re.compile(rf"{HEAT_PUMP.pattern}|\b(hp|wp|pac|condenser|kondensator)\b")
 
@@ -48,7 +49,7 @@ def plant_log_in(tables: Tables, zone: tzinfo, options: ReadOptions) -> Reading:
     chosen, account = options.columns, tables.account
     meters = [
         part
-        for heat in _METERS
+        for heat in (_COOLING_METERS if options.cools else _METERS)
         for part in (q.flow_meter(heat) if heat_meters.is_told_as_flow(heat, chosen) else [heat])
     ]
     quantities = [q.ELECTRIC, *meters, *_OPTIONAL]
@@ -71,7 +72,7 @@ def plant_log_in(tables: Tables, zone: tzinfo, options: ReadOptions) -> Reading:
 
     def derive(measured: Measured) -> Measured:
         for heat in _METERS:
-            measured = heat_meters.with_heat_from_flow(measured, heat, account)
+            measured = heat_meters.with_heat_from_flow(measured, heat, account, options.cools)
         first = [q.ELECTRIC.name, q.LOGGED_DEMAND.name, *(m.quantity.name for m in sensors.matches)]
         return {name: measured[name] for name in (*first, "heat_kw", *measured) if name in measured}
 

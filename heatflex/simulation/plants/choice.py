@@ -50,6 +50,12 @@ class PlantChoice:
                 raise InputError(f"--plant {self.name}: what it makes has no method `{method}`.")
         return plant
 
+    def require_duty(self, site: Site) -> None:
+        if site.cools and self.model != BUILTIN:
+            raise InputError(
+                f"--plant {self.name} and cooling are not supported together. Leave --plant out."
+            )
+
     @property
     def name(self) -> str:
         return self.model if isinstance(self.model, str) else getattr(self.model, "__name__", "own")
@@ -66,9 +72,12 @@ class PlantChoice:
 
 
 def start_tank_c(plant: PlantParameters, site: Site | None = None) -> float:
-    """5 K above the lowest supply temperature, or in the middle of a band too narrow for that."""
+    """5 K above the lowest supply temperature, or in the middle of a band too narrow for that.
+
+    A chiller's tank starts in the middle of its band.
+    """
     tank_c = START_TANK_C + plant.full_supply_c - PlantParameters().full_supply_c
-    if site is None or tank_c < site.tank.max_c:
+    if site is None or (tank_c < site.tank.max_c and not site.cools):
         return tank_c
     return (site.tank.min_c + site.tank.max_c) / 2
 
