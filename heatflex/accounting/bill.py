@@ -61,7 +61,8 @@ def stored_heat_cost(site: Site, trace: pd.DataFrame, settled: pd.DataFrame) -> 
     """At the run's mean price and COP. A building holds enough to pass for a saving otherwise."""
     if not site.building.is_used:
         return 0.0
-    tank_kwh = growth(trace, "tank_c") * site.nameplate().capacity_kj_per_k / 3600
+    charged_k = site.warming_sign * growth(trace, "tank_c")
+    tank_kwh = charged_k * site.nameplate().capacity_kj_per_k / 3600
     left_kwh = np.nansum([tank_kwh, growth(trace, "building_kwh")])
     heat_kwh, electric_kwh = growth(trace, "heat_kwh"), growth(trace, "electric_kwh")
     cop = heat_kwh / electric_kwh if heat_kwh > electric_kwh > 0 else site.heat_pump.cop
