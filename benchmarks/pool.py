@@ -17,6 +17,7 @@ from rich.table import Table
 
 from heatflex.connectors.mqtt import MqttLink
 from heatflex.connectors.mqtt_messages import WireSignal
+from heatflex.control.pool_messages import MemberReport
 from heatflex.intervals import day_start, utc
 from heatflex.market.calendar import due_windows
 from heatflex.market.product import product_of
@@ -85,7 +86,7 @@ def sharing_s(count: int) -> tuple[float, float]:
         def pass_on() -> tuple[float, float]:
             pace.origin_s += 2
             for name in names:
-                agent.coordinator.take_report(name, pace.origin_s, 10.5, 10.5, holds=True)
+                agent.coordinator.take_report(name, MemberReport(pace.origin_s, 10.5, 10.5, True))
             cpu_s, wall_s = time.process_time(), time.perf_counter()
             operator.ask(pace.origin_s, 0.5)
             while time.perf_counter() - wall_s < 2:

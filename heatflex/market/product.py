@@ -42,6 +42,7 @@ class Product(Section):
     full_deviation_hz: float = Field(0.2, gt=0)
     ramps_from: Literal["nominal", "dead-band"] = "nominal"
     full_activation_s: float | None = Field(None, gt=0)
+    baseline_notice_s: int = Field(60, ge=60, le=180)
     scoring: Literal["composite", "precision", "delivery"] = "composite"
     unpaid_below: float = Field(0.0, ge=0, le=1)
     qualifying_score: float = Field(QUALIFYING_SCORE, ge=0, le=1)

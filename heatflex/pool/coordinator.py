@@ -1,15 +1,15 @@
-"""A live pool's decisions. It is handed the time and the messages, and knows no socket."""
+"""A pool's decisions, live and simulated. It is handed the time and the messages."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from datetime import date, time, timedelta
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from heatflex.control.pool_messages import MemberReport, as_rows
 from heatflex.errors import InputError
 from heatflex.intervals import (
     GATE_S,
@@ -23,10 +23,10 @@ from heatflex.intervals import (
 from heatflex.market.calendar import market_day
 from heatflex.market.product import Product
 from heatflex.messages import Offer
-from heatflex.pool.delivery_counter import MemberSample
+from heatflex.pool.control import PoolControl
 from heatflex.pool.offer_store import Day, OfferStore
-from heatflex.pool.offers import Array, Flags, join_offers, share_award, sides_kw, with_sides
-from heatflex.pool.sharing import NOTICE_S, SILENCE_S, arriving, asked_side, site_signals
+from heatflex.pool.offers import Array, join_offers, share_award, sides_kw, with_sides
+from heatflex.pool.reports import SILENCE_S
 from heatflex.pool.steering import Caller, Steering
 from heatflex.pool.waves import FIRST_CALL_S, LAST_CALL_S, Waves
 
@@ -35,22 +35,9 @@ LATE_WAIT_S = 120.0
 _DAYS_AHEAD = timedelta(days=3)
 
 
-class Standing(NamedTuple):
-    """The pool at one moment. The last field is of each site."""
-
-    sold_kw: Array
-    ready_kw: Array
-    """The two sides as sold, and as far as the sites stand ready for them."""
-    short_kw: Array
-    """What will still be missing once all sites have arrived."""
-    base_kw: float
-    electric_kw: float
-    """The declared baseline and the metered power, of all sites."""
-    next_base_kw: float
-    members: MemberSample
-
-
 class PoolCoordinator:
+    """Trades by the day. `control` follows the signal with what was awarded."""
+
     def __init__(
         self,
         sites: Sequence[str],
@@ -65,15 +52,8 @@ class PoolCoordinator:
         self._product, self._zone = product, product.market_zone(zone)
         self._steering = (steering or Steering()).for_pool_of(len(sites))
         self._margin_share = margin_share + self._steering.withdrawal_risk_share
-        self._silence_s = silence_s
         self._places = {site: place for place, site in enumerate(sites)}
-        self._heard_s = np.full(len(sites), -np.inf)
-        self._is_failing = np.zeros(len(sites), bool)
-        self._powers_kw = np.zeros((len(sites), 2))
-        self._request_kw = np.zeros(len(sites))
-        self._declared_kw: dict[float, Array] = {}
-        self._sent = np.zeros(len(sites))
-        self._holding_since_s = np.full(len(sites), np.inf)
+        self.control = PoolControl(len(sites), self._awarded, product.baseline_notice_s, silence_s)
         self._intervals: dict[float, tuple[Array, Array]] = {}
 
     def call_sites(self, now_s: float) -> bool:
@@ -137,75 +117,11 @@ class PoolCoordinator:
                 day.awards |= zip(day.offers, shares, strict=True)
                 self._intervals.clear()
 
-    def take_report(
-        self,
-        site: str,
-        time_s: float,
-        base_kw: float,
-        electric_kw: float,
-        holds: bool,
-        next_base_kw: float | None = None,
-    ) -> None:
-        """`holds` says whether the site keeps its reserve at `time_s`. Unknown power is NaN."""
-        place, into_s = self._places[site], time_s % INTERVAL_S
-        if next_base_kw is not None and into_s <= INTERVAL_S - NOTICE_S:
-            undeclared = np.full(len(self.sites), np.nan)
-            self._declared_kw.setdefault(time_s - into_s + INTERVAL_S, undeclared)[place] = (
-                next_base_kw
-            )
-        self._heard_s[place], self._powers_kw[place] = time_s, (base_kw, electric_kw)
-        awarded_kw = self._awarded(time_s)[1][place]
-        # A site without an award holds nothing either, and is counted on when its turn comes.
-        self._is_failing[place] = not holds and awarded_kw.any()
-        if not holds:
-            self._holding_since_s[place] = np.inf
-        else:
-            self._holding_since_s[place] = min(time_s, self._holding_since_s[place])
-        self._request_kw[place] = self._sent[place] * asked_side(self._sent[place], awarded_kw)
+    def take_report(self, site: str, report: MemberReport) -> None:
+        self.control.take_reports(np.array([self._places[site]]), as_rows(report))
 
     def lost(self, now_s: float) -> list[str]:
-        return [self.sites[place] for place in np.flatnonzero(~self._alive(now_s))]
-
-    def share(self, now_s: float, signal: float) -> Array:
-        """The signal for each site, as a share of the reserve that it holds."""
-        sold_kw, held_kw = self._sold_and_held(now_s)
-        self._sent = site_signals(signal, sold_kw, held_kw, self._arriving(now_s, held_kw))
-        return self._sent
-
-    def standing(self, now_s: float) -> Standing:
-        sold_kw, held_kw = self._sold_and_held(now_s)
-        holds = held_kw.sum(axis=1) > 0
-        is_ready = holds & ~self._arriving(now_s, held_kw)
-        ready_kw = np.minimum(sold_kw, held_kw[is_ready].sum(axis=0))
-        short_kw = np.maximum(0.0, sold_kw - held_kw.sum(axis=0))
-        awarded_kw = self._awarded(now_s)[1].mean(axis=1)
-        base_kw, next_base_kw = self._baselines_kw(now_s)
-        # A site whose meter is not heard is taken to be at its baseline.
-        metered_kw = np.where(self._alive(now_s), self._powers_kw[:, 1], np.nan)
-        electric_kw = np.where(np.isnan(metered_kw), base_kw, metered_kw)
-        members = MemberSample(awarded_kw, holds, self._request_kw.copy(), metered_kw - base_kw)
-        sums_kw = base_kw.sum(), electric_kw.sum(), next_base_kw.sum()
-        return Standing(sold_kw, ready_kw, short_kw, *sums_kw, members)
-
-    def _baselines_kw(self, now_s: float) -> tuple[Array, Array]:
-        """Of this quarter-hour and the next, by site: as declared, or else as last reported."""
-        start_s, reported_kw = interval_start_s(now_s), self._powers_kw[:, 0]
-        starts_s = (start_s, start_s + INTERVAL_S)
-        self._declared_kw = {s: kw for s, kw in self._declared_kw.items() if s in starts_s}
-        declared_kw = np.array([self._declared_kw.get(s, reported_kw) for s in starts_s])
-        now_kw, next_kw = np.where(np.isnan(declared_kw), reported_kw, declared_kw)
-        return now_kw, next_kw
-
-    def _arriving(self, now_s: float, held_kw: Array) -> Flags:
-        into_s = now_s % INTERVAL_S
-        return arriving(held_kw, self._holding_since_s < now_s - into_s, into_s)
-
-    def _alive(self, now_s: float) -> Flags:
-        return np.abs(now_s - self._heard_s) < self._silence_s
-
-    def _sold_and_held(self, now_s: float) -> tuple[Array, Array]:
-        sold_kw, awarded_kw = self._awarded(now_s)
-        return sold_kw, awarded_kw * (self._alive(now_s) & ~self._is_failing)[:, None]
+        return [self.sites[place] for place in np.flatnonzero(~self.control.reports.alive(now_s))]
 
     def _awarded(self, time_s: float) -> tuple[Array, Array]:
         """The pool's sides and the sites', worked out once an interval."""

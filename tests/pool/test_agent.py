@@ -56,7 +56,9 @@ class LiveSite:
     def dispatch(self):
         award = self.last(topics.AWARD)
         levels = {"base_kw": [10.5] * 96, "recourse_kw": [0] * 96}
-        self.tracker.follow(Plan(**dict(award), **levels, cost=0))
+        plan = Plan(**dict(award), **levels, cost=0)
+        self.tracker.follow(plan)
+        self._publish(topics.PLAN, plan)
 
     def play_to(self, time_s):
         sample = self.last(topics.SIGNAL)
@@ -118,8 +120,8 @@ class Pool:
         self.until(lambda: all(site.last(topics.AWARD) for site in self.sites))
         for site in self.sites:
             site.dispatch()
-        self.advance(280)
-        self.follow(0.0, seconds=20)
+        self.advance(220)
+        self.follow(0.0, seconds=80)
 
     def advance(self, seconds):
         for site in self.sites:
@@ -139,7 +141,9 @@ class Pool:
         return sum(site.electric_kw - 10.5 for site in self.sites)
 
     def _all_reported(self, alive, time_s):
-        heard_s = dict(zip(SITES, self.agent.coordinator._heard_s, strict=True))
+        heard_s = dict(
+            zip(SITES, self.agent.coordinator.control.reports.latest["time_s"], strict=True)
+        )
         return all(heard_s[site.site.id] == time_s for site in alive)
 
 

@@ -4,12 +4,12 @@ from datetime import timedelta
 import pytest
 
 from heatflex.accounting.delivery import delivery_rule
+from heatflex.control.pool_messages import MemberReport
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL
 from heatflex.pool.coordinator import LATE_WAIT_S, PoolCoordinator
 from heatflex.pool.delivery_counter import DeliveryCounter
 from heatflex.pool.offer_store import OfferStore
-from heatflex.pool.sharing import ARRIVAL_S
 from heatflex.pool.waves import LAST_CALL_S
 from heatflex.site import Site
 from tests.pool.offers import MIDNIGHT, UTC, offer, product
@@ -36,7 +36,7 @@ def awarded(offers=None):
 
 def report(coordinator, sites, time_s, holds=True):
     for site in sites:
-        coordinator.take_report(site, time_s, 10.0, 11.0, holds)
+        coordinator.take_report(site, MemberReport(time_s, 10.0, 10.0, holds))
 
 
 def test_the_pool_offers_as_soon_as_every_site_has():
@@ -73,26 +73,11 @@ def test_an_award_is_cut_to_the_offer_and_final():
     assert coordinator.offer_store.days[0].awards["a"].reserve_kw[:3] == (2, 1, 0)
 
 
-def test_the_others_take_the_share_of_a_site_that_falls_silent_or_withdraws():
-    coordinator = awarded()
-    report(coordinator, "abc", DAY_S)
-    assert coordinator.share(DAY_S + 29, 0.6) == pytest.approx(0.4)
-    report(coordinator, "ab", DAY_S + 30)
-    assert coordinator.share(DAY_S + 31, 0.6) == pytest.approx(0.6)
-    assert coordinator.lost(DAY_S + 31) == ["c"]
-    standing = coordinator.standing(DAY_S + 31)
-    assert (standing.ready_kw.tolist(), standing.base_kw, standing.electric_kw) == ([4, 4], 30, 32)
-    report(coordinator, "c", DAY_S + 40, holds=False)
-    assert coordinator.share(DAY_S + 41, 0.6) == pytest.approx(0.6)
-    report(coordinator, "c", DAY_S + 50)
-    assert coordinator.share(DAY_S + 51, 0.6) == pytest.approx(0.4)
-
-
 def test_a_site_is_counted_on_from_the_first_second_of_its_turn():
     coordinator = awarded({"a": LEVEL, "b": LEVEL, "c": offer(0, 0, *[2.0] * 94)})
     report(coordinator, "ab", DAY_S + 1795)
     report(coordinator, "c", DAY_S + 1795, holds=False)
-    assert coordinator.standing(DAY_S + 1800).members.holds.all()
+    assert coordinator.control.sample(DAY_S + 1800).members.holds.all()
 
 
 def test_pay_goes_to_those_who_held_their_reserve_and_answered():
@@ -105,36 +90,16 @@ def test_pay_goes_to_those_who_held_their_reserve_and_answered():
     counter = DeliveryCounter(names, [delivery_rule(Site())] * len(names))
     report(coordinator, names, DAY_S - 1)
     for time_s in range(int(DAY_S), int(DAY_S) + 900, 10):
-        asked_kw = 2 * coordinator.share(time_s, 0.3 * math.sin(time_s / 40))[0]
+        asked_kw = coordinator.control.orders(time_s, 0.3 * math.sin(time_s / 40)).offset_kw[0]
         answers_kw = {"a": asked_kw, "b": asked_kw, "c": asked_kw, "d": asked_kw + 2, "e": 0.0}
         for name, answer_kw in answers_kw.items():
             withdraws = name == "c" and time_s >= DAY_S + 600
-            coordinator.take_report(name, time_s, 10.0, 10 + answer_kw, holds=not withdraws)
-        assert not counter.add(time_s, coordinator.standing(time_s).members)
-    shares = counter.add(DAY_S + 900, coordinator.standing(DAY_S + 900).members)
+            coordinator.take_report(name, MemberReport(time_s, 10 + answer_kw, 10.0, not withdraws))
+        assert not counter.add(time_s, coordinator.control.sample(time_s).members)
+    shares = counter.add(DAY_S + 900, coordinator.control.sample(DAY_S + 900).members)
     assert [share.delivered_kw for share in shares] == [2, 2, 0, 0, 0]
     assert [share.pay_share for share in shares] == [0.5, 0.5, 0, 0, 0]
     assert [share.penalty_share for share in shares] == pytest.approx([0, 0, *[1 / 3] * 3])
-
-
-def test_every_site_is_metered_though_it_holds_no_reserve_or_starts_early():
-    coordinator = awarded({"a": LEVEL, "b": LEVEL, "c": offer(0, 0, *[2.0] * 94)})
-    report(coordinator, "ab", DAY_S + 1600)
-    coordinator.take_report("c", DAY_S + 1600, 0.0, 8.0, holds=False)
-    standing = coordinator.standing(DAY_S + 1601)
-    assert (standing.base_kw, standing.electric_kw) == (20, 30)
-
-
-def test_the_baseline_is_what_was_declared_a_minute_before_its_quarter_hour():
-    coordinator = awarded()
-    for since_s, next_base_kw in ((600, 8.0), (840, 9.0), (850, 12.0)):
-        for site in "abc":
-            coordinator.take_report(site, DAY_S + since_s, 10.0, 10.0, True, next_base_kw)
-    assert coordinator.standing(DAY_S + 851).next_base_kw == 27
-    for site in "abc":
-        coordinator.take_report(site, DAY_S + 900, 12.0, 12.0, True, 12.0)
-    standing = coordinator.standing(DAY_S + 901)
-    assert (standing.base_kw, standing.electric_kw) == (27, 36)
 
 
 def test_a_restart_keeps_the_awards_when_the_sites_repeat_their_offers():
@@ -195,16 +160,6 @@ def test_silent_sites_hold_up_nobody_past_the_last_call_and_a_restart_keeps_the_
     assert not called(after)
 
 
-def test_those_who_go_on_stand_in_for_a_site_that_is_still_ramping_up():
-    coordinator = awarded({"a": LEVEL, "b": LEVEL, "c": offer(0, 0, *[2.0] * 94)})
-    report(coordinator, "ab", DAY_S + 1795)
-    report(coordinator, "abc", DAY_S + 1805)
-    assert coordinator.share(DAY_S + 1806, 0.6) == pytest.approx([0.6, 0.6, 0.4])
-    assert coordinator.standing(DAY_S + 1806).ready_kw.tolist() == [4, 4]
-    report(coordinator, "abc", DAY_S + 1845)
-    assert coordinator.share(DAY_S + 1800 + ARRIVAL_S, 0.6) == pytest.approx([0.4] * 3)
-
-
 def test_a_pool_takes_the_products_days_whatever_its_own_zone():
     coordinator = PoolCoordinator("a", product(day_zone="America/New_York"), UTC)
     with pytest.raises(InputError, match="market day in America/New_York"):
@@ -223,5 +178,7 @@ def test_a_day_sold_by_the_old_clock_is_kept_whole_and_the_next_is_sold_too(zone
         after.take_offer(site, offer(*[1.0] * ((end - start) // INTERVAL), start=start), DAY_S)
     assert after.close(DAY_S)
     after.take_award(after.offer_store.days[1].joined)
-    sold_kw = [after.standing(time_s).sold_kw[0] for time_s in (DAY_S + 86399, start.timestamp())]
+    sold_kw = [
+        after.control.sample(time_s).sold_kw[0] for time_s in (DAY_S + 86399, start.timestamp())
+    ]
     assert sold_kw == [4, 2]

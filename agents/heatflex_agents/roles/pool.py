@@ -28,15 +28,17 @@ from heatflex.connectors.mqtt_messages import (
     WireWithdrawal,
 )
 from heatflex.connectors.mqtt_signal import SignalGate
+from heatflex.control.pool_messages import MemberReport
 from heatflex.errors import InputError
 from heatflex.intervals import SAMPLE_S, interval_at, utc
 from heatflex.market.product import product_of
 from heatflex.messages import Offer
-from heatflex.pool.coordinator import PoolCoordinator, Standing
+from heatflex.pool.control import Standing
+from heatflex.pool.coordinator import PoolCoordinator
 from heatflex.pool.delivery_counter import DeliveryCounter, Share
 from heatflex.pool.file import PoolFile
 from heatflex.pool.offer_store import OfferStore
-from heatflex.pool.sharing import SILENCE_S
+from heatflex.pool.reports import SILENCE_S
 from heatflex.site import Site
 from heatflex.storage import StateFile
 from heatflex_agents.runtime.clock import Clock
@@ -141,8 +143,9 @@ class PoolAgent:
             # Without its meter, nobody can tell whether a site follows.
             holds = message.reserve_kw > 0 and message.electric_kw is not None
             electric_kw = math.nan if message.electric_kw is None else message.electric_kw
-            told = message.base_kw, electric_kw, holds, message.next_base_kw
-            self.coordinator.take_report(name, message.time.timestamp(), *told)
+            next_kw = math.nan if message.next_base_kw is None else message.next_base_kw
+            told = message.time.timestamp(), electric_kw, message.base_kw, holds, next_kw
+            self.coordinator.take_report(name, MemberReport(*told))
         elif isinstance(message, WireOffer):
             offer, problem = _as_offer(message), None
             if message.product not in ("", self._product.name):
@@ -171,13 +174,13 @@ class PoolAgent:
         if latest is not None:
             self._signal_s = now_s
             sign = 1 if self._product.positive_signal == "consume-more" else -1
-            values = (sign * self.coordinator.share(now_s, latest[1])).tolist()
+            values = (sign * self.coordinator.control.orders(now_s, latest[1]).signal).tolist()
             samples = {value: WireSignal(time=latest[0], value=value) for value in set(values)}
             for name, value in zip(self.coordinator.sites, values, strict=True):
                 self._sites.link.send(name, samples[value])
 
     def _sample(self, now_s: float) -> None:
-        standing = self.coordinator.standing(now_s)
+        standing = self.coordinator.control.sample(now_s)
         self._write_shares(self._delivery.add(now_s, standing.members))
         more_kw, less_kw = standing.ready_kw.tolist()
         report = WireReport(

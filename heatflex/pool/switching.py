@@ -1,0 +1,37 @@
+"""Which fixed-speed units switch, so that together they follow a continuous signal."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heatflex.pool.offers import Flags
+
+FEWEST_UNITS = 10
+"""Among fewer, too often none may switch. They are left to their thermostats."""
+
+# The gap that is let pass, in steps of one unit, by the starts that the units have to spare.
+# Below half a step, each switch would call for the opposite one.
+_SPARE_STARTS = (-2.0, -0.5, 0.5)
+_DEAD_BAND_STEPS = (3.0, 1.0, 0.52)
+
+
+def choose_switches(
+    reports: NDArray[Any], is_free: Flags, gap_kw: float, filled_kw: float, spare_starts: float
+) -> NDArray[np.int64]:
+    """By member: 1 to start, -1 to stop, or 0. Those go first whose switch is due soonest.
+
+    The pool has to draw `gap_kw` more, and modulating members make up for `filled_kw` either way.
+    """
+    kind, switch = ("start", 1) if gap_kw > 0 else ("stop", -1)
+    able = np.flatnonzero(is_free & (reports[f"{kind}_kw"] > 0))
+    ranked = able[np.argsort(reports[f"{kind}_due_s"][able], kind="stable")]
+    steps_kw = reports[f"{kind}_kw"][ranked]
+    left_kw = abs(gap_kw) - (np.cumsum(steps_kw) - steps_kw)
+    dead_band_kw = steps_kw * np.interp(spare_starts, _SPARE_STARTS, _DEAD_BAND_STEPS)
+    is_needed = np.logical_and.accumulate(left_kw > np.maximum(dead_band_kw, filled_kw))
+    switches = np.zeros(len(reports), np.int64)
+    switches[ranked[is_needed]] = switch
+    return switches
