@@ -128,6 +128,14 @@ class BuildingState(Message):
     """Whether a room temperature is at hand. Without one, nothing is shifted."""
 
 
+class Staging(Message):
+    """How many fixed-speed compressors run, and the last change of that."""
+
+    stage: int
+    was_added: bool
+    since_move_s: float | None
+
+
 class PlantState(Message):
     """What the twin expects of the plant at the start of the interval being planned."""
 
@@ -157,6 +165,7 @@ class PlantState(Message):
     timing: Timing | None = None
     frost: Frost | None = None
     hot_water: HotWaterNeed | None = None
+    staging: Staging | None = None
     building: BuildingState | None = None
     warnings: tuple[str, ...] = ()
 

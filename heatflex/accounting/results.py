@@ -24,6 +24,7 @@ from heatflex.accounting.rooms import asked_kwh, room_figures, room_intervals
 from heatflex.accounting.savings import Bills, Outcome, Savings
 from heatflex.accounting.score import mean_score, product_score, score_table
 from heatflex.accounting.trace import TRACKING, by_interval, growth, owed_kw
+from heatflex.accounting.wear import compressor_times
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.market.product import product_of
 from heatflex.market.tariff import Tariff
@@ -80,6 +81,9 @@ class Summary(BaseModel):
     travel_pct_per_day: float
     shortest_run_s: float | None
     shortest_pause_s: float | None
+    """Both of any one compressor."""
+    compressor_hours: list[float] | None = None
+    """The running hours of each, where the unit has stages."""
     fallback_plans: int
     days: float
     policy: str
@@ -151,6 +155,7 @@ def count_results(
     summary = Summary(
         **energy,
         **_comfort_and_wear(site, trace),
+        **compressor_times(site, trace),
         **_hot_water(site, trace),
         **room_figures(site, trace),
         score=mean_score(scores),
@@ -224,15 +229,10 @@ def _hot_water(site: Site, trace: pd.DataFrame) -> dict[str, float]:
 def _comfort_and_wear(site: Site, trace: pd.DataFrame) -> dict[str, float | None]:
     days = growth(trace, "time_s") / 86400
     per_day = discomfort_kh(site, trace).sum() / days
-    running = trace["running"].to_numpy() > 0
-    switches = np.flatnonzero(np.diff(running)) + 1
-    lengths_s, was_run = np.diff(switches) * float(SAMPLE_S), running[switches[:-1]]
     return {
         "days": days,
         **{f"{name}_per_day": float(kh) for name, kh in per_day.items()},
         **dict(zip(("lowest_supply_c", "highest_supply_c"), supply_range_c(trace), strict=True)),
         "starts_per_day": growth(trace, "starts") / days,
         "travel_pct_per_day": growth(trace, "travel_pct") / days,
-        "shortest_run_s": min(lengths_s[was_run], default=None),
-        "shortest_pause_s": min(lengths_s[~was_run], default=None),
     }

@@ -10,9 +10,11 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 
+from heatflex.equipment import stages
 from heatflex.equipment.switching import is_running, locked_for_s
 from heatflex.safety.limits import Measured, SafetyLimits
 from heatflex_twin.compiled import jitable
+from heatflex_twin.physics.stages import stage_at
 
 _SETTLE_S = 30.0
 _ORDER_LIFE_S = 150.0
@@ -42,7 +44,7 @@ class Limit(IntEnum):
 
 
 @dataclass
-class GuardState:
+class GuardState(stages.StageLocks):
     is_known: bool = False
     """Whether the compressor has been seen at all."""
     running: bool = False
@@ -85,6 +87,10 @@ def observe(limits: SafetyLimits, state: GuardState, time_s: float, seen: Measur
     if not state.is_known or state.running != running or may_have_cycled or clock_went_back:
         state.is_assumed = not (state.is_known and 0 <= unseen_s <= _BLIND_S)
         state.is_known, state.running, state.edge_s = True, running, time_s
+        if limits.stages and state.is_assumed:
+            stages.assume_just_switched(limits, state, time_s, seen.speed_pct)
+    if limits.stages:
+        stages.note_seen(limits, state, time_s, seen.speed_pct, seen.busy)
     state.seen_s = time_s
 
 
@@ -92,7 +98,8 @@ def observe(limits: SafetyLimits, state: GuardState, time_s: float, seen: Measur
 def needs_thermostat(limits: SafetyLimits, state: GuardState, time_s: float) -> bool:
     """Whether a pause that we merely assume keeps a cool tank from being heated."""
     on, since_s = _on_since(limits, state, time_s)
-    is_paused = not on and locked_for_s(limits, on, time_s - since_s) > 0
+    could_start = not on or state.stage < limits.stages
+    is_paused = could_start and locked_for_s(limits, False, time_s - since_s) > 0
     return is_paused and state.is_assumed and _coolness(limits, state) > 0
 
 
@@ -101,6 +108,20 @@ def allow(
     limits: SafetyLimits, state: GuardState, time_s: float, request_pct: float
 ) -> tuple[float, Limit]:
     """The set point that may go to the plant in place of `request_pct`."""
+    speed_pct, limit = _allow_as_a_whole(limits, state, time_s, request_pct)
+    if not limits.stages:
+        return speed_pct, limit
+    staged_pct = stages.allowed_pct(limits, state, time_s, speed_pct)
+    held = stage_at(limits.stages, staged_pct) - stage_at(limits.stages, speed_pct)
+    if held:
+        limit = Limit.MINIMUM_ON_TIME if held > 0 else Limit.MINIMUM_OFF_TIME
+    return staged_pct, limit
+
+
+@jitable
+def _allow_as_a_whole(
+    limits: SafetyLimits, state: GuardState, time_s: float, request_pct: float
+) -> tuple[float, Limit]:
     speed_pct, limit = _within_limits(limits, state, request_pct)
     on, since_s = _on_since(limits, state, time_s)
     if on == (speed_pct > 0):
@@ -121,6 +142,8 @@ def wrote(limits: SafetyLimits, state: GuardState, time_s: float, speed_pct: flo
     """Note a set point that went to the plant, whose effect shows only after the dead time."""
     if (speed_pct > 0) != _on_since(limits, state, time_s)[0]:
         state.ordered, state.order_s = speed_pct > 0, time_s
+    if limits.stages:
+        stages.note_told(limits, state, time_s, speed_pct)
 
 
 @jitable

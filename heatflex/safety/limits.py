@@ -30,6 +30,7 @@ class SafetyLimits(NamedTuple):
     answer_timeout_s: float
     set_point_c: float = 21.0
     """Of the rooms."""
+    stages: int = 0
 
 
 class Measured(NamedTuple):
@@ -62,5 +63,6 @@ def limits_of(site: Site) -> SafetyLimits:
         margin_k=site.safety.tank_margin_k,
         capacity_kj_per_k=site.nameplate().capacity_kj_per_k,
         answer_timeout_s=site.safety.answer_timeout_s,
+        stages=len(pump.stages_kw),
         set_point_c=site.building.set_point_c,
     )

@@ -49,6 +49,7 @@ class Quirks(NamedTuple):
     max_speed_pct: float
     meter_phase_s: float
     bus_phase_s: float
+    is_staged: bool = False
 
 
 @dataclass
@@ -102,11 +103,12 @@ def quirks_of(
         slow_meter="slow-meter" in conditions,
         slow_bus="slow-bus" in conditions,
         late_start="late-start" in conditions,
-        oil_return="oil-return" in conditions,
+        oil_return="oil-return" in conditions and not plant.stages,  # Fixed speed is top speed.
         trips_from_s=lockout_from_s if "lockout" in conditions else math.inf,
         max_speed_pct=plant.max_speed_pct,
         meter_phase_s=float(phases_s[0]),
         bus_phase_s=float(phases_s[1]),
+        is_staged=plant.stages > 0,
     )
 
 
@@ -126,8 +128,8 @@ def passed_on_pct(
     if time_s < state.locked_until_s:
         state.passed_pct = state.waiting_s = 0.0
         return 0.0
-    is_switch = was_on != (command_pct > 0)
-    delay_s = _STOP_DELAY_S if was_on else _START_DELAY_S
+    is_switch = state.passed_pct != command_pct if quirks.is_staged else was_on != (command_pct > 0)
+    delay_s = _STOP_DELAY_S if command_pct < state.passed_pct else _START_DELAY_S
     if quirks.late_start and is_switch and state.waiting_s < delay_s:
         state.waiting_s += step_s
     else:

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from heatflex import intervals
-from heatflex.control import band_watch, control_law, signal_trend
+from heatflex.control import band_watch, control_law, signal_trend, staging
 from heatflex.control.control_law import Schedule, TrackerSettings
 from heatflex.control.tracker import Tracker
-from heatflex.equipment import band, switching, thermostat
+from heatflex.equipment import band, stages, switching, thermostat
 from heatflex.safety import guard, permission, response, room_guard
 from heatflex.safety.limits import Measured, SafetyLimits, limits_of
 from heatflex.simulation import plc as plc_model
@@ -25,9 +25,11 @@ from heatflex.simulation.plc import PlcProgram, PlcState, program_of
 from heatflex.site import Site
 from heatflex_twin.compiled import as_record, jitable
 from heatflex_twin.physics import heat_pump
+from heatflex_twin.physics import stages as compressors
 
 CONTROL_MODULES = (
     *(band, switching, thermostat, heat_pump, intervals, band_watch, signal_trend, control_law),
+    *(compressors, stages, staging),
     *(guard, permission, response, room_guard, plc_model, sys.modules[__name__]),
 )
 

@@ -6,10 +6,12 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from heatflex.equipment import stages
 from heatflex.equipment.switching import locked_for_s
 from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share, set_points_of
 from heatflex.site import Site
 from heatflex_twin.compiled import jitable
+from heatflex_twin.physics.stages import stage_pct
 
 WATCHDOG_S = 10.0
 COLD_OVERRIDE_K = 3.0
@@ -26,10 +28,11 @@ class PlcProgram(NamedTuple):
     min_off_s: float
     hot_water_min_c: float
     hot_water_max_c: float
+    stages: int = 0
 
 
 @dataclass
-class PlcState:
+class PlcState(stages.StageLocks):
     watchdog_s: float = WATCHDOG_S
     speed_setpoint_pct: float = 0.0
     remote_enable: bool = False
@@ -60,6 +63,7 @@ def program_of(site: Site) -> PlcProgram:
         pump.min_off_s,
         site.hot_water.min_c,
         site.hot_water.max_c,
+        stages=len(pump.stages_kw),
     )
 
 
@@ -81,6 +85,10 @@ def scan(
         speed_pct = max(0.0, plc.speed_setpoint_pct)
     else:
         speed_pct = _thermostat(program, plc, time_s, tank_c)
+    if program.stages:
+        if plc.charges or not plc.remote_active:
+            speed_pct = stages.allowed_pct(program, plc, time_s, speed_pct)
+        stages.note_told(program, plc, time_s, speed_pct)
     if (speed_pct > 0) != (plc.command_pct > 0):
         plc.switched_s = time_s
     plc.command_pct = speed_pct
@@ -109,6 +117,9 @@ def _thermostat(program: PlcProgram, plc: PlcState, time_s: float, tank_c: float
     on = plc.command_pct > 0
     if not locked_for_s(program, on, time_s - plc.switched_s):
         on = calls_for_heat(program.thermostat, on, tank_c)
+    if on and program.stages:
+        stage = stages.thermostat_stage(program.thermostat, program.stages, plc.stage, tank_c)
+        return stage_pct(program.stages, stage)
     span_pct = program.max_speed_pct - program.min_speed_pct
     return program.min_speed_pct + load_share(program.thermostat, tank_c) * span_pct if on else 0.0
 
@@ -117,7 +128,7 @@ class Plc(PlcState):
     """Set the points as a client writes them, and call `scan` at every step."""
 
     def __init__(self, site: Site, watchdog_s: float = WATCHDOG_S) -> None:
-        super().__init__(watchdog_s)
+        super().__init__(watchdog_s=watchdog_s)
         self.program = program_of(site)
         self.heartbeat_echo = self._heartbeat = False
 

@@ -20,6 +20,7 @@ from heatflex.errors import InputError
 from heatflex.site.conflicts import FIXED_SPEED, conflicts, unsuited_gains
 from heatflex.site.following import FOLLOWING_KEYS
 from heatflex.site.model import Site, new_site
+from heatflex.site.stages import overridden_keys
 from heatflex.storage import read_small
 
 log = logging.getLogger(__name__)
@@ -65,7 +66,8 @@ def _read_site(path: Path) -> Site:
     if not values:
         log.warning(f"{path} sets no key, so the site is the reference plant.")
     site = require_workable(parse_site(values, str(path)), str(path))
-    for warning in unsuited_gains(site):
+    overridden = overridden_keys(site.heat_pump.stages_kw, values.get("heat_pump", {}))
+    for warning in (*unsuited_gains(site), *overridden):
         log.warning(f"{path}: {warning}")
     market = site.market
     named = {

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from heatflex.site.ratings import Rating
 from heatflex.site.section import Section
+from heatflex.site.stages import require_stages, with_stages
 from heatflex_twin.physics.heat_pump import line_power_kw
 from heatflex_twin.physics.parameters import PlantParameters
 
@@ -30,7 +31,7 @@ class Tank(Section):
 
 
 class HeatPump(Section):
-    """The heat pump, which has a variable speed. Powers are electric."""
+    """The heat pump. Powers are electric."""
 
     source: Literal["ground", "air"] = Field("ground", description="Where the heat comes from.")
     cop: float = Field(3.53, ge=1, le=12, description="COP at mid power and mid tank band.")
@@ -79,6 +80,13 @@ class HeatPump(Section):
     duty: Literal["heating", "cooling", "reversible"] = Field(
         "heating", description="What it does to the tank. A reversible unit needs [cooling] too."
     )
+    stages_kw: tuple[float, ...] = Field(
+        (),
+        description="Fixed speed: the power with one, two, ... compressors running. "
+        "It takes the place of the powers and speeds above.",
+    )
+
+    _stages_rise = field_validator("stages_kw")(require_stages)
 
     @property
     def size(self) -> float:
@@ -87,6 +95,8 @@ class HeatPump(Section):
 
     @property
     def kw_per_pct(self) -> float:
+        if self.stages_kw:
+            return self.max_speed_kw / self.max_speed_pct
         return line_power_kw(self, 1.0) - line_power_kw(self, 0.0)
 
 
@@ -140,6 +150,8 @@ def nameplate(heat_pump: HeatPump, tank: Tank) -> PlantParameters:
         cutout_c=heat_pump.cutout_c,
         cutout_pause_s=heat_pump.min_off_s,
     )
+    if heat_pump.stages_kw:
+        plant = with_stages(plant, heat_pump.stages_kw)
     if heat_pump.source == "ground":
         return plant
     return plant._replace(

@@ -17,6 +17,7 @@ from heatflex.intervals import INTERVAL, INTERVAL_S, PLAN_LEAD_S, intervals_betw
 from heatflex.messages import Forecast, Frost, HotWaterNeed, PlantState, Timing
 from heatflex.site import Site
 from heatflex.twin.score_limits import score_limits
+from heatflex.twin.staging import StageHistory
 from heatflex_twin.estimation.delays import Delays
 from heatflex_twin.estimation.hot_water_use import HotWaterUse
 from heatflex_twin.estimation.run_state import RunState
@@ -59,6 +60,7 @@ class _Learnt:
     run_state: RunState = field(default_factory=RunState)
     """Unlike the calibrator's, it does not take a defrost for a stop."""
     has_been_busy: bool = False
+    stages: StageHistory = field(default_factory=StageHistory)
 
 
 _STORED = TypeAdapter(_Learnt)
@@ -137,6 +139,7 @@ class Habits:
             "min_c_ahead": self._min_c_ahead(start, forecast),
             "frost": self._frost(plant, *outdoor_c, error_k, intervals),
             "hot_water": hot_water,
+            "staging": self._learnt.stages.at(start.timestamp()),
             "warnings": tuple(warnings),
         }
         if self._learnt.has_been_busy:
@@ -175,7 +178,10 @@ class Habits:
             name: np.where(is_unclear, np.nan, getattr(readings, name))
             for name in ("speed_pct", "electric_kw")
         }
-        learnt.run_state.follow(plant, readings._replace(**unknown))
+        clear = readings._replace(**unknown)
+        learnt.run_state.follow(plant, clear)
+        if plant.stages:
+            learnt.stages.follow(plant.stages, clear)
 
     def _as_the_tank_saw_it(self, readings: Readings, busy: NDArray[np.bool_]) -> Readings:
         readings = readings._replace(speed_pct=np.where(busy, np.nan, readings.speed_pct))

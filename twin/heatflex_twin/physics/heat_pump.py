@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex_twin.compiled import jitable
-from heatflex_twin.physics import defrost
+from heatflex_twin.physics import defrost, stages
 from heatflex_twin.physics.parameters import PlantParameters
 
 HEAT_PUMP_STATE = np.dtype(
@@ -29,6 +29,7 @@ HEAT_PUMP_STATE = np.dtype(
         ("dice", "i8"),  # Its own, so that defrosts leave the sensors' noise as it is.
         ("starts", "i8"),
         ("travel_pct", "f8"),
+        *stages.FIELDS,
     ],
     align=True,
 )
@@ -53,7 +54,8 @@ class PowerLine(Protocol):
 
 @jitable
 def _speed_share(line: PowerLine, speed_pct: float) -> float:
-    return (speed_pct - line.min_speed_pct) / (line.max_speed_pct - line.min_speed_pct)
+    span_pct = line.max_speed_pct - line.min_speed_pct  # 0 for a single fixed speed.
+    return (speed_pct - line.min_speed_pct) / (span_pct if span_pct else 100.0)
 
 
 @jitable
@@ -217,6 +219,10 @@ def step_heat_pump(
 
     if not may_run:
         pump.speed_pct = 0.0
+    elif plant.stages:
+        pump.hold_left_s = (pump.hold_left_s if pump.running else plant.start_hold_s) - step_s
+        stage = 1 if pump.hold_left_s >= 0 else stages.stage_at(plant.stages, command_pct)
+        pump.speed_pct = stages.stage_pct(plant.stages, stage)
     elif not pump.running:
         pump.speed_pct = plant.min_speed_pct
         pump.hold_left_s = plant.start_hold_s - step_s
@@ -231,7 +237,12 @@ def step_heat_pump(
         pump.travel_pct += abs(move_pct)
     pump.running = may_run
 
-    steady_kw = steady_power_kw(plant, pump.speed_pct) * power_share(plant, outdoor_c)
+    steady_kw = steady_power_kw(plant, pump.speed_pct)
+    if plant.stages:
+        stage = stages.stage_at(plant.stages, pump.speed_pct)
+        stages.run_compressors(plant.stages, pump, stage, step_s)
+        steady_kw += plant.stage_offsets_kw[max(0, stage - 1)]
+    steady_kw *= power_share(plant, outdoor_c)
     idle_kw = 0.0 if may_run else plant.standby_kw
     target_kw = steady_kw if may_run else idle_kw
     pump.electric_kw = _lag(pump.electric_kw, target_kw, step_s / plant.power_lag_s)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from heatflex_twin.physics.stages import padded
+
 # Makes 2,200 l move by the paper's 0.0978 K per kW and quarter-hour.
 WATER_KJ_PER_L_K = 900 / 0.0978 / 2200
 
@@ -86,6 +88,11 @@ class PlantParameters(NamedTuple):
     emitter_kw: float = 45.0
     """What the emitters give with the supply that the building needs."""
     room_sensors: int = 0
+
+    stages: int = 0
+    """Fixed-speed compressors; 0 for one of variable speed."""
+    stage_offsets_kw: tuple[float, ...] = padded(())
+    """How far the power with one, two, ... of them lies above the speed-to-power map."""
 
     @property
     def capacity_kj_per_k(self) -> float:
