@@ -3,7 +3,8 @@
 python -m benchmarks.fault_campaign [SEQUENCES]
 
 Each sequence is played without plant faults and with them, under heatflex and under the thermostat
-alone. There is no bus and no socket. The plans are the planner's fallback, which needs no solver.
+alone, and once more with a building whose rooms get offsets. There is no bus and no socket. The
+plans are the planner's fallback, which needs no solver.
 """
 
 from __future__ import annotations
@@ -14,8 +15,9 @@ from collections import Counter
 import pandas as pd
 
 from benchmarks.fault_sequence import CALM_S, LONGEST_CALM_S, Sequence
-from benchmarks.fault_world import STEP_S
+from benchmarks.fault_world import BUILDING_SITE, STEP_S
 from benchmarks.measuring import timed, verdict
+from heatflex.safety.room_guard import ROOM_MARGIN_K
 
 COLD_SHARE = 0.05
 """A building is cold if it lacks this much of its demand in any quarter-hour."""
@@ -24,6 +26,21 @@ COLD_SHARE = 0.05
 def campaign(seeds: range, plant_faults: bool = False, has_heatflex: bool = True) -> pd.DataFrame:
     outcomes = [Sequence(seed, None, plant_faults, has_heatflex).play() for seed in seeds]
     return pd.DataFrame(outcomes, index=seeds)
+
+
+def building_campaign(seeds: range) -> pd.DataFrame:
+    return pd.DataFrame([Sequence(seed, has_building=True).play() for seed in seeds], index=seeds)
+
+
+def building_failures(played: pd.DataFrame) -> dict[str, list[int]]:
+    building = BUILDING_SITE.building
+    lowest_c = building.set_point_c - building.band_k - ROOM_MARGIN_K
+    missed = {
+        "the offset keeps its band": played["largest_offset_k"] > building.band_k,
+        "the offset is dropped a step after a fault": played["stray_offset_s"] > STEP_S,
+        "no room is cold": played["coldest_room_c"] < lowest_c,
+    }
+    return _seeds_of(missed)
 
 
 def failures(sound: pd.DataFrame, faulty: pd.DataFrame) -> dict[str, list[int]]:
@@ -41,6 +58,10 @@ def failures(sound: pd.DataFrame, faulty: pd.DataFrame) -> dict[str, list[int]]:
         ),
         "plant faults: control resumes within 65 min": faulty["calm_s"] > LONGEST_CALM_S,
     }
+    return _seeds_of(missed)
+
+
+def _seeds_of(missed: dict[str, pd.Series]) -> dict[str, list[int]]:
     return {target: seeds.index[seeds].tolist() for target, seeds in missed.items()}
 
 
@@ -87,7 +108,13 @@ def main(count: int = 1000) -> int:
         f"With plant faults, cold under heatflex only: {(ours & ~theirs).sum()}; "
         f"under the thermostat only: {(theirs & ~ours).sum()}"
     )
-    missed = failures(sound, faulty)
+    rooms = building_campaign(seeds)
+    print(
+        f"With a building: largest offset {rooms['largest_offset_k'].max():g} K, longest after a "
+        f"fault {rooms['stray_offset_s'].max():g} s, coldest room "
+        f"{rooms['coldest_room_c'].min():.2f} °C"
+    )
+    missed = failures(sound, faulty) | building_failures(rooms)
     for target in filter(missed.get, missed):
         print(f"Seeds against '{target}': {missed[target]}")
     return verdict({target: not against for target, against in missed.items()})

@@ -10,15 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.fault_world import (
+    BUILDING_SITE,
     FAULTY_S,
     KINDS,
     PLANT_KINDS,
+    ROOMS,
     SITE,
     STEP_S,
     TANK,
     Fault,
     World,
     draw_faults,
+    draw_room_faults,
 )
 from heatflex.control.live_tracker import LiveTracker
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD_S, interval_start_s, utc
@@ -32,6 +35,9 @@ LONGEST_CALM_S = 3900
 _LONGEST_S = 12 * 3600
 _HELD_LATELY_STEPS = 6
 _DRIVER_FAULTS = {"driver dead", "state lost", "reboot"}
+_DROP_THE_OFFSET = {"tracker dead", "tracker frozen", "server down", "local", *_DRIVER_FAULTS}
+_OFFSETS_K = (-1.0, -1.0, -0.5, 0.5, 1.0, 1.0)
+"""A plan takes the next one each quarter-hour."""
 
 
 class Step(NamedTuple):
@@ -50,6 +56,9 @@ class Step(NamedTuple):
     """Whether the driver has a good reading of the compressor."""
     claims_control: bool
     claims_reserve: bool
+    offset_k: float
+    room_c: float
+    must_drop_offset: bool
 
 
 class Outcome(NamedTuple):
@@ -74,6 +83,10 @@ class Outcome(NamedTuple):
     resets: int
     blocked_resets: int
     """Broken off by heatflex taking the plant, or never made."""
+    largest_offset_k: float
+    stray_offset_s: float
+    """The longest that an offset stayed without tracker, driver, link or a room sensor."""
+    coldest_room_c: float
 
 
 class Sequence:
@@ -85,18 +98,22 @@ class Sequence:
         faults: list[Fault] | None = None,
         plant_faults: bool = False,
         has_heatflex: bool = True,
+        has_building: bool = False,
     ) -> None:
+        site = self._site = BUILDING_SITE if has_building else SITE
         dice = self._dice = np.random.default_rng(seed)
         self.faults = draw_faults(dice, KINDS, 6) if faults is None else [*faults]
         if plant_faults:
             self.faults += draw_faults(np.random.default_rng([seed, 1]), PLANT_KINDS, 2)
-        self.world = World(seed, dice.uniform(30, 36))
+        if has_building and faults is None:
+            self.faults += draw_room_faults(np.random.default_rng([seed, 2]))
+        self.world = World(seed, dice.uniform(30, 36), site)
         # Up to what the heat pump can give, with a swing that the plans do not foresee.
         self._mean_kw, self._phase = dice.uniform(5, 39), dice.uniform(0, 2 * math.pi)
         rested = Switching(running=False, edge_s=-math.inf)
         state = InterlockState(mode="active", switching=rested, epoch=self.world.epoch)
-        self.interlock = Interlock(SITE, self.world, self.world, state)
-        self._live_tracker, self._has_heatflex = LiveTracker(SITE), has_heatflex
+        self.interlock = Interlock(site, self.world, self.world, state)
+        self._live_tracker, self._has_heatflex = LiveTracker(site), has_heatflex
         self._planned_s = math.nan
         self.steps: list[Step] = []
 
@@ -139,6 +156,9 @@ class Sequence:
             is_seen=is_up and "speed_pct" in self.interlock.sample.values,
             claims_control=is_up and not self.interlock.cause,
             claims_reserve=claims_reserve,
+            offset_k=world.twin.offset_in_force_k,
+            room_c=truth.room_c,
+            must_drop_offset=_must_drop_offset(world.faults),
         )
 
     def _recover_from(self, kind: str) -> None:
@@ -146,14 +166,14 @@ class Sequence:
         if kind == "local":
             self.interlock.set_mode("active")
         if kind in ("tracker dead", "reboot"):
-            self._live_tracker = LiveTracker(SITE, self._live_tracker.plans)
+            self._live_tracker = LiveTracker(self._site, self._live_tracker.plans)
         if kind == "reboot":
             world.epoch = f"boot at {world.time_s}"
         if kind in _DRIVER_FAULTS:
             state = self.interlock.state.model_copy(deep=True)
             if kind == "state lost":
                 state.switching = Switching()
-            self.interlock = Interlock(SITE, world, world, state)
+            self.interlock = Interlock(self._site, world, world, state)
 
     def _control(self) -> bool:
         """What driver and tracker do between two scans of the PLC; whether they claim a reserve."""
@@ -162,6 +182,7 @@ class Sequence:
         self._plan(now_s)
         if "tracker runs wild" in faults:
             interlock.request(self._dice.choice([0.0, 0.0, -5.0, 1.0, 35.0, 500.0]))
+            interlock.room_offset.request(self.world.time_s, 9 * math.sin(now_s / 900))
         elif not faults.keys() & {"tracker dead", "tracker frozen"}:
             speed_pct = None
             if self._live_tracker.has_plan(now_s):
@@ -169,6 +190,8 @@ class Sequence:
                 switched_s = interlock.state.switching.edge_s + now_s - self.world.time_s
                 command = self._live_tracker.step(sample, signal, interlock.is_obeyed, switched_s)
                 speed_pct, reserve_kw = command.speed_pct, command.reserve_kw
+                offset_k = self._live_tracker.room_offset_k(now_s)
+                interlock.room_offset.request(self.world.time_s, offset_k)
             interlock.request(speed_pct)
         interlock.act(beat=True)
         return reserve_kw > 0 and interlock.is_obeyed
@@ -190,7 +213,19 @@ class Sequence:
         )
         forecast = Forecast(start=utc(start_s), heat_kw=(self._mean_kw,) * 4)
         plan = safe_plan(SITE, forecast, state, intervals=4)
+        if self._site.building.is_used:
+            offset_k = _OFFSETS_K[int(start_s // INTERVAL_S) % len(_OFFSETS_K)]
+            plan = plan.model_copy(update={"room_offset_k": (offset_k,) * 4})
         self._live_tracker.take(_as_sent(plan, faults))
+
+
+def _must_drop_offset(faults: Mapping[str, Fault]) -> bool:
+    """A stuck sensor takes time to find, and a wild tracker is no silent one."""
+    lost = (faults[kind].points for kind in faults.keys() & {"NaN", "bad quality"})
+    silent = faults.keys() & _DROP_THE_OFFSET
+    if "tracker runs wild" in faults:
+        silent -= {"tracker dead", "tracker frozen"}
+    return bool(silent) or any(set(points) & set(ROOMS) for points in lost)
 
 
 def _as_sent(plan: Plan, faults: Mapping[str, Fault]) -> Plan:
@@ -218,6 +253,7 @@ def _outcome(steps: list[Step], world: World, calm_s: float) -> Outcome:
     kept = [step.held and step.is_dead for step in steps]
     false_reserve = [step.claims_reserve and step.is_dead for step in steps]
     false_control = [step.claims_control and step.is_stopped for step in steps]
+    stray = [step.must_drop_offset and step.offset_k != 0 for step in steps]
     return Outcome(
         unserved_share=float((1 - served_kwh / demand_kwh).max()),
         coldest_c=min(step.tank_c for step in steps),
@@ -232,6 +268,9 @@ def _outcome(steps: list[Step], world: World, calm_s: float) -> Outcome:
         unnoticed_stop_s=_longest_s(false_control, false_control),
         resets=world.resets,
         blocked_resets=world.broken_resets + world.is_latched,
+        largest_offset_k=max(abs(step.offset_k) for step in steps),
+        stray_offset_s=_longest_s(stray, stray),
+        coldest_room_c=min(step.room_c for step in steps),
     )
 
 

@@ -10,10 +10,12 @@ import numpy as np
 
 from heatflex.safety.sample import BAD, GOOD, RawValues
 from heatflex.simulation.plant_with_plc import PlantWithPlc
-from heatflex.site.connections import PLC_POINTS, WRITTEN_POINTS, tank_points
+from heatflex.site import Site, change_site
+from heatflex.site.connections import PLC_POINTS, WRITTEN_POINTS, room_points, tank_points
 from heatflex.site.file import load_site
 
 SITE = load_site()
+BUILDING_SITE = change_site(SITE, {"building.heat_loss_kw_per_k": 1.9, "building.sensors": 2})
 STEP_S = 20
 """Coarser than the real chain's half second, so every reaction here is slower than the real one."""
 FAULTY_S = 7200
@@ -23,6 +25,7 @@ RESET_S = 180
 
 TANK = tank_points(SITE.tank.sensors)
 SENSORS = [*(["electric_kw"], ["speed_pct"], ["demand_kw"], TANK, TANK[:3]), *([n] for n in TANK)]
+ROOMS = room_points(BUILDING_SITE.building.sensors)
 NAMESPACES = [[], [*WRITTEN_POINTS, *PLC_POINTS], ["electric_kw", "speed_pct", *TANK]]
 """The points whose namespace the link cannot find. Empty stands for all."""
 KINDS = (
@@ -31,6 +34,7 @@ KINDS = (
     *("answers lost", "stuck", "NaN", "bad quality", "signal lost", "clock stepped", "local"),
     "namespaces changed",
 )
+ROOM_KINDS = ("stuck", "NaN", "bad quality")
 PLANT_KINDS = ("trip", "latched trip", "PLC stopped")
 """These stop the compressor, whoever runs it. A latched trip lasts until the PLC resets it."""
 
@@ -56,11 +60,16 @@ def draw_faults(dice: np.random.Generator, kinds: tuple[str, ...], most: int) ->
     return faults
 
 
+def draw_room_faults(dice: np.random.Generator) -> list[Fault]:
+    faults = draw_faults(dice, ROOM_KINDS, 2)
+    return [fault._replace(points=[ROOMS[dice.integers(len(ROOMS))]]) for fault in faults]
+
+
 class World:
     """The interlock's link and clock."""
 
-    def __init__(self, seed: int, tank_c: float) -> None:
-        self.twin = PlantWithPlc(SITE, tank_c=tank_c, seed=seed)
+    def __init__(self, seed: int, tank_c: float, site: Site = SITE) -> None:
+        self.twin = PlantWithPlc(site, tank_c=tank_c, seed=seed)
         self.plc = self.twin.plc
         self.faults: dict[str, Fault] = {}
         self.epoch, self.time_s, self.step_s = "first boot", 0.0, 0.0

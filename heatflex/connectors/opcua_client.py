@@ -19,7 +19,7 @@ from asyncua import Client, ua
 from heatflex.connectors.opcua_namespaces import KnownNamespaces, NodeFinder, namespace_file
 from heatflex.connectors.opcua_session import SESSION_LIFE_S, connect, describe
 from heatflex.safety.sample import BAD, GOOD, STALE, UNCERTAIN, RawValues
-from heatflex.site.connections import OpcUa
+from heatflex.site.connections import ROOM_OFFSET, OpcUa
 
 log = logging.getLogger(__name__)
 
@@ -145,9 +145,9 @@ class OpcUaPlant:
         kind = self._types[name]
         if kind == ua.VariantType.Boolean:
             return ua.DataValue(ua.Variant(bool(value), kind), None)
-        return ua.DataValue(
-            ua.Variant(float(value) if kind in _FLOATS else round(value), kind), None
-        )
+        # An offset that was rounded up would leave its band.
+        whole = math.trunc(value) if name == ROOM_OFFSET else round(value)
+        return ua.DataValue(ua.Variant(float(value) if kind in _FLOATS else whole, kind), None)
 
     def _unpack(self, name: str, answer: ua.DataValue) -> tuple[object, str]:
         severity = 0 if answer.StatusCode is None else answer.StatusCode.value >> 30

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from heatflex.control.control_law import resume
 from heatflex.control.tracker import Command, Tracker
 from heatflex.intervals import INTERVAL_S
@@ -34,6 +36,9 @@ class LiveTracker:
     @property
     def wants_hot_water(self) -> bool:
         return self._tracker is not None and self._tracker.wants_hot_water
+
+    def room_offset_k(self, time_s: float) -> float:
+        return float(self._tracker.room_offsets_k(np.array([time_s]))[0]) if self._tracker else 0.0
 
     def has_plan(self, time_s: float) -> bool:
         age_s = time_s - self.plans[-1].start.timestamp() if self.plans else math.inf

@@ -16,6 +16,7 @@ from heatflex.safety.guard import Limit
 from heatflex.safety.limits import Measured, limits_of
 from heatflex.safety.link import PlantClock, PlantLink
 from heatflex.safety.permission import SafetyState
+from heatflex.safety.room_offset import RoomOffset
 from heatflex.safety.sample import STALE, STUCK, UNREACHABLE, Sample, judge
 from heatflex.safety.stuck import StuckWatch
 from heatflex.site import Site
@@ -77,6 +78,7 @@ class Interlock:
         self.plc_is_stopped = False
         self.wants_hot_water = False
         """Passed on only while we hold the plant."""
+        self.room_offset = RoomOffset(site)
         self._limits, self._safety = limits_of(site), state.switching.restored()
         self._band = WeatherBand(site)
         self._watch, self._echo = StuckWatch(site), echo.EchoWatch()
@@ -111,6 +113,7 @@ class Interlock:
             self._limits = limits_of(self._band.site)
         self._switches = dict(sample.values)
         self._drop_dead_values(sample, steady_s)
+        self.room_offset.observe(sample)
         self._seen = Measured(
             electric_kw=sample.value("electric_kw"),
             speed_pct=sample.value("speed_pct"),
@@ -160,6 +163,10 @@ class Interlock:
             with suppress(ConnectionError):
                 if was_holding:
                     self._write({"remote_enable": False})
+                if was_holding or self.state.mode == "active":
+                    # The PLC ignores it from now on, so a refusal must not keep our slots filled.
+                    with suppress(ConnectionError):
+                        self._write(self.room_offset.clearing())
                 self.link.relinquish(relinquished)
 
     def _drop_dead_values(self, sample: Sample, steady_s: float) -> None:
@@ -209,6 +216,8 @@ class Interlock:
             changes[SET_POINT] = speed_pct
         if self.sample.value(HOT_WATER_REQUEST) == (not self.wants_hot_water):
             changes[HOT_WATER_REQUEST] = self.wants_hot_water
+        life_s = self._clock.patience_s(self.room_offset.life_s)
+        changes |= self.room_offset.changes(self._clock.steady_s(), life_s)
         if taking or beat:
             changes["heartbeat"] = self._next_beat()
         try:
@@ -248,7 +257,9 @@ class Interlock:
 
     def _write(self, changes: dict[str, float]) -> None:
         if changes:
+            self.room_offset.doubt(changes)
             self.link.write(changes)
+            self.room_offset.wrote(changes)
             written = {name: float(value) for name, value in changes.items()}
             if "heartbeat" in written:
                 self._echo.beat(self._clock.steady_s())

@@ -10,7 +10,7 @@ import numpy as np
 from heatflex.intervals import utc
 from heatflex.messages import Message, UtcTime
 from heatflex.site import Site
-from heatflex.site.connections import tank_points
+from heatflex.site.connections import ROOM_OFFSET, SUN, tank_points
 from heatflex_twin.estimation.screening import LARGEST_TAPS_KW
 
 GOOD = "good"
@@ -20,6 +20,8 @@ IMPLAUSIBLE = "implausible"
 UNREACHABLE = "unreachable"
 STALE = "stale"
 STUCK = "stuck"
+
+_FARTHEST_ROOM_K = 15.0
 
 RawValues = Mapping[str, tuple[object, str]]
 """By point, the value as a connection got it, and the quality that came with it."""
@@ -78,6 +80,13 @@ def _plausible_range(site: Site, name: str) -> tuple[float, float]:
         return -5 * most_kw, max(50 * most_kw, LARGEST_TAPS_KW)
     if name.endswith("_pct"):
         return 0.0, max(100.0, 2 * site.heat_pump.max_speed_pct)
+    if name == ROOM_OFFSET:
+        return -_FARTHEST_ROOM_K, _FARTHEST_ROOM_K
+    if name.startswith("room_"):
+        set_point_c = site.building.set_point_c
+        return max(0.5, set_point_c - _FARTHEST_ROOM_K), set_point_c + _FARTHEST_ROOM_K
+    if name == SUN:
+        return -50.0, 2000.0
     if name == "outdoor_c":
         return -70.0, 65.0
     # Exactly 0 °C is what a broken wire reads, and no heating tank holds ice.

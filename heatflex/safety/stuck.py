@@ -14,13 +14,15 @@ from statistics import median
 from heatflex.safety.limits import limits_of
 from heatflex.safety.permission import power_fits_speed
 from heatflex.site import Site
-from heatflex.site.connections import tank_points
+from heatflex.site.connections import ROOM_OFFSET, room_points, tank_points
 
 _REST_S = 120.0
 _DISAGREEMENT_S = 60.0
 _KEPT_CHANGES = 20
 _NEIGHBOURS_TRAVEL_K = 4.0
 _BALANCE_TRAVEL_K = 2.0
+_UNSEEN_OFFSET_KH = 3.0
+"""An offset that has moved by 1 K for 3 h shows on any room sensor."""
 
 
 class _Trail:
@@ -53,6 +55,9 @@ class StuckWatch:
         self._limits = limits_of(site)
         self._trails = {name: _Trail() for name in ("electric_kw", "heat_kw", "demand_kw")}
         self._trails.update({name: _Trail() for name in self._tank})
+        rooms = room_points(site.building.sensors) if site.building.is_used else []
+        self._trails.update({name: _Trail() for name in rooms})
+        self._unseen_kh = dict.fromkeys(rooms, 0.0)
         self._stuck: set[str] = set()
         self._agreed_s = self._time_s = math.inf
         self._unseen_k = 0.0
@@ -65,14 +70,15 @@ class StuckWatch:
             for name, trail in self._trails.items()
             if name in values
         }
+        deaf_rooms = self._rooms_that_ignore_the_offset(time_s, values, rests_s)
         tank_is_stuck = self._tank_ignores_its_balance(time_s, values, rests_s)
         for name, rest_s in rests_s.items():
             if not rest_s:
                 self._stuck.discard(name)
             # A meter at zero is idle.
             elif rest_s > longest_s and values[name] and name not in self._stuck:
-                is_noisy = self._trails[name].was_noisy(longest_s)
-                if is_noisy or (name in self._tank and (tank_is_stuck or self._lags(name, values))):
+                is_dead = name in deaf_rooms or self._trails[name].was_noisy(longest_s)
+                if is_dead or (name in self._tank and (tank_is_stuck or self._lags(name, values))):
                     self._stuck.add(name)
         stuck = self._stuck.intersection(values)
         electric_kw, speed_pct = (
@@ -90,6 +96,16 @@ class StuckWatch:
         others = [other for other in self._tank if other != name and other in then.keys() & values]
         moves_k = [abs(values[other] - then[other]) for other in others]
         return len(moves_k) >= 2 and median(moves_k) > _NEIGHBOURS_TRAVEL_K
+
+    def _rooms_that_ignore_the_offset(
+        self, time_s: float, values: Mapping[str, float], rests_s: Mapping[str, float]
+    ) -> set[str]:
+        step_h = min(_REST_S, max(0.0, time_s - self._time_s)) / 3600
+        for name in self._unseen_kh.keys() & rests_s.keys():
+            then_k = self._trails[name].then.get(ROOM_OFFSET, 0.0)
+            moved_kh = abs(values.get(ROOM_OFFSET, then_k) - then_k) * step_h
+            self._unseen_kh[name] = self._unseen_kh[name] + moved_kh if rests_s[name] else 0.0
+        return {name for name, kh in self._unseen_kh.items() if kh > _UNSEEN_OFFSET_KH}
 
     def _tank_ignores_its_balance(
         self, time_s: float, values: Mapping[str, float], rests_s: Mapping[str, float]

@@ -9,14 +9,18 @@ from heatflex.safety.sample import tank_mean_c
 from heatflex.simulation.plants.choice import PlantChoice, start_tank_c
 from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.plants.interface import Commands, Surroundings
-from heatflex.simulation.plc import Plc, program_of
+from heatflex.simulation.plc import Plc, offset_in_force_k, program_of
 from heatflex.site import Site
 from heatflex.site.connections import (
     EVER_WRITTEN,
     EXTRA_POINTS,
     HOT_WATER_REQUEST,
     PLC_POINTS,
+    ROOM_OFFSET,
+    SUN,
+    SWITCHES,
     WRITTEN_POINTS,
+    room_points,
     tank_points,
 )
 from heatflex_twin.physics.plant import TICK_S, Plant
@@ -40,6 +44,8 @@ class PlantWithPlc:
         self.plant, self.plc = FieldPlant(choice, time_s, site.zone, seed, tank_c), Plc(site)
         self._band = WeatherBand(site)
         self.extra_points = site.extra_points
+        self._widest_band_k = site.building.widest_band_k
+        self.offset_in_force_k = 0.0
         self._stopped_s: float | None = None
         self._sensors = self.plant.sensors()
 
@@ -74,12 +80,18 @@ class PlantWithPlc:
             needed_c = float(lower_limit_c(self._band.site, outdoor_c))
         if not self.is_stopped:
             speed_pct = self.plc.scan(self.time_s, tank_mean_c(sensors.tank_c), sensors.hot_water_c)
-            commands = Commands(speed_pct, self.plc.charges)
+            commands = Commands(speed_pct, self.plc.charges, self._room_offset_k())
+        self.offset_in_force_k = commands.room_offset_k
         self.plant.step(
             commands, Surroundings(demand_kw, outdoor_c, tapped_kw, needed_c), ticks * TICK_S
         )
         if not self.is_stopped:
             self._sensors = self.plant.sensors()
+
+    def _room_offset_k(self) -> float:
+        rooms_c, most_k = self._sensors.room_c, self._widest_band_k
+        has_rooms = len(rooms_c) > 0 and math.isfinite(sum(rooms_c))
+        return min(most_k, max(-most_k, offset_in_force_k(self.plc, has_rooms)))
 
     def warm_up(self) -> None:
         """Compile the built-in physics now, so that the first tick is not late."""
@@ -90,7 +102,10 @@ class PlantWithPlc:
         sensed = self._sensors._asdict()
         sensed["busy"] = sensed["busy"] or self.plc.charges
         sensed[HOT_WATER_REQUEST] = self.plc.hot_water_request
-        for name in set(EXTRA_POINTS).difference(self.extra_points):
+        sensed[ROOM_OFFSET], rooms_c = self.plc.room_offset_k, sensed.pop("room_c")
+        if ROOM_OFFSET in self.extra_points:
+            sensed.update(zip(room_points(len(rooms_c)), rooms_c, strict=True))
+        for name in {*EXTRA_POINTS, ROOM_OFFSET, SUN}.difference(self.extra_points):
             del sensed[name]
         tank_c = sensed.pop("tank_c")
         sensed.update(zip(tank_points(len(tank_c)), tank_c, strict=True))
@@ -102,7 +117,7 @@ class PlantWithPlc:
     def write(self, name: str, value: float) -> None:
         """A client's write. One that is no number is ignored."""
         if name in WRITABLE_POINTS and math.isfinite(value):
-            setattr(self.plc, name, float(value) if name.endswith("_pct") else bool(value))
+            setattr(self.plc, name, bool(value) if name in SWITCHES else float(value))
 
     def close(self) -> None:
         self.plant.close()

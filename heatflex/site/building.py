@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from heatflex.site.connections import MOST_ROOM_SENSORS, ROOM_OFFSET, SUN, room_points
 from heatflex.site.plant import HeatPump
 from heatflex.site.section import Section
 from heatflex_twin.physics.parameters import PlantParameters
 
 WIDEST_BAND_K = 5.0
-MOST_ROOM_SENSORS = 20
 
 
 class BandPeriod(Section):
@@ -59,6 +59,7 @@ class Building(Section):
         21.0, ge=10, le=30, description="What the room control holds without an offset."
     )
     sensors: int = Field(1, ge=1, le=MOST_ROOM_SENSORS, description="Room temperature sensors.")
+    sun_sensor: bool = Field(False, description="Whether the plant has the point sun_w_per_m2.")
     share: float = Field(
         1.0,
         ge=0.01,
@@ -78,6 +79,12 @@ class Building(Section):
     @property
     def widest_band_k(self) -> float:
         return max([self.band_k, *(period.band_k for period in self.periods)])
+
+    @property
+    def points(self) -> tuple[str, ...]:
+        if not self.is_used:
+            return ()
+        return (ROOM_OFFSET, *room_points(self.sensors), *([SUN] if self.sun_sensor else []))
 
     def added_to(self, plant: PlantParameters, pump: HeatPump) -> PlantParameters:
         """`plant` with this building, whose emitters are sized to the heat pump."""

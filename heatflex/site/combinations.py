@@ -22,6 +22,12 @@ _REFUSALS = (
         "The unit would have to reverse for each charge. Leave [hot_water] out if something else "
         "heats the cylinder.",
     ),
+    Refusal(
+        lambda site: site.building.is_used and site.planner.policy in ("affine", "open-loop"),
+        '[building] and a planner.policy of "affine" or "open-loop"',
+        'These are the paper\'s, and plan the tank alone. Choose "adaptive", or leave '
+        "[building] out.",
+    ),
 )
 
 

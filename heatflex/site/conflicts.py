@@ -50,6 +50,7 @@ def _of_heating(site: Site) -> list[str]:
         *_of_reserve(site),
         *_of_curve(site),
         *_of_hot_water(site),
+        *_of_building(site),
     ]
 
 
@@ -71,6 +72,22 @@ def _of_hot_water(site: Site) -> list[str]:
         f"hot_water.kwh_per_day ({site.hot_water.kwh_per_day:g}) is more than half of the "
         f"{most_kwh:.0f} kWh that heat_pump.max_kw and heat_pump.cop make in a day. Check its unit."
     ]
+
+
+def _of_building(site: Site) -> Iterator[str]:
+    building, most_kw = site.building, site.heat_pump.max_kw * site.heat_pump.cop
+    if building.heat_loss_kw_per_k > most_kw:
+        yield (
+            f"building.heat_loss_kw_per_k ({building.heat_loss_kw_per_k:g}) is more than the "
+            f"{most_kw:.3g} kW that heat_pump.max_kw and heat_pump.cop make. Give it in kW/K, not "
+            "W/K."
+        )
+    supply_c = max(site.heating_curve.supply_c, default=site.tank.min_c)
+    if building.is_used and supply_c <= building.set_point_c + building.widest_band_k:
+        yield (
+            "The tank's band reaches into the rooms', so the emitters could not hold an offset. "
+            "Check building.set_point_c, building.band_k and the tank's limits."
+        )
 
 
 def unsuited_gains(site: Site) -> list[str]:

@@ -19,9 +19,11 @@ PLC_POINTS = ("remote_active", "local_mode", "heartbeat_echo")
 HOT_WATER_REQUEST = "hot_water_request"
 EXTRA_POINTS = ("busy", "hot_water_c", HOT_WATER_REQUEST)
 """Only a plant that defrosts or makes hot water has these; see `Site.extra_points`."""
-EVER_WRITTEN = (*WRITTEN_POINTS, HOT_WATER_REQUEST)
+ROOM_OFFSET, SUN = "room_offset_k", "sun_w_per_m2"
+MOST_ROOM_SENSORS = 20
+EVER_WRITTEN = (*WRITTEN_POINTS, HOT_WATER_REQUEST, ROOM_OFFSET)
 SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS, "busy", HOT_WATER_REQUEST)
-OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo", "busy")
+OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo", "busy", SUN)
 """heatflex works without these, so one that cannot be read is no fault."""
 PASSWORD_VARIABLE = "HEATFLEX_OPCUA_PASSWORD"
 _SECURITY_FILES = ("certificate_file", "private_key_file", "server_certificate_file")
@@ -31,6 +33,14 @@ _NODE_ID = re.compile(r"(ns=\d+;|nsu=[^;]+;)?(i=\d+|[sgb]=.+)")
 def tank_points(sensors: int) -> list[str]:
     """The tank's sensors, from the top."""
     return [f"tank_{number}_c" for number in range(1, sensors + 1)]
+
+
+def room_points(sensors: int) -> list[str]:
+    return [f"room_{number}_c" for number in range(1, sensors + 1)]
+
+
+ANY_EXTRA_POINTS = (*EXTRA_POINTS, ROOM_OFFSET, *room_points(MOST_ROOM_SENSORS), SUN)
+"""Those that some plant may have."""
 
 
 def point_names(sensors: int, extras: Sequence[str] = ()) -> list[str]:
@@ -85,7 +95,7 @@ class OpcUa(Section):
     @field_validator("points")
     @classmethod
     def _are_points(cls, points: dict[str, str]) -> dict[str, str]:
-        known = point_names(50, EXTRA_POINTS)
+        known = point_names(50, ANY_EXTRA_POINTS)
         for name, node in points.items():
             if name not in known:
                 nearest = get_close_matches(name, known, n=1, cutoff=0)[0]
@@ -128,7 +138,7 @@ class OpcUa(Section):
 
     @model_validator(mode="after")
     def _writes_apart(self) -> OpcUa:
-        refuse_shared_writes(self.node_ids(50, EXTRA_POINTS))
+        refuse_shared_writes(self.node_ids(50, ANY_EXTRA_POINTS))
         return self
 
     @property

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import TypeVar
 
+from heatflex.site.building import Building
 from heatflex.site.control import Planner, Reserve, TrackerGains
 from heatflex.site.cooling import (
     RATED_OUTDOOR_C,
@@ -89,6 +90,15 @@ def follow_planner(planner: Planner, pump: HeatPump) -> Planner:
         heat_error_bound_kw=usual.heat_error_bound_kw * pump.size,
         slack_cost=usual.slack_cost * pump.size,
     )
+
+
+def follow_policy(planner: Planner, building: Building) -> Planner:
+    """Only one policy plans a building. No file of a version without `[building]` is affected."""
+    if not building.is_used or "policy" in planner.model_fields_set:
+        return planner
+    followed = planner.model_copy(update={"policy": "adaptive"})
+    followed.model_fields_set.discard("policy")
+    return followed
 
 
 def follow_gains(gains: TrackerGains, pump: HeatPump) -> TrackerGains:

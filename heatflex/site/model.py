@@ -23,6 +23,7 @@ from heatflex.site.following import (
     follow_gains,
     follow_heat_pump,
     follow_planner,
+    follow_policy,
     follow_reserve,
     follow_tank,
 )
@@ -81,7 +82,7 @@ class Site(Section):
             tank=tank,
             heat_pump=pump,
             reserve=follow_reserve(self.reserve, pump),
-            planner=follow_planner(self.planner, pump),
+            planner=follow_policy(follow_planner(self.planner, pump), self.building),
             tracker=follow_gains(self.tracker, pump),
         )
         return self
@@ -130,11 +131,12 @@ class Site(Section):
     @property
     def extra_points(self) -> tuple[str, ...]:
         """The points that this plant has beyond those of every plant."""
+        points: tuple[str, ...] = ("busy",) if self.heat_pump.source == "air" else ()
         if self.hot_water.volume_l:
-            return EXTRA_POINTS
-        return ("busy",) if self.heat_pump.source == "air" else ()
+            points = EXTRA_POINTS
+        return (*points, *self.building.points)
 
 
 def new_site() -> Site:
-    """What a new site starts from. A file that names no policy means `affine`, and always will."""
+    """What a new site starts from. A file with no policy and no building means `affine`."""
     return Site(planner=Planner(policy="adaptive"))

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from pydantic import Field, field_validator, model_validator
 
-from heatflex.site.connections import EXTRA_POINTS, point_names, refuse_shared_writes
+from heatflex.site.connections import ANY_EXTRA_POINTS, point_names, refuse_shared_writes
 from heatflex.site.section import Section
 
 
@@ -38,7 +38,7 @@ class PlatformDriver(Section):
     @field_validator("points", "faults")
     @classmethod
     def _are_points(cls, points: dict[str, str]) -> dict[str, str]:
-        known = point_names(50, EXTRA_POINTS)
+        known = point_names(50, ANY_EXTRA_POINTS)
         for name in points:
             if name not in known:
                 nearest = get_close_matches(name, known, n=1, cutoff=0)[0]
@@ -47,7 +47,7 @@ class PlatformDriver(Section):
 
     @model_validator(mode="after")
     def _writes_apart(self) -> PlatformDriver:
-        refuse_shared_writes(self.addresses(50, EXTRA_POINTS))
+        refuse_shared_writes(self.addresses(50, ANY_EXTRA_POINTS))
         return self
 
     @property

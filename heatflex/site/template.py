@@ -44,6 +44,13 @@ _OF_A_REVERSIBLE_UNIT = {
     "cooling.last_day": 'such as "09-15"',
 }
 _BY_DUTY = {"heating": {}, "cooling": _OF_A_CHILLER, "reversible": _OF_A_REVERSIBLE_UNIT}
+_SHOWN_OF_A_BUILDING = {
+    "building.heat_loss_kw_per_k": "a first guess; the twin learns it",
+    "building.time_constant_h": "likewise: heat capacity over heat loss",
+    "building.band_k": "how far the rooms may stray, up and down",
+    "building.set_point_c": "what the room control holds without an offset",
+    "building.sensors": "room temperature sensors",
+}
 _COMMENT_COLUMN = 28
 
 
@@ -52,6 +59,7 @@ def short_site(site: Site) -> str:
     lines = ["# A heatflex site. Left-out keys follow the plant; `heatflex init --full` has all."]
     usual = {_dotted(t, name): value for t, _, keys in _tables(Site()) for name, _, value in keys}
     shown = _ALWAYS_SHOWN | _BY_DUTY[site.heat_pump.duty]
+    shown |= _SHOWN_OF_A_BUILDING if site.building.is_used else {}
     for table, section, keys in _tables(site):
         own = []
         for name, _, value in keys:

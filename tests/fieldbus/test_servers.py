@@ -21,8 +21,10 @@ from heatflex.simulation.servers.modbus import ModbusServer
 from heatflex.simulation.servers.point_map import served_points
 from heatflex.site import Site
 from heatflex.site.connections import WRITTEN_POINTS, point_names
+from tests.building.offsets import SITE as BUILDING_SITE
 
 POINTS = {point.name: point for point in served_points(6)}
+WITH_ROOMS = {point.name: point for point in served_points(6, BUILDING_SITE.extra_points)}
 
 
 def synchronous(test):
@@ -33,8 +35,8 @@ def synchronous(test):
 
 
 @asynccontextmanager
-async def serving(kind):
-    server = kind(PlantWithPlc(Site()))
+async def serving(kind, site=None):
+    server = kind(PlantWithPlc(site or Site()))
     await server.start()
     try:
         yield server
@@ -43,17 +45,17 @@ async def serving(kind):
 
 
 @asynccontextmanager
-async def modbus():
+async def modbus(site=None):
     async with (
-        serving(ModbusServer) as server,
+        serving(ModbusServer, site) as server,
         AsyncModbusTcpClient("127.0.0.1", port=server.port) as client,
     ):
         yield server.twin, client
 
 
 @asynccontextmanager
-async def bacnet():
-    async with serving(BacnetServer) as server:
+async def bacnet(site=None):
+    async with serving(BacnetServer, site) as server:
         own = socket.socket(type=socket.SOCK_DGRAM)
         own.bind(("127.0.0.1", 0))
         address = IPv4Address(f"127.0.0.1/32:{own.getsockname()[1]}")
@@ -63,7 +65,8 @@ async def bacnet():
         client.nsap.bind(link, address=address)
 
         def at(name):
-            return f"127.0.0.1:{server.port}", f"{POINTS[name].object_type},{POINTS[name].instance}"
+            point = WITH_ROOMS[name]
+            return f"127.0.0.1:{server.port}", f"{point.object_type},{point.instance}"
 
         async def read(name, what="presentValue"):
             return await client.read_property(*at(name), what)
@@ -170,3 +173,26 @@ async def test_a_who_is_gets_a_unicast_i_am_from_a_socket_that_cannot_broadcast(
         assert own.getsockname()[0] == "127.0.0.1"
         assert not own.getsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST)
     assert answer[:2] + answer[4:8] == bytes.fromhex("810a 0100 1000")
+
+
+@synchronous
+async def test_over_modbus_an_offset_moves_the_room_by_no_more_than_the_widest_band():
+    async with modbus(BUILDING_SITE) as (twin, client):
+        await client.write_registers(0, [*words(35.0), 1, 1])
+        await client.write_registers(WITH_ROOMS["room_offset_k"].register, words(-2.5))
+        twin.tick(25.0, ticks=20)
+        read = await client.read_holding_registers(WITH_ROOMS["room_1_c"].register, count=2)
+    assert struct.unpack(">f", struct.pack(">2H", *read.registers)) == pytest.approx([20], abs=0.11)
+
+
+@synchronous
+async def test_over_bacnet_an_offset_lasts_as_long_as_the_heartbeat():
+    async with bacnet(BUILDING_SITE) as (server, read, write):
+        for name, value in zip((*WRITTEN_POINTS, "room_offset_k"), (35, 1, 1, 0.5), strict=True):
+            await write(name, value, 12)
+        rooms_c = []
+        for ticks in (22, 20):
+            server.twin.tick(20.0, ticks=ticks)
+            await server.show()
+            rooms_c.append(await read("room_1_c"))
+    assert rooms_c == pytest.approx([21.5, 21], abs=0.11)

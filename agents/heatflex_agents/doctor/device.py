@@ -100,6 +100,7 @@ class DeviceCheck:
             text = f"That of {name} cannot be read: {error}. Correct platform_driver.faults.{name}."
             yield Finding("FAIL", "fault points", text)
         sensors = {*SENSED_POINTS, *tank_points(self._site.tank.sensors)} - {"command_pct"}
+        sensors |= set(self._site.building.points).difference(EVER_WRITTEN)
         watched = self._site.platform_driver.fault_addresses(
             self._site.tank.sensors, self._site.extra_points
         )

@@ -5,14 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from heatflex.safety.room_guard import ROOM_MARGIN_K
 from heatflex.safety.sample import GOOD, judge
 from heatflex.site import Site
-from heatflex.site.connections import EVER_WRITTEN, SWITCHES, point_names, tank_points
+from heatflex.site.connections import (
+    EVER_WRITTEN,
+    ROOM_OFFSET,
+    SUN,
+    SWITCHES,
+    point_names,
+    tank_points,
+)
 from heatflex_agents.platform.findings import Finding
 
 _DISPENSABLE = {
     "outdoor_c": "",
     "command_pct": "",
+    SUN: "",
     "heat_kw": "the COP cannot be measured directly",
     "demand_kw": "the forecast learns the demand from the tank's balance, which is coarser",
     "remote_active": "nothing confirms that the PLC follows",
@@ -24,6 +33,7 @@ _WITHOUT_ECHO = (
     "also lacks the cold-tank override, and clears remote_enable. Add what docs/plc.md asks for."
 )
 _UNITS = {"kw": "kW, not W", "c": "°C, not °F, K or tenths", "pct": "percent, not rpm or tenths"}
+_UNITS |= {"k": "K, and no whole set point", "m2": "W/m²"}
 _FAR_FROM_BAND_K = 25.0
 _INVERSION_K = 2.0
 
@@ -95,6 +105,17 @@ def _check(site: Site, name: str, key: str, point: Point) -> Finding:
         return Finding("FAIL", name, text)
     if name.startswith("tank_") and value > site.tank.max_c + _FAR_FROM_BAND_K:
         text = f"{address}: {value:g} is far above tank.max_c. Check that it is in {unit}."
+        return Finding("warn", name, text)
+    if name == ROOM_OFFSET and isinstance(value, int):
+        text = f"{address}: holds whole numbers, and an offset needs tenths. Make it a float."
+        return Finding("FAIL", name, text)
+    building = site.building
+    is_room = name.startswith("room_") and name != ROOM_OFFSET
+    if is_room and abs(value - building.set_point_c) > building.widest_band_k + ROOM_MARGIN_K:
+        text = (
+            f"{address}: {value:g} is beyond the band around building.set_point_c "
+            f"({building.set_point_c:g}), so offsets go one way only. Check key and sensor."
+        )
         return Finding("warn", name, text)
     if name in EVER_WRITTEN and point.writable is None:
         text = f"{address}: may not be writable. See that the driver's registry allows it."

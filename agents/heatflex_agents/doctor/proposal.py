@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 import tomlkit
 
-from heatflex.site.connections import SWITCHES, WRITTEN_POINTS, point_names, tank_points
+from heatflex.site.connections import (
+    EVER_WRITTEN,
+    ROOM_OFFSET,
+    SUN,
+    SWITCHES,
+    point_names,
+    tank_points,
+)
 from heatflex_agents.doctor.points import Point
 
 _SET = "setp|sp |soll|set |ref "
@@ -24,6 +31,8 @@ _ECHO = "echo|feedback|ack|reply|mirror|rueck|antwort|quitt"
 _NO_READING = f"{_SET}|min |max |limit|grenz|alarm|kwh|energ"
 _NO_COMPRESSOR = "fan|pump |pumpe|luefter|ventil"
 _TANK = "tank|buffer|storage|puffer|speicher"
+_ROOM = "room|raum|zone|indoor|innen"
+_OFFSET = "offset|shift|korrektur|verschieb"
 _UMLAUTS = {ord("ä"): "ae", ord("ö"): "oe", ord("ü"): "ue", ord("ß"): "ss"}
 _HEIGHTS = {"top|oben": 0, "upper": 1, "mid|mitte": 2, "lower": 3, "bottom|unten": 4}
 
@@ -41,6 +50,8 @@ _RULES = {
     "remote_enable": ((_REMOTE, "enable|request|freigabe|release"), _CONFIRMED),
     "remote_active": ((_REMOTE, _CONFIRMED), "alarm"),
     "local_mode": (("local|manual|hand|lokal",), "alarm"),
+    ROOM_OFFSET: ((_ROOM, _OFFSET), "alarm"),
+    SUN: (("sun|solar|irradi|sonne|strahlung|global",), _NO_READING),
 }
 
 
@@ -59,7 +70,11 @@ def propose(
     tanks = sorted((v for v in usable if _is_tank_sensor(v)), key=_height)
     if not any(found[name] for name in tank_points(sensors)):
         found |= {name: [v] for name, v in zip(tank_points(sensors), tanks, strict=False)}
-    for name in sorted(_RULES, key=lambda name: name not in WRITTEN_POINTS):
+    rooms = [name for name in names if re.fullmatch(r"room_\d+_c", name)]
+    if not any(found[name] for name in rooms):
+        sensed = filter(_is_room_sensor, usable)
+        found |= {name: [v] for name, v in zip(rooms, sensed, strict=False)}
+    for name in sorted(filter(found.__contains__, _RULES), key=lambda n: n not in EVER_WRITTEN):
         taken = {each[0].point.address for each in found.values() if each}
         free = (v for v in usable if v.point.address not in taken and _fits(name, v))
         found[name] = found[name] or sorted(free, key=lambda v: len(_words(v.path[-1]).split()))
@@ -99,7 +114,7 @@ def _fits(name: str, variable: Variable) -> bool:
     needed, ruled_out = _RULES[name]
     value, words = variable.point.value, _context(variable)
     is_right_type = value in (0, 1) if name in SWITCHES else not isinstance(value, bool)
-    if not is_right_type or (name in WRITTEN_POINTS and not variable.point.writable):
+    if not is_right_type or (name in EVER_WRITTEN and not variable.point.writable):
         return False
     return all(_has(words, group) for group in needed) and not _has(words, ruled_out)
 
@@ -110,6 +125,14 @@ def _is_tank_sensor(variable: Variable) -> bool:
     is_other = _has(words, f"{_NO_READING}|mean|avg|average|mittel|dhw")
     is_number = not isinstance(variable.point.value, bool)
     return _has(words, _TANK) and is_temperature and is_number and not is_other
+
+
+def _is_room_sensor(variable: Variable) -> bool:
+    words = _context(variable)
+    is_temperature = "temp" in words or _has(words, "t |c |tt |fuehler")
+    is_other = _has(words, f"{_NO_READING}|{_TANK}|plant|technik") or re.search(_OFFSET, words)
+    is_number = not isinstance(variable.point.value, bool)
+    return _has(words, _ROOM) and is_temperature and is_number and not is_other
 
 
 def _height(variable: Variable) -> tuple[int, list[int]]:

@@ -43,7 +43,7 @@ class PacedPlant:
         self.twin = PlantWithPlc(site, plant, self._origin_s, seed=seed)
         self.server = TwinServer(self.twin)
         self._sensors = tank_points(plant.parameters.sensors)
-        self._columns = ["electric_kw", "controlled", *TRUTH, *self._sensors]
+        self._columns = ["electric_kw", "controlled", "room_offset_k", *TRUTH, *self._sensors]
         self._rows = np.full((len(self._times_s), len(self._columns)), np.nan)
         self._asked = np.full((len(self._times_s), 3), np.nan)
         self._signal_is_live = bool(site.mqtt.url) and site.mqtt.rehearse
@@ -94,8 +94,7 @@ class PacedPlant:
     async def _record(self) -> None:
         await self.server.show()
         points = self.twin.points()
-        values = (
-            points | self.twin.plant.truth()._asdict() | {"controlled": points["remote_active"]}
-        )
+        values = points | self.twin.plant.truth()._asdict()
+        values.update(controlled=points["remote_active"], room_offset_k=self.twin.offset_in_force_k)
         self._rows[self._count] = [values[name] for name in self._columns]
         self._count += 1

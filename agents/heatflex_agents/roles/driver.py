@@ -13,7 +13,7 @@ from heatflex.safety.guard import overrides_tracker
 from heatflex.safety.interlock import SET_POINT, Interlock, InterlockState, Switching
 from heatflex.safety.link import PlantLink
 from heatflex.safety.sample import GOOD, Sample
-from heatflex.site.connections import HOT_WATER_REQUEST, OPTIONAL_POINTS
+from heatflex.site.connections import HOT_WATER_REQUEST, OPTIONAL_POINTS, ROOM_OFFSET
 from heatflex_agents.links.opcua import OpcUaLink
 from heatflex_agents.links.platform_driver import PlatformDriverPlant
 from heatflex_agents.roles.cures import RUN_DOCTOR, advice_for
@@ -26,7 +26,7 @@ _PERIOD_S = 2.0
 _FULL_RATE_SPEED = 10
 _SAVE_PERIOD_S = 300.0
 _OVERRIDE_CURE = "If it recurs, compare [tank] and [heat_pump] with `heatflex calibrate`."
-_UNITS = {"kw": "kW", "c": "degreesCelsius", "pct": "percent"}
+_UNITS = {"kw": "kW", "c": "degreesCelsius", "pct": "percent", "k": "deltaDegreesKelvin"}
 
 
 def open_link(bus: Bus, settings: Settings) -> PlantLink:
@@ -91,6 +91,11 @@ class DriverService(Service):
         self.require_caller(self.peer("tracker"))
         if self._point(path, point_name) == HOT_WATER_REQUEST:
             self._interlock.wants_hot_water = bool(value)
+            return None
+        if self._point(path, point_name) == ROOM_OFFSET and self.site.building.is_used:
+            if not isinstance(value, int | float) or not math.isfinite(value):
+                raise ValueError(f"{value!r} is no offset.")
+            self._interlock.room_offset.request(self.clock.steady_s(), float(value))
             return None
         if self._point(path, point_name) != SET_POINT:
             raise ValueError(
@@ -203,6 +208,8 @@ class DriverService(Service):
         self.report("control", problem if overdue else None, after_s=advice.usual_s)
         override = f"The driver overrides the tracker: {limit.text}. {_OVERRIDE_CURE}"
         self.report("tank", override if overrides_tracker(limit) else None)
+        withheld = self._interlock.room_offset.withheld
+        self.health.note("rooms", withheld and f"The rooms get no offset: {withheld}.")
 
     def _save_changes(self) -> None:
         state, past = self._state, self._state.switching

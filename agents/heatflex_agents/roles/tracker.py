@@ -15,7 +15,7 @@ from heatflex.messages import Mode, Plan
 from heatflex.safety.guard import Limit, overrides_tracker
 from heatflex.safety.interlock import SET_POINT
 from heatflex.safety.sample import Sample
-from heatflex.site.connections import HOT_WATER_REQUEST
+from heatflex.site.connections import HOT_WATER_REQUEST, ROOM_OFFSET
 from heatflex_agents.runtime.bus import Bus
 from heatflex_agents.runtime.health import START_UP_S
 from heatflex_agents.runtime.service import Service
@@ -50,6 +50,7 @@ class TrackerService(Service):
         self._signal_came = Event()
         self._due_s = self.clock.now_s() + PERIOD_S
         self._sent: tuple[float, float] | None = None
+        self._offset_sent = (-math.inf, 0.0)
         self._slot = -1.0
         self._has_had_plan = False
 
@@ -77,6 +78,7 @@ class TrackerService(Service):
             switched_s = control.switched.timestamp() if control.switched else None
             command = self._live_tracker.step(sample, signal, _is_obeyed(control), switched_s)
             self._send(time_s, command.speed_pct)
+            self._send_offset(time_s, self._live_tracker.room_offset_k(time_s))
         else:
             command = _IDLE
             self._let_go()
@@ -120,6 +122,14 @@ class TrackerService(Service):
                 wanted = self._live_tracker.wants_hot_water
                 self.ask("driver", "set_point", self._path, HOT_WATER_REQUEST, wanted)
             self.ask("driver", "set_point", self._path, SET_POINT, speed_pct, time_s)
+
+    def _send_offset(self, time_s: float, offset_k: float) -> None:
+        """The driver takes silence for zero, so that needs no repeating."""
+        sent_s, sent_k = self._offset_sent
+        is_due = offset_k and abs(time_s - sent_s) >= self.clock.patience_s(_REPEAT_S)
+        if offset_k != sent_k or is_due:
+            self._offset_sent = (time_s, offset_k)
+            self.ask("driver", "set_point", self._path, ROOM_OFFSET, offset_k)
 
     def _let_go(self) -> None:
         if self._sent is not None:

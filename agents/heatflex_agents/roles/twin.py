@@ -12,6 +12,7 @@ from pydantic import BaseModel, TypeAdapter
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL_S, utc
 from heatflex.messages import Forecast, UtcTime
+from heatflex.safety.room_offset import sensed_rooms
 from heatflex.safety.sample import Sample
 from heatflex.site.connections import SENSED_POINTS, tank_points
 from heatflex.twin import Twin, TwinFile
@@ -86,7 +87,8 @@ class TwinService(Service):
             getattr(readings, name)[0] = sample.value(name)
         readings.tank_c[0] = [sample.value(name) for name in tank_points(sensors)]
         busy, cylinder_c = sample.value("busy") == 1, sample.value("hot_water_c")
-        self._twin.observe(readings, Activity(np.array([busy]), np.array([cylinder_c])))
+        beside = busy, cylinder_c, *sensed_rooms(self.site, sample)
+        self._twin.observe(readings, Activity(*(np.array([value]) for value in beside)))
         for start_s, end_s, demand_kw in self._twin.take_inferred_demand():
             self.publish(DEMAND, Demand(start=utc(start_s), end=utc(end_s), heat_kw=demand_kw))
         if sample.mean_tank_c(sensors) > 0:

@@ -26,8 +26,14 @@ MAX_INTERVALS = 31 * 96
 
 @functools.wraps(site_and_policy_flags)
 def _bid_flags(policy: str | None = None, **flags: Any) -> Site:
-    """A forecast file says nothing of its errors, so the default is the robust policy."""
-    return site_and_policy_flags(policy=policy or "affine", **flags)
+    """A forecast file says nothing of its errors, so the default is the robust policy.
+
+    Nor does it say how warm the building is, so the bid counts on the tank alone.
+    """
+    from heatflex.site import change_site
+
+    changes = {"planner.policy": policy or "affine", "building.heat_loss_kw_per_k": 0.0}
+    return change_site(site_and_policy_flags(**flags), changes, "--policy")
 
 
 @grouped(site=_bid_flags, reading=read_flags)

@@ -44,6 +44,9 @@ def data_sheet_flags(
     min_c: Annotated[float | None, _sheet("Lowest mean tank temperature.")] = None,
     max_c: Annotated[float | None, _sheet("Highest mean tank temperature.")] = None,
     sensors: Annotated[int | None, _sheet("Temperature sensors in the tank.")] = None,
+    heat_loss_kw_per_k: Annotated[
+        float | None, _sheet("The building's heat loss. With it, heat is stored in the building.")
+    ] = None,
 ) -> dict[str, Any]:
     """The site keys that the flags give. A figure outranks the model's."""
     from heatflex.site.data_sheet import rating_keys
@@ -69,6 +72,7 @@ def data_sheet_flags(
         "tank.min_c": min_c,
         "tank.max_c": max_c,
         "tank.sensors": sensors,
+        "building.heat_loss_kw_per_k": heat_loss_kw_per_k,
     }
     return keys | rating_keys(rating or ()) | {k: v for k, v in given.items() if v is not None}
 

@@ -26,7 +26,13 @@ _FIXED = (
     "demand_kw",
     "outdoor_c",
 )
-_UNITS = {"kw": "kilowatts", "c": "degreesCelsius", "pct": "percent"}
+_UNITS = {
+    "kw": "kilowatts",
+    "c": "degreesCelsius",
+    "pct": "percent",
+    "k": "deltaDegreesKelvin",
+    "m2": "wattsPerSquareMeter",
+}
 
 
 class ServedPoint(NamedTuple):
