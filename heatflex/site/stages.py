@@ -8,7 +8,7 @@ from typing import Any
 
 from heatflex_twin.physics.heat_pump import line_power_kw
 from heatflex_twin.physics.parameters import PlantParameters
-from heatflex_twin.physics.stages import MOST_STAGES, padded, stage_pct
+from heatflex_twin.physics.stages import MOST_STAGES, stage_pct
 
 
 def require_stages(stages_kw: tuple[float, ...]) -> tuple[float, ...]:
@@ -43,6 +43,8 @@ def overridden_keys(stages_kw: tuple[float, ...], stated: Mapping[str, Any]) -> 
 
 def with_stages(plant: PlantParameters, stages_kw: tuple[float, ...]) -> PlantParameters:
     count = len(stages_kw)
-    line_kw = [line_power_kw(plant, stage_pct(count, stage + 1)) for stage in range(count)]
-    offsets_kw = [kw - on_line_kw for kw, on_line_kw in zip(stages_kw, line_kw, strict=True)]
-    return plant._replace(stages=count, stage_offsets_kw=padded(offsets_kw))
+    offsets_kw: dict[str, Any] = {
+        f"stage_{stage}_offset_kw": kw - line_power_kw(plant, stage_pct(count, stage))
+        for stage, kw in enumerate(stages_kw[1:-1], start=2)
+    }
+    return plant._replace(stages=count, **offsets_kw)

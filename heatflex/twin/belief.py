@@ -200,7 +200,7 @@ class Twin:
             if twin._building and snapshot.get("building"):
                 twin._building.load(snapshot["building"])
             start = twin._calibrator.start._asdict()
-            if all(np.array_equal(start.get(name), v) for name, v in snapshot["start"].items()):
+            if all(start.get(name) == value for name, value in snapshot["start"].items()):
                 twin._calibrator.load(snapshot["knowledge"])
                 drift = map(Drift.model_validate, snapshot["drift"])
                 twin._drift = {finding.message: finding for finding in drift}

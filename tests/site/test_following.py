@@ -124,8 +124,8 @@ def test_any_data_sheet_gives_a_site_that_both_kinds_of_file_keep(
         ("[heat_pump]\nmin_speed_pct = 0.2\nmax_speed_pct = 1", "min_speed_pct percent"),
         ("[tank]\nmin_c = 6\nmax_c = 12", "tank.max_c heat_pump.duty"),
         ("[heat_pump]\neer = 3", "heat_pump.eer duty"),
-        ("[heat_pump]\nstages_kw = [15, 30]", "heat_pump.stages_kw staged"),
-        ("[heat_pump]\nmin_kw = 15\nmax_kw = 15", "heat_pump.min_kw Fixed-speed"),
+        ("[heat_pump]\nstages_kw = [15, 15]", "heat_pump.stages_kw rises"),
+        ("[heat_pump]\nmin_kw = 15\nmax_kw = 15", "heat_pump.min_kw heat_pump.stages_kw"),
         ("[heat_pump]\nheat_kw = 45", "heat_pump.heat_kw electric heat_pump.ratings"),
         (
             STATION.replace("cop = 3.1", "ratings = [{source_c = 0, supply_c = 35, cop = 4.5}]"),

@@ -241,7 +241,7 @@ def step_heat_pump(
     if plant.stages:
         stage = stages.stage_at(plant.stages, pump.speed_pct)
         stages.run_compressors(plant.stages, pump, stage, step_s)
-        steady_kw += plant.stage_offsets_kw[max(0, stage - 1)]
+        steady_kw += stages.offset_kw(plant, stage)
     steady_kw *= power_share(plant, outdoor_c)
     idle_kw = 0.0 if may_run else plant.standby_kw
     target_kw = steady_kw if may_run else idle_kw

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from heatflex_twin.physics.stages import padded
-
 # Makes 2,200 l move by the paper's 0.0978 K per kW and quarter-hour.
 WATER_KJ_PER_L_K = 900 / 0.0978 / 2200
 
@@ -91,8 +89,11 @@ class PlantParameters(NamedTuple):
 
     stages: int = 0
     """Fixed-speed compressors; 0 for one of variable speed."""
-    stage_offsets_kw: tuple[float, ...] = padded(())
-    """How far the power with one, two, ... of them lies above the speed-to-power map."""
+    stage_2_offset_kw: float = 0.0
+    stage_3_offset_kw: float = 0.0
+    stage_4_offset_kw: float = 0.0
+    stage_5_offset_kw: float = 0.0
+    """How far the stages between the first and the last lie above the speed-to-power map."""
 
     @property
     def capacity_kj_per_k(self) -> float:

@@ -7,12 +7,12 @@ that run: 50 and 100 for two. So the controls need no second kind of command.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from heatflex_twin.compiled import jitable
+from heatflex_twin.physics.parameters import PlantParameters
 
-MOST_STAGES = 8
+MOST_STAGES = 6
 
 FIELDS = [
     ("compressors", "i8"),  # A bit for each that runs.
@@ -21,9 +21,11 @@ FIELDS = [
 """What stages add to the heat pump's state."""
 
 
-def padded(values: Sequence[float]) -> tuple[float, ...]:
-    """One length for any plant, or each number of stages would be compiled anew."""
-    return (*map(float, values), *[0.0] * (MOST_STAGES - len(values)))
+@jitable
+def offset_kw(plant: PlantParameters, stage: int) -> float:
+    """They are single fields, since compiled code is quick only with plain numbers."""
+    lower_kw = 0.0, 0.0, plant.stage_2_offset_kw, plant.stage_3_offset_kw
+    return (*lower_kw, plant.stage_4_offset_kw, plant.stage_5_offset_kw, 0.0)[stage]
 
 
 @jitable
