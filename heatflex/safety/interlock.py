@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import fields
 
 from pydantic import BaseModel
 
 from heatflex.equipment.band import WeatherBand
+from heatflex.equipment.stages import StageLocks
 from heatflex.intervals import utc
 from heatflex.messages import Mode
 from heatflex.safety import echo, guard, permission
@@ -36,17 +38,22 @@ class Switching(BaseModel):
     seen_s: float = 0.0
     ordered: bool = False
     order_s: float | None = None
+    stages: dict[str, int | float] = {}
+    """Those fields of `StageLocks` that have left their defaults."""
 
     def restored(self) -> SafetyState:
         order_s = math.nan if self.order_s is None else self.order_s
         known = {"is_known": self.running is not None, "running": bool(self.running)}
-        return SafetyState(**self.model_dump() | known | {"order_s": order_s})
+        stored = self.model_dump(exclude={"stages"}) | self.stages
+        return SafetyState(**stored | known | {"order_s": order_s})
 
     def update(self, state: SafetyState) -> None:
         self.running = state.running if state.is_known else None
         self.edge_s, self.is_assumed, self.seen_s = state.edge_s, state.is_assumed, state.seen_s
         self.ordered = state.ordered
         self.order_s = None if math.isnan(state.order_s) else state.order_s
+        locks = ((own, getattr(state, own.name)) for own in fields(StageLocks))
+        self.stages = {own.name: value for own, value in locks if value != own.default}
 
 
 class InterlockState(BaseModel):

@@ -16,8 +16,8 @@ from heatflex.site.model import Site
 from heatflex.wording import for_cooling
 
 FIXED_SPEED = (
-    "Fixed-speed and staged compressors are not supported: heatflex needs one whose speed it can "
-    "set."
+    "For fixed-speed compressors give heat_pump.stages_kw, the electric power with one, two, ... "
+    "of them running, such as [6, 12]."
 )
 
 _FARTHEST_FROM_TABLE_K = 15.0
@@ -39,7 +39,7 @@ def conflicts(site: Site) -> list[str]:
 
 
 def _of_heating(site: Site) -> list[str]:
-    if site.heat_pump.min_kw == site.heat_pump.max_kw:
+    if site.heat_pump.min_kw == site.heat_pump.max_kw and not site.heat_pump.stages_kw:
         return [
             f"heat_pump.min_kw and heat_pump.max_kw are both {site.heat_pump.max_kw:g}. "
             f"{FIXED_SPEED}"
@@ -50,7 +50,18 @@ def _of_heating(site: Site) -> list[str]:
         *_of_reserve(site),
         *_of_curve(site),
         *_of_hot_water(site),
+        *_of_stages(site),
         *_of_building(site),
+    ]
+
+
+def _of_stages(site: Site) -> list[str]:
+    policy = site.planner.policy
+    if not site.heat_pump.stages_kw or policy in ("adaptive", "thermostat"):
+        return []
+    return [
+        f"The {policy} policy is the paper's, which needs a variable speed, so it cannot plan for "
+        "heat_pump.stages_kw. Choose adaptive, as planner.policy or with --policy."
     ]
 
 
@@ -140,7 +151,7 @@ def _of_sizes(site: Site) -> Iterator[str]:
             f"With tank.loss_w_per_k ({tank.loss_w_per_k:g}) the tank loses {loss_kw:.3g} kW, more "
             f"than heat_pump.max_kw ({pump.max_kw:g}) makes. Correct one of them."
         )
-    if pump.max_speed_pct - pump.min_speed_pct < 2:
+    if pump.max_speed_pct - pump.min_speed_pct < 2 and not pump.stages_kw:
         yield (
             f"heat_pump.min_speed_pct ({pump.min_speed_pct:g}) and heat_pump.max_speed_pct "
             f"({pump.max_speed_pct:g}) leave no room for set points in whole percent. Give them "
@@ -152,6 +163,8 @@ def _of_reserve(site: Site) -> Iterator[str]:
     """A largest reserve of 0 is a way to sell none."""
     pump, reserve = site.heat_pump, site.reserve
     cure = "Leave the key out, and it follows the plant."
+    if pump.stages_kw:
+        return
     if reserve.max_kw and reserve.min_kw > (pump.max_kw - pump.min_kw) / 2 * 1.001:
         yield (
             f"reserve.min_kw ({reserve.min_kw:g}) is more than half the range from "

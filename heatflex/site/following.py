@@ -22,6 +22,7 @@ from heatflex.site.cooling import (
 from heatflex.site.plant import HeatPump, Tank
 from heatflex.site.ratings import CopLaw, RatedTable
 from heatflex.site.section import Section
+from heatflex.site.stages import range_of
 from heatflex_twin.physics.parameters import PlantParameters
 
 Table = TypeVar("Table", bound=Section)
@@ -67,6 +68,11 @@ def follow_heat_pump(pump: HeatPump, tank: Tank) -> HeatPump:
     cutout_c = _PUMP.cutout_c + max(0.0, tank.max_c - _TANK.max_c)
     if pump.duty == "cooling":
         cutout_c = max(USUAL_CUTOUT_C, tank.min_c - (_PUMP.cutout_c - _TANK.max_c))
+    if pump.stages_kw:
+        settled = range_of(pump.stages_kw)
+        pump = pump.model_copy(update=settled)
+        pump.model_fields_set.difference_update(settled)
+        return _filled(pump, cutout_c=cutout_c, start_hold_s=0.0)  # It has no low speed to hold.
     pump = _filled(pump, cutout_c=cutout_c, **_all_powers_kw(powers_kw))
     return _nested(pump)
 
@@ -77,7 +83,7 @@ def follow_reserve(reserve: Reserve, pump: HeatPump) -> Reserve:
         raise ValueError(
             f"reserve: min_kw ({reserve.min_kw:g}) must not exceed max_kw ({reserve.max_kw:g})"
         )
-    reserve = _filled(reserve, max_kw=(pump.max_kw - pump.min_kw) / 2)
+    reserve = _filled(reserve, max_kw=0.0 if pump.stages_kw else (pump.max_kw - pump.min_kw) / 2)
     span = (pump.max_speed_kw - pump.min_speed_kw) / (_PUMP.max_speed_kw - _PUMP.min_speed_kw)
     return _filled(reserve, min_kw=min(Reserve().min_kw * span, reserve.max_kw))
 
@@ -85,6 +91,9 @@ def follow_reserve(reserve: Reserve, pump: HeatPump) -> Reserve:
 def follow_planner(planner: Planner, pump: HeatPump) -> Planner:
     """Errors grow with the plant, and so does the money that a kelvin has to outweigh."""
     usual = Planner()
+    if pump.stages_kw and "policy" not in planner.model_fields_set:
+        planner = planner.model_copy(update={"policy": "adaptive"})  # The only one that can.
+        planner.model_fields_set.discard("policy")
     return _filled(
         planner,
         heat_error_bound_kw=usual.heat_error_bound_kw * pump.size,
@@ -165,7 +174,7 @@ def _nested(pump: HeatPump) -> HeatPump:
         raise ValueError(
             f"heat_pump: speed and power must both rise from min_speed_pct ({pump.min_speed_pct:g})"
             f" and min_speed_kw ({pump.min_speed_kw:g}) to max_speed_pct ({pump.max_speed_pct:g}) "
-            f"and max_speed_kw ({pump.max_speed_kw:g}). A fixed speed is not supported."
+            f"and max_speed_kw ({pump.max_speed_kw:g}). For a fixed speed, give stages_kw."
         )
     return pump
 
