@@ -173,7 +173,10 @@ def _overrule(
 @jitable
 def _is_at_stake(settings: TrackerSettings, schedule: Schedule, index: int) -> bool:
     pause = math.ceil((settings.min_off_s + settings.early_start_s) / INTERVAL_S)
-    return bool(schedule.reserve_kw[max(0, index) : max(0, index + pause + 1)].sum() > 0)
+    is_at_stake = False
+    for coming in range(max(0, index), min(index + pause + 1, len(schedule.reserve_kw))):
+        is_at_stake |= schedule.reserve_kw[coming] > 0
+    return is_at_stake
 
 
 @jitable

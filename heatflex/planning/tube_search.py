@@ -8,11 +8,10 @@ as it stands, and the solver then makes the best of its switches.
 from __future__ import annotations
 
 import numpy as np
-from numba.extending import register_jitable
 
 from heatflex.planning import problem as problem_module
 from heatflex.planning.problem import Array, Problem, Solution
-from heatflex_twin.compiled import compiled
+from heatflex_twin.compiled import compiled, jitable
 
 _CENTRE, _WIDTH, _COST, _PEAK, _KIND, _BASE, _RESERVE, _SKEW, _RECOURSE, _PARENT, _RANK = range(11)
 _FIELDS = 11
@@ -46,7 +45,7 @@ def _search(problem: Problem, cell_k: float) -> Array:
     return path
 
 
-@register_jitable
+@jitable
 def _advance(problem: Problem, step: int, labels: Array, cell_k: float) -> Array:
     """Try every move from every label; keep the best for each cell of (kind, centre, width).
 
@@ -131,7 +130,7 @@ def _advance(problem: Problem, step: int, labels: Array, cell_k: float) -> Array
     return _survivors(problem, ranks, grid)
 
 
-@register_jitable
+@jitable
 def _continues(problem: Problem, step: int) -> bool:
     """Whether this interval has to offer what the one before it does."""
     if not 0 < step < len(problem.is_open) or not problem.is_open[step - 1]:
@@ -139,7 +138,7 @@ def _continues(problem: Problem, step: int) -> bool:
     return problem.reserve_block[step] == problem.reserve_block[step - 1]
 
 
-@register_jitable
+@jitable
 def _reserve_choices(problem: Problem, step: int) -> Array:
     """Rows of reserve and skew, the same throughout a block. The solver refines the sizes."""
     if not problem.is_open[step]:
@@ -163,7 +162,7 @@ def _reserve_choices(problem: Problem, step: int) -> Array:
     return np.array(choices_kw)
 
 
-@register_jitable
+@jitable
 def _survivors(problem: Problem, ranks: Array, grid: Array) -> Array:
     """Drop a label that is wider and no cheaper than another, or hopelessly dear."""
     band_k = problem.max_c - problem.min_c

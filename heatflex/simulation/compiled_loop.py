@@ -49,6 +49,7 @@ from heatflex_twin.physics.plant import (
     tick,
 )
 from heatflex_twin.physics.readings import Readings
+from heatflex_twin.physics.tank import mean_c
 
 
 def play(
@@ -58,11 +59,13 @@ def play(
     assert isinstance(plant.model, BuiltinPlant)
     physics, quirk_state = plant.model.physics, as_record(plant.quirk_state)
     state = physics.parameters, physics.memory, physics.noise, plant.quirks, quirk_state
-    _play(*state, controls, stretch, readings, trace)
+    _play(*state, controls, stretch, readings, trace, np.empty(physics.parameters.room_sensors))
     plant.time_s, plant.quirk_state = physics.time_s, QuirkState(*quirk_state.item())
 
 
-@compiled(conditions, stretch_module, trace_module, *CONTROL_MODULES, *KERNEL_MODULES)
+@compiled(
+    conditions, stretch_module, trace_module, *CONTROL_MODULES, *KERNEL_MODULES, allocates=False
+)
 def _play(
     plant: PlantParameters,
     memory: PlantMemory,
@@ -73,15 +76,17 @@ def _play(
     stretch: Stretch,
     readings: Readings,
     trace: Array,
+    rooms_c: Array,
 ) -> None:
-    quirk_state, rooms_c = quirk_states[0], np.empty(plant.room_sensors)
+    quirk_state = quirk_states[0]
     for row in range(len(trace)):
         read_sensors(plant, memory, noise, readings, row)
         cylinder_c = sensed_hot_water_c(plant, memory, noise)
         readings.command_pct[row] = controls.plc_state[0].command_pct
         read_truth(plant, memory, trace[row, FIRST_TRUTH:])
-        trace[row, FIRST_SENSOR:] = readings.tank_c[row]
-        tank_c, drawn_kw = readings.tank_c[row].mean(), readings.demand_kw[row]
+        for sensor in range(plant.sensors):
+            trace[row, FIRST_SENSOR + sensor] = readings.tank_c[row, sensor]
+        tank_c, drawn_kw = mean_c(readings.tank_c[row]), readings.demand_kw[row]
         room_c, state = np.nan, memory.state[0]
         if plant.room_sensors:
             read_rooms(plant, state, noise, rooms_c)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_type_hints
 
 import numpy as np
 
@@ -28,35 +29,99 @@ def jitable(function: Kernel) -> Kernel:
 
 def as_record(state: Any) -> np.recarray:
     """A dataclass of numbers as an array of one record, which compiled code can alter."""
-    kinds = {"bool": "?", "int": "i8", "float": "f8"}
-    fields = [(field.name, kinds[str(field.type)]) for field in dataclasses.fields(state)]
-    return np.array([dataclasses.astuple(state)], np.dtype(fields, align=True)).view(np.recarray)
+    holder: type = type(state)
+    kind = _record_kind(holder)
+    assert kind is not None
+    assert kind.names is not None
+    return np.array([tuple(getattr(state, name) for name in kind.names)], kind).view(np.recarray)
+
+
+@functools.cache
+def _record_kind(holder: type) -> np.dtype[Any] | None:
+    """For a dataclass or named tuple that holds only numbers, or more of its like."""
+    if not dataclasses.is_dataclass(holder) and not hasattr(holder, "_fields"):
+        return None
+    try:
+        hints = get_type_hints(holder)
+    except NameError:  # A type that is imported for checking only is no number.
+        return None
+    kinds = {
+        name: np.dtype(hint) if hint in (bool, int, float) else _record_kind(hint)
+        for name, hint in hints.items()
+    }
+    if not kinds or any(kind is None for kind in kinds.values()):
+        return None
+    return np.dtype(list(kinds.items()), align=True)
+
+
+@functools.lru_cache(maxsize=64, typed=True)
+def _as_constant_record(numbers: tuple[Any, ...]) -> np.void:
+    record: np.void = np.array([numbers], _record_kind(type(numbers)))[0]
+    return record
+
+
+def _by_reference(argument: Any) -> Any:
+    """Named tuples of numbers become records, which read alike.
+
+    Numba would spell out every field in every call, which is slow to compile and to run.
+    """
+    if not isinstance(argument, tuple) or not hasattr(argument, "_make"):
+        return argument
+    if _record_kind(type(argument)) is not None:
+        return _as_constant_record(argument)
+    return argument._make([_by_reference(v) if isinstance(v, tuple) else v for v in argument])
 
 
 def _register_jitables() -> None:
-    from numba.extending import register_jitable
-
     while _unregistered:
-        register_jitable(_unregistered.pop())
+        function = _unregistered.pop()
+        _compile_in_place_of(function, function)
 
 
-def compiled(*callees: ModuleType) -> Callable[[Kernel], Kernel]:
+def _compile_in_place_of(called: Callable[..., Any], function: Callable[..., Any]) -> None:
+    from numba.extending import overload
+
+    from heatflex_twin.compiler import HelperCompiler
+
+    options: Any = {"pipeline_class": HelperCompiler}
+    overload(called, jit_options=options, strict=False)(lambda *_, **__: function)
+
+
+def compiled(*callees: ModuleType, allocates: bool = True) -> Callable[[Kernel], Kernel]:
     """Compile a function that calls compiled code in the modules `callees`.
 
     Numba's cache notices changes in the function's own file only. The callees' source goes into
     the cache file's name, so that a change there is never answered with old machine code.
+
+    Unless it `allocates` arrays or lists, it counts no references, and compiles and runs far
+    quicker. It then divides by zero as numpy does.
     """
     import numba
 
+    from heatflex_twin.compiler import KernelCompiler
+
     _register_jitables()
     source = b"".join(Path(inspect.getfile(module)).read_bytes() for module in callees)
+    options: dict[str, Any] = {"pipeline_class": KernelCompiler, "no_cfunc_wrapper": True}
+    if not allocates:
+        options |= {"_nrt": False, "error_model": "numpy"}
 
     def decorate(function: Kernel) -> Kernel:
         if callees:
             function.__qualname__ += "_" + hashlib.sha256(source).hexdigest()[:8]
         try:
-            return cast(Kernel, numba.njit(cache=True)(function))
+            kernel = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # No folder to cache in: a read-only install, a user without a home.
-            return cast(Kernel, numba.njit(function))
+            kernel = numba.njit(**options)(function)
+        # A generator would outlive the records that it was handed.
+        if kernel is function or inspect.isgeneratorfunction(function):
+            return cast(Kernel, kernel)
+
+        @functools.wraps(function)
+        def call(*arguments: Any) -> Any:
+            return kernel(*map(_by_reference, arguments))
+
+        _compile_in_place_of(call, function)
+        return cast(Kernel, call)
 
     return decorate

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from heatflex.equipment.band import QUIET_MARGIN_K
 from heatflex.intervals import INTERVAL_S
 from heatflex.planning.adaptive.model import Model, Prices
+from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.heat_pump import cop_kept
 
 Held = tuple[float, float]
@@ -38,26 +38,29 @@ _HOURS = INTERVAL_S / 3600
 _SHUT_OFF_H = 0.1
 
 
-@register_jitable
+def most_moves(model: Model, base_levels: int) -> int:
+    return model.pause + 1 + (model.run + 1) * (base_levels + 2)
+
+
+@jitable
 def list_moves(
-    model: Model, prices: Prices, step: int, held: Held, base_levels: int
-) -> NDArray[Any]:
-    """All moves of one interval. Each may withdraw the reserve, at its price."""
+    model: Model, prices: Prices, step: int, held: Held, base_levels: int, moves: NDArray[Any]
+) -> int:
+    """Put all moves of one interval into `moves`, and count them. Each may withdraw the reserve."""
+    count = _open_moves(model, step, held, base_levels, moves)
+    for index in range(count):
+        _work_out(model, prices, step, held, moves[index])
+    return count
+
+
+@jitable
+def _open_moves(model: Model, step: int, held: Held, base_levels: int, moves: NDArray[Any]) -> int:
     pause, run, (reserve_kw, skew_kw) = model.pause, model.run, held
     low_kw, high_kw = model.min_kw[step], model.max_kw[step]
-    moves = np.zeros(pause + 1 + (run + 1) * (base_levels + 2), MOVE)
-
-    def add(count: int, first: int, last: int, to: int, base_kw: float, withdrawn_kw: float) -> int:
-        move = moves[count]
-        move.first_mode, move.last_mode, move.next_mode = first, last, to
-        move.base_kw, move.withdrawn_kw = base_kw, withdrawn_kw
-        _work_out(model, prices, step, held, move)
-        return count + 1
-
-    count = add(0, 0, min(1, pause - 1), 0, 0.0, reserve_kw)
+    count = _add(moves, 0, 0, min(1, pause - 1), 0, 0.0, reserve_kw)
     for mode in range(2, pause):
-        count = add(count, mode, mode, mode - 1, 0.0, reserve_kw)
-    count = add(count, pause, pause, pause - 1, 0.0, reserve_kw)
+        count = _add(moves, count, mode, mode, mode - 1, 0.0, reserve_kw)
+    count = _add(moves, count, pause, pause, pause - 1, 0.0, reserve_kw)
 
     room_kw = high_kw - low_kw - 2 * reserve_kw
     levels = base_levels if room_kw > 1e-6 else int(room_kw > -1e-6)
@@ -70,14 +73,24 @@ def list_moves(
         is_ready = not (way == 0 and model.starts_late and reserve_kw > 0)
         for level in range(levels if is_ready else 0):
             base_kw = low_kw + reserve_kw - skew_kw + room_kw * level / (base_levels - 1)
-            count = add(count, first, last, to, base_kw, 0.0)
+            count = _add(moves, count, first, last, to, base_kw, 0.0)
         if reserve_kw > 0:
-            count = add(count, first, last, to, low_kw, reserve_kw)
-            count = add(count, first, last, to, high_kw, reserve_kw)
-    return moves[:count]
+            count = _add(moves, count, first, last, to, low_kw, reserve_kw)
+            count = _add(moves, count, first, last, to, high_kw, reserve_kw)
+    return count
 
 
-@register_jitable
+@jitable
+def _add(
+    moves: NDArray[Any], count: int, first: int, last: int, to: int, base_kw: float, lost_kw: float
+) -> int:
+    move = moves[count]
+    move.first_mode, move.last_mode, move.next_mode = first, last, to
+    move.base_kw, move.withdrawn_kw, move.starts, move.lift_k = base_kw, lost_kw, 0.0, 0.0
+    return count + 1
+
+
+@jitable
 def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) -> None:
     idle_kw = model.min_kw[step]
     reserve_kw, skew_kw = (0.0, 0.0) if move.withdrawn_kw else held
@@ -113,13 +126,13 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
         move.cost += model.skew_benefit[step] * held[1]
 
 
-@register_jitable
+@jitable
 def _heat_kw(model: Model, step: int, electric_kw: float) -> float:
     load = cop_kept(model.cop_loss_per_kw, electric_kw - model.mid_kw)
     return model.cop[step] * load * electric_kw
 
 
-@register_jitable
+@jitable
 def course(model: Model, move: Any, demand_kw: float) -> tuple[float, float]:
     """The tank ends the interval at `slope * start + offset`: a warm tank lowers the COP."""
     net_k = move.rise_k - model.k_per_kw * demand_kw
@@ -128,7 +141,7 @@ def course(model: Model, move: Any, demand_kw: float) -> tuple[float, float]:
     return 1 - fading, net_k + fading * (middle_c - net_k / 2)
 
 
-@register_jitable
+@jitable
 def violation_kh(min_c: float, max_c: float, move: Any, tank_c: float, cold_weight: float) -> float:
     """The violation around the moment at which `move` begins, with the tank at `tank_c`.
 
@@ -136,8 +149,8 @@ def violation_kh(min_c: float, max_c: float, move: Any, tank_c: float, cold_weig
     """
     cold_k, warm_k = min_c - tank_c - move.lift_k, tank_c + move.lift_k - max_c
     if cold_k > 0:
-        return _HOURS * cold_weight * cold_k**2 / max(cold_k, move.drift_k)
+        return _HOURS * cold_weight * (cold_k * cold_k) / max(cold_k, move.drift_k)
     risked_kh = _SHUT_OFF_H * max(0.0, tank_c - move.safe_c)
     if warm_k > 0:
-        return risked_kh + _HOURS * warm_k**2 / max(warm_k, -move.drift_k)
+        return risked_kh + _HOURS * (warm_k * warm_k) / max(warm_k, -move.drift_k)
     return risked_kh

@@ -5,20 +5,19 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from heatflex.planning.adaptive.model import Model, Prices
-from heatflex.planning.adaptive.moves import Held
 from heatflex.planning.adaptive.program import (
     KERNEL_MODULES,
+    Choices,
+    Scratch,
     final_values,
-    place_start,
+    outcomes,
     step_back,
-    step_forward,
 )
 from heatflex.planning.problem import Array
-from heatflex_twin.compiled import compiled
+from heatflex_twin.compiled import compiled, jitable
 
 Picks = NDArray[np.int64]
 
@@ -48,28 +47,13 @@ class Judgement(NamedTuple):
     """The distribution of the state at the start of each interval."""
 
 
-@compiled(*KERNEL_MODULES)
 def judge(model: Model, prices: Prices, menu: Menu, picks: Picks) -> Judgement:
     """What comes of offering the choices `picks`, under the best dispatch."""
-    count = len(picks)
-    values = final_values(model, prices)
-    choices, pay = [], 0.0
-    for step in range(count - 1, -1, -1):
-        values, chosen = step_back(model, prices, step, _held(menu, picks, step), values)
-        choices.append(chosen)
-        pay += menu.pay[step, picks[step]]
-
-    chances, expected = np.zeros((count + 1, *values.shape)), np.zeros((count, 3))
-    place_start(model, chances[0])
-    for step in range(count):
-        held, chosen = _held(menu, picks, step), choices[count - 1 - step]
-        step_forward(
-            model, prices, step, held, chosen, chances[step], chances[step + 1], expected[step]
-        )
-    return Judgement(_mean(chances[0], values) - pay, expected, chances)
+    picked = np.arange(len(picks)), picks
+    cost, expected, chances = outcomes(model, prices, menu.reserve_kw[picked], menu.skew_kw[picked])
+    return Judgement(cost - float(menu.pay[picked].sum()), expected, chances)
 
 
-@compiled(*KERNEL_MODULES)
 def sweep(
     model: Model, prices: Prices, menu: Menu, picks: Picks, chances: Array, look_back: int
 ) -> Picks:
@@ -77,57 +61,91 @@ def sweep(
 
     A change is judged `look_back` intervals earlier, so that the dispatcher can prepare for it.
     """
-    after = final_values(model, prices)
-    for step in range(len(picks) - 1, -1, -1):
-        ends_block = step + 1 == len(picks) or menu.block_first[step + 1] > step
-        trials = _neighbours(menu, picks, step) if ends_block else [picks]
+    after, trials = final_values(model, prices), np.tile(picks, (menu.pay.shape[1] + 1, 1))
+    values = np.stack([after] * (len(trials) + 2))
+    choices = np.empty(after.shape, np.int16)
+    _sweep(model, prices, menu, trials, chances, look_back, values, choices, Scratch.of(model))
+    return trials[0]
+
+
+@compiled(*KERNEL_MODULES, allocates=False)
+def _sweep(
+    model: Model,
+    prices: Prices,
+    menu: Menu,
+    trials: Picks,
+    chances: Array,
+    look_back: int,
+    values: Array,
+    choices: Choices,
+    scratch: Scratch,
+) -> None:
+    """The first of `trials` is the best so far, and `values` has each one's before this interval.
+
+    Its last two are those after the interval, and those that are being worked out.
+    """
+    count, after, tried = trials.shape[1], values[-2], values[-1]
+    for step in range(count - 1, -1, -1):
+        ends_block = step + 1 == count or menu.block_first[step + 1] > step
+        listed = _list_neighbours(menu, trials, step) if ends_block else 1
         first = menu.block_first[step]
         first = max(0, min(first - look_back, menu.block_first[max(0, first - 1)]))
-        lowest = np.inf
-        for trial in trials[: len(trials) if len(trials) > 1 else 0]:
-            values, cost = after, 0.0
-            for earlier in range(step, first - 1, -1):
-                values = step_back(model, prices, earlier, _held(menu, trial, earlier), values)[0]
-                cost -= menu.pay[earlier, trial[earlier]]
-            cost += _mean(chances[first], values)
+        lowest, best = np.inf, 0
+        for trial in range(listed):
+            _copy(after, tried)
+            cost = 0.0
+            for earlier in range(step, (first if listed > 1 else step) - 1, -1):
+                pick = trials[trial, earlier]
+                held = menu.reserve_kw[earlier, pick], menu.skew_kw[earlier, pick]
+                step_back(model, prices, earlier, held, tried, choices, scratch)
+                cost -= menu.pay[earlier, pick]
+                if earlier == step:
+                    _copy(tried, values[trial])
+            cost += _mean(chances[first], tried)
             if cost < lowest - 1e-9:
-                lowest, picks = cost, trial
-        after = step_back(model, prices, step, _held(menu, picks, step), after)[0]
-    return picks
+                lowest, best = cost, trial
+        _copy(values[best], after)
+        for trial in range(len(trials) if listed > 1 else 0):
+            for interval in range(step + 1):
+                trials[trial, interval] = trials[best, interval]
 
 
-@register_jitable
-def _held(menu: Menu, picks: Picks, step: int) -> Held:
-    return menu.reserve_kw[step, picks[step]], menu.skew_kw[step, picks[step]]
+@jitable
+def _list_neighbours(menu: Menu, trials: Picks, last: int) -> int:
+    """Vary the first trial: one size up or down, all or nothing, or swapped with the block before.
 
-
-@register_jitable
-def _neighbours(menu: Menu, picks: Picks, last: int) -> list[Picks]:
-    """`picks`, then: one size up or down, all or nothing, or swapped with the block before."""
-    trials, pick, first = [picks], picks[last], menu.block_first[last]
+    They are all alike until then. The result is their number, with the first.
+    """
+    listed, pick, first = 1, trials[0, last], menu.block_first[last]
     for other in range(menu.pay.shape[1]):
         is_near = abs(other - pick) == 1 or other % SIZES == 0
         if other != pick and is_near and _is_listed(menu, last, other):
-            trials.append(picks.copy())
-            trials[-1][first : last + 1] = other
-    before = picks[first - 1] if first > 0 else pick
+            for interval in range(first, last + 1):
+                trials[listed, interval] = other
+            listed += 1
+    before = trials[0, first - 1] if first > 0 else pick
     is_edge = (before == 0) != (pick == 0)
     if is_edge and _is_listed(menu, last, before) and _is_listed(menu, first - 1, pick):
-        trials.append(picks.copy())
-        trials[-1][first : last + 1] = before
-        trials[-1][menu.block_first[first - 1] : first] = pick
-    return trials
+        for interval in range(menu.block_first[first - 1], last + 1):
+            trials[listed, interval] = pick if interval < first else before
+        listed += 1
+    return listed
 
 
-@register_jitable
+@jitable
 def _is_listed(menu: Menu, step: int, choice: int) -> bool:
     return choice == 0 or menu.reserve_kw[step, choice] > 0
 
 
-@register_jitable
+@jitable
+def _copy(values: Array, into: Array) -> None:
+    for index in range(values.size):
+        into.flat[index] = values.flat[index]
+
+
+@jitable
 def _mean(chances: Array, values: Array) -> float:
     total = 0.0
-    flat_values = values.ravel()
-    for index, chance in enumerate(chances.ravel()):
-        total += chance * flat_values[index]
+    for index in range(values.size):
+        total += chances.flat[index] * values.flat[index]
     return total

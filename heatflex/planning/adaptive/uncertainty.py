@@ -12,7 +12,8 @@ from heatflex.messages import Forecast, SignalStatistics
 from heatflex.planning.posing import per_interval
 from heatflex.planning.problem import Array
 
-_NODES = np.linspace(-3, 3, 9)
+LEVELS = 9
+_NODES = np.linspace(-3, 3, LEVELS)
 # Real errors have heavier tails than a normal law: this stretches three deviations to over four.
 _TAIL_STRETCH = 0.15
 # A switch binds for about this many intervals, so an error that lasts that long is not averaged.

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex_twin.compiled import compiled
+from heatflex_twin.compiled import compiled, jitable
 from heatflex_twin.estimation.observer import Drive
 from heatflex_twin.estimation.run_state import RUNNING_SHARE
 from heatflex_twin.physics import heat_pump, parameters
@@ -56,13 +56,14 @@ def drive_of(
         mapped_kw *= rows.speed_pct != 0
         metered_kw = np.where(np.isnan(metered_kw), mapped_kw, metered_kw)
     series = np.array([time_s, fill(metered_kw, time_s, 0.0), rows.speed_pct])
-    compressor_kw, heater_kw = _split(plant, series, heater_ratio)
+    parts_kw = np.zeros((3, len(time_s)))
+    _split(plant, series, heater_ratio, parts_kw)
     return Drive(
         time_s,
-        compressor_kw,
+        parts_kw[0],
         fill(rows.demand_kw, time_s, usual_demand_kw),
         fill(rows.outdoor_c, time_s, last_outdoor_c),
-        heater_kw,
+        parts_kw[1],
     )
 
 
@@ -83,21 +84,35 @@ def heater_ratio_of(plant: PlantParameters, windows: NDArray[np.void]) -> float:
     return HEATER_RATIO * max(1.0, 1.1 * usual_kw / plant.max_speed_kw)
 
 
-@compiled(heat_pump, parameters)
+@jitable
+def _stands(plant: PlantParameters, series: NDArray[np.float64]) -> bool:
+    """Whether the meter shows nothing but standby power throughout."""
+    least_kw, most_kw, is_still, has_turned = math.inf, -math.inf, True, False
+    for row in range(series.shape[1]):
+        least_kw, most_kw = min(least_kw, series[1, row]), max(most_kw, series[1, row])
+        is_still, has_turned = is_still and series[2, row] == 0, has_turned or series[2, row] > 0
+    is_steady = most_kw - least_kw < _IDLE_SHARE * plant.min_speed_kw
+    stands = is_still or (is_steady and not has_turned)
+    return stands and most_kw < RUNNING_SHARE * plant.min_speed_kw
+
+
+@compiled(heat_pump, parameters, allocates=False)
 def _split(
-    plant: PlantParameters, series: NDArray[np.float64], heater_ratio: float
-) -> NDArray[np.float64]:
-    """The compressor's and the heater's power. Without a speed, a heater is given all of it."""
-    time_s, metered_kw, speed_pct = series[0], series[1], series[2]
-    parts_kw = np.zeros((2, len(time_s)))
+    plant: PlantParameters,
+    series: NDArray[np.float64],
+    heater_ratio: float,
+    parts_kw: NDArray[np.float64],
+) -> None:
+    """Fill the zeros with the compressor's power, the heater's, and that of the speed's map.
+
+    Without a speed, a heater is given all of it.
+    """
+    if _stands(plant, series):
+        return
+    time_s, metered_kw, speed_pct, own_kw = series[0], series[1], series[2], parts_kw[2]
     most_standby_kw = RUNNING_SHARE * plant.min_speed_kw
     idle_kw = max(_IDLE_SHARE * plant.min_speed_kw, 1.5 * plant.standby_kw)
-    is_steady = metered_kw.max() - metered_kw.min() < _IDLE_SHARE * plant.min_speed_kw
-    stands = (speed_pct == 0).all() or (is_steady and not (speed_pct > 0).any())
-    if stands and metered_kw.max() < most_standby_kw:
-        return parts_kw
     first_over = 0
-    own_kw = np.zeros(len(time_s))
     for row in range(len(time_s)):
         parts_kw[0, row] = metered_kw[row] if metered_kw[row] > idle_kw else 0.0
         most_kw = ceiling_kw = heater_ratio * plant.max_speed_kw
@@ -115,4 +130,3 @@ def _split(
             for heated in range(first_over, row + 1):
                 parts_kw[0, heated] = own_kw[heated]
                 parts_kw[1, heated] = metered_kw[heated] - own_kw[heated]
-    return parts_kw

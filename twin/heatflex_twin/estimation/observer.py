@@ -11,10 +11,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from heatflex_twin.compiled import compiled
+from heatflex_twin.compiled import compiled, jitable
 from heatflex_twin.physics import heat_pump, parameters, tank
 from heatflex_twin.physics.parameters import PlantParameters
 
@@ -73,12 +72,12 @@ class Observer:
         """Advance from the first time of `drive` to its last; blind without `tank_c`."""
         rows = len(drive.time_s)
         sensors_c = np.empty((rows, 0)) if tank_c is None else np.ascontiguousarray(tank_c)
-        course = np.empty((len(Course._fields), rows))
-        _follow(plant, self.layers_c, self.carried, np.array(drive), sensors_c, course)
+        course, misses_k = np.empty((len(Course._fields), rows)), np.zeros(len(self.layers_c))
+        _follow(plant, self.layers_c, self.carried, np.array(drive), sensors_c, course, misses_k)
         return Course(*course)
 
 
-@register_jitable
+@jitable
 def _advance(
     plant: PlantParameters,
     layers_c: NDArray[np.float64],
@@ -103,10 +102,10 @@ def _advance(
         cop = heat_pump.mean_cop_at(plant, layers_c[-1], load_kw, after[3])
         heat_kw = cop * (electric_kw - rise_kw * plant.heat_lag_s / step_s)
         heat_kw += before[4] + along * (after[4] - before[4]) + max(-demand_kw, 0.0)
-        tank.step_tank(plant, layers_c, heat_kw, max(demand_kw, 0.0), step_s)
+        tank.step_tank(plant, layers_c, heat_kw, max(demand_kw, 0.0), step_s, False)
 
 
-@register_jitable
+@jitable
 def _misses(
     layers_c: NDArray[np.float64], sensors_c: NDArray[np.float64], misses_k: NDArray[np.float64]
 ) -> bool:
@@ -127,7 +126,7 @@ def _misses(
     return found
 
 
-@compiled(heat_pump, parameters, tank)
+@compiled(heat_pump, parameters, tank, allocates=False)
 def _follow(
     plant: PlantParameters,
     layers_c: NDArray[np.float64],
@@ -135,8 +134,8 @@ def _follow(
     drive: NDArray[np.float64],
     sensors_c: NDArray[np.float64],
     course: NDArray[np.float64],
+    misses_k: NDArray[np.float64],
 ) -> None:
-    misses_k = np.zeros(len(layers_c))
     if math.isnan(carried[LAGGED]):
         carried[LAGGED] = drive[1, 0]
     for row in range(drive.shape[1]):

@@ -112,11 +112,24 @@ def _full_ramps(rows: Readings) -> Vector:
     return (np.abs(moves[1:]) / (rows.time_s[2:] - rows.time_s[1:-1]))[full]
 
 
-@compiled()
 def _best_lag_s(series: Vector, lags_s: Vector) -> float:
     """The lag of the speed that correlates best with the power; NaN if none stands out."""
-    time_s, speed, power = series[0], series[1], series[2]
     unexplained = np.ones(len(lags_s))
+    _try_lags(series, lags_s, unexplained)
+    best = int(unexplained.argmin())
+    if best == len(lags_s) - 1 or unexplained[best] > 0.5:
+        return math.nan
+    if best == 0:
+        return float(lags_s[0])
+    left, middle, right = unexplained[best - 1], unexplained[best], unexplained[best + 1]
+    shift = 0.5 * (left - right) / (left - 2 * middle + right)
+    return float(lags_s[best] * (lags_s[1] / lags_s[0]) ** shift)
+
+
+@compiled(allocates=False)
+def _try_lags(series: Vector, lags_s: Vector, unexplained: Vector) -> None:
+    """The share of the power's variance that each lag leaves `unexplained`."""
+    time_s, speed, power = series[0], series[1], series[2]
     for index, lag_s in enumerate(lags_s):
         lagged, last_step_s, settled = speed[0], 0.0, 0.0
         count = x = y = xx = xy = yy = 0.0
@@ -132,11 +145,3 @@ def _best_lag_s(series: Vector, lags_s: Vector) -> float:
         spread = (count * xx - x * x) * (count * yy - y * y)
         if count >= 20 and spread > 1e-6:
             unexplained[index] = 1 - (count * xy - x * y) ** 2 / spread
-    best = int(unexplained.argmin())
-    if best == len(lags_s) - 1 or unexplained[best] > 0.5:
-        return math.nan
-    if best == 0:
-        return lags_s[0]
-    left, middle, right = unexplained[best - 1], unexplained[best], unexplained[best + 1]
-    shift = 0.5 * (left - right) / (left - 2 * middle + right)
-    return lags_s[best] * (lags_s[1] / lags_s[0]) ** shift

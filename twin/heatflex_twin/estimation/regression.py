@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex_twin.compiled import compiled
+from heatflex_twin.compiled import compiled, jitable
 
 Vector = NDArray[np.float64]
 OUTLIER_SIGMAS = 4.5
@@ -66,9 +66,9 @@ def weigh(equations: Equations, noise: Vector, limits: Vector, covariance: Vecto
     wild = sigmas > OUTLIER_SIGMAS * max(1.0 if rows < 3 * _ROWS_TO_TUNE else 0.3, typical)
     equations = equations._replace(known_variance=equations.known_variance + wild * 4 * misses**2)
 
-    both = np.column_stack([equations.slopes, misses])
+    white = np.column_stack([equations.slopes, misses])
     ends = _FRONT_WINDOWS * equations.front_variance + noise[0] ** 2
-    white = _whiten(both, equations.variance(noise), ends, equations.joined)
+    _whiten(white, equations.variance(noise), ends, equations.joined)
     products = white.T @ white
     if rows >= _ROWS_TO_TUNE * equations.stride:
         absorbed = min(float((products[:-1, :-1] * covariance).sum()), rows - 3.0, len(covariance))
@@ -120,21 +120,19 @@ def _persistence(white: Vector) -> float:
     return (1 + correlation) / (1 - correlation)
 
 
-@compiled()
-def _whiten(columns: Vector, variance: Vector, ends: Vector, joined: NDArray[np.bool_]) -> Vector:
-    """Divide by the Cholesky factor of the covariance."""
-    white = np.empty_like(columns)
+@compiled(allocates=False)
+def _whiten(columns: Vector, variance: Vector, ends: Vector, joined: NDArray[np.bool_]) -> None:
+    """Divide `columns` by the Cholesky factor of the covariance."""
     pivot = 1.0
     for row in range(len(columns)):
         link = -min(ends[row - 1, 1], ends[row, 0]) / pivot if joined[row] else 0.0
         pivot = math.sqrt(variance[row] + ends[row, 0] + ends[row, 1] - link**2)
         for column in range(columns.shape[1]):
-            carried = link * white[row - 1, column] if joined[row] else 0.0
-            white[row, column] = (columns[row, column] - carried) / pivot
-    return white
+            carried = link * columns[row - 1, column] if joined[row] else 0.0
+            columns[row, column] = (columns[row, column] - carried) / pivot
 
 
-@compiled()
+@jitable
 def _deviance(windows: _Misses, end: float, own: float) -> float:
     misses, scale, known, joined, fronts = windows
     total, pivot, surprise = 0.0, 1.0, 0.0
@@ -148,7 +146,7 @@ def _deviance(windows: _Misses, end: float, own: float) -> float:
     return total
 
 
-@compiled()
+@compiled(allocates=False)
 def _tune(windows: _Misses, noise: Vector, limits: Vector) -> None:
     """Walk towards the likeliest noise. A step must earn its keep, so that doubt stays large."""
     best = _deviance(windows, noise[0], noise[1])

@@ -59,12 +59,15 @@ def law_terms(
 ) -> NDArray[np.float64]:
     """The COP is a weighted sum of these rows: `cop_at`, multiplied out and without its bounds."""
     unbounded = plant._replace(cop_coldest_c=-273.0, cop_warmest_c=273.0)
-    return _law_terms(unbounded, np.array([bottom_c, load_kw, outdoor_c]))
+    terms = np.empty((LAW_TERMS, len(bottom_c)))
+    _law_terms(unbounded, np.array([bottom_c, load_kw, outdoor_c]), terms)
+    return terms
 
 
-@compiled(heat_pump, parameters)
-def _law_terms(plant: PlantParameters, conditions: NDArray[np.float64]) -> NDArray[np.float64]:
-    terms = np.empty((LAW_TERMS, conditions.shape[1]))
+@compiled(heat_pump, parameters, allocates=False)
+def _law_terms(
+    plant: PlantParameters, conditions: NDArray[np.float64], terms: NDArray[np.float64]
+) -> None:
     for row in range(conditions.shape[1]):
         warmer_k, more_kw, source_k, lift_k2, more_kw2 = heat_pump.cop_variables(
             plant, conditions[0, row], conditions[1, row], conditions[2, row]
@@ -73,7 +76,6 @@ def _law_terms(plant: PlantParameters, conditions: NDArray[np.float64]) -> NDArr
         curves = (lift_k2, more_kw2, warmer_k * more_kw, source_k * more_kw)
         for index, term in enumerate(slopes + curves):
             terms[index, row] = term
-    return terms
 
 
 def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Course) -> Windows:

@@ -142,7 +142,7 @@ def read_truth(plant: PlantParameters, memory: PlantMemory, into: NDArray[np.flo
     into[0], into[1], into[2] = state.electric_kwh, state.heat_kwh, state.demand_kwh
     into[3], into[4] = state.served_kwh, state.lost_kwh
     into[5], into[6], into[7] = pump.starts, pump.travel_pct, pump.running
-    into[8], into[9] = memory.layers_c.mean(), memory.layers_c[0]
+    into[8], into[9] = tank.mean_c(memory.layers_c), memory.layers_c[0]
     into[10], into[11] = state.hot_water_c, state.hot_water_kwh
     known = 1.0 if plant.heat_loss_kw_per_k else np.nan
     into[_FIRST_ROOM] = into[_FIRST_ROOM + 1] = known * (plant.set_point_c + state.air_k)
@@ -153,7 +153,7 @@ def read_truth(plant: PlantParameters, memory: PlantMemory, into: NDArray[np.flo
 KERNEL_MODULES = (building, defrost, heat_pump, parameters, readings, tank, sys.modules[__name__])
 
 
-@compiled(*KERNEL_MODULES)
+@compiled(*KERNEL_MODULES, allocates=False)
 def _hold(
     plant: PlantParameters,
     memory: PlantMemory,

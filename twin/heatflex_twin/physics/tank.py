@@ -25,6 +25,15 @@ def served_kw(
 
 
 @jitable
+def mean_c(values_c: NDArray[np.float64]) -> float:
+    """A plain loop, since numpy's mean is slow to compile."""
+    total_c = 0.0
+    for value_c in values_c:
+        total_c += value_c
+    return total_c / len(values_c)
+
+
+@jitable
 def sensed_c(layers_c: NDArray[np.float64], sensor: int, sensors: int) -> float:
     """The temperature in the middle of the sensor's share of the height."""
     place = min(max((sensor + 0.5) * len(layers_c) / sensors - 0.5, 0.0), len(layers_c) - 1.0)
