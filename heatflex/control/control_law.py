@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.control import band_watch, signal_trend
+from heatflex.control import band_watch, signal_trend, staging
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict
+from heatflex.equipment.stages import fewest_stages, note_seen, thermostat_stage
 from heatflex.equipment.switching import is_running, locked_for_s
 from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share
 from heatflex.intervals import INTERVAL_S
@@ -45,6 +46,7 @@ STATE = np.dtype(
         ("wants_hot_water", "?"),
         *band_watch.FIELDS,
         *signal_trend.FIELDS,
+        *staging.FIELDS,
     ],
     align=True,
 )
@@ -73,6 +75,7 @@ class TrackerSettings(NamedTuple):
     """How far ahead of the signal a late plant has to aim."""
     s_per_kw: float = 0.0
     """What a slow ramp adds to `response_s`, for each kW of the step."""
+    stages: int = 0
 
 
 class Schedule(NamedTuple):
@@ -119,17 +122,25 @@ def control(
         state.wants_hot_water = False
         wanted = _thermostat(settings, state, tank_c)
     runs = wanted or _starts_early(settings, schedule, time_s, index)
+    if state.asked_stage != staging.AS_PLANNED:
+        runs = wanted = state.asked_stage > 0
     overruling = AS_PLANNED
     if observe(settings.watch, state, time_s, electric_kw, tank_c):
         overruling = _overrule(
             settings, state, time_s, runs, _is_at_stake(settings, schedule, index)
         )
     runs = busy or (runs if overruling == AS_PLANNED else overruling != OFF)
+    if settings.stages:
+        note_seen(settings, state, time_s, speed_pct, busy)
+        runs = runs or fewest_stages(settings, state, time_s) > 0
     _switch(settings, state, time_s, runs)
     is_standing = not state.on or (state.has_seen and not state.seen_running)
     if busy or is_standing or time_s < state.overruled_until_s:
         state.reserve_kw = 0.0
 
+    if settings.stages:
+        wanted_kw = _staged_kw(settings, state, wanted, overruling)
+        return staging.command_pct(settings, state, time_s, wanted_kw)
     if not state.on:
         state.target_kw = 0.0
         return 0.0
@@ -168,6 +179,17 @@ def _overrule(
         ruling = state.overruling
     state.overruling = ruling
     return ruling
+
+
+@jitable
+def _staged_kw(settings: TrackerSettings, state: Any, wanted: bool, overruling: int) -> float:
+    if not state.on:
+        return 0.0
+    if overruling == HIGHEST:
+        return settings.max_kw
+    if overruling != AS_PLANNED or not wanted:
+        return settings.min_kw
+    return staging.power_kw(state, state.asked_stage) if state.asked_stage > 0 else state.base_kw
 
 
 @jitable
@@ -213,6 +235,9 @@ def _thermostat(settings: TrackerSettings, state: Any, tank_c: float) -> bool:
     wanted = calls_for_heat(settings.thermostat, state.on, tank_c)
     load = load_share(settings.thermostat, tank_c)
     state.base_kw = settings.min_kw + load * (settings.max_kw - settings.min_kw) if wanted else 0.0
+    if wanted and settings.stages:
+        stage = thermostat_stage(settings.thermostat, settings.stages, state.stage, tank_c)
+        state.base_kw = staging.power_kw(state, stage)
     state.reserve_kw = 0.0
     return wanted
 

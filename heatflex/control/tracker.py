@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from heatflex.control import staging
 from heatflex.control.band_watch import watch_of
 from heatflex.control.control_law import STATE, Schedule, TrackerSettings, control, resume
 from heatflex.equipment.band import WeatherBand
+from heatflex.equipment.stages import stage_powers_kw
 from heatflex.equipment.thermostat import set_points_of
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
 from heatflex.messages import Plan, Timing
@@ -70,9 +72,11 @@ class Tracker:
             power_lag_s=pump.power_lag_s,
             response_s=pump.dead_time_s + pump.power_lag_s,
             watch=watch_of(site),
+            stages=len(pump.stages_kw),
         )
         self.state = np.zeros(1, STATE).view(np.recarray)
         resume(self.state[0], -math.inf)
+        staging.begin(self.state[0], pump.stages_kw)
         no_flags, no_kw = np.zeros(0, bool), np.zeros(0)
         self.schedule = Schedule(0.0, 0, no_flags, no_kw, no_kw, no_kw, no_flags)
         self._offsets_k = no_kw
@@ -93,6 +97,9 @@ class Tracker:
         if plan.power_map_kw and plan.power_map_kw[0] < plan.power_map_kw[1]:
             low_kw, high_kw = plan.power_map_kw
             self.settings = self.settings._replace(min_speed_kw=low_kw, max_speed_kw=high_kw)
+        if self.settings.stages:
+            powers_kw = stage_powers_kw(self._band.site.heat_pump, plan.power_map_kw)
+            self.state[0].stages_kw[: len(powers_kw)] = powers_kw
         if plan.band_guide and self.settings.feeds_forward:
             self.settings = self.settings._replace(watch=watch_of(self._band.site, plan.band_guide))
         if plan.timing and self.settings.feeds_forward:
@@ -109,6 +116,15 @@ class Tracker:
             reserve_kw=np.concatenate([old.reserve_kw[kept], plan.reserve_kw]),
             skew_kw=np.concatenate([old.skew_kw[kept], plan.skew_kw or [0.0] * len(plan.on)]),
             hot_water=np.concatenate([old.hot_water[kept], plan.hot_water_flags()]),
+        )
+
+    def ask_for_stage(self, stage: int | None) -> None:
+        """Run this many fixed-speed compressors in place of the plan's, until None is asked for.
+
+        The minimum times and the band watch still come first.
+        """
+        self.state[0].asked_stage = (
+            staging.AS_PLANNED if stage is None else min(stage, self.settings.stages)
         )
 
     def step(

@@ -14,6 +14,7 @@ from heatflex.equipment.band import QUIET_MARGIN_K
 from heatflex.equipment.switching import locked_intervals, shortest_pause, shortest_run
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, PlantState, SignalStatistics
+from heatflex.planning.adaptive.stage_modes import NO_STAGE_MOVES, stage_moves
 from heatflex.planning.adaptive.uncertainty import (
     demand_errors,
     signal_magnitude,
@@ -80,7 +81,10 @@ class Model(NamedTuple):
     """What the shortest run adds if the building stops drawing heat; 0 for one that never does."""
     pause: int
     run: int
+    """The numbers of modes in which the unit stands, and runs."""
     first_mode: int
+    stage_moves: Array
+    """The table of `stage_modes`; empty for a variable speed."""
     pause_cost: Array
     """For standing in an interval in which the cylinder is to be charged."""
     starts_late: bool = False
@@ -99,6 +103,9 @@ def build_model(
     loss_kw = tank.loss_w_per_k / 1000 * ((tank.min_c + tank.max_c) / 2 - tank.room_c)
     pause, run = shortest_pause(pump), shortest_run(pump)
     lock = min(locked_intervals(pump, state), (run if state.running else pause) - 1)
+    by_stage, first_mode = NO_STAGE_MOVES, lock + pause * state.running
+    if pump.stages_kw:
+        by_stage, run, first_mode = stage_moves(pump, state)
     signal_mean, signal_std = signal_mean_and_std(signal)
     return Model(
         start_c=problem.start_c,
@@ -131,7 +138,8 @@ def build_model(
         shut_off_k=_shut_off_k(pump, problem) if forecast.shuts_off else 0.0,
         pause=pause,
         run=run,
-        first_mode=lock + (pause if state.running else 0),
+        first_mode=first_mode,
+        stage_moves=by_stage,
         pause_cost=np.zeros(problem.intervals),
     )
 

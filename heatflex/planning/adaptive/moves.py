@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from heatflex.equipment.band import QUIET_MARGIN_K
 from heatflex.intervals import INTERVAL_S
 from heatflex.planning.adaptive.model import Model, Prices
+from heatflex.planning.adaptive.stage_modes import BASE_KW, MODE, NEXT_MODE, STARTS
 from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.heat_pump import cop_kept
 
@@ -39,7 +40,7 @@ _SHUT_OFF_H = 0.1
 
 
 def most_moves(model: Model, base_levels: int) -> int:
-    return model.pause + 1 + (model.run + 1) * (base_levels + 2)
+    return max(len(model.stage_moves), model.pause + 1 + (model.run + 1) * (base_levels + 2))
 
 
 @jitable
@@ -47,10 +48,27 @@ def list_moves(
     model: Model, prices: Prices, step: int, held: Held, base_levels: int, moves: NDArray[Any]
 ) -> int:
     """Put all moves of one interval into `moves`, and count them. Each may withdraw the reserve."""
+    if len(model.stage_moves):
+        return _list_stage_moves(model, prices, step, held, moves)
     count = _open_moves(model, step, held, base_levels, moves)
     for index in range(count):
         _work_out(model, prices, step, held, moves[index])
     return count
+
+
+@jitable
+def _list_stage_moves(
+    model: Model, prices: Prices, step: int, held: Held, moves: NDArray[Any]
+) -> int:
+    """Whole stages hold no reserve. A charge of the cylinder starts them all."""
+    table = model.stage_moves
+    for index in range(len(table)):
+        move, mode, base_kw = moves[index], int(table[index, MODE]), table[index, BASE_KW]
+        _add(moves, index, mode, mode, int(table[index, NEXT_MODE]), base_kw, held[0])
+        move.starts = table[index, STARTS]
+        _work_out(model, prices, step, held, move)
+        move.cost += model.pause_cost[step] if 0 < base_kw < table[-1, BASE_KW] else 0.0
+    return len(table)
 
 
 @jitable
@@ -102,7 +120,7 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
         lagging_kw = _heat_kw(model, step, model.mid_kw) * model.lag_share
         move.safe_c = model.max_c - QUIET_MARGIN_K - model.k_per_kw * lagging_kw
     if is_on and not was_on:
-        move.starts = 1.0
+        move.starts = max(1.0, move.starts)
         early_kw = _heat_kw(model, step, idle_kw) * model.early_share
         heat_kw += early_kw - heat_kw * model.lag_share
         electric_kw += idle_kw * model.early_share

@@ -19,6 +19,8 @@ _TAIL_STRETCH = 0.15
 # A switch binds for about this many intervals, so an error that lasts that long is not averaged.
 _COMMITTED_INTERVALS = 3
 _PERSISTENCE_LAGS = 12
+# Until the forecaster has errors of its own to tell.
+_PRIOR_DEMAND_STD_SHARE = 0.25
 
 # Until the site has seen its own signal: quarter-hour means that swing widely and do not cancel.
 _PRIOR_SIGNAL_STD = 0.4
@@ -39,7 +41,8 @@ class DemandErrors(NamedTuple):
 
 
 def demand_errors(forecast: Forecast, intervals: int) -> DemandErrors:
-    std_kw = per_interval(forecast.day_ahead_std_kw, intervals)
+    assumed_kw = [_PRIOR_DEMAND_STD_SHARE * kw for kw in forecast.heat_kw]
+    std_kw = per_interval(forecast.day_ahead_std_kw or assumed_kw, intervals)
     correlation = np.clip(forecast.error_autocorrelation or (1.0,), 0, 1)
 
     def at(lag: ArrayLike) -> Array:
