@@ -15,6 +15,7 @@ from pydantic import Field, model_validator
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL
 from heatflex.market.score import QUALIFYING_SCORE, STAYING_SCORE
+from heatflex.market.step_test import StepTest
 from heatflex.site import Site
 from heatflex.site.file import parse_settings, read_toml
 from heatflex.site.section import Section, ZoneName
@@ -50,6 +51,7 @@ class Product(Section):
     pay_per_mwh: float | None = Field(None, ge=0)
     pay_source: str = Field("", max_length=200)
     penalty_factor: float = Field(0.0, ge=0)
+    step_test: StepTest | None = None
 
     @model_validator(mode="after")
     def _fits_the_day(self) -> Product:
