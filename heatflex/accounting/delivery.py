@@ -59,14 +59,14 @@ def delivered(
     # A quarter-hour that was not held fails by itself, and must not spoil the rest of its hour.
     request_kw = np.where(is_held[:, None], request_kw, np.nan)
     response_kw = np.where(is_held[:, None], response_kw, np.nan)
-    has_answered = np.zeros(len(award_kw), bool)
+    is_answered = np.zeros(len(award_kw), bool)
     for first in range(0, len(award_kw), INTERVALS_PER_HOUR):
         hour = slice(first, first + INTERVALS_PER_HOUR)
         if is_held[hour].any():
             reserve_kw = float(award_kw[hour][is_held[hour]].mean())
             samples = request_kw[hour].ravel(), response_kw[hour].ravel()
-            has_answered[hour] = _answered(rule, reserve_kw, *samples)
-    return is_held & is_close & has_answered
+            is_answered[hour] = _answered(rule, reserve_kw, *samples)
+    return is_held & is_close & is_answered
 
 
 def _answered(rule: DeliveryRule, reserve_kw: float, request_kw: Array, response_kw: Array) -> bool:
@@ -84,7 +84,11 @@ def _answered(rule: DeliveryRule, reserve_kw: float, request_kw: Array, response
     product = (asked_kw * given_kw).sum(axis=1)
     asked, given = ((kw**2).sum(axis=1) + 1e-12 for kw in (asked_kw, given_kw))
     best = np.argmax(product / np.sqrt(asked * given))
-    return bool(_LOWEST_SLOPE <= product[best] / asked[best] <= _HIGHEST_SLOPE)
+    return bool(has_answered(product[best] / asked[best]))
+
+
+def has_answered(slope: Array) -> Flags:
+    return (slope >= _LOWEST_SLOPE) & (slope <= _HIGHEST_SLOPE)
 
 
 def count_delivery(site: Site, trace: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFrame:

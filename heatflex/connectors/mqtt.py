@@ -30,6 +30,8 @@ _MOST_IN_FLIGHT = 20
 _FIRST_PAUSE_S = 0.1
 _LONGEST_PAUSE_S = 5.0
 _INBOX_SIZE = 100_000
+# A filter brings four days' offers at most, and brokers queue 100 to 1,000 messages for a client.
+_RECALLED_AT_ONCE = 20
 
 
 class Received(NamedTuple):
@@ -47,6 +49,9 @@ class _Session:
     ended: threading.Event = field(default_factory=threading.Event)
     answers: deque[tuple[int, Any]] = field(default_factory=deque)
     unanswered: dict[int, tuple[str, Callable[[], object] | None]] = field(default_factory=dict)
+    to_recall: deque[str] = field(default_factory=deque)
+    recalling: list[str] = field(default_factory=list)
+    recall_lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 class MqttLink:
@@ -59,10 +64,12 @@ class MqttLink:
         site_id: str,
         kinds: Iterable[type[WireMessage]],
         wake: Callable[[], object] = lambda: None,
+        hears_retained: bool = True,
     ) -> None:
         """Log in as `settings.user` or else `name`, and hear `kinds` of `site_id` or `ANY_SITE`.
 
-        `wake` is called, from another thread, whenever there is news.
+        `wake` is called, from another thread, whenever there is news. Without `hears_retained`,
+        what was sent before a connection comes only by `recall`.
         """
         self.connections = 0
         """Rises with each new connection. The broker may then have lost every record."""
@@ -71,6 +78,7 @@ class MqttLink:
         """Why the last malformed message was dropped. Its reader clears it."""
         self._settings, self._user, self._wake = settings, settings.user or name, wake
         self._filters = [topic_filter(settings.topic_prefix, site_id, kind) for kind in kinds]
+        self._hears_retained = hears_retained
         self._inbox: deque[Received] = deque(maxlen=_INBOX_SIZE)
         self._news, self._closed = threading.Event(), threading.Event()
         self._in_flight, self._keepalive_s = _MOST_IN_FLIGHT, _KEEPALIVE_S
@@ -97,6 +105,19 @@ class MqttLink:
         sent = session.client.publish(topic, payload, qos=1, retain=True, properties=properties)
         session.unanswered[sent.mid] = (topic, stored)
         return not sent.rc
+
+    def recall(self, filters: Iterable[str]) -> None:
+        """Have the broker send what it retains on `filters`, a few at a time.
+
+        Asked for all at once, it drops what exceeds its queue, and tells only its own log.
+        """
+        if (session := self._ready) is not None:
+            session.to_recall.extend(filters)
+            _recall_next(session, has_answer=False)
+
+    @property
+    def is_recalling(self) -> bool:
+        return (session := self._ready) is not None and bool(session.recalling)
 
     def take(self, wait_s: float = 0.0) -> list[Received]:
         """All that has come, oldest first. A greenlet must not wait here; it uses `wake`."""
@@ -170,7 +191,7 @@ class MqttLink:
             client.tls_set_context(_trust(self._settings.ca_file))
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message, client.on_publish = self._on_message, self._on_publish
-        client.on_disconnect = self._on_disconnect
+        client.on_disconnect, client.on_unsubscribe = self._on_disconnect, self._on_unsubscribe
         session = _Session(client)
         client.user_data_set(session)
         return session
@@ -185,7 +206,8 @@ class MqttLink:
         elif not self._meets(terms):
             session.ended.set()
         elif self._filters:
-            options = SubscribeOptions(qos=1, retainAsPublished=True)
+            handling = 0 if self._hears_retained else SubscribeOptions.RETAIN_DO_NOT_SEND
+            options = SubscribeOptions(qos=1, retainAsPublished=True, retainHandling=handling)
             client.subscribe([(name, options) for name in self._filters])
         else:
             self._on_subscribe(client, session, 0, [], None)
@@ -205,6 +227,10 @@ class MqttLink:
         return used == (self._in_flight, self._keepalive_s)
 
     def _on_subscribe(self, _: Any, session: _Session, __: int, reasons: Any, ___: Any) -> None:
+        if session.recalling:
+            # The answer to this comes behind the retained messages.
+            session.client.unsubscribe(session.recalling)
+            return
         for name, reason in zip(self._filters, reasons, strict=False):
             if reason.is_failure:
                 self.problem = f"The broker refuses {name}: {reason}. Check its access rules."
@@ -214,6 +240,10 @@ class MqttLink:
             self._ready, self.problem = session, None
             self.connections += 1
             self._tell()
+
+    def _on_unsubscribe(self, _: Any, session: _Session, *__: Any) -> None:
+        _recall_next(session, has_answer=True)
+        self._tell()
 
     def _on_message(self, _: Any, __: _Session, packet: Any) -> None:
         if not packet.payload:  # This is how a retained message is deleted.
@@ -238,6 +268,17 @@ class MqttLink:
     def _tell(self) -> None:
         self._news.set()
         self._wake()
+
+
+def _recall_next(session: _Session, has_answer: bool) -> None:
+    with session.recall_lock:
+        if session.recalling and not has_answer:
+            return
+        count = min(_RECALLED_AT_ONCE, len(session.to_recall))
+        session.recalling = filters = [session.to_recall.popleft() for _ in range(count)]
+    if filters:
+        # At QoS 0 nothing waits in the broker for an acknowledgement.
+        session.client.subscribe([(name, SubscribeOptions(qos=0)) for name in filters])
 
 
 def read_password(settings: Mqtt) -> str:

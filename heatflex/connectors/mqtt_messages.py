@@ -17,8 +17,10 @@ VERSION = "v1"
 """Part of every topic. Fields may be added within a version; any other change makes a new one."""
 ANY_SITE = "+"
 MAX_BYTES = 16_384
+MOST_SPARE_STARTS = 20.0
 
 _LONGEST_DAY = 100
+_LONGEST_COURSE = 90
 _ROUNDING_KW = 1e-6
 
 WithdrawalCause = Literal["plan", "control", "signal", "late"]
@@ -50,7 +52,7 @@ class Record(WireMessage):
         return self
 
     def topic(self, prefix: str, site_id: str) -> str:
-        return f"{super().topic(prefix, site_id)}/{self.start:%Y%m%dT%H%MZ}"
+        return topic_filter(prefix, site_id, type(self), self.start)
 
 
 class Reserves(Record):
@@ -120,12 +122,39 @@ class WireSignal(WireMessage):
     value: StrictFloat | None = Field(None, ge=-1, le=1)
     """With the sign that the product's `positive_signal` names."""
     frequency_hz: StrictFloat | None = Field(None, gt=0)
+    offset_kw: StrictFloat | None = None
+    """From a pool: how much more than its own course a member is to draw."""
+    switch: Literal[-1, 0, 1] = 0
+    """From a pool: 1 to start a compressor, and -1 to stop one."""
 
     @model_validator(mode="after")
     def _has_one_reading(self) -> WireSignal:
         if (self.value is None) == (self.frequency_hz is None):
             raise ValueError("give either value or frequency_hz")
         return self
+
+
+class Readiness(Message):
+    """What a pool's member is going to draw, and can change. See `MemberReport` for each field."""
+
+    course_kw: tuple[float, ...] = Field(min_length=1, max_length=_LONGEST_COURSE)
+    more_kw: float = Field(0.0, ge=0)
+    less_kw: float = Field(0.0, ge=0)
+    delay_s: float = Field(0.0, ge=0, le=300)
+    mean_kw: float | None = Field(None, ge=0)
+    start_kw: float = Field(0.0, ge=0)
+    stop_kw: float = Field(0.0, ge=0)
+    start_due_s: float = 0.0
+    stop_due_s: float = 0.0
+    spare_starts: float = Field(0.0, ge=-MOST_SPARE_STARTS, le=MOST_SPARE_STARTS)
+
+
+class Declared(Message):
+    """A pool's baseline, every 10 s from `start`. A value that was sent never changes."""
+
+    start: UtcTime
+    base_kw: tuple[float | None, ...] = Field(min_length=1, max_length=_LONGEST_COURSE)
+    """None where the pool was not running when that value was due."""
 
 
 class WireReport(WireMessage):
@@ -139,6 +168,8 @@ class WireReport(WireMessage):
     skew_kw: float = 0.0
     next_base_kw: float | None = None
     """The base load of the next quarter-hour, where it is known."""
+    readiness: Readiness | None = None
+    declared: Declared | None = None
 
 
 FROM_SITE: tuple[type[WireMessage], ...] = (WireOffer, WireWithdrawal, WireReport)
@@ -146,9 +177,14 @@ TO_SITE: tuple[type[WireMessage], ...] = (WireCall, WireReceipt, WireAward, Wire
 _BY_KIND = {model.kind: model for model in (*FROM_SITE, *TO_SITE)}
 
 
-def topic_filter(prefix: str, site_id: str, model: type[WireMessage]) -> str:
-    """For a subscription or an access rule. `site_id` may be `ANY_SITE`."""
-    return f"{prefix}/{VERSION}/{site_id}/{model.kind}{'/+' if issubclass(model, Record) else ''}"
+def topic_filter(
+    prefix: str, site_id: str, model: type[WireMessage], start: datetime | None = None
+) -> str:
+    """For a subscription or an access rule. `site_id` may be `ANY_SITE`; `start` is in UTC."""
+    topic = f"{prefix}/{VERSION}/{site_id}/{model.kind}"
+    if not issubclass(model, Record):
+        return topic
+    return f"{topic}/{start:%Y%m%dT%H%MZ}" if start else f"{topic}/+"
 
 
 def decode(prefix: str, topic: str, payload: bytes) -> tuple[str, WireMessage]:

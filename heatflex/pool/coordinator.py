@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from datetime import date, time, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
+from heatflex.accounting.delivery import DeliveryRule, delivery_rule
 from heatflex.control.pool_messages import MemberReport, as_rows
 from heatflex.errors import InputError
 from heatflex.intervals import (
@@ -23,12 +26,15 @@ from heatflex.intervals import (
 from heatflex.market.calendar import market_day
 from heatflex.market.product import Product
 from heatflex.messages import Offer
-from heatflex.pool.control import PoolControl
+from heatflex.pool.control import PoolControl, Standing
+from heatflex.pool.delivery_counter import DeliveryCounter, Share
+from heatflex.pool.membership import Membership
 from heatflex.pool.offer_store import Day, OfferStore
-from heatflex.pool.offers import Array, join_offers, share_award, sides_kw, with_sides
-from heatflex.pool.reports import SILENCE_S
+from heatflex.pool.offers import Array, Flags, join_offers, share_award, sides_kw, with_sides
+from heatflex.pool.reports import SILENCE_S, Places
 from heatflex.pool.steering import Caller, Steering
 from heatflex.pool.waves import FIRST_CALL_S, LAST_CALL_S, Waves
+from heatflex.site import Site
 
 LATE_WAIT_S = 120.0
 """For a day that has closed already, as on a first start, the sites get this long."""
@@ -47,14 +53,23 @@ class PoolCoordinator:
         offer_store: OfferStore | None = None,
         silence_s: float = SILENCE_S,
         steering: Steering | None = None,
+        max_kw: Sequence[float] = (),
+        rules: Sequence[DeliveryRule] = (),
     ) -> None:
+        """`max_kw` and `rules` have each site's limit and tolerance, if they are known."""
+        self.refused: dict[str, str] = {}
+        """By site, why its last offer got nothing."""
         self.sites, self.offer_store = list(sites), offer_store or OfferStore()
         self._product, self._zone = product, product.market_zone(zone)
         self._steering = (steering or Steering()).for_pool_of(len(sites))
         self._margin_share = margin_share + self._steering.withdrawal_risk_share
         self._places = {site: place for place, site in enumerate(sites)}
         self.control = PoolControl(len(sites), self._awarded, product.baseline_notice_s, silence_s)
+        self.membership = Membership(sites, max_kw)
+        self.control.max_kw = self.membership.max_kw
+        self._delivery = DeliveryCounter(self.sites, rules or [delivery_rule(Site())] * len(sites))
         self._intervals: dict[float, tuple[Array, Array]] = {}
+        self._has_new_offers = True
 
     def call_sites(self, now_s: float) -> bool:
         """Call the next wave of sites for a day that closes soon. True if one was due."""
@@ -62,6 +77,7 @@ class PoolCoordinator:
         for coming in (today + timedelta(days=ahead) for ahead in (1, 2)):
             left_s = self._product.closes_at(coming, self._zone).timestamp() - now_s
             if LAST_CALL_S < left_s <= FIRST_CALL_S:
+                self._screen_offers(now_s)
                 return self.waves(self._day_of(coming, now_s)).advance(left_s)
         return False
 
@@ -83,8 +99,13 @@ class PoolCoordinator:
             return
         self._check(site, offer, now_s)
         day = self._day_of(market_day(offer.start, offer.end, self._zone), now_s)
+        if side := self._product.only_side:
+            sides = sides_kw(offer, offer.start, len(offer.reserve_kw))
+            offer = with_sides(offer, sides * [[side > 0], [side < 0]])
         if day.joined is None:
-            day.offers[site] = offer
+            if day.offers.get(site) != offer:
+                day.offers[site], self._has_new_offers = offer, True
+                self.refused.pop(site, None)
         elif day.offers.get(site) != offer:
             # It is late, or has forgotten the offer that the pool counted on.
             day.offers.pop(site, None)
@@ -99,6 +120,8 @@ class PoolCoordinator:
             if day.joined is None
             and (now_s >= day.deadline_s or day.offers.keys() >= self._places.keys())
         ]
+        if due:
+            self._screen_offers(now_s)
         gate = utc(math.ceil((now_s + GATE_S) / INTERVAL_S) * INTERVAL_S)
         for day in due:
             offers = [offer.since(gate) for offer in day.offers.values()]
@@ -117,11 +140,48 @@ class PoolCoordinator:
                 day.awards |= zip(day.offers, shares, strict=True)
                 self._intervals.clear()
 
-    def take_report(self, site: str, report: MemberReport) -> None:
-        self.control.take_reports(np.array([self._places[site]]), as_rows(report))
+    def take_report(self, site: str, report: MemberReport) -> bool:
+        """False for a report that cannot be true. The site then counts as silent."""
+        return bool(self.take_reports(np.array([self._places[site]]), as_rows(report))[0])
+
+    def take_reports(self, places: Places, rows: NDArray[Any]) -> Flags:
+        """`take_report` for many of one time, as rows of `pool_messages.REPORT`."""
+        if (is_believed := self.membership.believes(places, rows)).any():
+            self.control.take_reports(places[is_believed], rows[is_believed])
+        return is_believed
+
+    def sample(self, now_s: float) -> tuple[Standing, list[Share]]:
+        """Call it every 10 s. A quarter-hour's first sample brings the shares of the last."""
+        standing, latest = self.control.sample(now_s), self.control.reports.latest
+        tells_room = self.control.reports.announces & np.isnan(latest["mean_kw"])
+        room_kw = np.where(tells_room, (latest["more_kw"] + latest["less_kw"]) / 2, np.inf)
+        has_ended = self._delivery.ends_interval(now_s)
+        shares = self._delivery.add(now_s, standing.members, room_kw)
+        if has_ended:
+            self.membership.judge(now_s, self._delivery.answers)
+            self.control.counted_share[:] = 1.0 - self.membership.is_out(now_s)
+        return standing, shares
+
+    def sold_kw(self, time_s: float) -> Array:
+        """The pool's two sides."""
+        return self._awarded(time_s)[0]
+
+    def counted_out(self) -> list[str]:
+        return [self.sites[place] for place in np.flatnonzero(self.control.counted_share == 0)]
 
     def lost(self, now_s: float) -> list[str]:
         return [self.sites[place] for place in np.flatnonzero(~self.control.reports.alive(now_s))]
+
+    def _screen_offers(self, now_s: float) -> None:
+        """Zeros take the place of an offer that cannot be counted on, before it steers others."""
+        for day in self.offer_store.days if self._has_new_offers else ():
+            refused = {} if day.joined else self.membership.refusals(day.offers, now_s)
+            self.refused |= refused
+            for site in refused:
+                day.offers[site] = day.offers[site].awarded(
+                    [0.0] * len(day.offers[site].reserve_kw)
+                )
+        self._has_new_offers = False
 
     def _awarded(self, time_s: float) -> tuple[Array, Array]:
         """The pool's sides and the sites', worked out once an interval."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from datetime import date
 from pathlib import Path
@@ -16,13 +17,14 @@ from heatflex.site.file import parse_settings, read_toml
 from heatflex.site.mqtt import Mqtt
 from heatflex.site.reading import FileReading
 from heatflex.site.section import Section, ZoneName
+from heatflex.site.telemetry import Telemetry
 
 MOST_SITES = 2000
 _NAME = r"^[A-Za-z0-9_-]{1,64}$"
 
 
 class Entry(Section):
-    """One site. All but its `id` is for the simulation."""
+    """One site. All but `id` and `max_kw` is for the simulation."""
 
     id: str = Field(pattern=_NAME)
     site: str = ""
@@ -36,6 +38,8 @@ class Entry(Section):
     scale: float = Field(1.0, ge=0)
     start: date | None = None
     """The day of the demand that is played on the pool's first day."""
+    max_kw: float | None = Field(None, gt=0)
+    """The most electric power that it can draw. An offer beyond that gets nothing."""
 
 
 class PoolFile(Section):
@@ -59,6 +63,12 @@ class PoolFile(Section):
     operator: Mqtt = Mqtt()
     """Live: the broker of the pool's own operator, to whom it is one site."""
     sites: tuple[Entry, ...] = ()
+    telemetry: Telemetry = Telemetry()
+    """Live: the InfluxDB that keeps the pool's history."""
+
+    @property
+    def limits_kw(self) -> list[float]:
+        return [entry.max_kw or math.inf for entry in self.sites]
 
     @property
     def steering(self) -> Steering:
@@ -92,6 +102,7 @@ def read_pool_file(path: Path) -> PoolFile:
     values = _beside(folder, pool, *files) | {"sites": sites}
     for broker in ("mqtt", "operator"):
         values[broker] = _beside(folder, getattr(pool, broker), "password_file", "ca_file")
+    values["telemetry"] = _beside(folder, pool.telemetry, "token_file")
     return parse_settings(PoolFile, values, str(path))
 
 

@@ -1,6 +1,6 @@
 """The questions that the dashboards and the fleet report both ask, in InfluxQL.
 
-They hold Grafana's placeholders: `$timeFilter`, `$__interval` and `$site`.
+They hold Grafana's placeholders: `$timeFilter`, `$__interval`, and `$site` or `$pool`.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SITE_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")
+_CHOSEN = re.compile(r"=~ /\^\$(site|pool)\$/")
 
 
 def fleet(columns: str, measurement: str = "hour", rest: str = "") -> str:
@@ -91,14 +92,14 @@ SITE_SCORE = of_site(each("", Hourly="score", Rolling="rolling_score"), "hour")
 
 
 def filled_in(query: str, start: datetime, end: datetime, site: str = "", step_s: int = 60) -> str:
-    """`query` for the time from `start` up to `end`."""
-    if "$site" in query and not is_site_id(site):
+    """`query` for the time from `start` up to `end`, and for the site or pool `site`."""
+    if _CHOSEN.search(query) and not is_site_id(site):
         raise InputError(f"{site!r} is no site id. One has only letters, digits, _ and -.")
     first_ms, end_ms = (round(moment.timestamp() * 1000) for moment in (start, end))
     return (
-        query.replace("$timeFilter", f"time >= {first_ms}ms AND time < {end_ms}ms")
+        _CHOSEN.sub(lambda _: f"= '{site}'", query)
+        .replace("$timeFilter", f"time >= {first_ms}ms AND time < {end_ms}ms")
         .replace("$__interval", f"{step_s}s")
-        .replace("=~ /^$site$/", f"= '{site}'")
     )
 
 

@@ -1,7 +1,7 @@
 """The constants that give stored fields their meaning."""
 
 SCHEMA_VERSION = 1
-RAW_MEASUREMENTS = ("plant", "tracking", "signal")
+RAW_MEASUREMENTS = ("plant", "tracking", "signal", "pool_tracking")
 
 COLD_K = 1.0
 """A tank this far below its band counts as cold."""

@@ -5,103 +5,78 @@ It runs where the pool is run and needs no VOLTTRON. It sees offers and power, n
 
 from __future__ import annotations
 
-import csv
 import logging
 import math
 import threading
-from collections.abc import Sequence
+import time
+from datetime import datetime
 from pathlib import Path
 
 from heatflex.accounting.delivery import delivery_rule
-from heatflex.connectors.mqtt import MqttLink
 from heatflex.connectors.mqtt_messages import (
-    ANY_SITE,
-    Record,
-    Reserves,
-    WireAward,
-    WireCall,
-    WireError,
-    WireMessage,
     WireOffer,
     WireReport,
-    WireSignal,
     WireWithdrawal,
 )
-from heatflex.connectors.mqtt_signal import SignalGate
-from heatflex.control.pool_messages import MemberReport
 from heatflex.errors import InputError
 from heatflex.intervals import SAMPLE_S, interval_at, utc
 from heatflex.market.product import product_of
-from heatflex.messages import Offer
 from heatflex.pool.control import Standing
 from heatflex.pool.coordinator import PoolCoordinator
-from heatflex.pool.delivery_counter import DeliveryCounter, Share
 from heatflex.pool.file import PoolFile
-from heatflex.pool.offer_store import OfferStore
+from heatflex.pool.meter import metered_row
+from heatflex.pool.offer_files import OfferFiles
 from heatflex.pool.reports import SILENCE_S
 from heatflex.site import Site
-from heatflex.storage import StateFile
+from heatflex_agents.links.pool_members import MembersLink
+from heatflex_agents.links.pool_operator import PoolOperatorLink
+from heatflex_agents.links.pool_wire import as_member_report, as_offer
+from heatflex_agents.roles.pool_history import PoolHistory
 from heatflex_agents.runtime.clock import Clock
 
 log = logging.getLogger(__name__)
 
 _TICK_WALL_S = 0.5
-_NEGLIGIBLE_KW = 1e-3
+_DISK_RETRY_WALL_S = 1.0
+_CONNECTING_WALL_S = 5.0
+_REPORTS_DUE_S = 3.0
 _NAMED_SITES = 10
-
-
-class _Outbox:
-    """Sends each record once a connection, since a broker that restarted may have lost it."""
-
-    def __init__(self, link: MqttLink) -> None:
-        self.link, self._connection = link, 0
-        self._sent: set[tuple[str, Record]] = set()
-        self._wanted: list[tuple[str, Record]] = []
-        self._is_done = True
-
-    def want(self, records: list[tuple[str, Record]]) -> None:
-        self._wanted, self._is_done = records, False
-        self._sent &= set(records)
-
-    def flush(self) -> None:
-        if self._connection != self.link.connections:
-            self._connection, self._sent, self._is_done = self.link.connections, set(), False
-        if not self._is_done and self.link.connected:
-            unsent = [record for record in self._wanted if record not in self._sent]
-            self._sent.update(record for record in unsent if self.link.send(*record))
-            self._is_done = self._sent.issuperset(unsent)
+_NO_SIGNAL = "No signal comes from the operator."
 
 
 class PoolAgent:
-    """`common` has the pool's product and zone. Offers and shares are kept in `folder`."""
+    """`common` has the pool's product and zone. All that it stores is kept in `folder`."""
 
     def __init__(
         self, pool: PoolFile, common: Site, folder: Path, clock: Clock | None = None
     ) -> None:
         self.problems: dict[str, str] = {}
-        self._id, self._product, self._clock = pool.id, product_of(common), clock or Clock()
-        self._file, self._shares_file = (
-            StateFile(folder / "pool.json", OfferStore),
-            folder / "shares.csv",
-        )
-        names, silence_s = [entry.id for entry in pool.sites], self._clock.patience_s(SILENCE_S)
-        rules = self._product, common.zone, pool.margin_share
+        self._product, self._clock = product_of(common), clock or Clock()
+        self._offer_files = OfferFiles(folder)
+        self._silence_s = self._clock.patience_s(SILENCE_S)
         self.coordinator = PoolCoordinator(
-            names, *rules, self._file.load(), silence_s, pool.steering
+            [entry.id for entry in pool.sites],
+            self._product,
+            common.zone,
+            pool.margin_share,
+            self._offer_files.load(),
+            self._silence_s,
+            pool.steering,
+            pool.limits_kw,
+            # The pool does not know its sites' plants, so each has the common one's tolerance.
+            [delivery_rule(common)] * len(pool.sites),
         )
-        self._members = frozenset(names)
-        # The pool does not know its sites' plants, so each has the tolerance of the common one.
-        self._delivery = DeliveryCounter(names, [delivery_rule(common)] * len(names))
-        self._gate = SignalGate(self._clock.patience_s(pool.operator.signal_max_age_s))
-        self._news, self._is_stored, self._slot = threading.Event(), False, math.nan
-        self._withdrawn: WireWithdrawal | None = None
-        self._began_s = self._signal_s = self._clock.now_s()
-        self._silence_s = silence_s
-        wake = self._news.set
-        self._sites = _Outbox(MqttLink(pool.mqtt, pool.id, ANY_SITE, (WireOffer, WireReport), wake))
-        self._operator = _Outbox(
-            MqttLink(pool.operator, pool.id, pool.id, (WireAward, WireSignal), wake)
+        self._history = PoolHistory(
+            pool, common, folder, self.coordinator, self._clock, self._report
         )
+        self._given_up_kw: dict[datetime, dict[str, float]] = {}
+        self._has_traded, self._is_stored, self._has_new_withdrawals = True, False, False
+        self._began_s, self._slot = self._clock.now_s(), math.nan
+        self._began_wall_s = self._store_due_wall_s = time.monotonic()
+        self._news = threading.Event()
+        self._sites = MembersLink(pool, self.coordinator, self._news.set)
+        self._operator = PoolOperatorLink(pool, self._product, folder, self._clock, self._news.set)
+        self._stored_offers: set[datetime] = set()
 
     def run(self, stop: threading.Event) -> None:
         try:
@@ -115,143 +90,146 @@ class PoolAgent:
     def close(self) -> None:
         self._sites.link.close()
         self._operator.link.close()
+        self._history.close()
 
     def step(self) -> None:
         """Take in what has come, and send what is due."""
-        now_s = self._clock.now_s()
-        for name, message, _ in self._sites.link.take():
-            if name in self._members:
-                self._hear_site(name, message, now_s)
-        self._hear_operator(now_s)
-        if self.coordinator.call_sites(now_s) | self.coordinator.close(now_s):
-            self._is_stored = False
-        if now_s // SAMPLE_S != self._slot:
-            self._slot = now_s // SAMPLE_S
+        now_s, had_all = self._clock.now_s(), self._sites.has_caught_up
+        for name, message in self._sites.receive(now_s):
+            match message:
+                case WireReport():
+                    self._take_report(name, message, now_s)
+                case WireOffer():
+                    self._take_offer(name, message, now_s)
+                case WireWithdrawal() if message.start > utc(now_s):
+                    self._given_up_kw.setdefault(message.start, {})[name] = message.reserve_kw
+                    self._has_new_withdrawals = True
+        awards, signal = self._operator.receive(now_s)
+        for award in awards:
+            self.coordinator.take_award(award)
+            self._has_traded = self._has_new_withdrawals = True
+        if self._is_sample_due(now_s):
             self._sample(now_s)
-        if not self._is_stored:
-            self._store(now_s)
-        for kind, outbox in (("sites' broker", self._sites), ("operator's broker", self._operator)):
-            outbox.flush()
-            is_starting = now_s - self._began_s < SAMPLE_S
-            self._report(kind, None if is_starting else outbox.link.problem)
-            refusal, outbox.link.refusal = outbox.link.refusal, None
+        if signal is not None:
+            orders = self.coordinator.control.orders(now_s, signal[1])
+            self._sites.send_orders(utc(signal[0]), orders, self._product)
+        self._trade(now_s, had_all)
+        for kind, end in (("sites' broker", self._sites), ("operator's broker", self._operator)):
+            end.outbox.flush()
+            link = end.link
+            self._report(kind, None if now_s - self._began_s < SAMPLE_S else link.problem)
+            refusal, link.refusal = link.refusal, None
             if refusal:
                 self._report(f"{kind}, refused", f"A message was refused: {refusal}.")
 
-    def _hear_site(self, name: str, message: WireMessage, now_s: float) -> None:
-        if isinstance(message, WireReport):
-            # Without its meter, nobody can tell whether a site follows.
-            holds = message.reserve_kw > 0 and message.electric_kw is not None
-            electric_kw = math.nan if message.electric_kw is None else message.electric_kw
-            next_kw = math.nan if message.next_base_kw is None else message.next_base_kw
-            told = message.time.timestamp(), electric_kw, message.base_kw, holds, next_kw
-            self.coordinator.take_report(name, MemberReport(*told))
-        elif isinstance(message, WireOffer):
-            offer, problem = _as_offer(message), None
-            if message.product not in ("", self._product.name):
-                problem = (
-                    f"{name} offers another product than {self._product.name}, and gets nothing."
-                )
-                offer = offer.awarded([0.0] * len(offer.reserve_kw))
-            try:
-                self.coordinator.take_offer(name, offer, now_s)
-                self._is_stored = False
-            except InputError as error:
-                problem = str(error)
-            self._report(f"offer of {name}", problem)
+    def _take_report(self, name: str, report: WireReport, now_s: float) -> None:
+        problem = None
+        if abs(report.time.timestamp() - now_s) >= self._silence_s:
+            problem = f"The reports of {name} are out of time. Check its clock, and its network."
+        elif not self.coordinator.take_report(name, as_member_report(report)):
+            cure = "Check its meter's unit, and its max_kw in the pool file."
+            problem = f"{name} reports more power than it can have, and counts as silent. {cure}"
+        self._report(f"reports of {name}", problem)
 
-    def _hear_operator(self, now_s: float) -> None:
-        latest = None
-        for _, message, retained in self._operator.link.take():
-            if isinstance(message, WireAward):
-                self.coordinator.take_award(_as_offer(message))
-                self._is_stored = False
-            elif isinstance(message, WireSignal):
-                try:
-                    latest = message.time, self._gate.admit(message, retained, now_s, self._product)
-                except WireError as error:
-                    self._operator.link.refusal = str(error)
-        if latest is not None:
-            self._signal_s = now_s
-            sign = 1 if self._product.positive_signal == "consume-more" else -1
-            values = (sign * self.coordinator.control.orders(now_s, latest[1]).signal).tolist()
-            samples = {value: WireSignal(time=latest[0], value=value) for value in set(values)}
-            for name, value in zip(self.coordinator.sites, values, strict=True):
-                self._sites.link.send(name, samples[value])
+    def _take_offer(self, name: str, message: WireOffer, now_s: float) -> None:
+        offer, problem = as_offer(message), None
+        if message.product not in ("", self._product.name):
+            problem = f"{name} offers another product than {self._product.name}, and gets nothing."
+            offer = offer.awarded([0.0] * len(offer.reserve_kw))
+        try:
+            self.coordinator.take_offer(name, offer, now_s)
+            self._has_traded = True
+        except InputError as error:
+            problem = str(error)
+        self._report(f"offer of {name}", problem)
+
+    def _is_sample_due(self, now_s: float) -> bool:
+        """Once the reports are in, or overdue."""
+        slot, heard_s = now_s // SAMPLE_S, self.coordinator.control.reports.latest["time_s"]
+        is_awaited = (heard_s >= (slot - 1) * SAMPLE_S) & (heard_s < slot * SAMPLE_S)
+        return slot != self._slot and (now_s % SAMPLE_S >= _REPORTS_DUE_S or not is_awaited.any())
 
     def _sample(self, now_s: float) -> None:
-        standing = self.coordinator.control.sample(now_s)
-        self._write_shares(self._delivery.add(now_s, standing.members))
-        more_kw, less_kw = standing.ready_kw.tolist()
-        report = WireReport(
-            time=utc(now_s),
-            electric_kw=standing.electric_kw,
-            base_kw=standing.base_kw,
-            reserve_kw=(more_kw + less_kw) / 2,
-            skew_kw=(more_kw - less_kw) / 2,
-            next_base_kw=standing.next_base_kw,
+        self._slot = now_s // SAMPLE_S
+        slot_s, operator = int(self._slot) * SAMPLE_S, self._operator
+        standing, shares = self.coordinator.sample(now_s)
+        base_kw, signal = operator.report(slot_s, standing), operator.signal_at(slot_s)
+        # Before that, silence says nothing: sites and operator have had no time to speak.
+        has_begun = now_s - self._began_s >= self._silence_s
+        self._withdraw(now_s, standing if has_begun else None, not math.isnan(signal))
+        if has_begun:
+            self._report("signal", _NO_SIGNAL if math.isnan(signal) else None)
+            self._name("sites", "No report comes from {}.", self.coordinator.lost(now_s))
+            out = self.coordinator.counted_out()
+            self._name("following", "Counted out for not following: {}.", out)
+        self._history.add_shares(shares)
+        if has_begun or not math.isnan(signal):
+            sold_kw, told_kw = standing.sold_kw, operator.promises.withdrawn_kw(interval_at(now_s))
+            short_kw = sold_kw * told_kw / max(sold_kw.mean(), 1e-9)
+            row = metered_row(signal, base_kw, standing.electric_kw, sold_kw, short_kw)
+            self._history.add(slot_s, row, list(self.problems.values())[:_NAMED_SITES])
+        self._sites.recall_missing(now_s)
+
+    def _withdraw(self, now_s: float, standing: Standing | None, has_signal: bool) -> None:
+        promises, store = self._operator.promises, self.coordinator.offer_store
+        before = promises.withdrawals
+        promises.withdraw_missed(now_s, store, self._silence_s)
+        if self._has_new_withdrawals:
+            self._has_new_withdrawals = False
+            self._given_up_kw = {s: kw for s, kw in self._given_up_kw.items() if s > utc(now_s)}
+            promises.withdraw_ahead(now_s, store, self._given_up_kw)
+        if standing and has_signal:
+            promises.withdraw(now_s, interval_at(now_s), float(standing.short_kw.mean()), "control")
+        elif standing:
+            promises.withdraw(now_s, interval_at(now_s), float(standing.sold_kw.mean()), "signal")
+        if promises.withdrawals is not before:
+            self._post_upward(now_s)
+        try:
+            self._operator.file.save(promises)
+            self._report("promises", None)
+        except OSError as error:
+            cure = "Withdrawals are sent all the same."
+            self._report("promises", f"{self._operator.file.path}: {error.strerror}. {cure}")
+
+    def _trade(self, now_s: float, had_all: bool) -> None:
+        """After a restart, offers that wait on the broker must not be closed out."""
+        wall_s, link = time.monotonic(), self._sites.link
+        is_connecting = not link.connections and wall_s - self._began_wall_s < _CONNECTING_WALL_S
+        if had_all or not (link.connected or is_connecting):
+            self._has_traded |= self.coordinator.call_sites(now_s) | self.coordinator.close(now_s)
+        if not self._has_traded and (self._is_stored or wall_s < self._store_due_wall_s):
+            return
+        self._has_traded, self._is_stored = (
+            False,
+            wall_s >= self._store_due_wall_s and self._store(),
         )
-        self._operator.link.send(self._id, report)
-        # Before that, silence says nothing: the sites have had no time to report.
-        if now_s - self._began_s >= self._silence_s:
-            self._tell_troubles(now_s, standing)
+        for site in self.coordinator.sites:
+            self._report(f"size of {site}", self.coordinator.refused.get(site))
+        self._sites.post(now_s, self._is_stored)
+        self._post_upward(now_s)
 
-    def _tell_troubles(self, now_s: float, standing: Standing) -> None:
-        lost = self.coordinator.lost(now_s)
-        named = ", ".join(lost[:_NAMED_SITES]) + (" and more" if lost[_NAMED_SITES:] else "")
-        self._report("sites", f"No report comes from {named}." if lost else None)
-        has_signal = now_s - self._signal_s < self._silence_s
-        self._report("signal", None if has_signal else "No signal comes from the operator.")
-
-        short_kw = float((standing.short_kw if has_signal else standing.sold_kw).mean())
-        start, told = interval_at(now_s), self._withdrawn
-        if short_kw > _NEGLIGIBLE_KW + (told.reserve_kw if told and told.start == start else 0.0):
-            self._withdrawn = WireWithdrawal(
-                start=start,
-                time=utc(now_s),
-                reserve_kw=short_kw,
-                cause="control" if has_signal else "signal",
-            )
-            log.warning(
-                f"The pool is {short_kw:.1f} kW short in the interval from {start:%F %R} UTC."
-            )
-            self._is_stored = False
-
-    def _store(self, now_s: float) -> None:
-        """Only what is safe on disk is sent: a restart must not forget what binds the pool."""
+    def _store(self) -> bool:
+        store = self.coordinator.offer_store
         try:
-            self._file.save(self.coordinator.offer_store)
+            self._offer_files.save(store)
         except OSError as error:
-            self._report("disk", f"{self._file.path}: {error.strerror}. Nothing new is traded.")
-            return
+            self._store_due_wall_s = time.monotonic() + _DISK_RETRY_WALL_S
+            cure = "Offers wait in memory, and the pool makes none until there is room."
+            self._report("disk", f"{self._offer_files.path}: {error.strerror}. {cure}")
+            return False
         self._report("disk", None)
-        self._is_stored = True
-        days = [day for day in self.coordinator.offer_store.days if day.end.timestamp() > now_s]
-        downward: list[tuple[str, Record]] = []
-        for day in days:
-            calls = self.coordinator.waves(day).unanswered()
-            downward += [(name, WireCall(**dict(call))) for name, call in calls]
-            downward += [(name, _as_wire(WireAward, award)) for name, award in day.awards.items()]
-        self._sites.want(downward)
-        upward: list[Record] = [
-            _as_wire(WireOffer, day.joined, product=self._product.name)
-            for day in days
-            if day.joined is not None and day.award is None
-        ]
-        self._operator.want([(self._id, one) for one in (*upward, self._withdrawn) if one])
+        self._stored_offers = {day.start for day in store.days if day.joined}
+        return True
 
-    def _write_shares(self, shares: Sequence[Share]) -> None:
-        if not shares:
-            return
-        try:
-            with self._shares_file.open("a", encoding="utf-8", newline="") as file:
-                rows = csv.writer(file, lineterminator="\n")
-                if not file.tell():
-                    rows.writerow(Share._fields)
-                rows.writerows((share.timestamp.isoformat(), *share[1:]) for share in shares)
-            self._report("shares", None)
-        except OSError as error:
-            self._report("shares", f"{self._shares_file}: {error.strerror}. Shares are missing.")
+    def _post_upward(self, now_s: float) -> None:
+        """An offer that a restart would forget must not bind the pool. A withdrawal always goes."""
+        days = [day for day in self.coordinator.offer_store.days if day.end.timestamp() > now_s]
+        waiting = [day for day in days if day.award is None and day.start in self._stored_offers]
+        self._operator.post(day.joined for day in waiting if day.joined)
+
+    def _name(self, kind: str, text: str, sites: list[str]) -> None:
+        named = ", ".join(sites[:_NAMED_SITES]) + (" and more" if sites[_NAMED_SITES:] else "")
+        self._report(kind, text.format(named) if sites else None)
 
     def _report(self, kind: str, problem: str | None) -> None:
         """Log a problem once, and its end."""
@@ -262,11 +240,3 @@ class PoolAgent:
             self.problems[kind] = problem
         else:
             log.info("Over: %s", self.problems.pop(kind))
-
-
-def _as_offer(wire: Reserves) -> Offer:
-    return Offer(start=wire.start, reserve_kw=wire.reserve_kw, skew_kw=wire.skew_kw)
-
-
-def _as_wire(kind: type[Reserves], offer: Offer, **more: str) -> Reserves:
-    return kind(start=offer.start, reserve_kw=offer.reserve_kw, skew_kw=offer.skew_kw, **more)
