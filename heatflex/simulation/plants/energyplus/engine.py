@@ -17,6 +17,9 @@ import traceback
 from pathlib import Path
 from typing import Any, BinaryIO, NoReturn
 
+_WEATHER_FILE_RUN = 3
+"""As against the design days on which a building's equipment is sized."""
+
 
 class Engine:
     def __init__(self, order: dict[str, Any], answers: BinaryIO, folder: Path) -> None:
@@ -35,20 +38,23 @@ class Engine:
         from pyenergyplus.dataset import weather_files
 
         runtime, state = self._api.runtime, self._state
-        model = self._folder / "model.epJSON"
-        model.write_text(json.dumps(self._order["model"]))
+        given = self._order["model"]
+        model = self._folder / ("model.idf" if isinstance(given, str) else "model.epJSON")
+        model.write_text(given if isinstance(given, str) else json.dumps(given))
         for name, key in self._order["outputs"]:
             self._api.exchange.request_variable(state, name, key)
         runtime.set_console_output_status(state, False)
         runtime.callback_end_zone_timestep_after_zone_reporting(state, self._on_step)
         # EnergyPlus insists on weather, of which the tank feels nothing.
-        weather = str(min(weather_files.values()))
+        weather = self._order["weather"] or str(min(weather_files.values()))
         with (self._folder / "eplusout.err").open("w+", errors="replace") as log:
             runtime.run_energyplus(state, ["-w", weather, "-d", str(self._folder), str(model)])
             return " ".join(line.split("**")[2].strip() for line in log if "** Severe" in line)
 
     def _on_step(self, state: int) -> None:
         try:
+            if self._api.exchange.kind_of_sim(state) != _WEATHER_FILE_RUN:
+                return
             if not self._inputs:
                 self._begin(state)
             if not self._api.exchange.warmup_flag(state):
@@ -60,7 +66,7 @@ class Engine:
             self._end(1)
 
     def _begin(self, state: int) -> None:
-        """Find the handles, and hold every input at 0 until the first request."""
+        """Find the handles, and hold every input at its first value until the first request."""
         exchange = self._api.exchange
         if not exchange.api_data_fully_ready(state):
             return
@@ -69,7 +75,7 @@ class Engine:
         if -1 in self._inputs + self._outputs:
             raise LookupError("this version lacks a variable or an actuator of the model")
         for handle in self._inputs:
-            exchange.set_actuator_value(state, handle, 0.0)
+            exchange.set_actuator_value(state, handle, self._order["first_input"])
         # Early, so that not even a kill leaves files. Those that are open stay usable.
         shutil.rmtree(self._folder, ignore_errors=True)
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex.intervals import SAMPLE_S
+from heatflex.simulation.plants.energyplus.buildings import Building
 from heatflex.simulation.plants.energyplus.heat_map import HeatMap
 from heatflex.simulation.plants.energyplus.model import STEP_S
 from heatflex.simulation.plants.energyplus.tank import StratifiedTank
@@ -29,8 +30,9 @@ _GIVEN = _COMMAND, _INLET, _OUTDOOR, _CHARGES = range(4)
 class EnergyPlusPlant:
     """Power and speed are read at once; heat meters and temperatures are renewed every 10 s."""
 
-    def __init__(self, setup: PlantSetup) -> None:
+    def __init__(self, setup: PlantSetup, building: Building | None = None) -> None:
         plant = self._plant = setup.parameters
+        self.building = building
         self._noise = random.Random(setup.seed)
         self._map = HeatMap(plant)
         at_rest, given = Plant(plant, seed=setup.seed).memory, np.zeros(len(_GIVEN))
@@ -47,6 +49,7 @@ class EnergyPlusPlant:
         self._electric_kw = self._speed_pct = self._heat_kw = self._served_kw = 0.0
         self._electric_kj = self._heat_kj = self._demand_kj = self._served_kj = 0.0
         self._tank_heat_kj = 0.0
+        self._rooms: tuple[list[float], float] = [], math.nan
 
     def step(self, commands: Commands, surroundings: Surroundings, duration_s: float) -> None:
         self._given[_COMMAND] = commands.speed_pct
@@ -54,6 +57,10 @@ class EnergyPlusPlant:
             self._charges = commands.hot_water
             self._meet(surroundings)
         for _ in range(round(duration_s / TICK_S)):
+            if self.building and self._ticks % _TICKS_PER_SAMPLE == 0:
+                offset_k, tank = commands.room_offset_k, self._tank
+                wanted_kw = self.building.draw_kw(offset_k, tank.top_c, surroundings)
+                self._served_kw = min(wanted_kw, tank.most_drawn_kw)
             self._electric_kw, self._speed_pct, rated_heat_kw, self._is_defrosting = next(
                 self._compressor
             )
@@ -77,9 +84,14 @@ class EnergyPlusPlant:
         if (slot := self._ticks // _TICKS_PER_SAMPLE) != self._sensed_slot:
             self._sensed_slot, self._slow_sensors = slot, self._sense()
             self._hot_water_c = self._with_noise_c(self._cylinder.hot_water_c)
+            if self.building:
+                rooms_c = list(map(self._with_noise_c, self.building.rooms_c))
+                self._rooms = rooms_c, self.building.sun_w_per_m2
         error_kw = self._plant.power_noise_kw * (2 * self._noise.random() - 1)
         metered_kw, busy = self._electric_kw + error_kw, self._is_defrosting
-        return Sensors(metered_kw, self._speed_pct, *self._slow_sensors, busy, self._hot_water_c)
+        return Sensors(
+            metered_kw, self._speed_pct, *self._slow_sensors, busy, self._hot_water_c, *self._rooms
+        )
 
     def truth(self) -> Truth:
         pump = self._pump[0]
@@ -95,10 +107,13 @@ class EnergyPlusPlant:
             lost_kwh=self._tank.lost_kj / 3600,
             travel_pct=float(pump["travel_pct"]),
             **vars(self._cylinder),
+            **(self.building.truth() if self.building else {}),
         )
 
     def close(self) -> None:
         self._tank.close()
+        if self.building:
+            self.building.close()
 
     def _meet(self, surroundings: Surroundings) -> None:
         """Work out what holds until the tank or the surroundings change."""
@@ -107,6 +122,8 @@ class EnergyPlusPlant:
         self._given[_INLET], self._given[_OUTDOOR] = inlet_c, surroundings.outdoor_c
         self._given[_CHARGES] = self._charges
         self._cop_share = self._map.cop_share(inlet_c, surroundings.outdoor_c)
+        if self.building:
+            return
         wanted_kw = served_kw(
             self._plant, tank.top_c, surroundings.demand_kw, surroundings.needed_c
         )

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from heatflex.errors import InputError
-from heatflex.simulation.plants.energyplus.model import NODES, STEP_S, tank_model
-from heatflex.simulation.plants.energyplus.process import EnergyPlusProcess
+from heatflex.simulation.plants.energyplus.model import INPUTS, NODES, OUTPUTS, STEP_S, tank_model
+from heatflex.simulation.plants.energyplus.process import EnergyPlusProcess, Order
 from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K, PlantParameters
 from heatflex_twin.physics.tank import flows_kw_per_k
 
@@ -20,7 +20,8 @@ class StratifiedTank:
         self._plant = plant
         most_l_per_s = MOST_TURNOVER * plant.volume_l / STEP_S
         self._most_kw_per_k = most_l_per_s * WATER_KJ_PER_L_K
-        self._process = EnergyPlusProcess(tank_model(plant, tank_c, most_l_per_s / 1000))
+        model = tank_model(plant, tank_c, most_l_per_s / 1000)
+        self._process = EnergyPlusProcess(Order(model, INPUTS, OUTPUTS))
         self._take(self._process.first_outputs)
         self._first_c = self.mean_c
         self._heat_kj = self._served_kj = self._charged_kj = self._drawn_kj = self.lost_kj = 0.0
