@@ -13,9 +13,11 @@ import numpy as np
 import pandas as pd
 
 from heatflex.errors import InputError
-from heatflex.series import ReadOptions, read_demand, read_frequency, read_plant_log, read_signal
+from heatflex.series import ReadOptions, read_demand, read_frequency, read_signal
 from heatflex.series.columns.tables import open_tables
+from heatflex.series.kinds.building_log import building_log_in, is_building_log
 from heatflex.series.kinds.demand import names_cooling
+from heatflex.series.kinds.plant_log import plant_log_in
 from heatflex.series.run_options import MAIN_ROLES, options_by_role
 from heatflex.site import Site, change_site
 from heatflex.site.cooling import Duty
@@ -175,8 +177,12 @@ def duty_of(demand: Path, site: Site, options: ReadOptions | None, day: date | N
 
 
 def read_site_log(path: Path, site: Site, options: ReadOptions) -> pd.DataFrame:
+    """A plant's log, or a building's, which has no `electric_kw`."""
     require_roles(options, ["log"])
-    return read_plant_log(path, site.zone, options_for(site, options, "log", {"log": path}))
+    own = options_for(site, options, "log", {"log": path})
+    tables = open_tables(path, site.zone, own)
+    read = building_log_in if is_building_log(tables, own) else plant_log_in
+    return read(tables, site.zone, own).table
 
 
 def read_signal_days(

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from heatflex.report.building_calibration import add_building_charts, add_building_headlines
 from heatflex.report.charts import BLUE, GREY, INK, ORANGE, PALETTE, clock, line, time_chart
 from heatflex.report.page import Page, period
 from heatflex.twin.file import TwinFile
 from heatflex.twin.log import step_s, tank_columns
 from heatflex.workflows.calibrate import LogCalibration
+from heatflex.workflows.calibrate_building import BuildingCalibration
 
 _MOST_ROWS = 20_000
 _LABELS = {
@@ -27,14 +29,28 @@ _LABELS = {
 }
 
 
-def write_calibration_report(calibration: LogCalibration, path: Path, log_name: str) -> None:
-    times = calibration.log.index
+def write_calibration_report(
+    calibration: LogCalibration | None,
+    path: Path,
+    log_name: str,
+    building: BuildingCalibration | None = None,
+) -> None:
+    """Of the plant, of the building, or of both."""
+    parts = [part for part in (calibration, building) if part]
+    times = parts[0].log.index
     page = Page("Calibration", f"{log_name} · {period(times[0], times[-1])}")
-    _headlines(page, calibration)
-    page.warnings(calibration.twin.warnings)
-    _held_out(page, calibration)
-    _parameters(page, calibration)
-    _log(page, calibration)
+    if calibration:
+        _headlines(page, calibration)
+    if building:
+        add_building_headlines(page, building)
+    of_plant = calibration.twin.warnings if calibration else ()
+    page.warnings([*of_plant, *(building.warnings if building else ())])
+    if calibration:
+        _held_out(page, calibration)
+        _parameters(page, calibration)
+        _log(page, calibration)
+    if building:
+        add_building_charts(page, building)
     page.write(path)
 
 

@@ -12,6 +12,7 @@ from heatflex.series.notation.units import (
     PER_UNIT,
     PERCENT,
     PRICE_WORDS,
+    WATTS_PER_M2,
     Dimension,
     Unit,
 )
@@ -151,6 +152,28 @@ SOURCE = Quantity(
     synonyms=r"source|brine|quelle|\bsole|sorgente|\bbron", unlike=_NO_READING,
     usual_unit=CELSIUS, placeholders=_THERMOMETER, required=False,
 )  # fmt: skip
+ROOM = Quantity(
+    "room_c", "room temperature", ("temperature",), -10.0, 50.0,
+    synonyms=(
+        r"room|indoor|inside|\bzone|\bspace|living|kitchen|raum|innen|zimmer|int[ei]ri[eo]u?r|binnen"
+        r"|\binne|\brum|\bsisa|^t ?(i|in|int)$|temp\w* (in|int)$"
+    ),
+    unlike=(
+        f"{_NO_READING}|\\bsp\\b|target|offset|plant|boiler|technik|heiz|\\bco ?2|supply|return"
+        "|discharge|valve|damper|occup|count|flow|volum|outdoor|outside"
+    ),
+    usual_unit=CELSIUS, placeholders=(0.0, *_THERMOMETER), required=False,
+)  # fmt: skip
+SUN = Quantity(
+    "sun_w_per_m2", "sun", ("irradiance",), 0.0, 1600.0,
+    synonyms=r"\bsun\b|solar|irradia|radiation|strahlung|straling|rayonnement|\bghi\b",
+    unlike=r"diffus|direct|\b(dhi|dni|pv)\b|long ?wave|temp|angle|elevation|azimuth|hours",
+    usual_unit=WATTS_PER_M2, noise=20.0, required=False,
+)  # fmt: skip
+ROOM_OFFSET = Quantity(
+    "room_offset_k", "room offset", ("temperature",), -10.0, 10.0,
+    synonyms="$^", usual_unit=CELSIUS, required=False,
+)  # fmt: skip
 
 
 class FlowMeter(NamedTuple):
@@ -186,6 +209,7 @@ def flow_meter(heat: Quantity) -> FlowMeter:
 _NAMED = (
     HEAT_DEMAND, OUTDOOR, SIGNAL, FREQUENCY, PRICE, UP_PRICE, DOWN_PRICE, ELECTRIC, LOGGED_DEMAND,
     BACKUP, SPEED, SOURCE, *flow_meter(HEAT_DEMAND), *flow_meter(LOGGED_DEMAND), COOLING_DEMAND,
+    ROOM, SUN,
 )  # fmt: skip
 NAMES = tuple(quantity.name for quantity in _NAMED)
 TANK_NAME = re.compile(r"tank_([1-9]\d?)_c")

@@ -61,6 +61,20 @@ class Fit(Message):
     """Whether the twin predicted the held-out days at least as well as the nameplate."""
 
 
+class BuildingFit(Message):
+    """As `Fit`, for the building. Persistence takes the rooms to stay as they are."""
+
+    start: UtcTime
+    end: UtcTime
+    held_out_from: UtcTime
+    tells: bool
+    """Whether the log tells how much heat the building stores."""
+    error_4h_k: float | None = None
+    error_24h_k: float | None = None
+    persistence_error_4h_k: float | None = None
+    persistence_error_24h_k: float | None = None
+
+
 class TwinFile(Message):
     """A parameter that is left out keeps the site's value."""
 
@@ -102,6 +116,7 @@ class TwinFile(Message):
     """Of the parameters above. A plant takes its values from above, not from here."""
     correlation: dict[str, dict[str, float]] = Field(default_factory=dict)
     fit: Fit | None = None
+    building_fit: BuildingFit | None = None
     warnings: tuple[str, ...] = ()
     duty: Duty | None = None
     """Left out for heating. A chiller's COP follows the tank's top, and falls as that cools."""

@@ -23,6 +23,7 @@ _EXAMPLE_UNITS = {
     "price": "EUR/MWh, EUR/kWh, ct/kWh, EUR/MW/h, EUR/MW/block",
     "share": "%, pu",
     "flow": "l/s, l/min, l/h, m3/h, gal/min",
+    "irradiance": "W/m2, kW/m2",
 }
 HEAT_PUMP = re.compile(r"heat ?pump|wa?e?rmepumpe|pompe a chaleur|varmepumpe?|warmtepomp")
 
@@ -114,6 +115,23 @@ def match_columns(
         if quantity.required and not matches[quantity.name]:
             raise missing_column(tables, quantity)
     return [match for quantity in quantities for match in matches[quantity.name]]
+
+
+def match_if_clear(tables: Tables, quantity: Quantity, taken: Sequence[Match]) -> list[Match]:
+    """A guess at a column that the log can do without never stands in the way of reading it."""
+    free = [c for c in tables.columns if all(c is not match.column for match in taken)]
+    best, rivals = best_columns(free, quantity)
+    if not rivals:
+        return []
+    match = new_match(tables, quantity, rivals[0], best == Fit.EXACT)
+    has_unit = match.column.units or (quantity.usual_unit and not match.column.unknown_unit)
+    if len(rivals) == 1 and has_unit:
+        return match_columns(tables, [quantity], {}, taken)
+    tables.account.warn(
+        f"the {quantity.label} is left out, though {listing(rivals)} may hold it. To read it, "
+        f"name it as with {match.flag}{'' if has_unit else ':UNIT'}"
+    )
+    return []
 
 
 def missing_column(tables: Tables, quantity: Quantity, or_else: str = "") -> InputError:

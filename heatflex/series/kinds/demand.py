@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from datetime import tzinfo
 from pathlib import Path
 
 import pandas as pd
 
-from heatflex.series.columns.matching import best_columns, match_columns, missing_column
+from heatflex.series.columns.matching import Match, best_columns, match_columns, missing_column
 from heatflex.series.columns.tables import Tables, open_tables
 from heatflex.series.kinds import heat_meters
 from heatflex.series.options import NO_OPTIONS, ReadOptions
@@ -42,15 +43,23 @@ def read_weather(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTIO
     return read_series(path, [OUTDOOR], zone, options).table
 
 
-def demand_in(tables: Tables, zone: tzinfo, options: ReadOptions) -> Reading:
-    """The first column is `cooling_kw` for a site that cools, or where the file has no heat."""
+def demand_in(
+    tables: Tables,
+    zone: tzinfo,
+    options: ReadOptions,
+    more: Callable[[list[Match]], list[Match]] = lambda taken: [],
+) -> Reading:
+    """The first column is `cooling_kw` for a site that cools, or where the file has no heat.
+
+    `more` matches further columns, given those that are taken.
+    """
     is_told = heat_meters.is_told_as_flow(HEAT_DEMAND, options.columns)
     has_meter = HEAT_DEMAND.name in options.columns or best_columns(tables.columns, HEAT_DEMAND)[1]
     by_flow = is_told or (not has_meter and heat_meters.has_flow_meter(tables, HEAT_DEMAND))
     heat = flow_meter(HEAT_DEMAND) if by_flow else [HEAT_DEMAND]
     if names_cooling(tables, options) and not is_told and (options.cools or not has_meter):
         matches = match_columns(tables, [COOLING_DEMAND, OUTDOOR.optional()], options.columns)
-        return read_matches(tables, matches, zone, options)
+        return read_matches(tables, matches + more(matches), zone, options)
     if options.cools and not (by_flow or has_meter):
         raise missing_column(tables, COOLING_DEMAND)
     matches = match_columns(tables, [*heat, OUTDOOR.optional()], options.columns)
@@ -70,6 +79,6 @@ def demand_in(tables: Tables, zone: tzinfo, options: ReadOptions) -> Reading:
     def derive(measured: Measured) -> Measured:
         return heat_meters.with_heat_from_flow(measured, HEAT_DEMAND, tables.account, options.cools)
 
-    reading = read_matches(tables, matches, zone, options, derive)
+    reading = read_matches(tables, matches + more(matches), zone, options, derive)
     names = {HEAT_DEMAND.name: COOLING_DEMAND.name} if options.cools else {}
     return Reading(reading.table.rename(columns=names), reading.account)

@@ -12,6 +12,7 @@ from heatflex.series.columns.matching import Fit, best_columns, fit, match_colum
 from heatflex.series.columns.tables import Tables, open_tables
 from heatflex.series.files.layout import Column
 from heatflex.series.files.source import Kind
+from heatflex.series.kinds.building_log import building_log_in, is_building_log
 from heatflex.series.kinds.demand import demand_in, names_cooling
 from heatflex.series.kinds.heat_meters import has_flow_meter, is_told_as_flow
 from heatflex.series.kinds.plant_log import plant_log_in
@@ -24,7 +25,7 @@ from heatflex.series.reader import Reading, read_matches
 
 _Read = Callable[[Tables, tzinfo, ReadOptions], Reading]
 DEMAND, PLANT_LOG, PRICES = "heat demand", "a plant log", "prices"
-COOLING = "cooling demand"
+COOLING, BUILDING_LOG = "cooling demand", "a building's log"
 SIGNAL, FREQUENCY = "a regulation signal", "a grid frequency"
 WEATHER = "outdoor temperature, and no heat demand (--column heat_kw=NAME:UNIT)"
 _OF_A_DEMAND = {
@@ -42,7 +43,7 @@ def read_any(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTIONS) 
     tables.account.facts.clear()
     tables.account.facts.update({"holds": [kind], **facts})
     readers: dict[str, _Read] = {DEMAND: demand_in, PLANT_LOG: plant_log_in, PRICES: prices_in}
-    readers[COOLING] = demand_in
+    readers |= {COOLING: demand_in, BUILDING_LOG: building_log_in}
     if kind in readers:
         return readers[kind](tables, zone, options)
     quantity = {SIGNAL: q.SIGNAL, FREQUENCY: q.FREQUENCY, WEATHER: q.OUTDOOR}[kind]
@@ -72,6 +73,9 @@ def kind_of_file(tables: Tables, options: ReadOptions) -> str:
     for names, kind in (({"frequency_hz"}, FREQUENCY), ({"signal"}, SIGNAL), (_OF_PRICES, PRICES)):
         if told & names:
             return kind
+    # Unless the user names them, rooms do not make a demand file into anything else.
+    if q.ROOM.name in told and is_building_log(tables, options):
+        return BUILDING_LOG
     if told - _OF_A_DEMAND or options.sensors_from or options.sensor_heights:
         return PLANT_LOG
     if tank_columns(columns) and has(q.ELECTRIC):

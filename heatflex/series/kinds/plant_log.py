@@ -12,17 +12,15 @@ import pandas as pd
 from heatflex.series import quantities as q
 from heatflex.series.columns.matching import (
     HEAT_PUMP,
-    Fit,
     Match,
     as_chosen,
-    best_columns,
     match_columns,
+    match_if_clear,
     missing_column,
-    new_match,
 )
 from heatflex.series.columns.tables import Tables, open_tables
-from heatflex.series.files.layout import listing
 from heatflex.series.kinds import heat_meters
+from heatflex.series.kinds.building_log import match_rooms, with_mean_room
 from heatflex.series.kinds.tank_sensors import as_layers, find_tank_sensors
 from heatflex.series.notation.units import words
 from heatflex.series.options import NO_OPTIONS, ReadOptions
@@ -40,7 +38,8 @@ def read_plant_log(
     """`electric_kw`; `demand_kw`, `heat_kw` or both; and `tank_1_c` to `tank_N_c`.
 
     The tank's columns are equal layers from the top, wherever the sensors are. `backup_kw`,
-    `speed_pct`, `source_c` and `outdoor_c` follow where the file, or the folder, has them.
+    `speed_pct`, `source_c` and `outdoor_c` follow where the file, or the folder, has them, and
+    so do the columns of a building's log.
     """
     return plant_log_in(open_tables(path, zone, options), zone, options).table
 
@@ -66,9 +65,11 @@ def plant_log_in(tables: Tables, zone: tzinfo, options: ReadOptions) -> Reading:
     needed = [quantity for quantity in quantities if quantity not in extras]
     matches = match_columns(tables, needed, chosen, sensors.matches) + sensors.matches
     for extra in extras:
-        matches += _if_clear(tables, extra, matches)
+        matches += match_if_clear(tables, extra, matches)
     if not any(match.quantity in meters for match in matches):
         matches += _guessed_flow_meter(tables, chosen, matches)
+    # Beside a tank, a room of any other name may be the plant room.
+    matches += match_rooms(tables, options, matches, by_any_name=False)
 
     def derive(measured: Measured) -> Measured:
         for heat in _METERS:
@@ -80,24 +81,7 @@ def plant_log_in(tables: Tables, zone: tzinfo, options: ReadOptions) -> Reading:
     warned = len(account.warnings)
     table = as_layers(table, sensors, options, account)
     account.log_warnings(warned)
-    return Reading(table, account)
-
-
-def _if_clear(tables: Tables, quantity: q.Quantity, taken: list[Match]) -> list[Match]:
-    """A guess at a column that the log can do without never stands in the way of reading it."""
-    free = [c for c in tables.columns if all(c is not match.column for match in taken)]
-    best, rivals = best_columns(free, quantity)
-    if not rivals:
-        return []
-    match = new_match(tables, quantity, rivals[0], best == Fit.EXACT)
-    has_unit = match.column.units or (quantity.usual_unit and not match.column.unknown_unit)
-    if len(rivals) == 1 and has_unit:
-        return match_columns(tables, [quantity], {}, taken)
-    tables.account.warn(
-        f"the {quantity.label} is left out, though {listing(rivals)} may hold it. To read it, "
-        f"name it as with {match.flag}{'' if has_unit else ':UNIT'}"
-    )
-    return []
+    return Reading(with_mean_room(table), account)
 
 
 def _guessed_flow_meter(

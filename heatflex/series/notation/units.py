@@ -10,12 +10,14 @@ from typing import Literal
 
 from heatflex.series.notation.currencies import Money, parse_money
 
-Dimension = Literal["power", "energy", "temperature", "price", "share", "frequency", "flow"]
+Dimension = Literal[
+    "power", "energy", "temperature", "price", "share", "frequency", "flow", "irradiance"
+]
 
 
 @dataclass(frozen=True)
 class Unit:
-    """`value * scale + shift` is in kW, kWh, °C, money per MWh, percent, Hz or l/s."""
+    """`value * scale + shift` is in kW, kWh, °C, money per MWh, percent, Hz, l/s or W/m²."""
 
     symbol: str
     dimension: Dimension
@@ -52,6 +54,7 @@ FAHRENHEIT = Unit("°F", "temperature", 5 / 9, -160 / 9)
 PERCENT = Unit("%", "share")
 PER_UNIT = Unit("pu", "share", 100.0)
 HERTZ = Unit("Hz", "frequency")
+WATTS_PER_M2 = Unit("W/m2", "irradiance")
 _UNITS = {
     unit.symbol.lower().lstrip("°"): unit
     for unit in (
@@ -66,6 +69,8 @@ _UNITS = {
         HERTZ,
         Unit("mHz", "frequency", 1e-3),
         Unit("rpm", "frequency", 1 / 60),
+        WATTS_PER_M2,
+        Unit("kW/m2", "irradiance", 1e3),
     )
 }
 _SPELLINGS = {
@@ -77,6 +82,7 @@ _SPELLINGS = {
     "tonh": "ton-h", "tons-h": "ton-h", "tonsh": "ton-h", "kw-h": "kwh", "mw-h": "mwh",
     "kilowatt-h": "kwh", "kilowatth": "kwh", "thm": "therm", "dekatherm": "dth", "gpm": "gal/min",
     "usgpm": "gal/min", "gph": "gal/h", "lpm": "l/min", "lps": "l/s", "lph": "l/h", "m3h": "m3/h",
+    "w/m^2": "w/m2", "wm2": "w/m2", "wm-2": "w/m2",
 }  # fmt: skip
 _SHORTENED = (
     (r"per(?=h|min|s)", "/"), (r"(?<=.)(hours?|hrs?)$", "h"), (r"/minute$", "/min"),

@@ -24,7 +24,7 @@ PERIODS = 48
 """The hours of a working day, and those of a day off."""
 LEAST_HOURS = 6
 
-_PERSISTENCES = (0.5, 0.8, 0.93, 0.98)
+_PERSISTENCES = (0.5, 0.8, 0.93, 0.98, 0.995)
 _HABIT_LASTS_H = 4.0
 _HABIT_SIZES = (1.0, 3.0, 10.0)
 """In standard deviations of the noise. The likeliest of these and of the persistences is taken."""
