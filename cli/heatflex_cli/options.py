@@ -21,7 +21,11 @@ TwinFile = Annotated[
 ]
 PlantName = Annotated[
     str,
-    Option("--plant", help="What stands in for the plant: builtin, energyplus or MODULE:FACTORY."),
+    Option(
+        "--plant",
+        help="What stands in for the plant: builtin, energyplus or MODULE:FACTORY. With "
+        "`simulate` also energyplus-apartments, which needs no --demand.",
+    ),
 ]
 Conditions = Annotated[
     list[str] | None,

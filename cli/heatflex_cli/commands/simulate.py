@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from heatflex.errors import InputError
 from heatflex_cli import options
 from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
 from heatflex_cli.influx import WriteTo, for_a_twin
@@ -22,10 +23,10 @@ if TYPE_CHECKING:
 def simulate(
     site: Site,
     reading: ReadOptions,
-    demand: Annotated[Path, options.DEMAND],
     start: Annotated[str, options.START],
     days: options.Days,
     out: options.Out,
+    demand: Annotated[Path | None, options.DEMAND] = None,
     signal: options.SignalOrSynthetic = None,
     demand_scale: options.DemandScale = 1.0,
     seed: options.Seed = 0,
@@ -39,10 +40,23 @@ def simulate(
     """Play the controllers on the twin, and write results and a report."""
     from heatflex.simulation.hot_water import with_logged_draws
     from heatflex.simulation.inputs import read_inputs
+    from heatflex.simulation.plants.choice import APARTMENTS
     from heatflex.site_files import split_off
 
     first_day = options.parse_start(start)
-    choice = choose_plant(site, twin, plant, condition)
+    choice = choose_plant(site, twin, plant, condition, makes_demand=True)
+    if plant == APARTMENTS:
+        from heatflex.simulation.apartment_demand import write_apartment_demand
+
+        if demand or demand_scale != 1:
+            raise InputError(
+                f"--plant {plant} has a demand and weather of its own. Drop --demand and "
+                "--demand-scale."
+            )
+        demand = options.prepare_out(out) / "apartment_demand.csv"
+        write_apartment_demand(demand, site, choice.parameters, first_day, days)
+    elif demand is None:
+        raise InputError("Missing option --demand. Give the building's heat demand.")
     reading, for_draws = split_off(reading, "hot-water", hot_water)
     inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
     inputs = with_logged_draws(inputs, site, hot_water, for_draws)

@@ -15,10 +15,11 @@ from heatflex.simulation.plants.interface import PlantFactory, PlantModel, Plant
 from heatflex.site import Site
 from heatflex_twin.physics.parameters import PlantParameters
 
-BUILTIN, ENERGYPLUS = "builtin", "energyplus"
+BUILTIN, ENERGYPLUS, APARTMENTS = "builtin", "energyplus", "energyplus-apartments"
 START_TANK_C = 33.0
 
-_FORMS = "Give builtin, energyplus, or MODULE:FACTORY such as my_plant:MyPlant."
+_FORMS = f"Give builtin, energyplus, {APARTMENTS}, or MODULE:FACTORY such as my_plant:MyPlant."
+_FACTORIES = {ENERGYPLUS: "energyplus_plant", APARTMENTS: "apartments_plant"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class PlantChoice:
     conditions: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.model == ENERGYPLUS:  # Here, so that it is refused before any work is done.
+        if self.model in (ENERGYPLUS, APARTMENTS):  # Refused before any work is done.
             from heatflex.simulation.plants.energyplus.limits import require_playable
 
             require_playable(under_conditions(self.parameters, self.conditions))
@@ -66,7 +67,7 @@ class PlantChoice:
         if self.conditions:
             notes.append(f"It runs under the conditions {', '.join(self.conditions)}.")
         told = [name for name in self.conditions if name in IN_PARAMETERS]
-        if told and self.model not in (BUILTIN, ENERGYPLUS):
+        if told and self.model not in (BUILTIN, *_FACTORIES):
             notes.append(f"Of these, {' and '.join(told)} act only if it heeds its parameters.")
         return notes
 
@@ -92,8 +93,8 @@ def find_factory(model: str | PlantFactory) -> PlantFactory:
         return model
     if model == BUILTIN:
         return BuiltinPlant
-    if model == ENERGYPLUS:
-        model = "heatflex.simulation.plants.energyplus:energyplus_plant"
+    if model in _FACTORIES:
+        model = f"heatflex.simulation.plants.energyplus:{_FACTORIES[model]}"
     module, _, name = model.rpartition(":")
     if not module or not name:
         raise InputError(f"--plant {model!r} is no plant. {_FORMS}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from heatflex.errors import InputError
@@ -33,6 +33,11 @@ def note_readings(
         getattr(readings, name)[row] = getattr(sensors, name)
 
 
+def winter_offset_s(local: datetime) -> float:
+    """How far its zone's clock is ahead of UTC, without summer time."""
+    return ((local.utcoffset() or timedelta()) - (local.dst() or timedelta())).total_seconds()
+
+
 class FieldPlant:
     def __init__(
         self,
@@ -43,7 +48,8 @@ class FieldPlant:
         tank_c: float | None = None,
         steps_per_tick: int = 1,
     ) -> None:
-        setup = choice.setup(time_s, seed, tank_c)
+        offset_s = winter_offset_s(datetime.fromtimestamp(time_s + PLAN_LEAD_S, zone))
+        setup = choice.setup(time_s, seed, tank_c)._replace(utc_offset_s=offset_s)
         self.choice, self.parameters, self.time_s = choice, setup.parameters, time_s
         self.model: PlantModel = (
             BuiltinPlant(setup, steps_per_tick) if choice.model == BUILTIN else choice.build(setup)

@@ -22,6 +22,8 @@ class PlantSetup(NamedTuple):
     """Unix time."""
     tank_c: float
     seed: int
+    utc_offset_s: float = 0.0
+    """Of the site's clock, without summer time."""
 
 
 class Commands(NamedTuple):

@@ -57,7 +57,7 @@ def heated_share(plant: PlantParameters) -> float:
 class Apartments:
     """It begins at midnight of `first_day`. Only month, day and weekday count."""
 
-    def __init__(self, plant: PlantParameters, first_day: date) -> None:
+    def __init__(self, plant: PlantParameters, first_day: date, step_s: float = STEP_S) -> None:
         from pyenergyplus.dataset import ref_models, weather_files
 
         objects = _objects(Path(ref_models["midrise_apartment"]))
@@ -73,7 +73,7 @@ class Apartments:
         self._share = heated_share(plant)
         kept = [",".join(fields) for fields in objects if not _REPLACED.match(fields[0])]
         order = Order(
-            model=";\n".join([*kept, *_run_settings(first_day), ""]),
+            model=";\n".join([*kept, *_run_settings(first_day, step_s), ""]),
             inputs=[("Zone Temperature Control", "Heating Setpoint", zone) for zone in coils],
             outputs=[
                 *((name, "Environment") for name in _WEATHER_OUTPUTS),
@@ -104,7 +104,7 @@ def _objects(path: Path) -> list[list[str]]:
     return [[f.strip() for f in part.split(",")] for part in text.split(";") if part.strip()]
 
 
-def _run_settings(first_day: date) -> list[str]:
+def _run_settings(first_day: date, step_s: float) -> list[str]:
     weekday = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"][
         first_day.weekday()
     ]
@@ -114,7 +114,7 @@ def _run_settings(first_day: date) -> list[str]:
     return [
         "SimulationControl,Yes,Yes,Yes,No,Yes",
         f"RunPeriod,run,{first.month},{first.day},,{last.month},{last.day},,{weekday},No,No",
-        f"Timestep,{round(3600 / STEP_S)}",
+        f"Timestep,{round(3600 / step_s)}",
         # No shorter steps within a step, so that a coil's last rate is the step's mean.
         "ConvergenceLimits,0,25",
     ]
