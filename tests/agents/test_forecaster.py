@@ -14,6 +14,8 @@ from heatflex_agents.roles.twin import TwinService
 from heatflex_agents.runtime.topics import FORECAST, MEASUREMENTS
 from heatflex_twin.physics.plant import Plant
 from tests.agents.local_bus import MIDNIGHT_S, eventually
+from tests.building.offsets import SITE as WITH_ROOMS
+from tests.building.real_rooms import House
 
 
 def log_demand(meter, minutes, demand_kw):
@@ -64,6 +66,24 @@ def test_without_the_buildings_meter_the_twin_gives_the_forecaster_its_history(p
     history = History(None, MeterLog(platform.folder))
     eventually(lambda: history.demand()["heat_kw"].count() == 4)
     np.testing.assert_allclose(history.demand(), [[20, 3], [20, 3], [35, 3], [35, 3]], atol=1.2)
+
+
+def test_the_agents_take_the_shifted_heat_out_of_the_meters_log(platform):
+    platform.start(TwinService, site=WITH_ROOMS)
+    platform.start(ForecasterService, site=WITH_ROOMS)
+    house = House()
+    log = house.log(1, lambda hour: 1.0 * (hour >= 0.5)).iloc[:92]
+    for minute, row in enumerate(log.itertuples()):
+        values = {"demand_kw": row.heat_kw, "room_1_c": row.room_c, "tank_1_c": 33.0}
+        values |= {"room_offset_k": row.room_offset_k, "remote_active": 1.0}
+        platform.publish(
+            MEASUREMENTS, Sample(time=utc(MIDNIGHT_S + 60 * minute), values=values, quality={})
+        )
+    history = History(None, MeterLog(platform.folder))
+    own_kw = house.log(1)["heat_kw"].iloc[:90].resample("15min").mean().to_numpy()
+    assert (log["heat_kw"].iloc[30:90] - own_kw[2:].repeat(15)).min() > 10
+    eventually(lambda: history.demand()["heat_kw"].count() == 6)
+    eventually(lambda: np.allclose(history.demand()["heat_kw"], own_kw, atol=1))
 
 
 def test_a_torn_line_costs_only_itself(tmp_path):

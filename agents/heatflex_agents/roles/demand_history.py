@@ -1,4 +1,7 @@
-"""The forecaster's history: a file of past demand, carried on by the building's meter."""
+"""The forecaster's history: a file of past demand, carried on by the building's meter.
+
+The heat that room offsets moved is taken out, so that they teach no habit.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ import pandas as pd
 from heatflex.errors import InputError
 from heatflex.forecast.forecaster import HISTORY_DAYS
 from heatflex.intervals import INTERVAL_S
-from heatflex_agents.roles.meter_log import SLOT_S, MeterLog
+from heatflex_agents.roles.meter_log import SLOT_S, MeterLog, ShiftLog
 
 _COLUMNS = ["heat_kw", "outdoor_c"]
 _DAY_S = 86400
@@ -29,7 +32,7 @@ def read_clean_table(path: Path) -> pd.DataFrame:
 
 class History:
     def __init__(self, history_file: Path | None, meter: MeterLog) -> None:
-        self._meter = meter
+        self._meter, self._shifts = meter, ShiftLog(meter.path.parent)
         self._origin_s, self._step_s = 0.0, float(INTERVAL_S)
         self._given = pd.DataFrame(columns=_COLUMNS, index=pd.Index([], dtype=int), dtype=float)
         if history_file is not None:
@@ -58,6 +61,9 @@ class History:
         slots = (
             pd.DataFrame(rows[:, 1:], index=rows[:, 0], columns=_COLUMNS).groupby(level=0).last()
         )
+        if shifted_kw := self._shifts.heat_kw():
+            quarters_s = slots.index // INTERVAL_S * INTERVAL_S
+            slots["heat_kw"] -= pd.Series(shifted_kw).reindex(quarters_s, fill_value=0).to_numpy()
         steps = slots.groupby(self._steps(slots.index.to_numpy()))
         metered = steps.mean().where(2 * steps.count() * SLOT_S >= self._step_s)
         table = given.combine_first(metered)[_COLUMNS]

@@ -9,11 +9,11 @@ from typing import Any
 from heatflex.messages import Forecast
 from heatflex.safety.sample import Sample
 from heatflex_agents.roles.cycle import CycleService
-from heatflex_agents.roles.meter_log import MeterLog
+from heatflex_agents.roles.meter_log import MeterLog, ShiftLog
 from heatflex_agents.runtime.bus import Bus, CallError
 from heatflex_agents.runtime.health import SEE_THE_LOG, disk_problem
 from heatflex_agents.runtime.settings import Settings
-from heatflex_agents.runtime.topics import DEMAND, FORECAST, MEASUREMENTS, Demand
+from heatflex_agents.runtime.topics import DEMAND, FORECAST, MEASUREMENTS, SHIFTED, Demand, Shifted
 from heatflex_agents.runtime.worker import Worker, WorkerError
 
 _DEADLINE_S = 600.0
@@ -30,6 +30,7 @@ class ForecasterService(CycleService):
         super().__init__(bus, settings)
         self.worker = Worker("forecast", settings)
         self._meter = MeterLog(settings.state_folder)
+        self._shifts = ShiftLog(settings.state_folder)
         self._observations: deque[Any] = deque(maxlen=_KEPT_OBSERVATIONS)
         self._done: datetime | None = None
 
@@ -37,6 +38,7 @@ class ForecasterService(CycleService):
         self.worker.start()
         self.listen(MEASUREMENTS, self._log)
         self.listen(DEMAND, self._log)
+        self.listen(SHIFTED, self._log_shifted)
         if self.site.forecast.weather == "volttron":
             self.bus.subscribe(self.site.forecast.weather_topic, self._observe_weather)
         super().wire()
@@ -90,6 +92,12 @@ class ForecasterService(CycleService):
                 self.report("disk", None)
         except OSError as error:
             self.report("disk", disk_problem(self._meter.path, error))
+
+    def _log_shifted(self, shifted: Shifted) -> None:
+        try:
+            self._shifts.add(shifted)
+        except OSError as error:
+            self.report("disk", disk_problem(self._shifts.path, error))
 
 
 SERVICE = ForecasterService

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from statistics import fmean
 
 from heatflex.errors import InputError
 from heatflex.safety.sample import Sample
-from heatflex_agents.runtime.topics import Demand
+from heatflex.storage import write_atomically
+from heatflex_agents.runtime.topics import Demand, Shifted
 
 SLOT_S = 300
 _HEADER = "# format_version 1: start_s,heat_kw,outdoor_c"
 _FULL_BYTES = 4_000_000
 """Over 400 days of lines; 250 if the twin gives the demand. A size and not an age, so that a wrong
 clock deletes nothing."""
+_KEPT_SHIFTS = 420 * 96
 _POINTS = ("demand_kw", "outdoor_c")
 
 
@@ -61,12 +64,43 @@ class MeterLog:
         return _read(self._earlier) + recent
 
     def _append(self, line: str) -> None:
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self.path.open("a", encoding="ascii") as file:
-            file.write(f"{'' if file.tell() else _HEADER}\n{line}")
-            is_full = file.tell() >= _FULL_BYTES
-        if is_full:
+        if _append(self.path, line) >= _FULL_BYTES:
             self.path.replace(self._earlier)
+
+
+class ShiftLog:
+    """The heat that room offsets added, by quarter-hour, in lines like the meter's.
+
+    The twin revises what it said. So a full log is written anew, with each latest value.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "shifted.log"
+
+    def add(self, shifted: Shifted) -> bool:
+        """Whether a line was written."""
+        starts_s = (start.timestamp() for start in shifted.starts)
+        lines = _shift_lines(zip(starts_s, shifted.heat_kw, strict=False))
+        if lines and _append(self.path, lines) >= _FULL_BYTES / 2:
+            kept = list(self.heat_kw().items())[-_KEPT_SHIFTS:]
+            write_atomically(self.path, f"{_HEADER}\n{_shift_lines(kept)}")
+        return bool(lines)
+
+    def heat_kw(self) -> dict[float, float]:
+        """By each quarter-hour's start."""
+        return {start_s: heat_kw for start_s, heat_kw, _ in _read(self.path)}
+
+
+def _shift_lines(pairs: Iterable[tuple[float, float]]) -> str:
+    return "\n".join(f"{start_s:.0f},{heat_kw:.3f},nan;" for start_s, heat_kw in pairs)
+
+
+def _append(path: Path, lines: str) -> int:
+    """The file's new size in bytes."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a", encoding="ascii") as file:
+        file.write(f"{'' if file.tell() else _HEADER}\n{lines}")
+        return file.tell()
 
 
 def _read(path: Path) -> list[tuple[float, float, float]]:

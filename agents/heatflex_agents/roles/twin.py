@@ -23,9 +23,11 @@ from heatflex_agents.runtime.topics import (
     DEMAND,
     MEASUREMENTS,
     PREDICTION,
+    SHIFTED,
     Calibration,
     Demand,
     Prediction,
+    Shifted,
 )
 from heatflex_twin.physics.readings import Readings
 
@@ -34,6 +36,8 @@ log = logging.getLogger(__name__)
 _READING_LIFE_S = 120.0
 _SAVE_PERIOD_S = 3600
 """A snapshot is large, and many sites run from a memory card."""
+_SHIFT_PERIOD_S = 300
+"""So that the forecaster has heard of a quarter-hour before it plans the next."""
 _TIME: TypeAdapter[datetime] = TypeAdapter(UtcTime)
 
 
@@ -44,6 +48,7 @@ class TwinState(BaseModel):
 class TwinService(Service):
     role = "twin"
     _saved_period: float | None = None
+    _shift_period: float | None = None
 
     def wire(self) -> None:
         self._twin = self._resume()
@@ -91,6 +96,11 @@ class TwinService(Service):
         self._twin.observe(readings, Activity(*(np.array([value]) for value in beside)))
         for start_s, end_s, demand_kw in self._twin.take_inferred_demand():
             self.publish(DEMAND, Demand(start=utc(start_s), end=utc(end_s), heat_kw=demand_kw))
+        if time_s // _SHIFT_PERIOD_S != self._shift_period:
+            self._shift_period = time_s // _SHIFT_PERIOD_S
+            if shifted := self._twin.take_shifted_heat():
+                starts_s, heat_kw = zip(*shifted, strict=True)
+                self.publish(SHIFTED, Shifted(starts=tuple(map(utc, starts_s)), heat_kw=heat_kw))
         if sample.mean_tank_c(sensors) > 0:
             self._tank_seen_s = time_s
 
@@ -102,6 +112,7 @@ class TwinService(Service):
         )
         self.report("drift", " ".join(drift.message for drift in report.drift))
         self.health.note("score", " ".join(report.score_limits) or None)
+        self.health.note("building", " ".join(report.building_notes) or None)
         if time_s // _SAVE_PERIOD_S != self._saved_period:
             self._saved_period = time_s // _SAVE_PERIOD_S
             self.save(TwinState(snapshot=self._twin.snapshot()))

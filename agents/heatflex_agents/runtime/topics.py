@@ -67,6 +67,14 @@ class Demand(Message):
     heat_kw: float
 
 
+class Shifted(Message):
+    """The heat that room offsets added to the demand. A later value replaces an earlier one."""
+
+    starts: tuple[UtcTime, ...]
+    """Of quarter-hours."""
+    heat_kw: tuple[float, ...]
+
+
 class Calibration(Message):
     time: UtcTime
     report: dict[str, Any]
@@ -175,6 +183,7 @@ MEASUREMENTS = Topic("measurements", "driver", Sample)
 CONTROL = Topic("control", "driver", Control)
 PREDICTION = Topic("prediction", "twin", Prediction)
 DEMAND = Topic("demand", "twin", Demand)
+SHIFTED = Topic("shifted", "twin", Shifted)
 CALIBRATION = Topic("calibration", "twin", Calibration)
 FORECAST = Topic("forecast", "forecaster", Forecast)
 OFFER = Topic("offer", "bidder", Offer)
