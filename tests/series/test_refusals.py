@@ -26,7 +26,7 @@ REFUSED = {
     "no such column": (table_text("time,a,b"), "'a', 'b'.*--column heat_kw=NAME:UNIT"),
     "electricity": (column_text([1, 2], "Electric power (kW)"), "no column is known"),
     "which unit": (column_text([1, 2], "heat"), "unit.*--column heat_kw=heat:UNIT"),
-    "unit per area": (column_text([1, 2], "heat W/m2"), "does not state its unit"),
+    "unit per area": (column_text([1, 2], "heat W/m2"), "is in W/m2, the wrong unit"),
     "two units": ("time,heat_kw\n,W\n2024-01-15 00:00,1\n", "kW and W"),
     "kelvin": (column_text([f"1,27{n}" for n in range(6)], "heat_kw,outdoor"), "outdoor:UNIT"),
     "sign": (column_text([-5, -6, -7, -8]), "line 2.*sign"),

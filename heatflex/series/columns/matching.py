@@ -75,6 +75,8 @@ def _fit(column: Column, title: str, name: str, quantity: Quantity) -> Fit:
     if header == words(quantity.name) or is_demand:
         return Fit.EXACT
     dimensions = {unit.dimension for unit in column.units}
+    if "irradiance" not in quantity.dimensions:
+        dimensions.discard("irradiance")  # Heat per floor area is to be refused for its unit.
     if column.kind not in (Kind.NUMBER, Kind.BLANK) or dimensions - set(quantity.dimensions):
         return Fit.NONE
     if re.search(quantity.unlike, name):

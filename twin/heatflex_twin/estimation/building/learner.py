@@ -26,6 +26,7 @@ _FORGOTTEN_SHARE = 0.1
 _LEAST_DOUBT_SHARE = 0.03
 _LEAST_SHIFT_K = 0.05
 _NOTABLE_REVISION_K = 0.01
+_FOLLOWING_HOURS, _ENOUGH_CHANGES_K2, _MOSTLY_IGNORED_SHARE = 3, 10.0, 0.7
 
 _OWN_COLUMNS = ("air_k", "mass_k", "is_clear", "period", "shifted_kw", "told_kw")
 """`mass_k` is at the row's start; `told_kw` is what `take_shifted` last gave for it."""
@@ -177,16 +178,31 @@ class BuildingLearner:
         # Where the valve was shut, the air was worked out from the heat, which then stands.
         revised = rows["is_clear"] > 0
         rows["shifted_kw"][revised] = np.fmin(shifted_kw, rows["heat_kw"])[revised]
+        known.lagging_share = max(self._missed_share(rows, shifted_kw), _ignored_share(by_hour))
 
-        offset_k = np.where(revised, np.nan_to_num(rows["offset_k"]), rows["air_k"])
-        asked_kw = np.maximum(
-            thermal.extra_heat(offset_k, first_mass_k, STEP_H)[0],
-            np.nan_to_num(self._share * (shifted_kw - rows["heat_kw"]), nan=-np.inf),
+    def _missed_share(self, rows: NDArray[np.void], shifted_kw: Array) -> float:
+        """How far the heat that was moved lies from that of rooms which follow at once."""
+        thermal = self.known.belief.thermal
+        offset_k = np.where(rows["is_clear"] > 0, np.nan_to_num(rows["offset_k"]), rows["air_k"])
+        # A plan knows that no more heat can be held back than there is.
+        least_kw = np.nan_to_num(self._share * (shifted_kw - rows["heat_kw"]), nan=-np.inf)
+        asked_kw = np.maximum(thermal.extra_heat(offset_k, rows["mass_k"][0], STEP_H)[0], least_kw)
+        missed_kw = np.where(np.abs(offset_k) > _LEAST_SHIFT_K, asked_kw - shifted_kw, 0.0)
+        asked_kw2, missed_kw2 = (
+            np.square(kw.reshape(-1, _STEPS_AN_HOUR).mean(axis=1)).mean()
+            for kw in (asked_kw, missed_kw)
         )
-        asked_kw, missed_kw = (
-            kw.reshape(by_hour.shape).mean(axis=1) for kw in (asked_kw, asked_kw - shifted_kw)
-        )
-        least_kw2 = len(asked_kw) * (_LEAST_SHIFT_K * thermal.coupling_kw_per_k) ** 2
-        was_asked = np.abs(np.nan_to_num(by_hour["offset_k"])).max(axis=1) > _LEAST_SHIFT_K
-        missed_kw2 = np.square(missed_kw[was_asked]).sum()
-        known.lagging_share = math.sqrt(missed_kw2 / (asked_kw @ asked_kw + least_kw2))
+        least_kw2 = (_LEAST_SHIFT_K * thermal.coupling_kw_per_k) ** 2
+        return math.sqrt(missed_kw2 / (asked_kw2 + least_kw2))
+
+
+def _ignored_share(by_hour: NDArray[np.void]) -> float:
+    """Of the offset's changes, the share that the sensors do not show, if that is most of them."""
+    means = np.array([by_hour[name].mean(axis=1) for name in ("offset_k", "room_c")])
+    means[:, (by_hour["is_clear"] == 0).any(axis=1)] = np.nan
+    changes = means[:, _FOLLOWING_HOURS:] - means[:, :-_FOLLOWING_HOURS]
+    offset_k, room_k = changes[:, np.isfinite(changes).all(axis=0)]
+    if offset_k @ offset_k < _ENOUGH_CHANGES_K2:
+        return 0.0
+    ignored = 1 - float(offset_k @ room_k / (offset_k @ offset_k))
+    return ignored if ignored > _MOSTLY_IGNORED_SHARE else 0.0

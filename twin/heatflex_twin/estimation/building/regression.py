@@ -87,7 +87,7 @@ class _Whitened:
         """Minus twice the log likelihood, with the noise at its best size."""
         errors, matrix = self.of(errors), self.gram + np.diag(ridge)
         moments = self.columns.T @ errors
-        squares = errors @ errors - moments @ np.linalg.solve(matrix, moments)
+        squares = float(errors @ errors - moments @ np.linalg.solve(matrix, moments))
         freedom = np.linalg.slogdet(matrix)[1] - np.log(ridge).sum()
         return float(len(errors) * math.log(max(squares, 1e-12)) + freedom)
 

@@ -1,7 +1,7 @@
 """The building's parameters from how its rooms follow heat and weather, in a log without offsets.
 
-The model is that of `model`, in absolute temperatures, with two things more: lags for the emitters and
-the air, and a standing gain from people and machines. The daily habit takes up their rhythm.
+The model is that of `model`, in absolute temperatures, with lags for the emitters and the air,
+and a standing gain from people and machines. The daily habit takes up their rhythm.
 """
 
 from __future__ import annotations

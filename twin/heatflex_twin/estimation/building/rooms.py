@@ -16,7 +16,7 @@ from heatflex_twin.estimation.building.model import Thermal
 
 STEP_H = 0.25
 
-_SLOWEST_CONTROL_H = 1.0
+_SLOWEST_CONTROL_H = 2.0
 _TRUSTED_DISTURBANCE_K, _DISTURBANCE_MEMORY_H = 0.05, 24.0
 # So slowly that the usual reading outlasts a sunny day or a night's set-back.
 _USUAL_FOLLOWS_H, _USUAL_REACH_K = 6.0, 0.2
