@@ -19,6 +19,8 @@ from heatflex.market.product import market_zone, product_of
 from heatflex.messages import Offer
 from heatflex.site import Site
 
+_BUILDING_HORIZON = timedelta(hours=36)
+
 
 class Window(NamedTuple):
     """The time that one offer covers."""
@@ -66,7 +68,8 @@ def open_window(site: Site, start: datetime, offers: Iterable[Offer]) -> Window 
 
 def horizon(site: Site, start: datetime) -> int:
     """How long a forecast the cycle for `start` needs: past the end of the last day that is due."""
-    return intervals_between(start, due_windows(site, start)[-1].end) + LOOK_PAST_MIDNIGHT
+    count = intervals_between(start, due_windows(site, start)[-1].end) + LOOK_PAST_MIDNIGHT
+    return max(count, _BUILDING_HORIZON // INTERVAL) if site.building.is_used else count
 
 
 def standing(awards: Iterable[Offer], start: datetime) -> Offer | None:

@@ -11,6 +11,7 @@ from heatflex.intervals import intervals_between, intervals_to_midnight
 from heatflex.market.product import market_zone, speed_warnings
 from heatflex.messages import Call, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.mirror import Mirror, through_mirror
+from heatflex.planning.building.shifting import BuildingPlanner
 from heatflex.planning.fallback import safe_plan
 from heatflex.planning.posing import in_blocks, in_clock_blocks, on_call, pose
 from heatflex.planning.problem import Flags, Problem, Solution
@@ -31,6 +32,7 @@ class _Planner:
     def __init__(self, site: Site) -> None:
         self.mirror = Mirror(site)
         self.site = self.mirror.site
+        self.building = BuildingPlanner()
 
     def solve(self, problem: Problem, last_on: Flags | None = None) -> Solution:
         from heatflex.planning.robust import solve
@@ -74,13 +76,14 @@ class Bidder(_Planner):
         try:
             if call is not None:
                 site, forecast = on_call(site, forecast, call)
+            shift = self.building.for_bid(site, forecast, state, award, open_from)
             if self.adapts(forecast):
                 from heatflex.planning.adaptive.policy import bid
 
                 signal = signal or SignalStatistics()
-                plan = bid(site, forecast, state, signal, award, slice(open_from, count))
+                plan = bid(site, shift.forecast, state, signal, award, slice(open_from, count))
             else:
-                free = pose(site, forecast, state, count, award)
+                free = pose(site, shift.forecast, state, count, award)
                 # A bid over given rows has no place in a day: its blocks count from the first row.
                 on_its_own = intervals is not None and offer_from is None
                 free = in_blocks(free, site) if on_its_own else in_clock_blocks(free, site, start)
@@ -90,6 +93,7 @@ class Bidder(_Planner):
         except Exception as error:  # Whatever went wrong, the building needs a plan.
             log.debug("The bid failed.", exc_info=True)
             return safe_plan(site, forecast, state, None, _cause(error), count)
+        plan = shift.added_to(plan)
         return plan.model_copy(update={"warnings": (*speed_warnings(site), *plan.warnings)})
 
 
@@ -112,13 +116,15 @@ class Dispatcher(_Planner):
         if self.site.planner.policy == "thermostat":
             return self.thermostat_plan(forecast, state, count)
         try:
+            shift = self.building.for_dispatch(self.site, forecast, state, award)
             if self.adapts(forecast):
                 from heatflex.planning.adaptive.policy import dispatch
 
                 signal = signal or SignalStatistics()
-                self._last = dispatch(self.site, forecast, state, signal, award, count)
+                plan = dispatch(self.site, shift.forecast, state, signal, award, count)
             else:
-                self._last = self._dispatch_robustly(forecast, state, award, count)
+                plan = self._dispatch_robustly(shift.forecast, state, award, count)
+            self._last = shift.added_to(plan)
         except Exception as error:  # Whatever went wrong, the building needs a plan.
             log.debug("The dispatch failed.", exc_info=True)
             self._last = safe_plan(self.site, forecast, state, award, _cause(error))
