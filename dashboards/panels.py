@@ -16,6 +16,7 @@ KW = "suffix: kW"
 
 _ON_TIME_CHANGE = 2
 _WIDTH = 24
+_LISTED_IN = {"site": "spool", "pool": "pool_quarter_hour"}
 _LEGEND = {"showLegend": True, "displayMode": "list", "placement": "bottom", "calcs": []}
 
 
@@ -132,8 +133,9 @@ def timeline(title: str, description: str, query: str, overrides: Sequence[Json]
 
 
 def dashboard(
-    name: str, title: str, description: str, panels: Sequence[Json], per_site: bool = True
+    name: str, title: str, description: str, panels: Sequence[Json], picks: str = "site"
 ) -> Json:
+    """`picks` is the tag that the viewer chooses a value of, or "" for none."""
     return {
         "uid": f"heatflex-{name}",
         "title": title,
@@ -146,7 +148,7 @@ def dashboard(
         "time": {"from": "now-24h", "to": "now"},
         "refresh": "1m",
         "links": [_links()],
-        "templating": {"list": [_site_variable()] if per_site else []},
+        "templating": {"list": [_variable(picks)] if picks else []},
         "panels": _laid_out(panels),
     }
 
@@ -186,14 +188,14 @@ def _laid_out(panels: Sequence[Json]) -> list[Json]:
     return placed
 
 
-def _site_variable() -> Json:
+def _variable(tag: str) -> Json:
     return {
-        "name": "site",
-        "label": "Site",
+        "name": tag,
+        "label": tag.capitalize(),
         "type": "query",
         "datasource": DATASOURCE,
         # Without a time of its own, InfluxDB 3 looks at the last day.
-        "query": 'SHOW TAG VALUES FROM "spool" WITH KEY = "site" WHERE $timeFilter',
+        "query": f'SHOW TAG VALUES FROM "{_LISTED_IN[tag]}" WITH KEY = "{tag}" WHERE $timeFilter',
         "refresh": _ON_TIME_CHANGE,
         "sort": 7,
         "multi": False,

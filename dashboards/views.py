@@ -1,4 +1,4 @@
-"""The four dashboards."""
+"""The five dashboards."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from heatflex_dashboards.panels import (
 )
 
 from heatflex.market.score import QUALIFYING_SCORE, STAYING_SCORE
+from heatflex.telemetry import pool_queries
 from heatflex.telemetry import queries as ask
 from heatflex.telemetry.queries import each, fleet, of_site
 
@@ -40,7 +41,7 @@ _EARNINGS = "Pay for delivered reserves less penalties, in the sites' currency."
 
 
 def all_dashboards() -> list[Json]:
-    return [_fleet(), _site(), _twin(), _operations()]
+    return [_fleet(), _site(), _twin(), _operations(), _pool()]
 
 
 def _fleet() -> Json:
@@ -64,7 +65,7 @@ def _fleet() -> Json:
         chart("Comfort by hour", _BAND, [ask.FLEET_COMFORT_BY_HOUR], width=8, unit=KELVIN_HOURS),
         chart("Sites online by hour", by_hour, [ask.FLEET_ONLINE], width=8, min=0),
     ]
-    return dashboard("fleet", "Fleet", "Which sites need attention, and why.", panels, False)
+    return dashboard("fleet", "Fleet", "Which sites need attention, and why.", panels, "")
 
 
 def _sites() -> Json:
@@ -243,3 +244,46 @@ def _operations() -> Json:
         chart("Points lost", "Since the spool began.", [of_site(losses, "spool")], min=0),
     ]
     return dashboard("operations", "Operations", "Agents, solves, modes and the spool.", panels)
+
+
+def _pool() -> Json:
+    asked, all_meters = pool_queries, "By the meters of all members, against the declared baseline."
+    power = [styled("Baseline", "orange"), styled("Requested", "text"), styled("Metered", "blue")]
+    panels = [
+        stat("Members", "In the last whole quarter-hour.", asked.MEMBERS_NOW, 8, decimals=0),
+        stat("Reserve", all_meters, asked.RESERVE, 8, unit=KWH, decimals=0),
+        stat("Precision", "Weighted by reserve.", asked.PRECISION, **_SCORE_AXIS),
+        stat("Earnings", _EARNINGS, asked.EARNINGS, decimals=2),
+        chart("Power", "Zoom in for every 10 s.", [asked.POWER], power, 24, "line", unit=KW),
+        chart("Reserves", all_meters, [asked.RESERVES], _RESERVES, width=8, unit=KW, min=0),
+        chart("Scores by hour", all_meters, [asked.SCORES], width=8, **_SCORE_AXIS),
+        chart(
+            "Members by quarter-hour",
+            "A member is counted out while it does not follow.",
+            [asked.MEMBER_COUNTS],
+            width=8,
+            min=0,
+            decimals=0,
+        ),
+        table(
+            "Members, worst first",
+            "Each by its own meter. Those without an award are left out.",
+            asked.MEMBERS,
+            ("Undelivered", "highest"),
+            [
+                styled("/^(Undelivered|Awarded)$/", unit=KWH, decimals=1),
+                graded("Hours counted out", _NONE_IS_GOOD),
+                styled("Earnings", decimals=2),
+            ],
+            (12, 10),
+        ),
+        table(
+            "Troubles",
+            "Each quarter-hour, newest first; blank where all was well.",
+            asked.TROUBLES,
+            ("Time", "highest"),
+            size=(12, 10),
+            timed=True,
+        ),
+    ]
+    return dashboard("pool", "Pool", "A pool's power, delivery and members.", panels, "pool")

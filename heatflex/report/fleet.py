@@ -15,19 +15,19 @@ from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS, STAYING_SCORE
 from heatflex.report.charts import (
     BLUE,
     GREEN,
-    GREY,
     INK,
     ORANGE,
     RED,
-    band,
     clock,
     faded,
     limit,
     line,
     time_chart,
 )
+from heatflex.report.fleet_pools import add_pool
 from heatflex.report.page import Cell, Page, Tone, percent, period
 from heatflex.report.score_levels import ScoreLevels
+from heatflex.report.steps import RESERVES, add_steps, number
 from heatflex.telemetry import queries
 from heatflex.telemetry.fleet import Fleet
 from heatflex.telemetry.rollup import HOUR_S
@@ -35,7 +35,6 @@ from heatflex.telemetry.schema import COLD_K
 
 _SILENT_AFTER = 2 * INTERVAL
 _STALE_AFTER = timedelta(hours=1)
-_RESERVES = {"Offered": GREY, "Delivered": GREEN, "Withdrawn": RED}
 _COLUMNS = (
     "Site",
     "Latest trouble",
@@ -50,6 +49,13 @@ _COLUMNS = (
 
 def write_fleet_report(fleet: Fleet, path: Path, worst: int, show: Sequence[str] = ()) -> None:
     """The `worst` sites, and those named in `show`, get charts of their own."""
+    pools = fleet.pools()
+    if pools and not show and fleet.ask(queries.FLEET_SITES).empty:
+        page = _page(fleet, "pool_quarter_hour")
+        for pool in pools:
+            add_pool(page, fleet, pool, worst, has_headlines=len(pools) == 1)
+        page.write(path)
+        return
     sites = fleet.sites()
     if unknown := [name for name in show if name not in sites.index]:
         raise InputError(f"--show {unknown[0]!r}: no such site reported then. Check its id.")
@@ -65,16 +71,8 @@ def write_fleet_report(fleet: Fleet, path: Path, worst: int, show: Sequence[str]
     levels = _score_levels(fleet)
     common = next(iter(levels.values())) if len(set(levels.values())) == 1 else None
 
-    simulated = fleet.ask(queries.fleet('max("simulated") AS "any"'))["any"].iloc[0]
-    span = period(fleet.start.astimezone(fleet.zone), fleet.end.astimezone(fleet.zone))
-    page = Page("Fleet report", span, ["Includes simulated plants"] if simulated else [])
+    page = _page(fleet, "hour", "pool_quarter_hour")
     _add_headlines(page, fleet, sites, common)
-    if (
-        fleet.ends_with_newest
-        and not simulated
-        and fleet.end < datetime.now(timezone.utc) - _STALE_AFTER
-    ):
-        page.warnings(["No site has reported since this period ended."])
     page.heading("Sites, worst first")
     caption = (
         "Health is one point for each quarter-hour reported, less penalties, most for a cold tank. "
@@ -83,9 +81,22 @@ def write_fleet_report(fleet: Fleet, path: Path, worst: int, show: Sequence[str]
     rows = [_row(name, site, name in charted, levels.get(name)) for name, site in sites.iterrows()]
     page.table(_COLUMNS, rows, caption, text_columns=2)
     _add_fleet_charts(page, fleet, common)
+    for pool in pools:
+        add_pool(page, fleet, pool, worst)
     for name in charted:
         _add_site_charts(page, fleet, name, levels.get(name))
     page.write(path)
+
+
+def _page(fleet: Fleet, *measurements: str) -> Page:
+    marks = (fleet.ask(queries.fleet('max("simulated") AS "any"', name)) for name in measurements)
+    simulated = any(table["any"].iloc[0] for table in marks if len(table))
+    span = period(fleet.start.astimezone(fleet.zone), fleet.end.astimezone(fleet.zone))
+    page = Page("Fleet report", span, ["Includes simulated plants"] if simulated else [])
+    is_stale = fleet.end < datetime.now(timezone.utc) - _STALE_AFTER
+    if fleet.ends_with_newest and is_stale and not simulated:
+        page.warnings(["No site has reported since this period ended."])
+    return page
 
 
 def _score_levels(fleet: Fleet) -> dict[str, ScoreLevels]:
@@ -112,15 +123,15 @@ def _add_headlines(
     detail = f"{percent(delivered / offered)} % of {offered:.0f} offered" if offered else ""
     page.headline("Reserve delivered", f"{delivered:.0f}", "kW·h", detail)
     currencies = fleet.ask(queries.fleet('distinct("currency")')).get("distinct", [])
-    earnings = _number(total(queries.FLEET_EARNINGS, "Earnings"), 2)
+    earnings = number(total(queries.FLEET_EARNINGS, "Earnings"), 2)
     mixed = "added up without conversion" if len(currencies) > 1 else "after penalties"
     page.headline("Earnings", earnings, ", ".join(currencies), mixed)
     score = total(queries.FLEET_SCORE, "Score")
     page.headline(
-        "Score", _number(score, 2), detail="weighted by reserve", tone=_score_tone(score, levels)
+        "Score", number(score, 2), detail="weighted by reserve", tone=_score_tone(score, levels)
     )
     outside_kh = total(queries.FLEET_COMFORT, "Outside the band")
-    page.headline("Outside the band", _number(outside_kh, 1), "K·h", "all tanks together")
+    page.headline("Outside the band", number(outside_kh, 1), "K·h", "all tanks together")
 
 
 def _row(name: str, site: pd.Series, linked: bool, levels: ScoreLevels | None) -> list[str | Cell]:
@@ -130,30 +141,30 @@ def _row(name: str, site: pd.Series, linked: bool, levels: ScoreLevels | None) -
         trouble = f"Silent{since}. {trouble}".strip()
 
     def graded(column: str, decimals: int, most: float) -> Cell:
-        return Cell(_number(site[column], decimals), "bad" if site[column] > most else "plain")
+        return Cell(number(site[column], decimals), "bad" if site[column] > most else "plain")
 
     return [
         Cell(name, anchor=f"site-{name}" if linked else ""),
         Cell(trouble, "bad" if site["silent"] else "plain"),
-        _number(site["Health"], 0),
+        number(site["Health"], 0),
         graded("Too cold", 1, COLD_K),
         graded("Short cycles", 0, 0),
         graded("Undelivered", 1, 0),
-        Cell(_number(site["Score"], 2), _score_tone(site["Score"], levels)),
-        _number(site["Earnings"], 2),
+        Cell(number(site["Score"], 2), _score_tone(site["Score"], levels)),
+        number(site["Earnings"], 2),
     ]
 
 
 def _add_fleet_charts(page: Page, fleet: Fleet, levels: ScoreLevels | None) -> None:
     page.heading("The fleet by hour")
     for title, unit, query, colours in (
-        ("Reserve", "kW·h", queries.FLEET_RESERVE_BY_HOUR, _RESERVES),
+        ("Reserve", "kW·h", queries.FLEET_RESERVE_BY_HOUR, RESERVES),
         ("Earnings", "", queries.FLEET_EARNINGS_BY_HOUR, {"Earnings": GREEN}),
         ("Comfort", "K·h", queries.FLEET_COMFORT_BY_HOUR, {"Outside the band": RED}),
         ("Sites online", "", queries.FLEET_ONLINE, {"Online": BLUE}),
     ):
         figure = time_chart(unit, 160).update_yaxes(rangemode="nonnegative")
-        _add_steps(figure, fleet.ask(query), HOUR_S, colours, filled=True)
+        add_steps(figure, fleet.ask(query), HOUR_S, colours, filled=True)
         page.chart(figure, title, link="fleet")
     scores = _scores(fleet.ask(queries.FLEET_SCORE_BY_HOUR), {"Score": INK, "Lowest": BLUE}, levels)
     page.chart(scores, "Score", "The mean by reserve, and the lowest site's.", link="fleet")
@@ -171,12 +182,12 @@ def _add_site_charts(page: Page, fleet: Fleet, site: str, levels: ScoreLevels | 
         (queries.SITE_BID_FORECAST, {"Forecast at the bid": ORANGE}),
         (queries.SITE_DEMAND, {"Demand": INK}),
     ):
-        _add_steps(demand, fleet.ask(query, site), INTERVAL_S, colours)
+        add_steps(demand, fleet.ask(query, site), INTERVAL_S, colours)
     held = time_chart("kW", 150).update_yaxes(rangemode="nonnegative")
-    _add_steps(held, reserves, INTERVAL_S, _RESERVES, filled=True)
+    add_steps(held, reserves, INTERVAL_S, RESERVES, filled=True)
     power = time_chart("kW", 200)
     powers = fleet.ask(queries.SITE_POWER, site)
-    _add_steps(power, powers, fleet.step_s, {"Metered": BLUE, "Base load": ORANGE}, width=1)
+    add_steps(power, powers, fleet.step_s, {"Metered": BLUE, "Base load": ORANGE}, width=1)
     scores = _scores(fleet.ask(queries.SITE_SCORE, site), {"Hourly": BLUE, "Rolling": INK}, levels)
     for figure, title, caption in (
         (demand, "Heat demand", ""),
@@ -210,43 +221,10 @@ def _tank(fleet: Fleet, site: str) -> go.Figure:
 
 def _scores(table: pd.DataFrame, colours: dict[str, str], levels: ScoreLevels | None) -> go.Figure:
     figure = time_chart("", 170).update_yaxes(range=[0, 1.03])
-    _add_steps(figure, table, HOUR_S, colours)
+    add_steps(figure, table, HOUR_S, colours)
     if levels:
         levels.draw(figure)
     return figure
-
-
-def _add_steps(
-    figure: go.Figure,
-    table: pd.DataFrame,
-    step_s: int,
-    colours: dict[str, str],
-    filled: bool = False,
-    width: float = 1.5,
-) -> None:
-    """Each value holds for its step and no longer. Columns Low and High become a band."""
-    if table.empty:
-        return
-    ends = (table.index + pd.Timedelta(seconds=step_s)).difference(table.index)
-    table = table.astype(float).reindex(table.index.union(ends))
-    # A line stops at its last value, so the value is repeated at the start of each gap.
-    table = table.ffill(limit=1)
-    gaps = ends + pd.Timedelta(seconds=1)
-    table = table.reindex(table.index.union(gaps))
-    x = clock(table.index)
-    if "Low" in table and table["Low"].notna().any():
-        name, colour = ("Reserve band", GREEN) if "Metered" in table else ("90 %", BLUE)
-        figure.add_traces(band(name, x, table["Low"], table["High"], colour, "hv"))
-    for name in (name for name in colours if name in table):
-        trace = line(name, x, table[name], colours[name], width, shape="hv")
-        if filled:
-            trace.update(y=table[name].fillna(0), fill="tozeroy", line_width=0)
-            trace.update(fillcolor=faded(colours[name], 0.6))
-        figure.add_trace(trace)
-
-
-def _number(value: float, decimals: int) -> str:
-    return "–" if pd.isna(value) else f"{value:.{decimals}f}"
 
 
 def _score_tone(score: float, levels: ScoreLevels | None) -> Tone:

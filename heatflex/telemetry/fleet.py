@@ -10,7 +10,7 @@ import pandas as pd
 
 from heatflex.errors import InputError
 from heatflex.intervals import INTERVAL, day_start, utc
-from heatflex.telemetry import queries
+from heatflex.telemetry import pool_queries, queries
 from heatflex.telemetry.database import Database
 from heatflex.telemetry.slices import whole_answer
 
@@ -59,13 +59,22 @@ class Fleet:
             table["Last heard"] = table["Last heard"].astype(float).fillna(heard_ms)
         return table.sort_values("Health", kind="stable")
 
+    def pools(self) -> list[str]:
+        named = self.ask(pool_queries.POOLS).get("distinct", [])
+        return sorted(name for name in named if queries.is_site_id(name))
+
     def _newest(self) -> datetime:
         now = datetime.now(timezone.utc)
-        query = queries.fleet('last("online")', "quarter_hour")
+        asked = (
+            queries.fleet('last("online")', "quarter_hour"),
+            queries.fleet('last("offered_kw")', "pool_quarter_hour"),
+        )
         # Looking at all of history is slow, and a living fleet needs none of it.
         for since in (now - _RECENT, utc(0)):
-            for table in queries.in_slices(self._database, query, since, now + 100 * _LOOK_BACK):
-                return table["time"].iloc[0].to_pydatetime() + INTERVAL
+            span = since, now + 100 * _LOOK_BACK
+            tables = [next(queries.in_slices(self._database, one, *span), None) for one in asked]
+            if times := [table["time"].iloc[0] for table in tables if table is not None]:
+                return max(times).to_pydatetime() + INTERVAL
         raise InputError(
             f"{self._database.settings.url}: {self._database.settings.database} holds no site yet. "
             "A site appears after its first quarter-hour; `simulate --influx` makes one up."

@@ -36,30 +36,35 @@ def steady_report(times):
     return MemberReport(0, 0, base_kw, True, math.nan, (base_kw,) * 8, room_kw, room_kw, 8.0)
 
 
-def play(coordinator, gains, hours=1.0, silent=(), stated=None):
-    """Each member's pay. `gains` scales its answer, and `stated` the figures that it reports."""
+def samples(coordinator, gains, hours=1.0, silent=(), stated=None):
+    """Time, row and shares. `gains` scales a member's answer, and `stated` what it reports."""
     names, noise = coordinator.sites, np.random.default_rng(0)
     gain = np.array([gains.get(name, 1.0) for name in names])
-    offsets_kw, rows, shares = np.zeros(len(names)), [], []
+    offsets_kw = np.zeros(len(names))
     reports = as_rows(*(steady_report((stated or {}).get(name, 1.0)) for name in names))
     heard = np.flatnonzero([name not in silent for name in names])
     for since_s in range(0, int(hours * 3600) + 10, 10):
         reports["time_s"] = DAY_S + since_s
         reports["electric_kw"] = 10.5 + gain * offsets_kw + noise.uniform(-0.2, 0.2, len(names))
         coordinator.take_reports(heard, reports[heard])
-        standing, ended = coordinator.sample(DAY_S + since_s)
-        shares += ended
+        standing, shares = coordinator.sample(DAY_S + since_s)
         signal, sides_kw = SIGNAL[since_s // 2], (standing.sold_kw, standing.short_kw)
-        rows.append(metered_row(signal, standing.base_kw, standing.electric_kw, *sides_kw))
+        row = metered_row(signal, standing.base_kw, standing.electric_kw, *sides_kw)
+        yield DAY_S + since_s, row, shares
         for at_s in range(since_s, since_s + 10, 2):
             offsets_kw = coordinator.control.orders(DAY_S + at_s, SIGNAL[at_s // 2]).offset_kw
+
+
+def play(coordinator, gains, **options):
+    """Each member's pay."""
+    _, rows, shares = zip(*samples(coordinator, gains, **options), strict=True)
     site = change_site(Site(), {"market.product": "pjm"})
     times = pd.date_range(MIDNIGHT, periods=len(rows) - 1, freq="10s")
     counted = count_meter(site, pd.DataFrame(rows[:-1], times, METERED))
     pay = settle(site, Tariff(), counted.intervals, counted.scores)["reserve_pay"]
-    table = pd.DataFrame(shares)
+    table = pd.DataFrame([share for some in shares for share in some])
     earned = table["pay_share"] * pay[table["timestamp"]].to_numpy()
-    return earned.groupby(table["site"]).sum().reindex(names, fill_value=0.0)
+    return earned.groupby(table["site"]).sum().reindex(coordinator.sites, fill_value=0.0)
 
 
 @pytest.fixture(scope="module")

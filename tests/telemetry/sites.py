@@ -50,11 +50,11 @@ def store(site, folder, hours, until_h=None, **options):
     spool.close()
 
 
-def panel_answers(database, start, end, site):
+def panel_answers(database, start, end, site, of_pool=False):
     """The answer to each query of each panel, without the rows that are empty."""
     answers = {}
     for board in all_dashboards():
-        for panel in board["panels"]:
+        for panel in board["panels"] if (board["title"] == "Pool") == of_pool else ():
             for target in panel["targets"]:
                 table = database.query(queries.filled_in(target["query"], start, end, site))
                 values = table.drop(columns=["time", "site", "agent"], errors="ignore")

@@ -5,13 +5,12 @@ from __future__ import annotations
 import csv
 import os
 from collections.abc import Callable, Sequence
-from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
 
 from heatflex.accounting.bill import settle
-from heatflex.intervals import INTERVAL, interval_at
+from heatflex.intervals import INTERVAL_S, interval_start_s
 from heatflex.pool.coordinator import PoolCoordinator
 from heatflex.pool.delivery_counter import Share
 from heatflex.pool.file import PoolFile
@@ -47,9 +46,6 @@ class PoolHistory:
         self._meter = LiveMeter(common, folder / "meter", coordinator.sold_kw, silence_s)
         self._shares_file = folder / "shares.csv"
         self._unsaved: list[Share] = []
-        self._shares: dict[datetime, list[Share]] = {}
-        self._counted_out: dict[datetime, set[str]] = {}
-        self._states: dict[datetime, dict[str, float | str]] = {}
         self._prices = LivePrices(common)
         self._uploader: Uploader | None = None
         if pool.telemetry.url:
@@ -61,7 +57,8 @@ class PoolHistory:
     def add_shares(self, shares: list[Share]) -> None:
         self._unsaved += shares
         if shares and self._uploader:
-            self._shares[shares[0].timestamp] = shares
+            by_site = {own.site: own[2:] for own in shares}
+            self._uploader.spool.note("shares", int(shares[0].timestamp.timestamp()), by_site)
 
     def add(self, time_s: float, row: tuple[float, ...], troubles: Sequence[str]) -> None:
         """Take a sample of `METERED`."""
@@ -76,9 +73,9 @@ class PoolHistory:
         if self._uploader is None:
             return
         self._recorder.sample(time_s, dict(zip(METERED, row, strict=True)))
-        self._note_state(time_s, troubles)
+        self._note_state(self._uploader.spool, time_s, troubles)
         if counted:
-            self._record(counted)
+            self._record(self._uploader.spool, counted)
         self._uploader.spool.commit()
         outage = self._uploader.outage and f"{self._uploader.outage} Points wait in the spool."
         self._report("database", outage or self._uploader.spool.trouble or None)
@@ -105,31 +102,33 @@ class PoolHistory:
             raise
         self._unsaved.clear()
 
-    def _note_state(self, time_s: float, troubles: Sequence[str]) -> None:
-        """Each quarter-hour keeps that of its last sample."""
-        start, sites = interval_at(time_s), self._coordinator.sites
-        self._counted_out[start] = set(self._coordinator.counted_out())
-        self._states[start] = {
-            "members": len(sites),
-            "heard": len(sites) - len(self._coordinator.lost(time_s)),
-            "counted_out": len(self._counted_out[start]),
-            "trouble": " ".join(troubles) or self._states.get(start, {}).get("trouble", ""),
+    def _note_state(self, spool: Spool, time_s: float, troubles: Sequence[str]) -> None:
+        """Each quarter-hour keeps that of its last sample, also across a restart."""
+        start_s, members = int(interval_start_s(time_s)), len(self._coordinator.sites)
+        out = self._coordinator.counted_out()
+        state = {
+            "members": members,
+            "heard": members - len(self._coordinator.lost(time_s)),
+            "counted_out": len(out),
+            "trouble": " ".join(troubles) or spool.notes["state"].get(start_s, {}).get("trouble"),
+            "out": out,
         }
-        for by_start in (self._states, self._counted_out, self._shares):
-            for old in [old for old in by_start if old < start - _OPEN_INTERVALS * INTERVAL]:
-                del by_start[old]
+        spool.note("state", start_s, state)
+        for kind in ("state", "shares"):
+            for old_s in [
+                s for s in spool.notes[kind] if s < start_s - _OPEN_INTERVALS * INTERVAL_S
+            ]:
+                spool.note(kind, old_s, None)
 
-    def _record(self, counted: Counted) -> None:
+    def _record(self, spool: Spool, counted: Counted) -> None:
         intervals = counted.intervals
         self._report("prices", self._prices.refresh(intervals.index[0].date()) or None)
         money = settle(self._common, self._prices.tariff, intervals, counted.scores)
-        states = pd.DataFrame.from_dict(self._states, "index")
-        states.index = pd.DatetimeIndex(states.index).tz_convert(intervals.index.tz)
-        settled = intervals.join([money, states])
-        settled = settled.tail(_OPEN_INTERVALS)
+        settled = intervals.join(money).tail(_OPEN_INTERVALS)
+        states = [spool.notes["state"].get(int(start.timestamp()), {}) for start in settled.index]
+        settled = settled.join(pd.DataFrame(states, settled.index))
         self._recorder.quarter_hours(settled, counted.scores.tail(2))
-        for start, row in settled.iterrows():
-            out = self._counted_out.get(start, set())
-            self._recorder.members(
-                self._shares.get(start, []), row["reserve_pay"], row["penalty"], out
-            )
+        for (start, row), state in zip(settled.iterrows(), states, strict=True):
+            by_site = spool.notes["shares"].get(int(start.timestamp()), {})
+            shares = [Share(start, site, *figures) for site, figures in by_site.items()]
+            self._recorder.members(shares, row["reserve_pay"], row["penalty"], state.get("out", ()))
