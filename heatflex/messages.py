@@ -136,6 +136,15 @@ class Staging(Message):
     since_move_s: float | None
 
 
+class GridLimit(Message):
+    """The most electric power that the grid operator allows, a heater included."""
+
+    start: UtcTime
+    end: UtcTime | None = None
+    """None while it is not known."""
+    limit_kw: float
+
+
 class PlantState(Message):
     """What the twin expects of the plant at the start of the interval being planned."""
 
@@ -167,6 +176,9 @@ class PlantState(Message):
     hot_water: HotWaterNeed | None = None
     staging: Staging | None = None
     building: BuildingState | None = None
+    backup_has_failed: bool = False
+    grid_limits: tuple[GridLimit, ...] = ()
+    """Those in force or announced. They are the driver's word, not the twin's."""
     warnings: tuple[str, ...] = ()
 
 
@@ -210,6 +222,8 @@ class Offer(Message):
     status: PlanStatus = "optimal"
     outlook: BidExpectation | None = None
     warnings: tuple[str, ...] = ()
+    heater_kw: tuple[float, ...] = ()
+    """The reserve again, where an electric heater is to hold it in the compressor's place."""
 
     @property
     def end(self) -> datetime:
@@ -222,10 +236,14 @@ class Offer(Message):
     def skews_from(self, start: datetime, count: int) -> tuple[float, ...]:
         return self._from(self.skew_kw, start, count)
 
+    def heater_from(self, start: datetime, count: int) -> tuple[float, ...]:
+        return self._from(self.heater_kw, start, count)
+
     def since(self, start: datetime) -> Offer:
         """Without the intervals before `start`."""
         past = max(0, intervals_between(self.start, start))
-        ahead = {name: getattr(self, name)[past:] for name in ("reserve_kw", "skew_kw", "on")}
+        names = ("reserve_kw", "skew_kw", "on", "heater_kw")
+        ahead = {name: getattr(self, name)[past:] for name in names}
         return self.model_copy(update={"start": self.start + past * INTERVAL, **ahead})
 
     def awarded(self, shares: Sequence[float]) -> Offer:
@@ -235,7 +253,7 @@ class Offer(Message):
                 name: tuple(
                     kw * share for kw, share in zip(getattr(self, name), shares, strict=False)
                 )
-                for name in ("reserve_kw", "skew_kw")
+                for name in ("reserve_kw", "skew_kw", "heater_kw")
             }
         )
 
@@ -272,6 +290,15 @@ class BandGuide(Message):
     """Whether the building comes back from a shut-off with a surge that needs a full tank."""
 
 
+class BackupPlan(Message):
+    """A second source's part. An electric one is in the plan's base load and reserve too."""
+
+    heat_kw: tuple[float, ...]
+    reserve_kw: tuple[float, ...] = ()
+    available_kw: float = 0.0
+    """The heat that the tracker may count on just now."""
+
+
 class Plan(Message):
     """What the heat pump is to do. The first interval is firm; the rest stands until replaced."""
 
@@ -299,6 +326,7 @@ class Plan(Message):
     """What the building's room control is to add to its set point; empty without `[building]`."""
     shifted_kw: tuple[float, ...] = ()
     """The heat that these offsets are expected to add to the demand."""
+    backup: BackupPlan | None = None
     warnings: tuple[str, ...] = ()
 
     def hot_water_flags(self) -> tuple[bool, ...]:
@@ -317,5 +345,6 @@ class Plan(Message):
             peak_kw=self.peak_kw,
             status=self.status,
             outlook=self.outlook,
+            heater_kw=self.backup.reserve_kw if self.backup else (),
             warnings=self.warnings,
         )

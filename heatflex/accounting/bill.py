@@ -26,6 +26,9 @@ class Bill(BaseModel):
     reserves: float
     penalties: float
     total: float
+    fuel_kwh: float = 0.0
+    fuel: float = 0.0
+    """A boiler's. An electric heater is in `electric_kwh` and `energy`."""
     stored_heat: float = 0.0
     """What it costs to bring tank and building back to how they began; only with `[building]`."""
 
@@ -74,7 +77,9 @@ def draw_bill(site: Site, settled: pd.DataFrame, starts: float, stored_heat: flo
     market, index = site.market, settled.index
     months = settled["electric_kw"].groupby([index.year, index.month, index.days_in_month])
     peak_kw = sum(kw.max() * len(kw) / (96 * days) for (_, _, days), kw in months)
+    fuel_kwh = float(np.sum(settled.get("fuel_kw", 0.0))) * _MWH_PER_KW * 1000
     costs = {
+        "fuel": fuel_kwh / 1000 * (site.backup.fuel_per_mwh or 0.0),
         "energy": float(settled["energy_cost"].sum()),
         "peak": peak_kw * market.peak_charge_per_kw,
         "starts": starts * market.start_cost,
@@ -85,6 +90,7 @@ def draw_bill(site: Site, settled: pd.DataFrame, starts: float, stored_heat: flo
     return Bill(
         currency=market.currency,
         electric_kwh=float(settled["electric_kw"].sum()) * _MWH_PER_KW * 1000,
+        fuel_kwh=fuel_kwh,
         reserves=reserves,
         total=sum(costs.values()) - reserves,
         **costs,

@@ -58,6 +58,12 @@ class Summary(BaseModel):
     lowest_hot_water_c: float | None = None
     hot_water_kwh: float | None = None
     """Both None without a cylinder."""
+    backup_kwh: float | None = None
+    fuel_kwh: float | None = None
+    """A second source's heat, and what a boiler burnt for it. Both None without one."""
+    grid_limit_h: float | None = None
+    over_grid_limit_kwh: float | None = None
+    """How long the grid operator limited the power, and what was drawn beyond; None if never."""
     room_violation_kh_per_day: float | None = None
     worst_room_violation_kh_per_day: float | None = None
     room_mean_deviation_k: float | None = None
@@ -157,6 +163,8 @@ def count_results(
         **_comfort_and_wear(site, trace),
         **compressor_times(site, trace),
         **_hot_water(site, trace),
+        **_backup(intervals),
+        **_grid_limit(trace),
         **room_figures(site, trace),
         score=mean_score(scores),
         product_score=product_score(scores, product_of(site)),
@@ -191,6 +199,12 @@ def _intervals(site: Site, trace: pd.DataFrame, decided: pd.DataFrame) -> pd.Dat
     if _has_hot_water(site, trace):
         table["hot_water_c"] = edges["hot_water_c"].to_numpy()[1:]
     table = table.assign(**room_intervals(site, trace))
+    if site.backup.heat_kw and "backup_kwh" in trace:
+        table["backup_kw"] = np.diff(edges["backup_kwh"]) * 3600 / INTERVAL_S
+        table["fuel_kw"] = table["backup_kw"] * site.backup.fuel_per_heat
+    if _grid_limit(trace):
+        lowest_kw = by_interval(trace, "grid_limit_kw").min(axis=1)
+        table["grid_limit_kw"] = np.where(np.isfinite(lowest_kw), lowest_kw, np.nan)
     return table.join([decided.drop(columns="withdrawn_kw"), count_delivery(site, trace, decided)])
 
 
@@ -208,6 +222,22 @@ def _energy(site: Site, trace: pd.DataFrame, intervals: pd.DataFrame) -> dict[st
         "delivered_share": kwh["delivered"] / kwh["offered"] if kwh["offered"] else 1.0,
         "unserved_share": unserved_share(kwh["served"], kwh["asked"]),
         "net_cost": cost * 3600 / INTERVAL_S,
+    }
+
+
+def _backup(intervals: pd.DataFrame) -> dict[str, float]:
+    powers_kw = intervals.filter(["backup_kw", "fuel_kw"])
+    return {f"{name}h": float(kw.sum()) * INTERVAL_S / 3600 for name, kw in powers_kw.items()}
+
+
+def _grid_limit(trace: pd.DataFrame) -> dict[str, float]:
+    limit_kw = np.asarray(trace.get("grid_limit_kw", [np.inf]), float)[:-1]
+    if not (binds := np.isfinite(limit_kw)).any():
+        return {}
+    over_kwh = np.diff(trace["electric_kwh"]) - limit_kw * SAMPLE_S / 3600
+    return {
+        "grid_limit_h": float(binds.sum()) * SAMPLE_S / 3600,
+        "over_grid_limit_kwh": float(over_kwh[binds].clip(0).sum()),
     }
 
 

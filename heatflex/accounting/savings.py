@@ -50,6 +50,7 @@ class SavedParts(BaseModel):
     peak: float
     starts: float
     penalties: float
+    fuel: float = 0.0
 
 
 class Savings(SavedParts):
@@ -75,6 +76,7 @@ def saved_parts(ours: Bill, thermostat: Bill) -> SavedParts:
         peak=thermostat.peak - ours.peak,
         starts=thermostat.starts - ours.starts,
         penalties=0.0 - ours.penalties,
+        fuel=thermostat.fuel - ours.fuel,
     )
 
 

@@ -15,9 +15,13 @@ Flags = NDArray[np.bool_]
 TRACKING = ("signal", "base_kw", "reserve_kw", "electric_kw")
 SENSED_ROOMS = ("sensed_room_c", "room_offset_k", "sun_w_per_m2")
 """The mean of the room sensors, NaN if one is lost; the offset in force; the sun, if measured."""
+SENSED_BACKUP = ("backup_kw", "backup_setpoint_kw")
+"""The heat that a second source gives, and what heatflex asks of it."""
 TRACE = (
     *("time_s", *TRACKING, "controlled", *TRUTH, "busy", "sensed_hot_water_c", "outdoor_c"),
     *SENSED_ROOMS,
+    *SENSED_BACKUP,
+    "grid_limit_kw",
 )
 """A trace has these columns, and `tank_1_c` onwards, every 10 s from the run's start to its end,
 both included. `electric_kw` is metered; `controlled` is 1 while the plant takes our commands."""

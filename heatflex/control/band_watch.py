@@ -26,6 +26,8 @@ FIELDS = [
     ("heating_k_per_s", "f8"),
     ("draw_k_per_s", "f8"),
     ("quiet_until_s", "f8"),
+    ("backup_kw", "f8"),  # What a second source gives,
+    ("cover_kw", "f8"),  # and how much of the draw it may be left to cover.
 ]
 """What the watch adds to the tracker's state."""
 
@@ -63,6 +65,7 @@ class Watch(NamedTuple):
     k_per_kw_s: float = 0.0
     shuts_off: bool = False
     fills_when_quiet: bool = False
+    k_per_kj: float = 0.0
 
 
 def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
@@ -92,6 +95,7 @@ def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
         k_per_kw_s=guide.k_per_kwh / 3600,
         shuts_off=guide.shuts_off,
         fills_when_quiet=guide.fills_when_quiet,
+        k_per_kj=1 / site.nameplate().capacity_kj_per_k,
     )
 
 
@@ -102,15 +106,16 @@ def observe(watch: Watch, state: Any, time_s: float, electric_kw: float, tank_c:
         return False
     step_s, state.watched_s = time_s - state.watched_s, time_s
     steady = _gain(watch, tank_c) * max(0.0, electric_kw)
+    backup = watch.k_per_kj * state.backup_kw
     if not 0 <= step_s <= _LONGEST_GAP_S:
         state.watching_for_s, state.tank_c, state.quiet_until_s = 0.0, tank_c, -math.inf
-        state.heating_k_per_s = state.draw_k_per_s = steady
+        state.heating_k_per_s, state.draw_k_per_s = steady, steady + backup
         return False
     state.watching_for_s += step_s
     state.heating_k_per_s += (steady - state.heating_k_per_s) * (
         1 - math.exp(-step_s / watch.heat_lag_s)
     )
-    state.tank_c += (state.heating_k_per_s - state.draw_k_per_s) * step_s
+    state.tank_c += (state.heating_k_per_s + backup - state.draw_k_per_s) * step_s
     surprise_k, kept = tank_c - state.tank_c, math.exp(-step_s / _FILTER_S)
     state.tank_c += (1 - kept**2) * surprise_k
     state.draw_k_per_s -= (1 - kept) ** 2 * surprise_k / max(step_s, 1e-3)
@@ -150,7 +155,8 @@ def verdict(watch: Watch, state: Any, wanted: bool, at_stake: bool, since_switch
 @jitable
 def _chills(watch: Watch, state: Any, pause_s: float, tolerated_kh: float) -> bool:
     """Whether the tank gets too cold, though the heat pump does its most after `pause_s`."""
-    draw, gain = _draw(watch, state), _gain(watch, state.tank_c)
+    draw = max(0.0, _draw(watch, state) - watch.k_per_kj * state.cover_kw)
+    gain = _gain(watch, state.tank_c)
     lowest, highest = gain * watch.min_kw, gain * watch.max_kw
     fall_k = draw * pause_s + max(0.0, draw - highest) * SURGE_S
     lag_k = (draw - state.heating_k_per_s) * watch.heat_lag_s

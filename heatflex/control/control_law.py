@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.control import band_watch, signal_trend, staging
+from heatflex.control import backup_law, band_watch, limit_law, signal_trend, staging
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict
+from heatflex.equipment.backup import SecondSource
+from heatflex.equipment.grid_limit import PowerRange
 from heatflex.equipment.stages import fewest_stages, note_seen, thermostat_stage
 from heatflex.equipment.switching import is_running, locked_for_s
 from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share
@@ -46,6 +48,8 @@ STATE = np.dtype(
         ("wants_hot_water", "?"),
         *band_watch.FIELDS,
         *signal_trend.FIELDS,
+        *backup_law.FIELDS,
+        *limit_law.FIELDS,
         *staging.FIELDS,
     ],
     align=True,
@@ -75,6 +79,9 @@ class TrackerSettings(NamedTuple):
     """How far ahead of the signal a late plant has to aim."""
     s_per_kw: float = 0.0
     """What a slow ramp adds to `response_s`, for each kW of the step."""
+    backup: SecondSource = SecondSource()
+    backup_available_kw: float = 0.0
+    power: PowerRange = PowerRange()
     stages: int = 0
 
 
@@ -89,6 +96,9 @@ class Schedule(NamedTuple):
     reserve_kw: NDArray[np.float64]
     skew_kw: NDArray[np.float64]
     hot_water: NDArray[np.bool_]
+    backup_kw: NDArray[np.float64]
+    heater_reserve_kw: NDArray[np.float64]
+    """A second source's heat and reserve. The other columns are the compressor's alone."""
 
 
 @jitable
@@ -133,7 +143,7 @@ def control(
     if settings.stages:
         note_seen(settings, state, time_s, speed_pct, busy)
         runs = runs or fewest_stages(settings, state, time_s) > 0
-    _switch(settings, state, time_s, runs)
+    _switch(settings, state, time_s, runs and not state.is_blocked)
     is_standing = not state.on or (state.has_seen and not state.seen_running)
     if busy or is_standing or time_s < state.overruled_until_s:
         state.reserve_kw = 0.0
@@ -145,7 +155,8 @@ def control(
         state.target_kw = 0.0
         return 0.0
     if overruling != AS_PLANNED:
-        state.target_kw = settings.max_kw if overruling == HIGHEST else settings.min_kw
+        highest_kw = max(settings.max_kw, state.base_kw) if state.backup_kw else settings.max_kw
+        state.target_kw = highest_kw if overruling == HIGHEST else settings.min_kw
         return _feed_forward(settings, state, state.target_kw, electric_kw, speed_pct)
     # Equation 1. Before an early start's interval, or held on by the minimum time, it idles.
     state.target_kw = state.base_kw + request * state.reserve_kw if wanted else settings.min_kw

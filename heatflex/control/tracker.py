@@ -9,9 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex.control import staging
+from heatflex.control.backup_law import planned_backup_kw, steer_backup
 from heatflex.control.band_watch import watch_of
 from heatflex.control.control_law import STATE, Schedule, TrackerSettings, control, resume
+from heatflex.control.limit_law import keep_to_limit
+from heatflex.equipment.backup import compressor_kw, second_source_of
 from heatflex.equipment.band import WeatherBand
+from heatflex.equipment.grid_limit import power_range_of
 from heatflex.equipment.stages import stage_powers_kw
 from heatflex.equipment.thermostat import set_points_of
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
@@ -72,13 +76,15 @@ class Tracker:
             power_lag_s=pump.power_lag_s,
             response_s=pump.dead_time_s + pump.power_lag_s,
             watch=watch_of(site),
+            backup=second_source_of(site),
+            power=power_range_of(site),
             stages=len(pump.stages_kw),
         )
         self.state = np.zeros(1, STATE).view(np.recarray)
         resume(self.state[0], -math.inf)
         staging.begin(self.state[0], pump.stages_kw)
         no_flags, no_kw = np.zeros(0, bool), np.zeros(0)
-        self.schedule = Schedule(0.0, 0, no_flags, no_kw, no_kw, no_kw, no_flags)
+        self.schedule = Schedule(0.0, 0, no_flags, no_kw, no_kw, no_kw, no_flags, no_kw, no_kw)
         self._offsets_k = no_kw
         self._band, self._takes_plans = WeatherBand(site), site.planner.policy != "thermostat"
 
@@ -104,6 +110,10 @@ class Tracker:
             self.settings = self.settings._replace(watch=watch_of(self._band.site, plan.band_guide))
         if plan.timing and self.settings.feeds_forward:
             self.settings = _timed(self.settings, self._band.site, plan.timing)
+        if plan.backup:
+            self.settings = self.settings._replace(backup_available_kw=plan.backup.available_kw)
+        backup_kw, heater_reserve_kw = planned_backup_kw(plan)
+        base_kw = np.array(plan.base_kw) - self.settings.backup.electric_per_heat * backup_kw
         # A plan comes ahead of time, so the interval before it is still running.
         kept = slice(first - 1, first) if 0 < first <= len(old.on) else slice(0)
         count = len(old.on[kept])
@@ -112,10 +122,12 @@ class Tracker:
             start_s=plan.start.timestamp() - count * INTERVAL_S,
             firm_index=count,
             on=np.concatenate([old.on[kept], np.array(plan.on, bool)]),
-            base_kw=np.concatenate([old.base_kw[kept], plan.base_kw]),
-            reserve_kw=np.concatenate([old.reserve_kw[kept], plan.reserve_kw]),
+            base_kw=np.concatenate([old.base_kw[kept], base_kw]),
+            reserve_kw=np.concatenate([old.reserve_kw[kept], plan.reserve_kw - heater_reserve_kw]),
             skew_kw=np.concatenate([old.skew_kw[kept], plan.skew_kw or [0.0] * len(plan.on)]),
             hot_water=np.concatenate([old.hot_water[kept], plan.hot_water_flags()]),
+            backup_kw=np.concatenate([old.backup_kw[kept], backup_kw]),
+            heater_reserve_kw=np.concatenate([old.heater_reserve_kw[kept], heater_reserve_kw]),
         )
 
     def ask_for_stage(self, stage: int | None) -> None:
@@ -135,6 +147,8 @@ class Tracker:
         speed_pct: float,
         tank_c: float,
         busy: bool = False,
+        backup_kw: float = math.nan,
+        limit_kw: float = math.inf,
     ) -> Command:
         """The command for now. `signal` has the inside sign; a missing value is NaN."""
         state = self.state[0]
@@ -144,11 +158,13 @@ class Tracker:
             self.schedule,
             time_s,
             signal,
-            electric_kw,
+            compressor_kw(self.settings.backup, electric_kw, backup_kw),
             speed_pct,
             self._mirror.temperature_c(tank_c),
             busy,
         )
+        steer_backup(self.settings, state, self.schedule, time_s, signal, tank_c, backup_kw, busy)
+        set_pct = keep_to_limit(self.settings, state, self.schedule, time_s, set_pct, limit_kw)
         return Command(*map(float, (set_pct, state.base_kw, state.reserve_kw, state.target_kw)))
 
     def room_offsets_k(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -156,6 +172,11 @@ class Tracker:
         index = ((times_s - self.schedule.start_s) // INTERVAL_S).astype(int)
         count = len(self._offsets_k)
         return np.append(self._offsets_k, 0.0)[np.where(index < 0, count, np.minimum(index, count))]
+
+    @property
+    def backup_setpoint_kw(self) -> float:
+        """The heat that the second source is to give, as of the last step."""
+        return float(self.state[0].backup_set_kw)
 
     @property
     def wants_hot_water(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
@@ -80,15 +80,16 @@ def standing(awards: Iterable[Offer], start: datetime) -> Offer | None:
         return None
     count = intervals_between(start, ahead[-1].end)
     current = next((award for award in ahead if award.end > start), ahead[-1]).since(start)
+
+    def summed(part: Callable[[Offer, datetime, int], tuple[float, ...]]) -> tuple[float, ...]:
+        return tuple(map(sum, zip(*(part(award, start, count) for award in ahead), strict=True)))
+
     return current.model_copy(
         update={
             "start": start,
-            "reserve_kw": tuple(
-                map(sum, zip(*(a.reserves_from(start, count) for a in ahead), strict=True))
-            ),
-            "skew_kw": tuple(
-                map(sum, zip(*(a.skews_from(start, count) for a in ahead), strict=True))
-            ),
+            "reserve_kw": summed(Offer.reserves_from),
+            "skew_kw": summed(Offer.skews_from),
+            "heater_kw": summed(Offer.heater_from) if any(a.heater_kw for a in ahead) else (),
             "peak_kw": max(award.peak_kw for award in ahead),
             "on": current.on if current.start == start else (),
         }

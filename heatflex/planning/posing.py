@@ -13,6 +13,7 @@ from heatflex.equipment.switching import locked_intervals, shortest_pause, short
 from heatflex.intervals import INTERVAL_S, intervals_since_midnight
 from heatflex.market.product import flat_reserve_per_mwh, market_zone, product_of, reach_kw
 from heatflex.messages import Call, Forecast, Offer, PlantState
+from heatflex.planning.grid_limit import within_limits
 from heatflex.planning.problem import Array, Problem
 from heatflex.site import Site, change_site
 from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K
@@ -96,6 +97,15 @@ def pose(
         may_run=np.ones(intervals, bool),
         headroom_kw=pump.max_speed_kw - pump.max_kw + pump.min_kw - pump.min_speed_kw,
     )
+    if (backup := site.backup).heat_kw:
+        fuel_cost = per_price * (backup.fuel_per_mwh or 0.0) * backup.fuel_per_heat
+        problem = problem._replace(
+            backup_kw=each(0.0 if state.backup_has_failed else backup.heat_kw),
+            backup_cost=fuel_cost + electricity_cost * backup.electric_per_heat,
+            backup_electric_per_heat=backup.electric_per_heat,
+        )
+    if state.grid_limits:
+        problem = within_limits(problem, site, forecast.start, state.grid_limits)
     return _lock(problem, locked_intervals(pump, state))
 
 
@@ -141,7 +151,6 @@ def in_clock_blocks(problem: Problem, site: Site, start: datetime) -> Problem:
 def _lock(problem: Problem, intervals: int) -> Problem:
     """Keep the compressor as it is for the first `intervals`."""
     locked = np.arange(problem.intervals) < intervals
-    return problem._replace(
-        must_run=problem.whole_blocks(problem.must_run | (locked & problem.running)),
-        may_run=~problem.whole_blocks(~problem.may_run | (locked & (not problem.running))),
-    )
+    may_run = ~problem.whole_blocks(~problem.may_run | (locked & (not problem.running)))
+    must_run = problem.whole_blocks(problem.must_run | (locked & problem.running))
+    return problem._replace(must_run=must_run & may_run, may_run=may_run)

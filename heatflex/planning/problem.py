@@ -15,6 +15,7 @@ Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 WITHDRAWN = "A reserve was withdrawn, to keep the tank in its band or the minimum times."
+LIMITED = "A reserve was withdrawn or made smaller under the grid operator's limit."
 SHRUNK = "A reserve was made smaller, since the compressor's range has narrowed since the bid."
 
 
@@ -65,6 +66,16 @@ class Problem(NamedTuple):
     """How much wider the compressor's range is than the one that plans keep to."""
     only_side: int = 0
     """+1 where only consuming more is sold, and -1 where only consuming less."""
+    backup_kw: Array = np.zeros(0)
+    """The most heat that a second source can give. It and its cost are empty without one."""
+    backup_cost: Array = np.zeros(0)
+    """For 1 kW of that heat, as `electricity_cost` is for 1 kW of electricity."""
+    backup_electric_per_heat: float = 0.0
+    """0 for a boiler."""
+    limit_kw: Array = np.zeros(0)
+    """The grid operator's, infinite where none binds. The powers above keep to it already."""
+    is_blocked: Flags = np.zeros(0, bool)
+    """Where it leaves the compressor nothing. Both are empty while no limit is known."""
 
     @property
     def intervals(self) -> int:
@@ -84,6 +95,8 @@ class Problem(NamedTuple):
         holds, room_kw = self.may_run & ~is_open, self.max_kw - self.min_kw
         # Where the weather has narrowed the range since the bid, the headroom goes first.
         held_kw = np.minimum(reserve_kw, (room_kw + self.headroom_kw) / 2 + 1e-9) * holds
+        if len(self.limit_kw):  # A sliver of a reserve is lost in the meter's noise.
+            held_kw *= (held_kw >= self.min_reserve_kw) | (held_kw >= reserve_kw)
         widened_kw = np.where(2 * held_kw > room_kw + 1e-6, held_kw - room_kw / 2, 0.0)
         kept_share = np.divide(held_kw, reserve_kw, out=np.zeros(count), where=reserve_kw > 0)
         return self._replace(
@@ -152,6 +165,8 @@ class Solution(NamedTuple):
         awarded_kw = award.reserves_from(start, 1)[0] if award else 0.0
         withdrawn_kw = max(0.0, awarded_kw - self.reserve_kw[0])
         cause = SHRUNK if self.reserve_kw[0] > 0 else WITHDRAWN
+        if len(problem.limit_kw) and np.isfinite(problem.limit_kw[0]):
+            cause = LIMITED
         return Plan(
             start=start,
             on=self.on.tolist(),

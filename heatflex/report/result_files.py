@@ -26,7 +26,12 @@ _CHUNK_ROWS = 100_000
 def write_results(results: Results, folder: Path) -> None:
     """Write `intervals.csv`, `tracking.csv`, `scores.csv`, `summary.json` and `report.html`."""
     folder.mkdir(parents=True, exist_ok=True)
-    columns = [*INTERVAL_COLUMNS, *results.intervals.columns.intersection(["hot_water_c"])]
+    columns = [
+        *INTERVAL_COLUMNS,
+        *results.intervals.columns.intersection(
+            ["backup_kw", "fuel_kw", "grid_limit_kw", "hot_water_c"]
+        ),
+    ]
     if "room_c" in results.intervals:
         columns += ["room_c", "room_offset_k", "asked_kw"]
     write_table(results.intervals[columns], folder / "intervals.csv")

@@ -33,6 +33,7 @@ class Limit(IntEnum):
     TANK_TOO_HOT = 4
     TANK_TOO_COLD = 5
     TANK_TOO_COLD_FOR_A_PAUSE = 6
+    GRID_LIMIT = 7
 
     @property
     def text(self) -> str:
@@ -66,7 +67,7 @@ class GuardState(stages.StageLocks):
 @jitable
 def overrides_tracker(limit: Limit) -> bool:
     """The other limits merely trim what the tracker asks for."""
-    return limit >= Limit.TANK_TOO_HOT
+    return Limit.TANK_TOO_HOT <= limit <= Limit.TANK_TOO_COLD_FOR_A_PAUSE
 
 
 @jitable
@@ -138,6 +139,12 @@ def _allow_as_a_whole(
 
 
 @jitable
+def must_run(limits: SafetyLimits, state: GuardState, time_s: float) -> bool:
+    on, since_s = _on_since(limits, state, time_s)
+    return on and locked_for_s(limits, on, time_s - since_s) > 0
+
+
+@jitable
 def wrote(limits: SafetyLimits, state: GuardState, time_s: float, speed_pct: float) -> None:
     """Note a set point that went to the plant, whose effect shows only after the dead time."""
     if (speed_pct > 0) != _on_since(limits, state, time_s)[0]:
@@ -156,7 +163,8 @@ def _coolness(limits: SafetyLimits, state: GuardState) -> float:
 @jitable
 def _pause_would_chill(limits: SafetyLimits, state: GuardState) -> bool:
     """A stop cannot be taken back before the minimum off time is over."""
-    fall_k = state.demand_kw * limits.min_off_s / limits.capacity_kj_per_k
+    boiler_kw = 0.0 if limits.backup.electric_per_heat else limits.backup.heat_kw
+    fall_k = max(0.0, state.demand_kw - boiler_kw) * limits.min_off_s / limits.capacity_kj_per_k
     return state.tank_c < min(limits.max_c, limits.min_c - limits.margin_k + fall_k)
 
 

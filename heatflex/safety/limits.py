@@ -6,8 +6,11 @@ simulation compiles the very same functions into its inner loop.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
+from heatflex.equipment.backup import SecondSource, second_source_of
+from heatflex.equipment.grid_limit import PowerRange, power_range_of
 from heatflex.equipment.thermostat import band_set_points, set_points_of
 from heatflex.site import Site
 
@@ -30,6 +33,8 @@ class SafetyLimits(NamedTuple):
     answer_timeout_s: float
     set_point_c: float = 21.0
     """Of the rooms."""
+    backup: SecondSource = SecondSource()
+    power: PowerRange = PowerRange()
     stages: int = 0
 
 
@@ -37,6 +42,7 @@ class Measured(NamedTuple):
     """A value that is missing or bad is NaN."""
 
     electric_kw: float
+    """The compressor's, without an electric heater."""
     speed_pct: float
     command_pct: float
     tank_c: float
@@ -44,6 +50,8 @@ class Measured(NamedTuple):
     remote_active: float
     busy: bool = False
     """The unit defrosts or makes hot water, and heeds no set point meanwhile."""
+    limit_kw: float = math.inf
+    """The grid operator's."""
 
 
 def limits_of(site: Site) -> SafetyLimits:
@@ -65,4 +73,6 @@ def limits_of(site: Site) -> SafetyLimits:
         answer_timeout_s=site.safety.answer_timeout_s,
         stages=len(pump.stages_kw),
         set_point_c=site.building.set_point_c,
+        backup=second_source_of(site),
+        power=power_range_of(site),
     )

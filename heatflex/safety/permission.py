@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from heatflex.safety import guard, response, room_guard
+from heatflex.safety import grid_guard, guard, response, room_guard
 from heatflex.safety.limits import Measured, SafetyLimits
 from heatflex_twin.compiled import jitable
 
@@ -28,7 +28,9 @@ _COLD_PATIENCE_S = 1800.0
 
 
 @dataclass
-class SafetyState(guard.GuardState, response.ResponseState, room_guard.RoomGuardState):
+class SafetyState(
+    guard.GuardState, response.ResponseState, room_guard.RoomGuardState, grid_guard.GridGuardState
+):
     holding: bool = False
     """Whether we have the plant, or have asked for it."""
     cold_since_s: float = math.inf
@@ -38,6 +40,7 @@ class SafetyState(guard.GuardState, response.ResponseState, room_guard.RoomGuard
 def observe(limits: SafetyLimits, state: SafetyState, time_s: float, seen: Measured) -> None:
     guard.observe(limits, state, time_s, seen)
     response.observe(limits, state, time_s, seen)
+    grid_guard.observe(limits, state, time_s, seen)
     state.cold_since_s = min(state.cold_since_s, time_s) if state.too_cold else math.inf
 
 

@@ -54,7 +54,12 @@ def observe(limits: SafetyLimits, state: ResponseState, time_s: float, seen: Mea
     if state.fault != ANSWERS:
         if _may_try_again(limits, state, time_s, seen):
             state.fault, state.unanswered_s = ANSWERS, 0.0
-    elif math.isnan(state.asked_pct) or seen.remote_active == 0 or seen.busy:
+    elif (
+        math.isnan(state.asked_pct)
+        or seen.remote_active == 0
+        or seen.busy
+        or (seen.limit_kw < limits.min_speed_kw and not running)
+    ):
         state.unanswered_s = 0.0
     elif has_run and not running and state.asked_pct > 0:
         _fail(state, time_s, STOPPED)

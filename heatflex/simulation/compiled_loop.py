@@ -25,6 +25,8 @@ from heatflex.simulation.controls import (
 from heatflex.simulation.plants.builtin import BuiltinPlant
 from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.stretch import (
+    BACKUP,
+    BACKUP_SETPOINT,
     FIRST_SENSOR,
     FIRST_TRUTH,
     ROOM_OFFSET,
@@ -46,6 +48,7 @@ from heatflex_twin.physics.plant import (
     read_sensors,
     read_truth,
     sensed_hot_water_c,
+    set_backup,
     tick,
 )
 from heatflex_twin.physics.readings import Readings
@@ -96,6 +99,7 @@ def _play(
             )
         trace[row, SENSED_ROOM], trace[row, ROOM_OFFSET] = room_c, state.offset_k
         trace[row, SUN] = np.nan
+        controls.plc_state[0].grid_limit_kw = stretch.limit_kw[row]
         for step in range(TICKS_PER_SAMPLE):
             time_s, signal = memory.state[0].time_s, stretch.signal[row, step // TICKS_PER_SIGNAL]
             electric_kw = metered_kw(plant, memory, noise) if step else readings.electric_kw[row]
@@ -113,14 +117,18 @@ def _play(
                 drawn_kw,
                 defrosts,
                 cylinder_c,
+                state.backup_kw,
             )
             if step == 0:
+                trace[row, BACKUP] = state.backup_kw
+                trace[row, BACKUP_SETPOINT] = controls.plc_state[0].backup_setpoint_kw
                 readings.electric_kw[row], readings.speed_pct[row] = electric_kw, speed_pct
                 note_tracking(
                     trace[row], time_s, signal, electric_kw, cylinder_c, reported(controls)
                 )
             told_pct = passed_on_pct(quirks, quirk_state, time_s, TICK_S, told_pct)
             charges = controls.plc_state[0].charges
+            set_backup(plant, memory, controls.plc_state[0].backup_command_kw)
             tick(
                 plant,
                 memory,

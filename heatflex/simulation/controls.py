@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from heatflex import intervals
-from heatflex.control import band_watch, control_law, signal_trend, staging
+from heatflex.control import backup_law, band_watch, control_law, limit_law, signal_trend, staging
 from heatflex.control.control_law import Schedule, TrackerSettings
 from heatflex.control.tracker import Tracker
-from heatflex.equipment import band, stages, switching, thermostat
-from heatflex.safety import guard, permission, response, room_guard
+from heatflex.equipment import backup, band, grid_limit, stages, switching, thermostat
+from heatflex.safety import grid_guard, guard, permission, response, room_guard
 from heatflex.safety.limits import Measured, SafetyLimits, limits_of
 from heatflex.simulation import plc as plc_model
 from heatflex.simulation.plc import PlcProgram, PlcState, program_of
@@ -30,6 +30,7 @@ from heatflex_twin.physics import stages as compressors
 CONTROL_MODULES = (
     *(band, switching, thermostat, heat_pump, intervals, band_watch, signal_trend, control_law),
     *(compressors, stages, staging),
+    *(backup, backup_law, grid_limit, limit_law, grid_guard),
     *(guard, permission, response, room_guard, plc_model, sys.modules[__name__]),
 )
 
@@ -83,12 +84,16 @@ def command_pct(
     demand_kw: float,
     defrosts: bool,
     hot_water_c: float,
+    backup_kw: float,
 ) -> float:
     """What the compressor is told for the next half second."""
     own, driver, plc = controls.tracker_state[0], controls.driver_state[0], controls.plc_state[0]
     limits, active = controls.limits, 1.0 if plc.remote_active else 0.0
     busy = driver.is_busy = defrosts or plc.charges
-    seen = Measured(electric_kw, speed_pct, plc.command_pct, tank_c, demand_kw, active, busy)
+    electric_kw = backup.compressor_kw(limits.backup, electric_kw, backup_kw)
+    seen = Measured(
+        electric_kw, speed_pct, plc.command_pct, tank_c, demand_kw, active, busy, plc.grid_limit_kw
+    )
     permission.observe(limits, driver, time_s, seen)
     if not driver.is_obeyed:
         control_law.resume(own, driver.edge_s)
@@ -103,15 +108,24 @@ def command_pct(
         tank_c,
         busy,
     )
+    backup_law.steer_backup(
+        controls.tracker, own, controls.schedule, time_s, signal, tank_c, backup_kw, busy
+    )
+    request_pct = limit_law.keep_to_limit(
+        controls.tracker, own, controls.schedule, time_s, request_pct, seen.limit_kw
+    )
     driver.cause = permission.obstacle(limits, driver, time_s, seen)
     driver.causes |= 1 << driver.cause
     if driver.cause == permission.NONE:
-        plc.speed_setpoint_pct, limit = guard.allow(limits, driver, time_s, request_pct)
+        plc.speed_setpoint_pct, limit = grid_guard.allow(limits, driver, time_s, request_pct)
+        plc.backup_setpoint_kw = grid_guard.allow_backup_kw(
+            limits, driver, own.backup_set_kw, plc.speed_setpoint_pct
+        )
         permission.held(limits, driver, time_s, plc.speed_setpoint_pct)
         driver.is_obeyed = plc.remote_active and not guard.overrides_tracker(limit)
     else:
         permission.released(driver)
-        driver.is_obeyed = False
+        driver.is_obeyed, plc.backup_setpoint_kw = False, 0.0
     plc.remote_enable, plc.toggled = driver.holding, True
     plc.hot_water_request = own.wants_hot_water
     return plc_model.scan(controls.program, plc, time_s, tank_c, hot_water_c)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.results import Results, count_results
-from heatflex.accounting.trace import SENSED_ROOMS, TRACE
+from heatflex.accounting.trace import SENSED_BACKUP, SENSED_ROOMS, TRACE
 from heatflex.control.tracker import Tracker
 from heatflex.equipment.band import WeatherBand
 from heatflex.forecast import Forecaster
@@ -216,6 +216,7 @@ class Simulation:
         self._follow_weather(float(stretch.outdoor_c[len(trace) // 2]))
         stretch = self._mirror.reflected(stretch)
         trace[:, TRACE.index("outdoor_c")] = stretch.outdoor_c
+        trace[:, TRACE.index("grid_limit_kw")] = stretch.limit_kw
         readings = Readings.blank(len(trace), plant.parameters.sensors)
         loop = compiled_loop if plant.choice.model == BUILTIN else stepped_loop
         loop.play(plant, self._controls.following(self.tracker), stretch, readings, trace)
@@ -234,8 +235,8 @@ class Simulation:
     def _learn(self, readings: Readings, trace: np.ndarray) -> None:
         if self._is_planned:
             busy, cylinder_c = (trace[:, TRACE.index(n)] for n in ("busy", "sensed_hot_water_c"))
-            rooms = [trace[:, TRACE.index(name)] for name in SENSED_ROOMS]
-            self.twin.observe(readings, Activity(busy > 0, cylinder_c, *rooms))
+            others = [trace[:, TRACE.index(name)] for name in (*SENSED_ROOMS, *SENSED_BACKUP)]
+            self.twin.observe(readings, Activity(busy > 0, cylinder_c, *others))
             self._demand.observe(readings)
             self._demand.take_out(self.twin.take_shifted_heat())
             time_s, signal, base_kw, reserve_kw, electric_kw = (

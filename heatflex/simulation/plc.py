@@ -7,6 +7,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from heatflex.equipment import stages
+from heatflex.equipment.backup import PLC_START_K, SecondSource, allowed_kw, second_source_of
+from heatflex.equipment.grid_limit import (
+    PowerRange,
+    finishing_pct,
+    limited_backup_kw,
+    limited_pct,
+    power_range_of,
+)
 from heatflex.equipment.switching import locked_for_s
 from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share, set_points_of
 from heatflex.site import Site
@@ -28,6 +36,9 @@ class PlcProgram(NamedTuple):
     min_off_s: float
     hot_water_min_c: float
     hot_water_max_c: float
+    max_c: float
+    backup: SecondSource
+    power: PowerRange
     stages: int = 0
 
 
@@ -50,6 +61,13 @@ class PlcState(stages.StageLocks):
     """Whether the heat goes to the hot-water cylinder."""
     room_offset_k: float = 0.0
     """As it was written; see `offset_in_force_k`."""
+    backup_setpoint_kw: float = 0.0
+    needs_backup: bool = False
+    backup_command_kw: float = 0.0
+    """What the second source is told."""
+    grid_limit_kw: float = math.inf
+    relayed_limit_kw: float = math.inf
+    """The grid operator's own, and the one that heatflex passes on."""
 
 
 def program_of(site: Site) -> PlcProgram:
@@ -63,6 +81,9 @@ def program_of(site: Site) -> PlcProgram:
         pump.min_off_s,
         site.hot_water.min_c,
         site.hot_water.max_c,
+        site.tank.max_c,
+        second_source_of(site),
+        power_range_of(site),
         stages=len(pump.stages_kw),
     )
 
@@ -85,14 +106,38 @@ def scan(
         speed_pct = max(0.0, plc.speed_setpoint_pct)
     else:
         speed_pct = _thermostat(program, plc, time_s, tank_c)
+    if program.stages and (plc.charges or not plc.remote_active):
+        speed_pct = stages.allowed_pct(program, plc, time_s, speed_pct)
+    limit_kw = min(plc.grid_limit_kw, plc.relayed_limit_kw if is_alive else math.inf)
+    if limit_kw < math.inf:
+        speed_pct = _within_limit(program, plc, time_s, speed_pct, limit_kw)
+        plc.charges = plc.charges and speed_pct > 0
     if program.stages:
-        if plc.charges or not plc.remote_active:
-            speed_pct = stages.allowed_pct(program, plc, time_s, speed_pct)
         stages.note_told(program, plc, time_s, speed_pct)
     if (speed_pct > 0) != (plc.command_pct > 0):
         plc.switched_s = time_s
     plc.command_pct = speed_pct
+    plc.backup_command_kw = limited_backup_kw(
+        program.power, program.backup, _backup_kw(program, plc, tank_c), speed_pct, limit_kw
+    )
     return speed_pct
+
+
+@jitable
+def _within_limit(
+    program: PlcProgram, plc: PlcState, time_s: float, speed_pct: float, limit_kw: float
+) -> float:
+    must_run = plc.command_pct > 0 and locked_for_s(program, True, time_s - plc.switched_s) > 0
+    least_pct = finishing_pct(program.power, stages.fewest_stages(program, plc, time_s), must_run)
+    return max(limited_pct(program.power, speed_pct, limit_kw), min(speed_pct, least_pct))
+
+
+@jitable
+def _backup_kw(program: PlcProgram, plc: PlcState, tank_c: float) -> float:
+    plc.needs_backup = tank_c < program.min_c - (0.0 if plc.needs_backup else PLC_START_K)
+    remote_kw = plc.backup_setpoint_kw if plc.remote_active else 0.0
+    asked_kw = program.backup.heat_kw if plc.needs_backup else remote_kw
+    return allowed_kw(program.backup, asked_kw, tank_c, program.max_c)
 
 
 @jitable

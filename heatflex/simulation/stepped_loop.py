@@ -22,6 +22,8 @@ from heatflex.simulation.plants.field_plant import FieldPlant, note_readings
 from heatflex.simulation.plants.interface import Commands, Surroundings
 from heatflex.simulation.stretch import (
     AFTER_TRUTH,
+    BACKUP,
+    BACKUP_SETPOINT,
     FIRST_SENSOR,
     FIRST_TRUTH,
     ROOM_OFFSET,
@@ -36,7 +38,7 @@ from heatflex_twin.compiled import compiled
 from heatflex_twin.physics.plant import TICK_S, TRUTH
 from heatflex_twin.physics.readings import Readings
 
-_SEEN = _ELECTRIC, _SPEED, _TANK, _DEMAND, _BUSY, _HOT_WATER = range(6)
+_SEEN = _ELECTRIC, _SPEED, _TANK, _DEMAND, _BUSY, _HOT_WATER, _BACKUP = range(7)
 
 
 def play(
@@ -69,6 +71,7 @@ def play(
             seen[_ELECTRIC], seen[_SPEED] = sensors.electric_kw, sensors.speed_pct
             seen[_TANK], seen[_DEMAND] = tank_mean_c(sensors.tank_c), sensors.demand_kw
             seen[_BUSY], seen[_HOT_WATER] = sensors.busy, sensors.hot_water_c
+            seen[_BACKUP] = sensors.backup_kw
             if (told := next(told_by_plc)) != commands:
                 commands = Commands(*told)
             plant.step(commands, surroundings, TICK_S)
@@ -78,7 +81,7 @@ def play(
 @compiled(stretch_module, trace_module, *CONTROL_MODULES)
 def _told_by_plc(
     controls: Controls, stretch: Stretch, time_s: float, seen: Array, rooms_c: Array, trace: Array
-) -> Iterator[tuple[float, bool, float]]:
+) -> Iterator[tuple[float, bool, float, float]]:
     """The command of each half second, for the sensors that `seen` holds by then.
 
     A generator, since handing `controls` to compiled code takes far longer than running it.
@@ -87,6 +90,7 @@ def _told_by_plc(
         request_k, band_k = stretch.room_request_k[row], stretch.room_band_k[row]
         room_c, offset_k = room_offset_k(controls, time_s, request_k, band_k, rooms_c)
         trace[row, SENSED_ROOM], trace[row, ROOM_OFFSET] = room_c, offset_k
+        controls.plc_state[0].grid_limit_kw = stretch.limit_kw[row]
         for step in range(TICKS_PER_SAMPLE):
             signal, electric_kw = stretch.signal[row, step // TICKS_PER_SIGNAL], seen[_ELECTRIC]
             told_pct = command_pct(
@@ -99,10 +103,14 @@ def _told_by_plc(
                 seen[_DEMAND],
                 seen[_BUSY] > 0,
                 seen[_HOT_WATER],
+                seen[_BACKUP],
             )
+            plc = controls.plc_state[0]
             if step == 0:
+                trace[row, BACKUP] = seen[_BACKUP]
+                trace[row, BACKUP_SETPOINT] = plc.backup_setpoint_kw
                 note_tracking(
                     trace[row], time_s, signal, electric_kw, seen[_HOT_WATER], reported(controls)
                 )
-            yield told_pct, controls.plc_state[0].charges, offset_k
+            yield told_pct, plc.charges, offset_k, plc.backup_command_kw
             time_s += TICK_S

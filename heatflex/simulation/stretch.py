@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatflex.accounting.trace import SENSED_ROOMS, TRACE, Array
+from heatflex.accounting.trace import SENSED_BACKUP, SENSED_ROOMS, TRACE, Array
 from heatflex.equipment.band import supply_limit_c
 from heatflex.equipment.room_band import room_band_k
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
@@ -21,6 +21,7 @@ TICKS_PER_SIGNAL = round(SIGNAL_STEP_S / TICK_S)
 FIRST_TRUTH, FIRST_SENSOR = TRACE.index(TRUTH[0]), len(TRACE)
 AFTER_TRUTH = FIRST_TRUTH + len(TRUTH)
 _BUSY, _HOT_WATER = TRACE.index("busy"), TRACE.index("sensed_hot_water_c")
+BACKUP, BACKUP_SETPOINT = map(TRACE.index, SENSED_BACKUP)
 SENSED_ROOM, ROOM_OFFSET, SUN = map(TRACE.index, SENSED_ROOMS)
 _TIME, _SIGNAL, _BASE, _RESERVE, _ELECTRIC, _CONTROLLED = map(
     TRACE.index, ("time_s", "signal", "base_kw", "reserve_kw", "electric_kw", "controlled")
@@ -35,6 +36,7 @@ class Stretch(NamedTuple):
     outdoor_c: Array
     tapped_kw: Array
     needed_c: Array
+    limit_kw: Array
     room_request_k: Array
     room_band_k: Array
     """The offset that the tracker asks for, and the driver's limit to it."""
@@ -51,6 +53,7 @@ class Stretch(NamedTuple):
             outdoor_c,
             inputs.tapped_kw(times_s),
             needed_supply_c(site, outdoor_c),
+            np.full(samples, np.inf),
             *np.zeros((2, samples)),
         )
 

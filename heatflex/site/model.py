@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
+from heatflex.site.backup import Backup
 from heatflex.site.building import Building
 from heatflex.site.calibration import Calibration
 from heatflex.site.connections import EXTRA_POINTS, OpcUa, Safety
@@ -29,6 +30,7 @@ from heatflex.site.following import (
 )
 from heatflex.site.forecasting import Forecasting
 from heatflex.site.gate import Gate
+from heatflex.site.grid_limit import GridLimiting
 from heatflex.site.heating_curve import HeatingCurve
 from heatflex.site.hot_water import HotWater
 from heatflex.site.market import Market
@@ -57,9 +59,11 @@ class Site(Section):
     heating_curve: HeatingCurve = HeatingCurve()
     hot_water: HotWater = HotWater()
     building: Building = Building()
+    backup: Backup = Backup()
     calibration: Calibration = Calibration()
     reserve: Reserve = Reserve()
     market: Market = Market()
+    grid_limit: GridLimiting = GridLimiting()
     reading: ReadingByFile = ReadingByFile()
     planner: Planner = Planner()
     tracker: TrackerGains = TrackerGains()
@@ -123,6 +127,10 @@ class Site(Section):
             return self.as_heating().nameplate()
         plant, cylinder = nameplate(self.heat_pump, self.tank), self.hot_water
         plant = self.building.added_to(plant, self.heat_pump)
+        plant = plant._replace(
+            backup_heat_kw=self.backup.heat_kw,
+            backup_electric_per_heat=self.backup.electric_per_heat,
+        )
         if not cylinder.volume_l:
             return plant
         start_c = (cylinder.min_c + cylinder.max_c) / 2

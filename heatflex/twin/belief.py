@@ -20,6 +20,7 @@ from heatflex.twin.findings import findings
 from heatflex.twin.habits import Activity, Habits, weather_from
 from heatflex.twin.report import Drift, TwinReport, describe_parameters
 from heatflex.twin.score_limits import score_limits
+from heatflex.twin.second_source import BackupWatch
 from heatflex_twin.estimation.balance import LAW_NAMES
 from heatflex_twin.estimation.building.learner import ShiftedHeat
 from heatflex_twin.estimation.calibrator import Calibrator, CalibratorSettings, InferredDemand
@@ -57,6 +58,7 @@ class Twin:
         self._drift: dict[str, Drift] = {}
         self._overstated_kw = 0.0
         self._habits = Habits(site)
+        self._backup = BackupWatch(site.backup)
         self._building = BuildingTwin(site, calibration) if site.building.is_used else None
         settings = settings_of(site)
         if calibration is None:
@@ -79,11 +81,14 @@ class Twin:
         calibrator, building = self._calibrator, self._building
         if building:
             building.observe(readings, activity)
-        if not calibrator.observe(self._habits.observe(calibrator.believed, readings, activity)):
+        readings, backup_kw = self._backup.observe(readings, activity)
+        readings = self._habits.observe(calibrator.believed, readings, activity)
+        if not calibrator.observe(readings, backup_kw):
             return
         if building:
             for span in calibrator.inferred:
-                building.learner.take_heat(*span)
+                backup_heat_kw = self._backup.mean_kw(span.start_s, span.end_s)
+                building.learner.take_heat(*span[:2], span.demand_kw + backup_heat_kw)
         now = utc(calibrator.time_s)
         self._drift = {
             message: self._drift.get(message) or Drift(kind=kind, message=message, since=now)
@@ -130,6 +135,7 @@ class Twin:
             warnings=tuple(warnings),
         )
         outdoor_c = weather_c, outlook.outdoor_c
+        state = self._backup.completed(state)
         return self._habits.completed(state, plant, start, forecast, outdoor_c)
 
     def take_inferred_demand(self) -> list[InferredDemand]:
@@ -141,6 +147,7 @@ class Twin:
         while self._calibrator.inferred:
             span = self._calibrator.inferred.popleft()
             demand_kw = span.demand_kw + self._overstated_kw
+            demand_kw += self._backup.mean_kw(span.start_s, span.end_s)
             self._overstated_kw = _KEPT_OVERSTATEMENT * min(demand_kw, 0.0)
             taken.append(span._replace(demand_kw=max(demand_kw, 0.0)))
         return taken

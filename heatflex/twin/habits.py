@@ -48,6 +48,9 @@ class Activity(NamedTuple):
     room_offset_k: NDArray[np.float64] | None = None
     """The offset in force."""
     sun_w_per_m2: NDArray[np.float64] | None = None
+    backup_kw: NDArray[np.float64] | None = None
+    backup_setpoint_kw: NDArray[np.float64] | None = None
+    """0 while heatflex does not have the plant."""
 
 
 @with_config(ConfigDict(ser_json_inf_nan="strings"))  # JSON has no number for "never".

@@ -15,6 +15,7 @@ from heatflex.equipment.switching import locked_intervals, shortest_pause, short
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, PlantState, SignalStatistics
 from heatflex.planning.adaptive.stage_modes import NO_STAGE_MOVES, stage_moves
+from heatflex.planning.adaptive.top_up import TopUp
 from heatflex.planning.adaptive.uncertainty import (
     demand_errors,
     signal_magnitude,
@@ -29,6 +30,10 @@ _CELLS_PER_BAND = 30
 _MOST_CELLS = 80
 # A twin that has not seen the plant run doubts its COP widely, but learns it within the hour.
 _LASTING_COP_DOUBT = 0.04
+
+
+BLOCKED_KW = 1e-9
+"""The power of a run that a grid limit has stopped. Unlike 0, it keeps the run's mode."""
 
 
 class Prices(NamedTuple):
@@ -89,6 +94,8 @@ class Model(NamedTuple):
     """For standing in an interval in which the cylinder is to be charged."""
     starts_late: bool = False
     """Whether the compressor is not yet ready for a reserve in the interval in which it starts."""
+    top_up: TopUp = TopUp()
+    limit_kw: Array = np.zeros(0)
 
 
 def build_model(
@@ -140,6 +147,7 @@ def build_model(
         run=run,
         first_mode=first_mode,
         stage_moves=by_stage,
+        limit_kw=np.where(problem.is_blocked, BLOCKED_KW, problem.limit_kw),
         pause_cost=np.zeros(problem.intervals),
     )
 

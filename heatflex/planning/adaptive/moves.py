@@ -37,6 +37,8 @@ MOVE = np.dtype(
 _HOURS = INTERVAL_S / 3600
 # The chance of a shut-off early in a run, times the hours for which the tank then stays hot.
 _SHUT_OFF_H = 0.1
+# A run that a grid limit cuts short is as bad as this many starts.
+_CUT_STARTS = 1000.0
 
 
 def most_moves(model: Model, base_levels: int) -> int:
@@ -111,6 +113,10 @@ def _add(
 @jitable
 def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) -> None:
     idle_kw = model.min_kw[step]
+    # A move beyond a grid limit stays listed, since a mode within its minimum run has no other.
+    is_cut = len(model.limit_kw) > 0 and move.base_kw > model.limit_kw[step]
+    if is_cut:
+        move.base_kw = model.limit_kw[step]
     reserve_kw, skew_kw = (0.0, 0.0) if move.withdrawn_kw else held
     electric_kw = move.base_kw + model.signal_mean * reserve_kw + model.signal_magnitude * skew_kw
     heat_kw = _heat_kw(model, step, electric_kw)
@@ -137,6 +143,7 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
     )
     move.cost = model.electricity_cost[step] * electric_kw
     move.cost += 0.0 if is_on else model.pause_cost[step]
+    move.cost += _CUT_STARTS * prices.start if is_cut else 0.0
     move.cost += (model.start_cost + prices.start) * move.starts
     move.cost += model.peak_cost * max(0.0, move.base_kw + skew_kw + reserve_kw - model.peak_kw)
     move.cost += (prices.withdrawal + model.reserve_benefit[step]) * move.withdrawn_kw

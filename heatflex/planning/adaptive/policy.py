@@ -10,8 +10,15 @@ from heatflex.messages import BandGuide, Forecast, Offer, Plan, PlantState, Sign
 from heatflex.planning.adaptive.bidding import find_bid
 from heatflex.planning.adaptive.interruptions import with_interruptions
 from heatflex.planning.adaptive.menu import build_menu, without
-from heatflex.planning.adaptive.model import Model, Prices, build_model, opening_prices
+from heatflex.planning.adaptive.model import BLOCKED_KW, Model, Prices, build_model, opening_prices
 from heatflex.planning.adaptive.program import nominal_path
+from heatflex.planning.adaptive.second_source import (
+    compressors_part,
+    held_by_heater,
+    offered_by_heater,
+    with_backup_plan,
+    with_second_source,
+)
 from heatflex.planning.posing import pose
 from heatflex.planning.problem import Array, Problem, Solution
 from heatflex.site import Site
@@ -30,23 +37,28 @@ def bid(
 ) -> Plan:
     """Offer in the intervals of `window`, and hold `award` before them."""
     count = _horizon(forecast, window.stop)
-    problem = pose(site, forecast, state, count, award).holding(award, forecast.start, window.start)
+    problem = pose(site, forecast, state, count, award)
+    problem = problem.holding(compressors_part(award), forecast.start, window.start)
     problem.is_open[window.stop :] = False
     model = _with_late_starts(build_model(site, problem, forecast, state, signal), state)
     free = problem.fixed_kw == 0
     model, barred, _ = with_interruptions(site, model, state, free, free)
-    menu = without(build_menu(site, problem, signal), barred)
+    heater_kw = held_by_heater(problem, award, forecast.start) * ~problem.is_open
+    heater_kw += offered_by_heater(problem, model, barred)
+    model = with_second_source(site, problem, model, heater_kw, is_bid=True)
+    menu = without(build_menu(site, problem, signal), barred | (heater_kw > 0))
     planner = site.planner
     if state.hot_water is not None:
         risk_kh = planner.comfort_risk_kh_per_day * _HOT_WATER_RISK_SHARE
         planner = planner.model_copy(update={"comfort_risk_kh_per_day": risk_kh})
     found = find_bid(planner, model, menu, window)
-    path = _path(found.model, found.prices, found.reserve_kw, found.skew_kw, window.stop)
+    path, top_up_kw = _path(found.model, found.prices, found.reserve_kw, found.skew_kw, window.stop)
     # The offer is what was chosen, even where the nominal path would withdraw some of it.
     chosen = path._replace(
         reserve_kw=found.reserve_kw[: window.stop], skew_kw=found.skew_kw[: window.stop]
     )
     plan = chosen.as_plan(_nominal(problem, window.stop), forecast.start, warnings=found.warnings)
+    plan = with_backup_plan(plan, problem, top_up_kw, heater_kw)
     peak_kw = found.model.peak_kw if problem.peak_cost else 0.0
     return plan.model_copy(update={"outlook": found.outlook, "peak_kw": peak_kw})
 
@@ -60,19 +72,24 @@ def dispatch(
     intervals: int,
 ) -> Plan:
     count = _horizon(forecast, intervals)
-    problem = pose(site, forecast, state, count, award).holding(award, forecast.start)
+    own_award = compressors_part(award)
+    problem = pose(site, forecast, state, count, award).holding(own_award, forecast.start)
+    heater_kw = held_by_heater(problem, award, forecast.start)
     model = build_model(site, problem, forecast, state, signal)
     # An award from before the delay was known is held as well as the plant can.
     if not _starts_into_a_reserve(award.since(forecast.start)):
         model = _with_late_starts(model, state)
     # The bid has left room for the charges where it runs without a reserve.
     running = np.array((*award.since(forecast.start).on, *[True] * count)[:count])
-    model, _, charges = with_interruptions(site, model, state, problem.fixed_kw == 0, running)
+    free = problem.fixed_kw + heater_kw == 0
+    model, _, charges = with_interruptions(site, model, state, free, running)
+    model = with_second_source(site, problem, model, heater_kw, is_bid=False)
     prices = opening_prices(model, site.planner)
     if outlook := award.outlook:
         prices = Prices(outlook.violation_price, outlook.withdrawal_price, outlook.start_price)
-    path = _path(model, prices, problem.fixed_kw, problem.fixed_skew_kw, intervals)
-    plan = path.as_plan(_nominal(problem, intervals), forecast.start, award)
+    path, top_up_kw = _path(model, prices, problem.fixed_kw, problem.fixed_skew_kw, intervals)
+    plan = path.as_plan(_nominal(problem, intervals), forecast.start, own_award)
+    plan = with_backup_plan(plan, problem, top_up_kw, heater_kw, award)
     for_tracker = {
         "power_map_kw": state.power_map_kw,
         "band_guide": _band_guide(model, forecast),
@@ -110,11 +127,15 @@ def _horizon(forecast: Forecast, intervals: int) -> int:
     return max(intervals, min(intervals + LOOK_PAST_MIDNIGHT, len(forecast.heat_kw)))
 
 
-def _path(model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array, count: int) -> Solution:
-    base_kw, withdrawn_kw = nominal_path(model, prices, reserve_kw, skew_kw)
+def _path(
+    model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array, count: int
+) -> tuple[Solution, Array]:
+    """The compressor's plan, and the heat with which a second source tops the tank up."""
+    base_kw, withdrawn_kw, top_up_kw = nominal_path(model, prices, reserve_kw, skew_kw)
+    base_kw[base_kw == BLOCKED_KW] = 0.0
     keeps = withdrawn_kw == 0
     columns = base_kw > 0, base_kw, reserve_kw * keeps, skew_kw * keeps, np.zeros(len(keeps))
-    return Solution._make([*(column[:count] for column in columns), False])
+    return Solution._make([*(column[:count] for column in columns), False]), top_up_kw
 
 
 def _nominal(problem: Problem, count: int) -> Problem:

@@ -17,7 +17,7 @@ from heatflex.equipment import band
 from heatflex.equipment.band import COLD_WEIGHT
 from heatflex.planning.adaptive import model as model_module
 from heatflex.planning.adaptive import moves as moves_module
-from heatflex.planning.adaptive import uncertainty
+from heatflex.planning.adaptive import top_up, uncertainty
 from heatflex.planning.adaptive.model import Model, Prices
 from heatflex.planning.adaptive.moves import (
     MOVE,
@@ -34,7 +34,15 @@ from heatflex_twin.physics import heat_pump
 
 Choices = NDArray[np.int16]
 
-KERNEL_MODULES = (heat_pump, band, uncertainty, model_module, moves_module, sys.modules[__name__])
+KERNEL_MODULES = (
+    heat_pump,
+    band,
+    uncertainty,
+    model_module,
+    moves_module,
+    top_up,
+    sys.modules[__name__],
+)
 _PLANNED_BASES = 3
 _DISPATCHED_BASES = 13
 _NEGLIGIBLE = 1e-12
@@ -90,12 +98,12 @@ def best_policy(
 
 def nominal_path(
     model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array
-) -> tuple[Array, Array]:
-    """The best base load and the reserve withdrawn, interval by interval, if the forecast holds."""
-    scratch, path_kw = Scratch.of(model), np.zeros((2, len(reserve_kw)))
+) -> tuple[Array, Array, Array]:
+    """The best base load, the reserve withdrawn and the backup's heat, if the forecast holds."""
+    scratch, path_kw = Scratch.of(model), np.zeros((3, len(reserve_kw)))
     aims = best_policy(model, prices, reserve_kw, skew_kw, scratch).aims
     _follow_forecast(model, prices, reserve_kw, skew_kw, aims, scratch.moves, path_kw)
-    return path_kw[0], path_kw[1]
+    return path_kw[0], path_kw[1], path_kw[2]
 
 
 def outcomes(
@@ -177,6 +185,8 @@ def step_back(
     scratch: Scratch,
 ) -> None:
     """Turn the `values` after this interval into those before it, and note the best moves."""
+    if top_up.tops_up(model, step, held[0]):
+        top_up.top_up_values(model, step, values)
     _expect(model, step, held, values, scratch)
     grid_c, min_c, max_c = model.grid_c, model.floor_c[step], model.max_c
     cells, cell_k = len(grid_c), grid_c[1] - grid_c[0]
@@ -246,7 +256,9 @@ def _follow_forecast(
             if total < lowest:
                 lowest, next_mode, next_c = total, move.next_mode, end_c
                 path_kw[0, step], path_kw[1, step] = move.base_kw, move.withdrawn_kw
-        mode, tank_c = next_mode, next_c
+        if top_up.tops_up(model, step, held[0]):
+            path_kw[2, step] = top_up.top_up_k(model, step, next_c) / model.k_per_kw
+        mode, tank_c = next_mode, next_c + model.k_per_kw * path_kw[2, step]
 
 
 @jitable
@@ -290,6 +302,8 @@ def _go_forward(
                     starts += chance * move.starts
         expected[step, 0], expected[step, 1], expected[step, 2] = violation, withdrawn_kw, starts
         _scatter(model, step, held, scratch, chances[step + 1])
+        if top_up.tops_up(model, step, held[0]):
+            top_up.top_up_chances(model, step, chances[step + 1])
 
 
 @jitable

@@ -11,7 +11,7 @@ from heatflex.simulation.plants.interface import (
     Surroundings,
     Truth,
 )
-from heatflex_twin.physics.plant import Plant, metered_kw, sensed_hot_water_c
+from heatflex_twin.physics.plant import Plant, metered_kw, sensed_hot_water_c, set_backup
 
 
 class BuiltinPlant:
@@ -29,6 +29,8 @@ class BuiltinPlant:
         charges = commands.hot_water
         if self.physics.parameters.room_sensors:
             self.physics.set_room_offset(commands.room_offset_k)
+        if self.physics.parameters.backup_heat_kw:
+            set_backup(self.physics.parameters, self.physics.memory, commands.backup_kw)
         self.physics.step(
             commands.speed_pct, demand_kw, outdoor_c, duration_s, charges, tapped_kw, needed_c
         )
@@ -37,14 +39,17 @@ class BuiltinPlant:
         physics = self.physics
         slot, since_s = divmod(physics.time_s, SAMPLE_S)
         busy = bool(physics.memory.pump["defrost_s"][0])
+        backup_kw = float(physics.memory.state["backup_kw"][0])
         if self._sensors is not None and since_s and slot == self._slot:
             return self._sensors._replace(
                 electric_kw=float(metered_kw(physics.parameters, physics.memory, physics.noise)),
                 speed_pct=float(physics.memory.pump["speed_pct"][0]),
                 busy=busy,
+                backup_kw=backup_kw,
             )
         sample = physics.read()
         values = {name: getattr(sample, name)[0].tolist() for name in READ_BY_THE_TWIN}
+        values["backup_kw"] = backup_kw
         cylinder_c = sensed_hot_water_c(physics.parameters, physics.memory, physics.noise)
         self._slot, self._sensors = (
             slot,

@@ -60,6 +60,7 @@ class FieldPlant:
         self.quirk_state = conditions.QuirkState()
         self._last_truth: Truth | None = None
         self._may_lack = {
+            *(() if self.parameters.backup_heat_kw else ("backup_kwh",)),
             *(() if self.parameters.hot_water_l else HOT_WATER),
             *(ROOMS[1:] if self.parameters.room_sensors else ROOMS),
         }

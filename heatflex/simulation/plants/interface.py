@@ -33,6 +33,8 @@ class Commands(NamedTuple):
     """Whether the heat goes to the hot-water cylinder in place of the tank."""
     room_offset_k: float = 0.0
     """What the room control is to add to its set point."""
+    backup_kw: float = 0.0
+    """The heat that a second source is to give."""
 
 
 class Surroundings(NamedTuple):
@@ -65,6 +67,8 @@ class Sensors(NamedTuple):
     room_c: Sequence[float] = ()
     """Only for a site with `[building]`: `parameters.room_sensors` of them."""
     sun_w_per_m2: float = math.nan
+    backup_kw: float = 0.0
+    """The heat that a second source gives. An electric one is in `electric_kw` too."""
 
 
 READ_BY_THE_TWIN = tuple(name for name in Sensors._fields if name in Readings._fields)
@@ -97,6 +101,8 @@ class Truth(NamedTuple):
     """The heat that the room control asked for, offset and all; NaN stands for `demand_kwh`."""
     building_kwh: float = math.nan
     """The heat stored in the building, from any fixed level; NaN if that is unknown."""
+    backup_kwh: float = math.nan
+    """Only for a site with `[backup]`: the second source's heat, which is not in `heat_kwh`."""
 
 
 class PlantModel(Protocol):

@@ -95,6 +95,11 @@ class PlantParameters(NamedTuple):
     stage_5_offset_kw: float = 0.0
     """How far the stages between the first and the last lie above the speed-to-power map."""
 
+    backup_heat_kw: float = 0.0
+    """The size of a second source, which modulates at once; 0 for none."""
+    backup_electric_per_heat: float = 0.0
+    """What 1 kW of its heat adds to the electricity meter; 0 for a boiler."""
+
     @property
     def capacity_kj_per_k(self) -> float:
         return self.volume_l * WATER_KJ_PER_L_K

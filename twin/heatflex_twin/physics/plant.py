@@ -22,13 +22,17 @@ HOT_WATER = ("hot_water_c", "hot_water_kwh")
 ROOMS = ("room_c", "worst_room_c", "asked_kwh", "building_kwh")
 """The rooms' mean and the one furthest from its set point, the heat that the room control has asked
 for, and the heat stored in the building. NaN for a plant without rooms."""
-TRUTH = (*TOTALS, "starts", "travel_pct", "running", "tank_c", "supply_c", *HOT_WATER, *ROOMS)
+TRUTH = (
+    *(*TOTALS, "starts", "travel_pct", "running", "tank_c", "supply_c", *HOT_WATER, *ROOMS),
+    "backup_kwh",
+)
 """What only a simulation knows: counters since the start, and the true state.
 
 `tank_c` is the mean, and `supply_c` what reaches the building."""
 
 _MAINS_C = 10.0
 _FIRST_ROOM = TRUTH.index(ROOMS[0])
+_BACKUP = TRUTH.index("backup_kwh")
 
 _STATE = np.dtype(
     [
@@ -36,6 +40,8 @@ _STATE = np.dtype(
         ("command_pct", "f8"),
         ("served_kw", "f8"),
         ("outdoor_c", "f8"),
+        ("backup_kw", "f8"),
+        ("backup_kwh", "f8"),
         *((name, "f8") for name in (*TOTALS, *HOT_WATER, *building.FIELDS)),
     ],
     align=True,
@@ -80,8 +86,10 @@ def tick(
         else:
             state.served_kw = tank.served_kw(plant, layers_c[0], demand_kw, needed_c)
         heat_kw, is_pumping = (0.0, False) if charges else (pump.heat_kw, pump.running)
+        heat_kw += state.backup_kw
         lost_kj = tank.step_tank(plant, layers_c, heat_kw, state.served_kw, step_s, is_pumping)
-        state.electric_kwh += pump.electric_kw * step_h
+        state.electric_kwh += _electric_kw(plant, memory) * step_h
+        state.backup_kwh += state.backup_kw * step_h
         state.heat_kwh += pump.heat_kw * step_h
         state.demand_kwh += demand_kw * step_h
         state.served_kwh += state.served_kw * step_h
@@ -110,8 +118,18 @@ def sensed_hot_water_c(
 
 
 @jitable
+def set_backup(plant: PlantParameters, memory: PlantMemory, asked_kw: float) -> None:
+    memory.state[0].backup_kw = min(asked_kw, plant.backup_heat_kw) if asked_kw > 0 else 0.0
+
+
+@jitable
+def _electric_kw(plant: PlantParameters, memory: PlantMemory) -> float:
+    return memory.pump[0].electric_kw + plant.backup_electric_per_heat * memory.state[0].backup_kw
+
+
+@jitable
 def metered_kw(plant: PlantParameters, memory: PlantMemory, noise: np.random.Generator) -> float:
-    return memory.pump[0].electric_kw + plant.power_noise_kw * (2 * noise.random() - 1)
+    return _electric_kw(plant, memory) + plant.power_noise_kw * (2 * noise.random() - 1)
 
 
 @jitable
@@ -144,6 +162,7 @@ def read_truth(plant: PlantParameters, memory: PlantMemory, into: NDArray[np.flo
     into[5], into[6], into[7] = pump.starts, pump.travel_pct, pump.running
     into[8], into[9] = tank.mean_c(memory.layers_c), memory.layers_c[0]
     into[10], into[11] = state.hot_water_c, state.hot_water_kwh
+    into[_BACKUP] = state.backup_kwh
     known = 1.0 if plant.heat_loss_kw_per_k else np.nan
     into[_FIRST_ROOM] = into[_FIRST_ROOM + 1] = known * (plant.set_point_c + state.air_k)
     into[_FIRST_ROOM + 2] = known * state.asked_kwh

@@ -1,0 +1,92 @@
+"""The tracker's hand on a second source. It follows each step of `control_law.control`.
+
+The source gives what the plan says, and more as the tank nears its lower limit. An electric heater
+is on the meter, so under a reserve it keeps to the plan, or else the reserve is given up.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heatflex.equipment.backup import SecondSource
+from heatflex.intervals import INTERVAL_S
+from heatflex.messages import Plan
+from heatflex_twin.compiled import jitable
+
+if TYPE_CHECKING:
+    from heatflex.control.control_law import Schedule, TrackerSettings
+
+FIELDS = [("backup_set_kw", "f8"), ("backup_tank_c", "f8")]
+"""What it adds to the tracker's state."""
+
+_FILTER_SHARE = 0.5 / 30
+"""Of each half second, for a filter of 30 s."""
+_GIVE_UP_K = 0.4
+"""Below the band, where a heater's heat is worth more than the reserve."""
+
+
+def planned_backup_kw(plan: Plan) -> NDArray[np.float64]:
+    """Two rows, with an entry an interval: the source's heat, and a heater's reserve."""
+    rows_kw = np.zeros((2, len(plan.on)))
+    if plan.backup:
+        rows_kw[0], rows_kw[1] = plan.backup.heat_kw, plan.backup.reserve_kw or 0.0
+    return rows_kw
+
+
+@jitable
+def steer_backup(
+    settings: TrackerSettings,
+    state: Any,
+    schedule: Schedule,
+    time_s: float,
+    signal: float,
+    tank_c: float,
+    backup_kw: float,
+    busy: bool,
+) -> None:
+    """Set `state.backup_set_kw`, and add a heater to the state's base load, reserve and target."""
+    source, index = settings.backup, math.floor((time_s - schedule.start_s) / INTERVAL_S)
+    state.backup_kw = state.backup_set_kw if math.isnan(backup_kw) else backup_kw
+    if source.heat_kw == 0 or not 0 <= index < len(schedule.on):
+        state.backup_set_kw = state.cover_kw = 0.0  # Without a plan it is the PLC's.
+        return
+    above_k = _filtered_c(state, tank_c) - settings.watch.min_c
+    planned_kw, own_reserve_kw = schedule.backup_kw[index], schedule.heater_reserve_kw[index]
+    state.backup_set_kw = max(planned_kw, _holding_kw(source, above_k))
+    if source.electric_per_heat == 0:
+        state.cover_kw = settings.backup_available_kw
+        return
+
+    if above_k < -_GIVE_UP_K and state.reserve_kw + own_reserve_kw > 0:
+        state.overruled_until_s = (time_s // INTERVAL_S + 1) * INTERVAL_S
+    if busy or not state.seen_running or time_s < state.overruled_until_s:
+        state.reserve_kw = own_reserve_kw = 0.0
+    if state.reserve_kw + own_reserve_kw > 0:
+        request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
+        state.backup_set_kw = planned_kw + request * own_reserve_kw / source.electric_per_heat
+        state.base_kw += planned_kw * source.electric_per_heat
+    else:
+        state.base_kw += state.backup_set_kw * source.electric_per_heat
+    state.reserve_kw += own_reserve_kw
+    state.target_kw += state.backup_set_kw * source.electric_per_heat
+    # The compressor's heat is cheaper, so the watch is to count on no more than is planned.
+    state.cover_kw = source.heat_kw if own_reserve_kw > 0 else planned_kw
+
+
+@jitable
+def _filtered_c(state: Any, tank_c: float) -> float:
+    if abs(tank_c - state.backup_tank_c) < 1:
+        state.backup_tank_c += (tank_c - state.backup_tank_c) * _FILTER_SHARE
+    elif not math.isnan(tank_c):
+        state.backup_tank_c = tank_c
+    return math.nan if math.isnan(tank_c) else state.backup_tank_c
+
+
+@jitable
+def _holding_kw(source: SecondSource, above_k: float) -> float:
+    share = 1 - above_k / source.range_k
+    return source.heat_kw * min(1.0, share) if share > 0 else 0.0
