@@ -71,6 +71,17 @@ ALERTS = (
         "and read the site's Operations dashboard.",
     ),
     Alert(
+        "rooms",
+        "Cold room",
+        _by_site('last("room_below_band_k")'),
+        _HOUR_S,
+        ("gt", COLD_K),
+        "critical",
+        f"has a room more than {COLD_K:g} K below its band (above it, if the site cools)",
+        "heatflex gives no offset that makes this worse. If the tank is in its band, look at the "
+        "room: a window, a valve, its control's own set point, or the sensor.",
+    ),
+    Alert(
         "score",
         "Low score",
         # Version 0.1 stored no threshold.

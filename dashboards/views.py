@@ -37,6 +37,7 @@ _SCORE_LEVELS = (
 )
 _SCORE_AXIS: Json = {"min": 0, "max": 1, "decimals": 2, "thresholds": _SCORES}
 _BAND = "Kelvin-hours of the mean tank temperature outside its limits."
+_ROOMS = f"{_BAND} Rooms: the same of the rooms, where a site stores heat in its building."
 _EARNINGS = "Pay for delivered reserves less penalties, in the sites' currency."
 
 
@@ -62,7 +63,7 @@ def _fleet() -> Json:
         chart("Reserve by hour", by_hour, [ask.FLEET_RESERVE_BY_HOUR], _RESERVES, unit=KWH, min=0),
         chart("Earnings by hour", _EARNINGS, [ask.FLEET_EARNINGS_BY_HOUR]),
         chart("Score by hour", _SCORE_LEVELS, [ask.FLEET_SCORE_BY_HOUR], width=8, **_SCORE_AXIS),
-        chart("Comfort by hour", _BAND, [ask.FLEET_COMFORT_BY_HOUR], width=8, unit=KELVIN_HOURS),
+        chart("Comfort by hour", _ROOMS, [ask.FLEET_COMFORT_BY_HOUR], width=8, unit=KELVIN_HOURS),
         chart("Sites online by hour", by_hour, [ask.FLEET_ONLINE], width=8, min=0),
     ]
     return dashboard("fleet", "Fleet", "Which sites need attention, and why.", panels, "")
@@ -121,6 +122,14 @@ def _site() -> Json:
         )
         | {"transformations": [name_sensors]},
         chart(
+            "Room temperature",
+            "The sensors' mean within the rooms' band. Empty for a site without [building].",
+            [ask.SITE_ROOMS],
+            [*band(), styled("Rooms", "text"), styled("Set point with offset", "orange")],
+            24,
+            unit="celsius",
+        ),
+        chart(
             "Electric power",
             "Metered power within the reserve band. Zoom in for every 10 s.",
             [ask.SITE_POWER],
@@ -138,7 +147,7 @@ def _site() -> Json:
             timed=True,
         ),
     ]
-    return dashboard("site", "Site", "Demand, reserves, tank, power and score.", panels)
+    return dashboard("site", "Site", "Demand, reserves, tank, rooms, power and score.", panels)
 
 
 def _twin() -> Json:

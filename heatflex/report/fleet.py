@@ -160,11 +160,16 @@ def _add_fleet_charts(page: Page, fleet: Fleet, levels: ScoreLevels | None) -> N
     for title, unit, query, colours in (
         ("Reserve", "kW·h", queries.FLEET_RESERVE_BY_HOUR, RESERVES),
         ("Earnings", "", queries.FLEET_EARNINGS_BY_HOUR, {"Earnings": GREEN}),
-        ("Comfort", "K·h", queries.FLEET_COMFORT_BY_HOUR, {"Outside the band": RED}),
+        (
+            "Comfort",
+            "K·h",
+            queries.FLEET_COMFORT_BY_HOUR,
+            {"Outside the band": RED, "Rooms": ORANGE},
+        ),
         ("Sites online", "", queries.FLEET_ONLINE, {"Online": BLUE}),
     ):
         figure = time_chart(unit, 160).update_yaxes(rangemode="nonnegative")
-        add_steps(figure, fleet.ask(query), HOUR_S, colours, filled=True)
+        add_steps(figure, fleet.ask(query).dropna(axis=1, how="all"), HOUR_S, colours, filled=True)
         page.chart(figure, title, link="fleet")
     scores = _scores(fleet.ask(queries.FLEET_SCORE_BY_HOUR), {"Score": INK, "Lowest": BLUE}, levels)
     page.chart(scores, "Score", "The mean by reserve, and the lowest site's.", link="fleet")
@@ -200,6 +205,11 @@ def _add_site_charts(page: Page, fleet: Fleet, site: str, levels: ScoreLevels | 
             page.chart(figure, title, caption, link=f"site-{site}")
         else:
             page.text(f"{title}: nothing is stored for this period.")
+    rooms = time_chart("°C", 170)
+    colours = {"Rooms": INK, "Set point with offset": ORANGE}
+    add_steps(rooms, fleet.ask(queries.SITE_ROOMS, site), INTERVAL_S, colours)
+    if rooms.data:
+        page.chart(rooms, "Room temperature", link=f"site-{site}")
 
 
 def _tank(fleet: Fleet, site: str) -> go.Figure:

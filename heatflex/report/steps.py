@@ -30,6 +30,7 @@ def add_steps(
     x = clock(table.index)
     if "Low" in table and table["Low"].notna().any():
         name, colour = ("Reserve band", GREEN) if "Metered" in table else ("90 %", BLUE)
+        name, colour = ("Band", GREEN) if "Rooms" in table else (name, colour)
         figure.add_traces(band(name, x, table["Low"], table["High"], colour, "hv"))
     for name in (name for name in colours if name in table):
         trace = line(name, x, table[name], colours[name], width, shape="hv")

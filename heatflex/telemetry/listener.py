@@ -51,7 +51,10 @@ class RecordingListener(Listener):
             if time_s >= self._start_s:
                 row = dict(zip(TRACE, traced, strict=False))
                 truth = {name: row[name] for name in TRUTH}
-                self._recorder.plant(time_s, dict(zip(names, values, strict=True)), truth)
+                fields = dict(zip(names, values, strict=True))
+                if self._recorder.site.building.is_used:
+                    fields.update(room_c=row["sensed_room_c"], room_offset_k=row["room_offset_k"])
+                self._recorder.plant(time_s, fields, truth)
                 self._recorder.tracking(time_s, {n: row[n] for n in (*TRACKING, "controlled")})
         last_s = float(sensed[-1, 0])
         self._add_signal(max(sensed[0, 0], self._start_s), last_s + SAMPLE_S)

@@ -56,7 +56,9 @@ FLEET_ONLINE_NOW = (
 FLEET_RESERVE_BY_HOUR = fleet(_RESERVE, rest=_HOURLY)
 FLEET_EARNINGS_BY_HOUR = fleet(each("sum", Earnings="earnings"), rest=_HOURLY)
 FLEET_SCORE_BY_HOUR = fleet(f"{_SCORE}, {each('min', Lowest='score')}", rest=_HOURLY)
-FLEET_COMFORT_BY_HOUR = fleet(each("sum", Outside_the_band="band_violation_kh"), rest=_HOURLY)
+FLEET_COMFORT_BY_HOUR = fleet(
+    each("sum", Outside_the_band="band_violation_kh", Rooms="room_violation_kh"), rest=_HOURLY
+)
 FLEET_SITES = fleet(
     ", ".join(
         [
@@ -81,6 +83,11 @@ SITE_RESERVES = of_site(
 SITE_TANK = of_site("mean(/^tank_([0-9]+_)?c$/)", "plant", _ZOOMED)
 SITE_TANK_LIMITS = of_site(
     each("", Lower_limit="tank_min_c", Upper_limit="tank_max_c"), "quarter_hour"
+)
+SITE_ROOMS = of_site(
+    each("", Low="room_min_c", High="room_max_c", Rooms="room_c")
+    + ', ("room_min_c" + "room_max_c") / 2 + "room_offset_k" AS "Set point with offset"',
+    "quarter_hour",
 )
 SITE_POWER = of_site(
     'mean("base_kw") - mean("reserve_kw") AS "Low", mean("base_kw") + mean("reserve_kw") AS "High"'

@@ -16,6 +16,7 @@ from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL, utc
 from heatflex.market.tariff import PriceFile, Tariff
 from heatflex.messages import Offer
 from heatflex.site import Site
+from heatflex.telemetry.rooms import ROOM_SUMS, rooms_by_quarter, smoothed_rooms
 from heatflex.telemetry.schema import COLD_K, DRIFT_PENALTY, PENALTIES
 from heatflex.wording import worded
 
@@ -52,6 +53,7 @@ def build_trace(plant: Rows, tracking: Rows, first_s: int, last_s: int) -> pd.Da
     trace[["base_kw", "reserve_kw"]] = trace[["base_kw", "reserve_kw"]].fillna(0.0)
     if "starts" in sensed:
         return trace
+    trace = trace.assign(**smoothed_rooms(trace))
     trace["running"] = np.sign(trace["speed_pct"])
     trace["starts"] = (trace["running"].ffill().diff() > 0).cumsum()
     for name in _METERS:
@@ -80,7 +82,7 @@ def count_hour(
 
     hour = trace.iloc[: HOUR_S // SAMPLE_S + 1]
     quarters = results.intervals.set_axis(starts_s).iloc[:4]
-    quarters = _energy(hour, quarters).join(_comfort(site, hour))
+    quarters = _energy(hour, quarters).join(_comfort(site, hour)).join(rooms_by_quarter(site, hour))
     quarters["short_cycles"], switch_s = _short_cycles(site, hour, switch_s)
     quarters = quarters.join(_decisions(site, quarters, notes[:4]))
     scores = results.scores[results.scores.index == utc(first_s)].to_dict("records")
@@ -95,6 +97,7 @@ def hour_fields(quarters: pd.DataFrame) -> dict[str, Any]:
     return {
         **{f"{name}_kwh": sums[f"{name}_kw"] * _HOURS for name in _ENERGIES},
         **{name: sums[name] for name in _SUMS},
+        **sums.filter(ROOM_SUMS),
         **{f"{name}_h": sums[name] * _HOURS for name in ("online", "no_offer", "faulty", "drift")},
         "undelivered_kwh": (quarters["undelivered"] * quarters["offered_kw"]).sum() * _HOURS,
         "below_band_k": quarters["below_band_k"].max(),
@@ -138,7 +141,7 @@ def _energy(hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
             _by_quarter(hour[f"{name}_kw"]).count() > 0
         )
     return table.assign(
-        unserved_kw=counted["demand_kw"] - counted["served_kw"],
+        unserved_kw=counted["asked_kw"] - counted["served_kw"],
         outdoor_c=_by_quarter(hour["outdoor_c"]).mean(),
         coverage=_by_quarter(hour["electric_kw"]).count() / SAMPLES_PER_INTERVAL,
         online=(_by_quarter(hour["electric_kw"]).count() > 0).astype(float),
@@ -191,7 +194,9 @@ def _decisions(
         undelivered = selling and quarter.delivered_kw < quarter.offered_kw
         no_offer = selling and not note.get("offer")
         too_cold = f"The tank was {quarter.below_band_k:.1f} K too cold."
+        room_k = getattr(quarter, "room_below_band_k", 0.0)
         troubles = {
+            f"A room was {room_k:.1f} K outside its band.": room_k > COLD_K,
             worded(too_cold, site.heat_pump.duty): quarter.cold,
             "The compressor cycled too quickly.": quarter.short_cycles,
             "No measurements.": not quarter.online,

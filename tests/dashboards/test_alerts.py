@@ -15,6 +15,7 @@ from tests.telemetry.servers import influxdb
 from tests.telemetry.sites import REPORT, START, START_S, signal_at, store
 
 HOURS = 2
+HOUSED = {"building.heat_loss_kw_per_k": 1.9, "planner.policy": "adaptive"}
 DRIFTING = REPORT.model_copy(
     update={"drift": (Drift(kind="cop", message="The COP has fallen.", since=START),)}
 )
@@ -26,10 +27,11 @@ def answer_shakily(since_s):
 
 
 SITES = {
-    "healthy": {},
+    "healthy": {"change": lambda _: {"room_c": 19.5}},
     "resting": {"offer": False, "mode": "shadow", "change": lambda s: {"speed_pct": s // 1800 % 2}},
     "silent": {"hours": 1.25 - 60 / 3600, "until_h": 1.25},
     "cold": {"change": lambda since_s: {"tank_c": 26.5 if since_s > 6500 else 33}},
+    "rooms": {"change": lambda s: {"room_c": 20.5, "room_1_c": 18.5 if s > 6000 else 20.5}},
     "score": {"change": answer_shakily},
     "offer": {"offer": False},
     "undelivered": {"change": lambda since_s: {"speed_pct": 35 * (since_s < 4000)}},
@@ -43,7 +45,10 @@ def database(tmp_path_factory):
     folder = tmp_path_factory.mktemp("alerts")
     with influxdb(folder) as server:
         for name, options in SITES.items():
-            store(server.site("heatflex", id=name), folder, **{"hours": HOURS} | options)
+            site = server.site("heatflex", id=name)
+            if name in ("rooms", "healthy"):
+                site = change_site(site, HOUSED)
+            store(site, folder, **{"hours": HOURS} | options)
         yield server.database()
 
 

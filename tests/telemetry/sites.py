@@ -50,14 +50,17 @@ def store(site, folder, hours, until_h=None, **options):
     spool.close()
 
 
-def panel_answers(database, start, end, site, of_pool=False):
-    """The answer to each query of each panel, without the rows that are empty."""
+def panel_answers(database, start, end, site, of_pool=False, has_rooms=False):
+    """The answer to each query of each panel that applies, without the rows that are empty."""
     answers = {}
     for board in all_dashboards():
         for panel in board["panels"] if (board["title"] == "Pool") == of_pool else ():
             for target in panel["targets"]:
                 table = database.query(queries.filled_in(target["query"], start, end, site))
                 values = table.drop(columns=["time", "site", "agent"], errors="ignore")
+                if not has_rooms and panel["title"] == "Room temperature":
+                    assert values.empty
+                    continue
                 answers[board["title"], panel["title"], target["refId"]] = values.dropna(how="all")
     return answers
 

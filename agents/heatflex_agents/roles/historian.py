@@ -16,6 +16,7 @@ from heatflex.safety.sample import Sample
 from heatflex.site.connections import SENSED_POINTS, tank_points
 from heatflex.telemetry.database import Database
 from heatflex.telemetry.recorder import Recorder
+from heatflex.telemetry.rooms import sampled_rooms
 from heatflex.telemetry.spool import Spool
 from heatflex.telemetry.uploader import Uploader
 from heatflex.twin.report import TwinReport
@@ -148,6 +149,7 @@ class HistorianService(Service):
     def _take_sample(self, sample: Sample) -> None:
         sensors, time_s = self.site.tank.sensors, sample.time.timestamp()
         values = {name: sample.value(name) for name in (*SENSED_POINTS, *tank_points(sensors))}
+        values |= sampled_rooms(self.site, sample)
         self._recorder.plant(time_s, values | {"tank_c": sample.mean_tank_c(sensors)})
         self._note_mode(time_s)
 

@@ -147,6 +147,75 @@ groups:
       description: 'Check that the compressor runs and shows no fault. If it runs
         at full power, demand exceeds the heat pump: start the backup heat. If it
         does not, switch the plant to local and read the site''s Operations dashboard.'
+  - uid: heatflex-rooms
+    title: Cold room
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: heatflex-influxdb
+      relativeTimeRange:
+        from: 3600
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: heatflex-influxdb
+        query: SELECT last("room_below_band_k") FROM "quarter_hour" WHERE $timeFilter
+          GROUP BY "site"
+        rawQuery: true
+        resultFormat: time_series
+        alias: $tag_site
+        intervalMs: 1000
+        maxDataPoints: 43200
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: B
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 1.0
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: C
+    for: 2m
+    noDataState: OK
+    execErrState: KeepLast
+    isPaused: false
+    labels:
+      severity: critical
+    annotations:
+      summary: Site {{ $labels.site }} has a room more than 1 K below its band (above
+        it, if the site cools).
+      description: 'heatflex gives no offset that makes this worse. If the tank is
+        in its band, look at the room: a window, a valve, its control''s own set point,
+        or the sensor.'
   - uid: heatflex-score
     title: Low score
     condition: C
