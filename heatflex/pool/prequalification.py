@@ -115,6 +115,12 @@ def judge(
         score = mean_score(score_table(tracking, reserve_kw.fillna(0.0).to_numpy()), part)
         checks.append(Check(name=f"The {part} score", measured=score, lowest=test.least_score))
     failures = [f"{c.name}: {c.figure}, and not {c.limits}." for c in checks if not c.is_met]
+    least_kw = tracking["reserve_kw"][tracking["signal"].abs() > 0].min()
+    if not least_kw > 0:
+        failures = [
+            f"The pool does not sell {product.name} throughout the test. Its members offer too "
+            f"little for the product's minimum of {product.minimum_kw:g} kW, or are too slow."
+        ]
     return StepTestVerdict(
         passed=not failures,
         failures=failures,
@@ -122,7 +128,7 @@ def judge(
         rule=test.rule,
         unconfirmed=test.unconfirmed,
         start=tracking.index[0].to_pydatetime(),
-        reserve_kw=tracking["reserve_kw"][tracking["signal"].abs() > 0].fillna(0.0).min(),
+        reserve_kw=least_kw,
         checks=checks,
         simulated=simulated,
         notes=list(notes),
