@@ -36,8 +36,8 @@ Arguments = ParamSpec("Arguments")
 class Mirror:
     """That of a site which heats changes nothing. Reflecting twice gives the original."""
 
-    def __init__(self, site: Site) -> None:
-        self.cools = site.cools
+    def __init__(self, site: Site, sensors: int | None = None) -> None:
+        self.cools, self._sensors = site.cools, sensors or site.tank.sensors
         self.site = site.as_heating()
         """What the controllers see."""
 
@@ -74,7 +74,7 @@ class Mirror:
             rows[:, len(names) :] = mirrored_c(rows[:, len(names) :][:, ::-1])
 
     def _name(self, text: str) -> str:
-        last = self.site.tank.sensors + 1
+        last = self._sensors + 1
         return _OPPOSITE.get(text) or _SENSOR.sub(lambda n: f"tank_{last - int(n[1])}_c", text)
 
     def _reflected(self, value: Any, speaks: bool) -> Any:

@@ -36,6 +36,7 @@ _FOR_COOLING = {
     "warming by": "cooling by",
     "per k of cold": "per K of hotter air",
     ", between defrosts": "",
+    "heat left in": "cooling left in",
 }
 _PHRASE = re.compile(
     rf"(?<![/\\_.-])\b({'|'.join(sorted(_FOR_COOLING, key=len, reverse=True))})\b(?![/\\_])",
@@ -52,5 +53,5 @@ def for_cooling(text: str) -> str:
     return _PHRASE.sub(translated, text)
 
 
-def worded(text: str, duty: str) -> str:
+def worded(text: str, duty: str | None) -> str:
     return for_cooling(text) if duty == "cooling" else text

@@ -32,4 +32,6 @@ def choose_plant(
             "building.heat_loss_kw_per_k, with band_k = 0 for a run without offsets."
         )
     find_factory(name)  # A plant that cannot be had is refused before any work is done.
-    return PlantChoice(load_plant(site, twin), name, parse_conditions(conditions or ()))
+    choice = PlantChoice(load_plant(site, twin), name, parse_conditions(conditions or ()))
+    choice.require_duty(site)
+    return choice

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from heatflex.wording import worded
 from heatflex_cli.console import progress
 from heatflex_cli.options import prepare_out
 
@@ -79,7 +80,7 @@ def print_summary(results: Results, out: Path) -> None:
         print(failure)
     print(f"Policy {summary.policy} on the simulated plant, with {inputs}:")
     for name, figure in figures.items():
-        print(f"  {name:<17}{figure}")
+        print(f"  {worded(name, summary.duty):<17}{figure}")
     if summary.bills and not summary.cold_building:
         from heatflex.accounting.savings import remarks
 

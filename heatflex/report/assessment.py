@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from heatflex.report.page import Cell, Page, percent
 from heatflex.report.pool import LIMITS
 from heatflex.report.rooms import signed_k
+from heatflex.wording import worded
 from heatflex.workflows.assess import PARTS, Assessment, Case
 
 _PART_NAMES = ("Reserves", "Shifted energy", "Energy used", "Peak", "Starts", "Penalties")
@@ -17,14 +18,14 @@ _PART_NAMES = ("Reserves", "Shifted energy", "Energy used", "Peak", "Starts", "P
 def write_assessment(assessment: Assessment, folder: Path) -> None:
     summary = assessment.model_dump_json(indent=2) + "\n"
     (folder / "summary.json").write_text(summary, encoding="utf-8")
-    _page(assessment).write(folder / "report.html")
+    _page(assessment).write(folder / "report.html", assessment.duty)
 
 
 def basis(assessment: Assessment) -> str:
     """Which days the figures rest on."""
     days = assessment.simulated_days
     season = (
-        f"The season is the {assessment.season_days} logged heating days from "
+        f"The season is the {assessment.season_days} logged {assessment.duty} days from "
         f"{assessment.first_day} to {assessment.last_day}."
     )
     if len(days) == assessment.season_days:
@@ -47,10 +48,11 @@ def failures(assessment: Assessment) -> list[str]:
             f"{largest.tank_l:,.0f} l:",
             *largest.failures,
         ]
-    return [
+    text = (
         f"{len(failed)} of {len(assessment.cases)} cases leave the building cold or deliver no "
         "reserve, and so earn nothing. Their warnings say why."
-    ]
+    )
+    return [worded(text, assessment.duty)]
 
 
 def earnings_table(assessment: Assessment) -> tuple[list[str], list[list[str]], list[str]]:

@@ -34,7 +34,7 @@ def write_backtest_report(result: Backtest, path: Path) -> None:
     page.chart(_daily_chart(tables), "RMSE by day", link="time")
     page.chart(_hourly_chart(tables), "RMSE by hour of the day")
     page.notes(summary.notes)
-    page.write(path)
+    page.write(path, result.summary.duty)
 
 
 def _add_headlines(page: Page, summary: BacktestSummary) -> None:

@@ -9,10 +9,12 @@ from heatflex.report.charts import BLUE, GREY, INK, ORANGE, PALETTE, clock, line
 from heatflex.report.page import Page, period
 from heatflex.twin.file import TwinFile
 from heatflex.twin.log import step_s, tank_columns
+from heatflex.wording import worded
 from heatflex.workflows.calibrate import LogCalibration
 from heatflex.workflows.calibrate_building import BuildingCalibration
 
 _MOST_ROWS = 20_000
+_NO_DEFROSTS = "defrost_share", "cooling"
 _LABELS = {
     "cop": "COP",
     "cop_loss_per_k": "Share of COP lost per K at the tank's bottom",
@@ -51,7 +53,7 @@ def write_calibration_report(
         _log(page, calibration)
     if building:
         add_building_charts(page, building)
-    page.write(path)
+    page.write(path, calibration.twin.duty)
 
 
 def cop_conditions(twin: TwinFile) -> str:
@@ -59,7 +61,7 @@ def cop_conditions(twin: TwinFile) -> str:
     where = f"{twin.cop_reference_c:.1f} °C at the tank's bottom and {twin.cop_reference_kw:.3g} kW"
     if twin.source == "air":
         where += f", with {twin.source_reference_c:.3g} °C outdoors, between defrosts"
-    return where
+    return worded(where, twin.duty)
 
 
 def _number(value: float) -> str:
@@ -110,7 +112,7 @@ def _parameters(page: Page, calibration: LogCalibration) -> None:
     twin = calibration.twin
     rows = []
     for name, label in _LABELS.items():
-        if known := twin.uncertainty.get(name):
+        if (known := twin.uncertainty.get(name)) and (name, twin.duty) != _NO_DEFROSTS:
             interval = "fixed" if known.fixed else f"{_number(known.low)} to {_number(known.high)}"
             before = _number(getattr(calibration.nameplate, name))
             rows.append([label, before, _number(known.value), interval])
@@ -141,6 +143,7 @@ def _log(page: Page, calibration: LogCalibration) -> None:
     x = clock(log.index)
     power, tank = time_chart("kW"), time_chart("°C")
     name, meter = ("Building", "demand_kw") if "demand_kw" in log else ("Heat pump", "heat_kw")
+    name = worded(name, calibration.twin.duty)
     power.add_trace(line(name, x, log[meter], ORANGE, width=1))
     power.add_trace(line("Electric", x, log["electric_kw"], BLUE, width=1))
     for number, name in enumerate(tank_columns(log)):

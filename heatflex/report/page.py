@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from importlib.resources import files
 from pathlib import Path
@@ -14,6 +14,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from heatflex.report.charts import STYLE, packed
+from heatflex.wording import worded
 
 Tone = Literal["plain", "good", "warn", "bad"]
 
@@ -94,15 +95,16 @@ class Page:
         )
         self._charts.append(packed(figure) | {"link": link})
 
-    def write(self, path: Path) -> None:
+    def write(self, path: Path, duty: str | None = None) -> None:
+        """With the `duty` of cooling, all texts but the subtitle are said for that."""
         templates = jinja2.Environment(
             autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
         )
         templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "sort_keys": True}
         text = templates.from_string(_asset("page.html.j2")).render(
-            self._head,
-            headlines=self._headlines,
-            blocks=self._blocks,
+            _worded(self._head, duty) | {"subtitle": self._head["subtitle"]},
+            headlines=_worded(self._headlines, duty),
+            blocks=_worded(self._blocks, duty),
             figures={"style": STYLE, "charts": self._charts},
             css=_asset("page.css"),
             scripts=[get_plotlyjs(), _asset("page.js")] if self._charts else [],
@@ -114,6 +116,16 @@ class Page:
     def _add_list(self, title: str, tone: Tone, lines: Iterable[str]) -> None:
         if listed := list(lines):
             self._blocks.append({"kind": "list", "title": title, "tone": tone, "lines": listed})
+
+
+def _worded(part: Any, duty: str | None) -> Any:
+    if isinstance(part, Cell):
+        return replace(part, text=worded(part.text, duty))
+    if isinstance(part, dict):
+        return {name: _worded(own, duty) for name, own in part.items()}
+    if isinstance(part, list | tuple):
+        return [_worded(own, duty) for own in part]
+    return worded(part, duty) if isinstance(part, str) else part
 
 
 def percent(share: float, decimals: int = 1) -> str:

@@ -44,7 +44,7 @@ def write_run_report(results: Results, path: Path) -> None:
     add_money(page, results)
     _add_totals(page, results)
     _add_days(page, results)
-    page.write(path)
+    page.write(path, summary.duty)
 
 
 def _add_headlines(page: Page, summary: Summary, product: Product) -> None:
@@ -72,6 +72,8 @@ def _add_headlines(page: Page, summary: Summary, product: Product) -> None:
         shortfall = summary.supply_shortfall_kh_per_day
         tone = "warn" if shortfall >= _TOLERABLE_VIOLATION_KH_PER_DAY else "plain"
         detail = f"a day; {summary.lowest_supply_c:.1f} °C at the lowest"
+        if summary.duty == "cooling":
+            detail = f"a day; {summary.lowest_supply_c:.1f} to {summary.highest_supply_c:.1f} °C"
         page.headline("Supply too cold", f"{shortfall:.2f}", "K·h", detail, tone)
     add_room_headlines(page, summary)
     detail = "a day"

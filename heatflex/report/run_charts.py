@@ -184,12 +184,13 @@ def _tank(results: Results) -> go.Figure:
     figure.add_trace(line("Mean", x, table["tank_c"], INK, 2))
     if len(table) == 1:
         figure.update_traces(mode="markers")
+    needed, other = ("max_c", "min_c") if results.site.cools else ("min_c", "max_c")
     if results.site.heating_curve.outdoor_c:
-        curve = line("Limits", x, table["min_c"], INK, 1)
+        curve = line("Limits", x, table[needed], INK, 1)
         figure.add_trace(curve.update(line_dash="dash"))
     else:
-        limit(figure, tank.min_c, "Limits", INK)
-    limit(figure, tank.max_c, colour=INK)
+        limit(figure, getattr(tank, needed), "Limits", INK)
+    limit(figure, getattr(tank, other), colour=INK)
     return figure
 
 

@@ -62,7 +62,7 @@ def write_validation_report(validation: Validation, path: Path) -> None:
             f"SHA-256 of the twin: {verdict.twin_sha256}",
         ]
     )
-    page.write(path)
+    page.write(path, validation.trial.played.heat_pump.duty)
 
 
 def _add_headline(page: Page, comparison: Comparison) -> None:
@@ -215,9 +215,11 @@ def _add_worst_run(page: Page, validation: Validation) -> None:
     tank = time_chart("°C")
     for name, table, colour in sides:
         tank.add_trace(line(name, clock(table.index + INTERVAL), table["tank_c"], colour))
-    if not validation.trial.site.heating_curve.outdoor_c:
-        limit(tank, validation.trial.site.tank.min_c, "Limits", INK)
-    limit(tank, validation.trial.site.tank.max_c, colour=INK)
+    site = validation.trial.played
+    needed_c, other_c = sorted((site.tank.min_c, site.tank.max_c), reverse=site.cools)
+    if not site.heating_curve.outdoor_c:
+        limit(tank, needed_c, "Limits", INK)
+    limit(tank, other_c, colour=INK)
     page.chart(tank, "Mean tank temperature", link="worst")
     for column, title in (("electric_kw", "Electric power"), ("delivered_kw", "Reserve delivered")):
         figure = time_chart("kW", 200)

@@ -20,7 +20,7 @@ from heatflex.market.tariff import Tariff, read_tariff
 from heatflex.series import ReadOptions
 from heatflex.simulation.synthetic_signal import STAND_IN_DAYS, synthetic_signal_for
 from heatflex.site import Site
-from heatflex.site.cooling import Duty
+from heatflex.site.cooling import DEMAND_COLUMN, Duty
 from heatflex.site_files import check_demand, duty_of, read_heat_demand, read_signal_days, share_out
 from heatflex.wording import worded
 
@@ -59,6 +59,10 @@ class Inputs:
 
     def day_start(self, day: int = 0) -> datetime:
         return day_start(self.start + timedelta(days=day), self.zone)
+
+    @property
+    def demand_as_filed(self) -> pd.DataFrame:
+        return self.demand.rename(columns={"heat_kw": DEMAND_COLUMN[self.duty]})
 
     @cached_property
     def weather(self) -> pd.Series | None:

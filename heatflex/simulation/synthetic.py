@@ -13,14 +13,19 @@ from heatflex.market.tariff import read_tariff
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.synthetic_signal import synthetic_signal_for, wander
 from heatflex.site import Site
+from heatflex.site.cooling import Duty
 
-DEMO_START = date(2025, 1, 20)
+DEMO_START, SUMMER_START = date(2025, 1, 20), date(2025, 7, 21)
 _HISTORY_DAYS = 42
 _SIGNAL_DAYS = 3
+_SUMMER_WARMER_K = 26.0
 
 
-def synthetic_inputs(site: Site, days: int = 3, seed: int = 0, start: date = DEMO_START) -> Inputs:
-    """A winter building that loads the site's heat pump to about three quarters."""
+def synthetic_inputs(site: Site, days: int = 3, seed: int = 0, start: date | None = None) -> Inputs:
+    """A building that loads the plant to about three quarters, in winter or in summer."""
+    start = start or (SUMMER_START if site.cools else DEMO_START)
+    duty: Duty = "cooling" if site.cools else site.cooling.duty_on(start) or "heating"
+    change_over, site = site.cooling.change_over(start), site.in_duty(duty)
     weather, habits, grid = np.random.default_rng(seed).spawn(3)
     first, last = (
         day_start(start + timedelta(days=offset), site.zone)
@@ -34,6 +39,10 @@ def synthetic_inputs(site: Site, days: int = 3, seed: int = 0, start: date = DEM
     morning = np.exp(-(((hour - np.where(index.day_of_week < 5, 7, 9)) / 1.5) ** 2))
     evening = np.exp(-(((hour - 19) / 2.5) ** 2))
     load = 0.70 + 0.022 * (1 - outdoor_c) + 0.10 * morning + 0.08 * evening
+    if site.cools:
+        outdoor_c += _SUMMER_WARMER_K
+        busy = np.exp(-(((hour - 14) / 4) ** 2)) * np.where(index.day_of_week < 5, 1.0, 0.4)
+        load = 0.66 + 0.022 * (outdoor_c - 1 - _SUMMER_WARMER_K) + 0.12 * busy
     load += 0.035 * wander(habits, len(index), memory_steps=10)
     capacity_kw = site.heat_pump.cop * site.heat_pump.max_kw
     demand = pd.DataFrame(
@@ -41,4 +50,14 @@ def synthetic_inputs(site: Site, days: int = 3, seed: int = 0, start: date = DEM
     )
     signal_days = synthetic_signal_for(product_of(site), grid, _SIGNAL_DAYS)
     source, tariff = "the synthetic demand", read_tariff(site, start)
-    return Inputs(demand, signal_days, start, site.zone, source, synthetic=True, tariff=tariff)
+    return Inputs(
+        demand,
+        signal_days,
+        start,
+        site.zone,
+        source,
+        synthetic=True,
+        tariff=tariff,
+        duty=duty,
+        change_over=change_over,
+    )

@@ -14,12 +14,14 @@ Duty = Literal["heating", "cooling"]
 Table = TypeVar("Table", bound=Section)
 Temperature = TypeVar("Temperature")
 
+DEMAND_COLUMN: dict[Duty, str] = {"heating": "heat_kw", "cooling": "cooling_kw"}
 MIRROR_C = 21.0
 """Temperatures are mirrored about the rooms' set point. A tank at 6 to 12 °C is then one at 30 to
 36 °C, and a chiller's rated 35 °C outdoors are a heat pump's 7 °C."""
 RATED_OUTDOOR_C, RATED_WATER_C = 35.0, 30.0
 """What takes a chiller's heat on its data sheet."""
 USUAL_CUTOUT_C = 2.0
+WARMEST_COOLED_C = 30.0
 WITH_TEMPERATURES = ("tank", "thermostat", "heating_curve", "building")
 """The site's tables that the mirror changes, beside [heat_pump]."""
 OF_ONE_SEASON = frozenset({"cooling", "heating_curve", "backup"})
@@ -83,6 +85,13 @@ class Cooling(Section):
             return None
         cools = first <= today <= last if first <= last else not last < today < first
         return "cooling" if cools else "heating"
+
+    def nearest_duty(self, heated: Tank, tank_c: float) -> Duty:
+        """The duty whose band a tank's temperature is closer to."""
+        return "cooling" if tank_c < self.between_c(heated) else "heating"
+
+    def between_c(self, heated: Tank) -> float:
+        return (self.max_c + heated.min_c) / 2
 
     def change_over(self, after: date) -> date | None:
         """The next day with another duty, where dates decide."""

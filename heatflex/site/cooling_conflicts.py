@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from heatflex.site.cooling import WARMEST_COOLED_C
 from heatflex.site.model import Site
 from heatflex.site.ratings import CHILLED_BELOW_C
 
-_WARMEST_COOLED_C = 30.0
 _LOWEST_CUTOUT_C = 1.0
 _NARROWEST_BAND_K = 1.0
 
@@ -44,7 +44,7 @@ def of_duty(site: Site) -> Iterator[str]:
 def of_chilled_water(site: Site, band: str = "tank", unit: str = "heat_pump") -> Iterator[str]:
     """`band` and `unit` are the tables in which the file has those keys."""
     pump, tank = site.heat_pump, site.tank
-    if tank.max_c > _WARMEST_COOLED_C:
+    if tank.max_c > WARMEST_COOLED_C:
         yield (
             f"{band}.min_c ({tank.min_c:g}) and {band}.max_c ({tank.max_c:g}) describe heating "
             "water, and the duty is cooling. Give the chilled water's band, such as 6 and 12."
@@ -67,9 +67,9 @@ def of_chilled_water(site: Site, band: str = "tank", unit: str = "heat_pump") ->
                 f"mean. Raise {key}, or give the chiller's true cut-out."
             )
     curve_c = site.heating_curve.supply_c
-    if not all(tank.min_c + _NARROWEST_BAND_K <= c <= _WARMEST_COOLED_C for c in curve_c):
+    if not all(tank.min_c + _NARROWEST_BAND_K <= c <= WARMEST_COOLED_C for c in curve_c):
         yield (
             f"heating_curve.supply_c runs from {min(curve_c):g} to {max(curve_c):g}. For a "
             f"chiller it is the band's upper limit: keep it from {_NARROWEST_BAND_K:g} K above "
-            f"tank.min_c ({tank.min_c:g}) to {_WARMEST_COOLED_C:g} °C."
+            f"tank.min_c ({tank.min_c:g}) to {WARMEST_COOLED_C:g} °C."
         )

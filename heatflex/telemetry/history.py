@@ -13,6 +13,7 @@ from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S, day_start
 from heatflex.market.tariff import read_tariff
 from heatflex.simulation.inputs import Inputs
 from heatflex.site import Site
+from heatflex.site.cooling import Duty
 from heatflex.telemetry.database import Database
 from heatflex.telemetry.queries import in_slices, of_site, require_known_schema
 
@@ -41,17 +42,36 @@ class History:
         demand = self.demand(start, days)
         demand["heat_kw"] *= demand_scale
         signal_days, tariff = self.signal_days(start, days), read_tariff(self.site, start)
-        return Inputs(demand, signal_days, start, self.site.zone, self.source, tariff=tariff)
+        return Inputs(
+            demand,
+            signal_days,
+            start,
+            self.site.zone,
+            self.source,
+            tariff=tariff,
+            duty=self.duty(start),
+            change_over=self.site.cooling.change_over(start),
+        )
+
+    def duty(self, day: date) -> Duty:
+        """A reversible unit's is the one that it had for most of `day`."""
+        if self.site.heat_pump.duty != "reversible":
+            return self.site.heat_pump.duty
+        table = self._ask(of_site('"online", "cooling"', "quarter_hour"), *self._span(day, 1))
+        return "cooling" if len(table) and table["cooling"].notna().mean() > 0.5 else "heating"
 
     def demand(self, start: date, days: int) -> pd.DataFrame:
         """`heat_kw` and `outdoor_c` by quarter-hour, with the history before and the day after."""
         first, end = self._span(start, days)
-        query = of_site('"demand_kw" AS "heat_kw", "outdoor_c"', "quarter_hour")
+        query = of_site('"demand_kw" AS "heat_kw", "outdoor_c", "cooling"', "quarter_hour")
         if problem := self._database.version_problem():
             log.warning(problem)
         table = self._ask(query, first - HISTORY, end + _DAY)
+        cools = self.duty(start) == "cooling"
+        if len(table):
+            table["heat_kw"] = table["heat_kw"].where(table.pop("cooling").notna() == cools)
         if table.empty or table["heat_kw"].isna().all():
-            raise self._nothing("heat demand", start, days)
+            raise self._nothing("cooling demand" if cools else "heat demand", start, days)
         return table.tz_convert(self.site.zone).asfreq("15min")
 
     def signal_days(self, start: date, days: int) -> np.ndarray:

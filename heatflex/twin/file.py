@@ -128,16 +128,17 @@ class TwinFile(Message):
             return True
         return (self.duty == "cooling") == site.cools
 
-    def mirrored(self, site: Site) -> TwinFile:
+    def mirrored(self, mirror: Mirror) -> TwinFile:
         """From a chiller's file to that of its mirror image, or back."""
-        other = Mirror(site).outward(self)
+        other = mirror.outward(self)
         duty = None if self.duty == "cooling" else "cooling"
         return other.model_copy(update={"duty": duty, "return_c": self.return_c and other.return_c})
 
     def plant(self, site: Site) -> PlantParameters:
         """The site's nameplate, with this file's parameters in place of its own."""
         if site.cools:
-            return self.mirrored(site).plant(site.as_heating())
+            mirror = Mirror(site)
+            return self.mirrored(mirror).plant(mirror.site)
         source = {"source": self.source or site.heat_pump.source}
         site = site.model_copy(update={"heat_pump": site.heat_pump.model_copy(update=source)})
         plant = site.nameplate()

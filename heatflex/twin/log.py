@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from heatflex.errors import InputError
+from heatflex.mirror import Mirror
 from heatflex.site import Site
+from heatflex.site.cooling import WARMEST_COOLED_C
 from heatflex.twin.heater import heater_rows, without_logged_backup
 from heatflex_twin.physics.heat_pump import cop_at, power_share
 from heatflex_twin.physics.parameters import PlantParameters
@@ -55,6 +57,22 @@ def made_kw(plant: PlantParameters, log: pd.DataFrame) -> pd.Series:
     stored_kw = np.gradient(mean_c.to_numpy()) * plant.capacity_kj_per_k / step_s(log)
     lost_kw = plant.loss_w_per_k / 1000 * (mean_c - plant.room_c)
     return log["demand_kw"] - log.get("backup_kw", 0.0) + stored_kw + lost_kw
+
+
+def of_one_duty(site: Site, log: pd.DataFrame) -> tuple[Site, pd.DataFrame]:
+    """A reversible unit is calibrated for the duty that it had last, on the time since then."""
+    mean_c = log[tank_columns(log)].astype(float).mean(axis=1).sort_index().dropna()
+    if site.cools and mean_c.median() > WARMEST_COOLED_C:
+        raise InputError(
+            f"The log's tank is usually at {mean_c.median():.0f} °C, so it is of heating, and the "
+            "plant cools. Give a log of cooling days, or correct heat_pump.duty."
+        )
+    if site.heat_pump.duty != "reversible" or mean_c.empty:
+        return site, log
+    is_chilled = mean_c < site.cooling.between_c(site.tank)
+    before = mean_c.index[is_chilled != is_chilled.iloc[-1]]
+    log = log[log.index > before[-1]] if len(before) else log
+    return site.in_duty("cooling" if is_chilled.iloc[-1] else "heating"), log
 
 
 def usable_part(site: Site, log: pd.DataFrame) -> pd.DataFrame:
@@ -128,8 +146,9 @@ def readings_of(log: pd.DataFrame, source: str | None) -> Readings:
     return Readings.from_table(np.column_stack([time_s, values]))
 
 
-def site_for(site: Site, log: pd.DataFrame) -> tuple[Site, list[str]]:
+def site_for(mirror: Mirror, log: pd.DataFrame) -> tuple[Site, list[str]]:
     """The site, moved to the log's range of power and temperature if it is plainly another."""
+    site = mirror.site
     pump, tank = site.heat_pump, site.tank.model_copy(update={"sensors": len(tank_columns(log))})
     warnings = []
     if tank.sensors != site.tank.sensors:
@@ -159,8 +178,9 @@ def site_for(site: Site, log: pd.DataFrame) -> tuple[Site, list[str]]:
     if abs(usual_c - (tank.min_c + tank.max_c) / 2) > (tank.max_c - tank.min_c) / 2 + 2:
         tank = tank.model_copy(update={"min_c": round(usual_c) - 5, "max_c": round(usual_c) + 5})
         warnings.append(
-            f"The tank is usually at {usual_c:.0f} °C, outside the site's band. The calibration "
-            "goes by the log; correct tank.min_c and tank.max_c before you simulate."
+            f"The tank is usually at {mirror.temperature_c(usual_c):.0f} °C, outside the site's "
+            "band. The calibration goes by the log; correct tank.min_c and tank.max_c before you "
+            "simulate."
         )
     return site.model_copy(update={"heat_pump": pump, "tank": tank}), warnings
 

@@ -29,16 +29,19 @@ _HOPELESS_VOLUME_RATIO = 1.8
 _SAME_ERROR_K, _HOPELESS_ERROR_RATIO, _HOPELESS_ERROR_K = 0.05, 1.5, 0.3
 
 
-def check_totals(plant: PlantParameters, log: pd.DataFrame) -> None:
-    """Refuse what needs no fit to be seen."""
-    tank_c = log[tank_columns(log)]
-    medians_c = tank_c.median().dropna()
+def check_sensor_order(log: pd.DataFrame) -> None:
+    medians_c = log[tank_columns(log)].astype(float).median().dropna()
     rises_k = medians_c.diff().dropna()
     if len(rises_k) and rises_k.sum() > 1 and rises_k.median() > 0.1:
         raise InputError(
             f"{medians_c.index[0]} is colder than {medians_c.index[-1]}, so the sensors seem to be "
             "counted from the bottom. Number them from the top."
         )
+
+
+def check_totals(plant: PlantParameters, log: pd.DataFrame) -> None:
+    """Refuse what needs no fit to be seen."""
+    tank_c = log[tank_columns(log)]
     if "demand_kw" not in log:
         electric_kwh, heat_kwh = log[["electric_kw", "heat_kw"]][~log["heater"]].dropna().sum()
         if not _POSSIBLE_COP[0] * electric_kwh <= heat_kwh <= _POSSIBLE_COP[1] * electric_kwh:

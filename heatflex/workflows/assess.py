@@ -26,6 +26,8 @@ from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.loop import Listener, QuietSimulation
 from heatflex.simulation.thermostat_search import Tried
 from heatflex.site import Site
+from heatflex.site.cooling import Duty
+from heatflex.wording import worded
 from heatflex.workflows.assess_cases import Stretch, stretches, with_product, with_tank
 from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K, PlantParameters
 from heatflex_twin.physics.readings import Readings
@@ -80,6 +82,7 @@ class Assessment(BaseModel):
     cases: list[Case]
     notes: list[str]
     warnings: list[str]
+    duty: Duty = "heating"
 
 
 class _Job(NamedTuple):
@@ -133,6 +136,7 @@ def assess(
     ]
     compare = partial(_compare, dict(inputs), parts, scale)
     by_tank = map_parallel(compare, tanks, workers, scheduler, shown(_SELLING_SHARE, 1))
+    duty: Duty = "cooling" if site.cools else "heating"
     return Assessment(
         currency=site.market.currency,
         first_day=season[0],
@@ -142,7 +146,8 @@ def assess(
         synthetic=any(own.synthetic for own in inputs.values()),
         cases=[case for cases in zip(*by_tank, strict=True) for case in cases],
         notes=[*notes, _baseline_note(site)],
-        warnings=_shortfall(site, inputs[products[0]], season),
+        warnings=[worded(text, duty) for text in _shortfall(site, inputs[products[0]], season)],
+        duty=duty,
     )
 
 
@@ -168,8 +173,8 @@ def _play(inputs: Mapping[str, Inputs], job: _Job) -> Summary:
         return results.summary
 
     # Over a day or two, the heat left in the tank is worth as much as the reserves.
-    warmed_k = trace["tank_c"].iloc[-1] - trace["tank_c"].iloc[0]
-    stored_kwh = warmed_k * job.plant.volume_l * WATER_KJ_PER_L_K / 3600 / job.plant.cop
+    charged_k = job.site.warming_sign * (trace["tank_c"].iloc[-1] - trace["tank_c"].iloc[0])
+    stored_kwh = charged_k * job.plant.volume_l * WATER_KJ_PER_L_K / 3600 / job.plant.cop
     worth = stored_kwh * results.intervals["electricity_per_mwh"].mean() / 1000
     bill = results.summary.bill
     credits = {"electric_kwh": stored_kwh, "energy": worth, "total": worth}

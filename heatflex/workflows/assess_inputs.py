@@ -18,15 +18,18 @@ from heatflex.pool.simulation.inputs import signal_days, synthetic_note
 from heatflex.series import ReadOptions
 from heatflex.simulation.inputs import Inputs, weather_note
 from heatflex.site import Site
+from heatflex.site.cooling import Duty
 from heatflex.site_files import check_demand, read_heat_demand
 from heatflex.workflows.assess_cases import with_product
 
 
-def scaled_demand(path: Path, site: Site, scale: float, options: ReadOptions) -> pd.DataFrame:
+def scaled_demand(
+    path: Path, site: Site, scale: float, options: ReadOptions, duty: Duty = "heating"
+) -> pd.DataFrame:
     if not 0 < scale < np.inf:
         raise InputError(f"--demand-scale {scale:g}: give a factor above 0.")
-    table = read_heat_demand(path, site, options)
-    check_demand(table["heat_kw"] * scale, site, path, scale)
+    table = read_heat_demand(path, site, options, duty=duty)
+    check_demand(table["heat_kw"] * scale, site.in_duty(duty), path, scale)
     return table.assign(heat_kw=table["heat_kw"] * scale)
 
 

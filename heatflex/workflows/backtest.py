@@ -20,6 +20,7 @@ from heatflex.intervals import INTERVAL_S, day_start, intervals_between
 from heatflex.messages import Forecast
 from heatflex.simulation.inputs import PERFECT_WEATHER
 from heatflex.site import Site, change_site
+from heatflex.site.cooling import Duty
 
 _log = logging.getLogger(__name__)
 
@@ -64,6 +65,7 @@ class BacktestSummary(Accuracy):
     models: dict[str, Accuracy]
     notes: list[str]
     warnings: list[str]
+    duty: Duty = "heating"
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,7 @@ def backtest(
         models=models,
         notes=_notes(chosen, tables[site.forecast.model]),
         warnings=warnings,
+        duty="cooling" if site.cools else "heating",
     )
     return Backtest(summary, tables)
 
@@ -129,7 +132,7 @@ def _check_coverage(demand: pd.DataFrame, start: date, days: int, source: str) -
         )
     if demand["heat_kw"].loc[str(start) : str(start + timedelta(days=days - 1))].isna().all():
         raise InputError(
-            f"{source}: has no heat demand in the {days} day(s) from {start}. Change --start."
+            f"{source}: has no demand in the {days} day(s) from {start}. Change --start."
         )
 
 

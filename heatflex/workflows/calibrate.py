@@ -5,11 +5,13 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from heatflex.errors import InputError
+from heatflex.mirror import Mirror
 from heatflex.site import Site
 from heatflex.twin import log as logs
 from heatflex.twin import plausibility
@@ -65,9 +67,28 @@ def calibrate_log(
     The errors are those of a fit without the last quarter of the log. The twin then learns from
     that too, so that it stands for the plant as it is now.
     """
+    site, log = logs.of_one_duty(site, log)
+    plausibility.check_sensor_order(log)
+    mirror = Mirror(site, len(logs.tank_columns(log)))
+    try:
+        found = _calibrate(mirror, mirror.table(log), progress)
+    except InputError as error:
+        raise InputError(mirror.said(str(error))) from None
+    if site.cools:
+        tables = {"log": mirror.table(found.log), "held_out": mirror.table(found.held_out)}
+        found = replace(found, twin=found.twin.mirrored(mirror), **tables)
+    for warning in found.twin.warnings:
+        logger.warning(warning)
+    return found
+
+
+def _calibrate(
+    mirror: Mirror, log: pd.DataFrame, progress: Callable[[float], None]
+) -> LogCalibration:
+    site = mirror.site
     log = logs.usable_part(site, log)
     plausibility.check_totals(site.nameplate(), log)
-    site, warnings = logs.site_for(site, log)
+    site, warnings = logs.site_for(mirror, log)
     split = _first_held_out(log)
     walk = _walk(site, log, *logs.source_for(site, log), split, progress)
     air = site.heat_pump.source == "air"
@@ -97,8 +118,6 @@ def calibrate_log(
     elif doubt := plausibility.check_prediction(fit, walk.calibrator, COP_FALLEN in walk.found):
         fit = fit.model_copy(update={"confirmed": False})
         warnings.insert(0, doubt)
-    for warning in warnings:
-        logger.warning(warning)
     lift_k = tank.lift_k if tank.return_c > 0 or blind.return_c > 0 else blind.lift_k
     twin = twin_file_of(walk.calibrator, lift_k, air, cop_doubt)
     twin = twin.model_copy(update={"fit": fit, "warnings": tuple(warnings)})

@@ -95,7 +95,7 @@ def assess(
 ) -> None:
     """Estimate a season's earnings against a thermostat, by product and tank size."""
     from heatflex.report.assessment import write_assessment
-    from heatflex.site_files import share_out
+    from heatflex.site_files import duty_of, share_out
     from heatflex.twin import load_plant
     from heatflex.workflows.assess import assess as play
     from heatflex.workflows.assess_cases import season_days, spread_sample
@@ -104,7 +104,8 @@ def assess(
     site, products = plant
     first = options.parse_start(start) if start else None
     reading = share_out(site, reading, {"demand": demand, "signal": signal, "frequency": frequency})
-    table = scaled_demand(demand, site, demand_scale, reading)
+    duty = duty_of(demand, site, reading, first)
+    table, site = scaled_demand(demand, site, demand_scale, reading, duty), site.in_duty(duty)
     season = season_days(table["heat_kw"], str(demand), first, days)
     sample = season if every_day else spread_sample(season, sample_days)
     files = {"operator": signal, "frequency": frequency}

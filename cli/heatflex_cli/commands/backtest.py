@@ -50,7 +50,7 @@ def backtest(
 ) -> None:
     """Make each midnight's demand forecast from what was known then, and score it."""
     from heatflex.site import change_site
-    from heatflex.site_files import read_heat_demand, require_roles
+    from heatflex.site_files import duty_of, read_heat_demand, require_roles
     from heatflex.workflows import backtest as study
 
     first_day = options.parse_start(start)
@@ -63,11 +63,14 @@ def backtest(
 
         load_plant(site, twin)  # No forecast depends on it, but a wrong path should not pass.
     if history := history_or_files(site, influx, demand=demand):
+        duty = history.duty(first_day)
         table, source = history.demand(first_day, days), history.source
     else:
         assert demand
         require_roles(reading, ["demand"])
-        table, source = read_heat_demand(demand, site, reading), str(demand)
+        duty = duty_of(demand, site, reading, first_day)
+        table, source = read_heat_demand(demand, site, reading, duty=duty), str(demand)
+    site = site.in_duty(duty)
     table = table.assign(heat_kw=table["heat_kw"] * demand_scale)
     options.prepare_out(out)
     others = [*(compare or ()), *ALWAYS_COMPARED]

@@ -53,6 +53,7 @@ def bid(
 
     if not 0 <= tank_c <= 120:
         raise InputError(f"--tank-c {tank_c:g}: give a water temperature from 0 to 120 °C.")
+    site = site.in_duty(site.cooling.nearest_duty(site.tank, tank_c))
     state = PlantState(tank_c=tank_c, cop=site.heat_pump.cop)
     if twin:
         from heatflex.twin import load_plant
@@ -87,7 +88,7 @@ def _read_forecast(path: Path, site: Site, reading: ReadOptions) -> Forecast:
     heat_kw = resample(table, INTERVAL)["heat_kw"]
     if heat_kw.isna().any():
         raise InputError(
-            f"{path}: has no heat demand at {heat_kw.isna().idxmax():%Y-%m-%d %H:%M %Z}. "
+            f"{path}: has no demand at {heat_kw.isna().idxmax():%Y-%m-%d %H:%M %Z}. "
             "A bid needs a value for every interval; fill the gap."
         )
     return Forecast(start=heat_kw.index[0].to_pydatetime(), heat_kw=heat_kw.tolist())

@@ -55,9 +55,9 @@ def calibrate(
     from heatflex.site_files import read_site_log
     from heatflex.storage import write_atomically
     from heatflex.twin import TwinFile, load_plant, read_twin_file
+    from heatflex.twin.log import of_one_duty
     from heatflex.workflows.calibrate import calibrate_log
 
-    earlier = load_plant(site, twin) if twin else None
     history = history_or_files(site, influx, log=log)
     if bool(history) != bool(start):
         raise InputError("Give --start with --influx, and not with --log, which is used whole.")
@@ -67,6 +67,8 @@ def calibrate(
     else:
         assert log
         table, source, name = read_site_log(log, site, reading), str(log), log.name
+    site, table = of_one_duty(site, table)
+    earlier = load_plant(site, twin) if twin else None
     options.prepare_out(out)
     calibration = None
     try:

@@ -25,7 +25,7 @@ def demo(
     twin: options.TwinFile = None,
     compare: options.Compare = True,
 ) -> None:
-    """Simulate a few winter days on synthetic demand and a synthetic signal.
+    """Simulate a few days on synthetic demand and a synthetic signal.
 
     It also writes synthetic-demand.csv, with six weeks of history, for trying other commands.
     """
@@ -33,8 +33,9 @@ def demo(
     from heatflex.simulation.synthetic import synthetic_inputs
 
     inputs = synthetic_inputs(site, days)
+    site = site.in_duty(inputs.duty)
     play_and_write(site, inputs, days, choose_plant(site, twin), seed, out, compare=compare)
-    write_table(inputs.demand, out / "synthetic-demand.csv")
+    write_table(inputs.demand_as_filed, out / "synthetic-demand.csv")
 
 
 def register(app: typer.Typer) -> None:

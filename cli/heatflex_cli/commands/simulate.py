@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,10 +45,11 @@ def simulate(
     from heatflex.site_files import split_off
 
     first_day = options.parse_start(start)
-    choice = choose_plant(site, twin, plant, condition, makes_demand=True)
+    choose = partial(choose_plant, twin=twin, name=plant, conditions=condition, makes_demand=True)
     if plant == APARTMENTS:
         from heatflex.simulation.apartment_demand import write_apartment_demand
 
+        choice = choose(site)
         if demand or demand_scale != 1:
             raise InputError(
                 f"--plant {plant} has a demand and weather of its own. Drop --demand and "
@@ -59,6 +61,8 @@ def simulate(
         raise InputError("Missing option --demand. Give the building's heat demand.")
     reading, for_draws = split_off(reading, "hot-water", hot_water)
     inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
+    site = site.in_duty(inputs.duty)
+    choice = choose(site)
     inputs = with_logged_draws(inputs, site, hot_water, for_draws)
     if influx is None:
         play_and_write(site, inputs, days, choice, seed, out, compare=compare)

@@ -93,7 +93,7 @@ def validate(
         assert demand
         inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
     inputs = with_logged_draws(inputs, site, hot_water, for_draws)
-    conditions = choose_plant(site, twin, plant, condition).conditions
+    conditions = choose_plant(site.in_duty(inputs.duty), twin, plant, condition).conditions
     trial = plan_trial(site, inputs, inputs.day_start(days), draws, seed, twin, plant, conditions)
     options.prepare_out(out)
     with progress("Validating") as advance:

@@ -11,6 +11,7 @@ from heatflex.errors import InputError
 from heatflex.parallel import map_parallel
 from heatflex.simulation.plants.choice import PlantChoice
 from heatflex.site import Site
+from heatflex.wording import worded
 from heatflex.workflows.validate.candidate import changes_between
 from heatflex.workflows.validate.criteria import CRITERIA, compare
 from heatflex.workflows.validate.trial import ScenarioResult, Trial, play
@@ -20,6 +21,8 @@ _YARDSTICK_KEYS = (
     "gate.",
     "tank.min_c",
     "tank.max_c",
+    "cooling.min_c",
+    "cooling.max_c",
     "heat_pump.min_on_s",
     "heat_pump.min_off_s",
     "planner.electricity_cost",
@@ -60,6 +63,11 @@ def validate(
             f"The candidate's timezone is {candidate.timezone} and the site's {site.timezone}, so "
             "they share no market day. Make them equal, or give --timezone for both."
         )
+    if candidate.in_duty(trial.inputs.duty).cools != trial.played.cools:
+        raise InputError(
+            "The candidate's heat_pump.duty makes it another plant than the site, so they cannot "
+            "be compared. Try it with `heatflex simulate`, and install it as a new site."
+        )
     plays_alike = candidate.model_copy(update={"id": site.id, "gate": site.gate}) == site
     sides = [site] if plays_alike else [site, candidate]
     jobs = [(side, scenario) for scenario in trial.scenarios for side in sides]
@@ -94,10 +102,11 @@ def judge(
     ]
     if all(finding.doubt for finding in findings if finding.reason):
         warnings += [finding.doubt for finding in findings if finding.doubt]
+    duty = trial.played.heat_pump.duty
     return Verdict(
         accepted=not reasons,
-        reasons=reasons,
-        warnings=warnings,
+        reasons=[worded(reason, duty) for reason in reasons],
+        warnings=[worded(warning, duty) for warning in warnings],
         candidate_sha256=settings_hash(candidate),
         current_sha256=settings_hash(site),
         twin_sha256=trial.twin_sha256,

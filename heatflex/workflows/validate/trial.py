@@ -25,6 +25,7 @@ from heatflex.simulation.plants.choice import BUILTIN, PlantChoice, start_tank_c
 from heatflex.site import Site, change_site
 from heatflex.site.market import Market
 from heatflex.twin import draw_plants, load_plant
+from heatflex.wording import worded
 from heatflex.workflows.validate.verdict import Figures, twin_hash
 from heatflex_twin.physics.parameters import PlantParameters
 
@@ -62,6 +63,11 @@ class Trial:
     plant_model: str = BUILTIN
     conditions: tuple[str, ...] = ()
 
+    @property
+    def played(self) -> Site:
+        """A reversible site is tried in the duty of the inputs."""
+        return self.site.in_duty(self.inputs.duty)
+
 
 @dataclass(frozen=True)
 class ScenarioResult:
@@ -85,17 +91,18 @@ def plan_trial(
 ) -> Trial:
     """The twin, `draws` plants from its uncertainty, and the stress cases on the twin."""
     inputs.check(end)
-    plant, gate = load_plant(site, twin_file), site.gate
-    drawn = draw_plants(site, twin_file, draws, np.random.default_rng(seed))
+    played = site.in_duty(inputs.duty)
+    plant, gate = load_plant(played, twin_file), site.gate
+    drawn = draw_plants(played, twin_file, draws, np.random.default_rng(seed))
     stress = Scenario("", plant, seed, is_stress=True)
     scenarios = (
         Scenario("twin", plant, seed),
         *(Scenario(f"draw {n}", other, seed + n) for n, other in enumerate(drawn, start=1)),
         replace(
             stress,
-            name="cold snap",
+            name=worded("cold snap", played.heat_pump.duty),
             extra_demand_share=gate.cold_snap_share,
-            colder_k=gate.cold_snap_k,
+            colder_k=played.warming_sign * gate.cold_snap_k,
         ),
         replace(stress, name="signal biased up", signal_bias=gate.signal_bias),
         replace(stress, name="signal biased down", signal_bias=-gate.signal_bias),
@@ -148,7 +155,9 @@ class _Stressed(Simulation):
         super().__init__(settings, inputs, plant, scenario.seed, yardstick=trial.site)
         self._factor = scenario.forecast_factor
         if scenario.is_stuck_off:
-            self.tracker = _stuck_off(settings, inputs.day_start() - INTERVAL, trial.end + INTERVAL)
+            self.tracker = _stuck_off(
+                self.site, inputs.day_start() - INTERVAL, trial.end + INTERVAL
+            )
 
     def forecast(self, start: datetime) -> Forecast:
         forecast = super().forecast(start)
@@ -197,7 +206,7 @@ def _figures(results: Results, plant: PlantParameters) -> Figures:
         price_per_kwh = results.intervals["electricity_per_mwh"].abs().mean() / 1000
     # Otherwise a run that happens to end on a cold tank would look cheap.
     gained_k = results.intervals["tank_c"].iloc[-1] - start_tank_c(plant, site)
-    stored_kwh = gained_k * plant.capacity_kj_per_k / 3600 / plant.cop
+    stored_kwh = site.warming_sign * gained_k * plant.capacity_kj_per_k / 3600 / plant.cop
     shortfalls_s = [
         least_s - shortest_s
         for least_s, shortest_s in (
