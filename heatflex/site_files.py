@@ -20,7 +20,7 @@ from heatflex.series.kinds.demand import names_cooling
 from heatflex.series.kinds.plant_log import plant_log_in
 from heatflex.series.run_options import MAIN_ROLES, options_by_role
 from heatflex.site import Site, change_site
-from heatflex.site.cooling import Duty
+from heatflex.site.cooling import DEMAND_COLUMN, Duty
 from heatflex.site.reading import FileReading
 from heatflex.wording import worded
 
@@ -147,6 +147,32 @@ def read_heat_demand(
     return without_dips(table)
 
 
+def read_history(path: Path, site: Site, options: ReadOptions) -> pd.DataFrame:
+    """Past demand as the agents take it: `heat_kw`, `cooling_kw` or both, and `outdoor_c`."""
+    duties = [duty_of(path, site, options, None)]
+    if site.heat_pump.duty == "reversible":
+        duties.append("heating" if duties[0] == "cooling" else "cooling")
+    columns: dict[str, pd.Series] = {}
+    for duty in duties:
+        # Without dates, only a column's name tells the duties apart.
+        if columns and not site.cooling.first_day and not _names_cooling(path, site, options):
+            break
+        try:
+            table = read_heat_demand(path, site, options, duty=duty)
+        except InputError:
+            if not columns:
+                raise
+            break
+        check_demand(table["heat_kw"], site.in_duty(duty), path)
+        columns[DEMAND_COLUMN[duty]] = table["heat_kw"]
+    return pd.DataFrame(columns).assign(outdoor_c=table["outdoor_c"])
+
+
+def _names_cooling(demand: Path, site: Site, options: ReadOptions | None) -> bool:
+    own = options_for(site, options, "demand", {"demand": demand})
+    return names_cooling(open_tables(demand, site.zone, own), own)
+
+
 def _refuse_heating(table: pd.DataFrame, path: Path) -> None:
     daily = table.resample("1D").mean().dropna()
     if len(daily) < _DAYS_TO_TELL_DUTY or not daily.std().all():
@@ -164,9 +190,9 @@ def duty_of(demand: Path, site: Site, options: ReadOptions | None, day: date | N
         return site.heat_pump.duty
     if day and (dated := site.cooling.duty_on(day)):
         return dated
-    own = options_for(site, options, "demand", {"demand": demand})
-    if not names_cooling(open_tables(demand, site.zone, own), own):
+    if not _names_cooling(demand, site, options):
         return "heating"
+    own = options_for(site, options, "demand", {"demand": demand})
     cooling_kw = read_demand(demand, site.zone, replace(own, cools=True))["heat_kw"]
     try:
         heat_kw = read_demand(demand, site.zone, own)["heat_kw"]

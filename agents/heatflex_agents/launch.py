@@ -123,7 +123,7 @@ class HeatflexAgent(Agent):
             gevent.sleep(max(0.01, began_s + period_s - time.monotonic()))
 
     def _keep_service(self) -> None:
-        if self._service is None:
+        if self._service is None or self._service.is_outdated:
             self._configure()
 
     def _end_if_orphaned(self) -> None:
@@ -189,8 +189,8 @@ class HeatflexAgent(Agent):
     def _adopt(self, settings: Settings) -> None:
         service = self._service
         require_same_state(settings, service.settings if service else None)
-        if service is not None and self._is_same_to_us(service.settings, settings):
-            service.settings, service.site = settings, settings.site
+        if service and not service.is_outdated and self._is_same_to_us(service.settings, settings):
+            service.take_settings(settings)
             return
         self._stop_service()
         try:

@@ -53,7 +53,7 @@ def write_calibration_report(
         _log(page, calibration)
     if building:
         add_building_charts(page, building)
-    page.write(path, calibration.twin.duty)
+    page.write(path, calibration.twin.duty if calibration else None)
 
 
 def cop_conditions(twin: TwinFile) -> str:

@@ -63,7 +63,11 @@ class DutyWatch:
         own_k, other_k = (exceeds_k, lacks_k) if self.duty == "cooling" else (lacks_k, exceeds_k)
         if own_k <= 0 and steady_s - self._since_s >= _SETTLING_S:
             self.is_changing = False
-        causes = {UNKNOWN_DUTY: not told, CHANGING_OVER: self.is_changing, OTHER_DUTY: other_k < own_k}
+        causes = {
+            UNKNOWN_DUTY: not told,
+            CHANGING_OVER: self.is_changing,
+            OTHER_DUTY: other_k < own_k,
+        }
         self.cause = next((cause for cause, holds in causes.items() if holds), "")
 
     def _told(self, sample: Sample) -> Duty | None:

@@ -13,6 +13,7 @@ from enum import IntEnum
 from heatflex.equipment import stages
 from heatflex.equipment.switching import is_running, locked_for_s
 from heatflex.safety.limits import Measured, SafetyLimits
+from heatflex.wording import for_cooling
 from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.stages import stage_at
 
@@ -34,6 +35,8 @@ class Limit(IntEnum):
     TANK_TOO_COLD = 5
     TANK_TOO_COLD_FOR_A_PAUSE = 6
     GRID_LIMIT = 7
+    TANK_NEAR_FREEZING = 20
+    """The interlock's own rule, which alone outranks the minimum run."""
 
     @property
     def text(self) -> str:
@@ -41,7 +44,9 @@ class Limit(IntEnum):
 
     @classmethod
     def from_text(cls, text: str) -> Limit:
-        return next((limit for limit in cls if limit.text == text), cls.NONE)
+        return next(
+            (limit for limit in cls if text in (limit.text, for_cooling(limit.text))), cls.NONE
+        )
 
 
 @dataclass

@@ -13,7 +13,9 @@ from heatflex.equipment.band import WeatherBand
 from heatflex.equipment.stages import StageLocks
 from heatflex.intervals import utc
 from heatflex.messages import Mode
+from heatflex.mirror import Mirror
 from heatflex.safety import echo, guard, permission
+from heatflex.safety.duty import DutyWatch, FreezeWatch
 from heatflex.safety.guard import Limit
 from heatflex.safety.limits import Measured, limits_of
 from heatflex.safety.link import PlantClock, PlantLink
@@ -23,6 +25,7 @@ from heatflex.safety.sample import STALE, STUCK, UNREACHABLE, Sample, judge
 from heatflex.safety.stuck import StuckWatch
 from heatflex.site import Site
 from heatflex.site.connections import EVER_WRITTEN, HOT_WATER_REQUEST
+from heatflex.site.cooling import Duty
 
 SET_POINT = "speed_setpoint_pct"
 _ALL_BUT_HEARTBEAT = tuple(name for name in EVER_WRITTEN if name != "heartbeat")
@@ -64,6 +67,8 @@ class InterlockState(BaseModel):
     epoch: str = ""
     """Of the steady times in `switching`."""
     was_local: bool = False
+    duty: Duty | None = None
+    is_changing_over: bool = False
 
 
 class Interlock:
@@ -86,8 +91,10 @@ class Interlock:
         self.wants_hot_water = False
         """Passed on only while we hold the plant."""
         self.room_offset = RoomOffset(site)
-        self._limits, self._safety = limits_of(site), state.switching.restored()
-        self._band = WeatherBand(site)
+        self._safety = state.switching.restored()
+        self._duties = DutyWatch(site, state.duty, state.is_changing_over)
+        self._freeze = FreezeWatch()
+        self._enter(state.duty or "heating")
         self._watch, self._echo = StuckWatch(site), echo.EchoWatch()
         self._seen = Measured(math.nan, math.nan, math.nan, math.nan, math.nan, math.nan)
         self._switches: dict[str, float] = {}
@@ -116,16 +123,17 @@ class Interlock:
             )
             raw, self.lost = dict.fromkeys(names, (None, UNREACHABLE)), str(error) or "no answer"
         sample = judge(self.site, time_s, raw)
-        if self._band.follow(sample.value("outdoor_c")):
-            self._limits = limits_of(self._band.site)
         self._switches = dict(sample.values)
         self._drop_dead_values(sample, steady_s)
+        self._follow_duty(sample, steady_s)
+        if self._band.follow(self._mirror.temperature_c(self._switches.get("outdoor_c", math.nan))):
+            self._limits = limits_of(self._band.site)
         self.room_offset.observe(sample)
         self._seen = Measured(
             electric_kw=sample.value("electric_kw"),
             speed_pct=sample.value("speed_pct"),
             command_pct=sample.value("command_pct"),
-            tank_c=sample.mean_tank_c(self.site.tank.sensors),
+            tank_c=self._mirror.temperature_c(sample.mean_tank_c(self.site.tank.sensors)),
             demand_kw=sample.value("demand_kw"),
             remote_active=sample.value("remote_active"),
             busy=sample.value("busy") == 1,
@@ -151,6 +159,8 @@ class Interlock:
             assert self._request is not None
             now_s = self._clock.steady_s()
             speed_pct, limit = guard.allow(self._limits, self._safety, now_s, self._request[1])
+            if self._freeze.is_freezing:
+                speed_pct, limit = 0.0, Limit.TANK_NEAR_FREEZING
             cause = self._hold(speed_pct, beat)
         if cause:
             self.hand_back(_ALL_BUT_HEARTBEAT if self._probes else EVER_WRITTEN)
@@ -175,6 +185,20 @@ class Interlock:
                     with suppress(ConnectionError):
                         self._write(self.room_offset.clearing())
                 self.link.relinquish(relinquished)
+
+    def _follow_duty(self, sample: Sample, steady_s: float) -> None:
+        duties = self._duties
+        duties.observe(steady_s, sample)
+        if duties.duty and duties.duty != self.duty:
+            self._enter(duties.duty)
+        self.state.duty, self.state.is_changing_over = duties.duty, duties.is_changing
+        self._freeze.observe(self._site_in_duty, sample)
+
+    def _enter(self, duty: Duty) -> None:
+        self._site_in_duty = self.site.in_duty(duty)
+        self._mirror = Mirror(self._site_in_duty)
+        self.duty: Duty = "cooling" if self._mirror.cools else "heating"
+        self._limits, self._band = limits_of(self._mirror.site), WeatherBand(self._mirror.site)
 
     def _drop_dead_values(self, sample: Sample, steady_s: float) -> None:
         """All of a stopped PLC's, or else those of stuck sensors."""
@@ -209,8 +233,10 @@ class Interlock:
             return "the measurements are stale"
         if self.plc_is_stopped:
             return PLC_STOPPED
+        if self._duties.cause:
+            return self._duties.cause
         if found := permission.obstacle(self._limits, self._safety, now_s, self._seen):
-            return permission.CAUSES[found]
+            return self._mirror.said(permission.CAUSES[found])
         if self._request is None:
             return "the tracker gives no set point"
         return "the tracker is silent" if now_s - self._request[0] > timeout_s else ""

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from heatflex.equipment.band import WeatherBand, lower_limit_c
+from heatflex.equipment.switching import locked_for_s
+from heatflex.intervals import utc
+from heatflex.mirror import Mirror
 from heatflex.safety.sample import tank_mean_c
+from heatflex.simulation.plants.builtin import BuiltinPlant
 from heatflex.simulation.plants.choice import PlantChoice, start_tank_c
 from heatflex.simulation.plants.field_plant import FieldPlant
-from heatflex.simulation.plants.interface import Commands, Surroundings
+from heatflex.simulation.plants.interface import Commands, Surroundings, Truth
 from heatflex.simulation.plc import Plc, offset_in_force_k, program_of
 from heatflex.site import Site
 from heatflex.site.connections import (
+    COOLING_MODE,
     EVER_WRITTEN,
     EXTRA_POINTS,
     HOT_WATER_REQUEST,
@@ -23,9 +29,10 @@ from heatflex.site.connections import (
     room_points,
     tank_points,
 )
+from heatflex.site.cooling import Duty
 from heatflex_twin.physics.plant import TICK_S, Plant
 
-WRITABLE_POINTS = (*EVER_WRITTEN, "local_mode")
+WRITABLE_POINTS = (*EVER_WRITTEN, "local_mode", COOLING_MODE)
 
 
 class PlantWithPlc:
@@ -38,12 +45,22 @@ class PlantWithPlc:
         time_s: float = 0.0,
         tank_c: float | None = None,
         seed: int = 0,
+        duty: Duty | None = None,
     ) -> None:
+        """A reversible unit begins in `duty`, or else as its dates say. `choice` is for that."""
+        self._stated = site
+        self.duty = self._wanted_duty = duty or site.duty_on(
+            utc(time_s).astimezone(site.zone).date()
+        )
+        site = site.in_duty(self.duty)
         choice = choice or PlantChoice(site.nameplate())
         tank_c = start_tank_c(choice.parameters, site) if tank_c is None else tank_c
+        self._mirror = Mirror(site)
+        site, tank_c = self._mirror.site, self._mirror.temperature_c(tank_c)
+        self._choices = {self.duty: choice}
         self.plant, self.plc = FieldPlant(choice, time_s, site.zone, seed, tank_c), Plc(site)
         self._band = WeatherBand(site)
-        self.extra_points = site.extra_points
+        self.extra_points = self._stated.extra_points
         self._widest_band_k = site.building.widest_band_k
         self.offset_in_force_k = 0.0
         self._stopped_s: float | None = None
@@ -72,7 +89,9 @@ class PlantWithPlc:
         self, demand_kw: float, outdoor_c: float = math.nan, ticks: int = 1, tapped_kw: float = 0.0
     ) -> None:
         """One scan of the PLC, and then `ticks` half seconds of the plant."""
+        self._follow_duty()
         commands, sensors = Commands(0.0), self._sensors
+        outdoor_c = self._mirror.temperature_c(outdoor_c)
         if self._band.follow(outdoor_c):
             self.plc.program = program_of(self._band.site)
         needed_c = math.nan
@@ -83,10 +102,36 @@ class PlantWithPlc:
             commands = Commands(speed_pct, self.plc.charges, self._room_offset_k())
         self.offset_in_force_k = commands.room_offset_k
         self.plant.step(
-            commands, Surroundings(demand_kw, outdoor_c, tapped_kw, needed_c), ticks * TICK_S
+            self._mirror.reflected(commands),
+            Surroundings(demand_kw, outdoor_c, tapped_kw, needed_c),
+            ticks * TICK_S,
         )
         if not self.is_stopped:
             self._sensors = self.plant.sensors()
+
+    def _follow_duty(self) -> None:
+        """The PLC lets the compressor finish its minimum run, and reverses it at a standstill."""
+        stated, plc = self._stated, self.plc
+        if stated.cooling.first_day:
+            self._wanted_duty = stated.duty_on(utc(self.time_s).astimezone(stated.zone).date())
+        if self._wanted_duty == self.duty or self.is_stopped:
+            return
+        if plc.command_pct:
+            if locked_for_s(plc.program, True, self.time_s - plc.switched_s):
+                return
+            plc.command_pct, plc.switched_s = 0.0, self.time_s
+        self.duty = self._wanted_duty
+        self._mirror = Mirror(stated.in_duty(self.duty))
+        site, model = self._mirror.site, self.plant.model
+        self._band, plc.program = WeatherBand(site), program_of(site)
+        nameplate = replace(self.plant.choice, parameters=site.nameplate())
+        choice = self._choices.setdefault(self.duty, nameplate)
+        assert isinstance(model, BuiltinPlant)
+        model.reverse(choice.setup(self.time_s, 0).parameters)
+        self._sensors = self.plant.sensors()
+
+    def truth(self) -> Truth:
+        return self._mirror.reflected(self.plant.truth())
 
     def _room_offset_k(self) -> float:
         rooms_c, most_k = self._sensors.room_c, self._widest_band_k
@@ -112,11 +157,19 @@ class PlantWithPlc:
         own = {
             name: getattr(self.plc, name) for name in ("command_pct", *WRITTEN_POINTS, *PLC_POINTS)
         }
-        return {name: float(value) for name, value in (sensed | own).items()}
+        if COOLING_MODE in self.extra_points:
+            own[COOLING_MODE] = self._wanted_duty == "cooling"
+        offset = {
+            name: sensed[name] for name in sensed.keys() & {ROOM_OFFSET}
+        }  # As it was written.
+        real = self._mirror.points(sensed) | offset
+        return {name: float(value) for name, value in (real | own).items()}
 
     def write(self, name: str, value: float) -> None:
         """A client's write. One that is no number is ignored."""
-        if name in WRITABLE_POINTS and math.isfinite(value):
+        if name == COOLING_MODE and name in self.extra_points and math.isfinite(value):
+            self._wanted_duty = "cooling" if value else "heating"
+        elif name in WRITABLE_POINTS and math.isfinite(value):
             setattr(self.plc, name, bool(value) if name in SWITCHES else float(value))
 
     def close(self) -> None:

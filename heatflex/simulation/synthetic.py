@@ -13,7 +13,6 @@ from heatflex.market.tariff import read_tariff
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.synthetic_signal import synthetic_signal_for, wander
 from heatflex.site import Site
-from heatflex.site.cooling import Duty
 
 DEMO_START, SUMMER_START = date(2025, 1, 20), date(2025, 7, 21)
 _HISTORY_DAYS = 42
@@ -24,7 +23,7 @@ _SUMMER_WARMER_K = 26.0
 def synthetic_inputs(site: Site, days: int = 3, seed: int = 0, start: date | None = None) -> Inputs:
     """A building that loads the plant to about three quarters, in winter or in summer."""
     start = start or (SUMMER_START if site.cools else DEMO_START)
-    duty: Duty = "cooling" if site.cools else site.cooling.duty_on(start) or "heating"
+    duty = site.duty_on(start)
     change_over, site = site.cooling.change_over(start), site.in_duty(duty)
     weather, habits, grid = np.random.default_rng(seed).spawn(3)
     first, last = (

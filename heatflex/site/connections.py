@@ -22,7 +22,8 @@ EXTRA_POINTS = ("busy", "hot_water_c", HOT_WATER_REQUEST)
 ROOM_OFFSET, SUN = "room_offset_k", "sun_w_per_m2"
 MOST_ROOM_SENSORS = 20
 EVER_WRITTEN = (*WRITTEN_POINTS, HOT_WATER_REQUEST, ROOM_OFFSET)
-SWITCHES = ("heartbeat", "remote_enable", *PLC_POINTS, "busy", HOT_WATER_REQUEST)
+COOLING_MODE = "cooling_mode"
+SWITCHES = (COOLING_MODE, "heartbeat", "remote_enable", *PLC_POINTS, "busy", HOT_WATER_REQUEST)
 OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo", "busy", SUN)
 """heatflex works without these, so one that cannot be read is no fault."""
 PASSWORD_VARIABLE = "HEATFLEX_OPCUA_PASSWORD"
@@ -39,7 +40,7 @@ def room_points(sensors: int) -> list[str]:
     return [f"room_{number}_c" for number in range(1, sensors + 1)]
 
 
-ANY_EXTRA_POINTS = (*EXTRA_POINTS, ROOM_OFFSET, *room_points(MOST_ROOM_SENSORS), SUN)
+ANY_EXTRA_POINTS = (*EXTRA_POINTS, COOLING_MODE, ROOM_OFFSET, *room_points(MOST_ROOM_SENSORS), SUN)
 """Those that some plant may have."""
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -10,7 +11,7 @@ from pydantic import Field, model_validator
 from heatflex.site.backup import Backup
 from heatflex.site.building import Building
 from heatflex.site.calibration import Calibration
-from heatflex.site.connections import EXTRA_POINTS, OpcUa, Safety
+from heatflex.site.connections import COOLING_MODE, EXTRA_POINTS, OpcUa, Safety
 from heatflex.site.control import Planner, Reserve, TrackerGains
 from heatflex.site.cooling import (
     OF_ONE_SEASON,
@@ -104,6 +105,10 @@ class Site(Section):
         """1 where a warmer tank holds more of what the building needs, and -1 where it cools."""
         return -1.0 if self.cools else 1.0
 
+    def duty_on(self, day: date) -> Duty:
+        """As far as this file tells. Where a point decides, heating is the first guess."""
+        return "cooling" if self.cools else self.cooling.duty_on(day) or "heating"
+
     def in_duty(self, duty: Duty) -> Site:
         """A reversible site as one that only heats, or only cools. Any other stays as it is."""
         if self.heat_pump.duty != "reversible":
@@ -139,9 +144,13 @@ class Site(Section):
     @property
     def extra_points(self) -> tuple[str, ...]:
         """The points that this plant has beyond those of every plant."""
-        points: tuple[str, ...] = ("busy",) if self.heat_pump.source == "air" else ()
+        points: tuple[str, ...] = (
+            ("busy",) if self.heat_pump.source == "air" and not self.cools else ()
+        )
         if self.hot_water.volume_l:
             points = EXTRA_POINTS
+        if self.heat_pump.duty == "reversible" and not self.cooling.first_day:
+            points += (COOLING_MODE,)
         return (*points, *self.building.points)
 
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from datetime import datetime
+from statistics import fmean
 from typing import NamedTuple
 
 from heatflex.safety.room_guard import ROOM_MARGIN_K
 from heatflex.safety.sample import GOOD, judge
 from heatflex.site import Site
 from heatflex.site.connections import (
+    COOLING_MODE,
     EVER_WRITTEN,
     ROOM_OFFSET,
     SUN,
@@ -16,6 +19,8 @@ from heatflex.site.connections import (
     point_names,
     tank_points,
 )
+from heatflex.site.cooling import WARMEST_COOLED_C
+from heatflex.wording import worded
 from heatflex_agents.platform.findings import Finding
 
 _DISPENSABLE = {
@@ -54,7 +59,9 @@ def check_points(site: Site, table: str, points: Mapping[str, Point]) -> Iterato
     for name in point_names(site.tank.sensors, site.extra_points):
         key = f"{table}.points.{name}"
         if name == "heartbeat_echo" and (name not in points or points[name].error):
-            yield Finding("warn", name, f"{_WITHOUT_ECHO} Then set {key}.")
+            yield Finding(
+                "warn", name, f"{worded(_WITHOUT_ECHO, site.heat_pump.duty)} Then set {key}."
+            )
         elif name not in points:
             yield from _unmapped(name, key)
         elif (owner := owners.setdefault(points[name].address, name)) != name and not _may_share(
@@ -70,6 +77,30 @@ def check_points(site: Site, table: str, points: Mapping[str, Point]) -> Iterato
     tank_c = [values[name] for name in tank_points(site.tank.sensors) if name in values]
     if tank_c and tank_c[-1] - tank_c[0] > _INVERSION_K:
         text = "The top is colder than the bottom. Number the sensors from the top."
+        yield Finding("warn", "tank", text)
+    if tank_c:
+        yield from _check_duty(site, tank_c, values.get(COOLING_MODE))
+
+
+def _check_duty(site: Site, tank_c: list[float], cooling_mode: float | None) -> Iterator[Finding]:
+    mean_c, duty = fmean(tank_c), site.duty_on(datetime.now(site.zone).date())
+    duty = "cooling" if cooling_mode else duty
+    cutout_c = site.in_duty(duty).heat_pump.cutout_c
+    if site.heat_pump.duty == "reversible":
+        is_other = site.cooling.nearest_duty(site.tank, mean_c) != duty
+    else:
+        is_other = site.cools and mean_c > WARMEST_COOLED_C
+    if is_other:
+        text = (
+            f"The duty is {duty}, and the tank is at {mean_c:.0f} °C. Unless it is changing over, "
+            "correct heat_pump.duty, [cooling] or the point cooling_mode."
+        )
+        yield Finding("warn", "duty", text)
+    elif duty == "cooling" and min(tank_c) <= cutout_c:
+        text = (
+            f"A sensor reads {min(tank_c):.1f} °C, and at {cutout_c:g} °C heatflex stops the "
+            "chiller against freezing. Check the sensor, and cutout_c."
+        )
         yield Finding("warn", "tank", text)
 
 

@@ -22,7 +22,7 @@ _SET = "setp|sp |soll|set |ref "
 _COMMAND = "command|cmd|befehl"
 _SPEED = "speed|drehzahl|freq|rpm"
 _POWER = "power|pwr|kw |leistung|p "
-_HEAT = "heat |therm|waerme |waermel|heizl|q "
+_HEAT = "heat |therm|cooling |kaelte|waerme |waermel|heizl|q "
 _BUILDING = "demand|building|load|gebaeude|verbraucher|bedarf"
 _REMOTE = "remote|extern|ext |fern|bms|ems|glt"
 _CONFIRMED = "activ|aktiv|status|feedback|ack"
@@ -49,6 +49,7 @@ _RULES = {
     "heartbeat_echo": ((_HEARTBEAT, _ECHO), "timeout|alarm"),
     "remote_enable": ((_REMOTE, "enable|request|freigabe|release"), _CONFIRMED),
     "remote_active": ((_REMOTE, _CONFIRMED), "alarm"),
+    "cooling_mode": (("cool|kuehl|summer|sommer", "mode|betrieb|activ|aktiv|status"), "alarm"),
     "local_mode": (("local|manual|hand|lokal",), "alarm"),
     ROOM_OFFSET: ((_ROOM, _OFFSET), "alarm"),
     SUN: (("sun|solar|irradi|sonne|strahlung|global",), _NO_READING),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from heatflex.errors import InputError
-from heatflex.intervals import INTERVAL_S, PLAN_LEAD, SAMPLE_S, SIGNAL_STEP_S, utc
+from heatflex.intervals import INTERVAL_S, PLAN_LEAD, SAMPLE_S, SIGNAL_STEP_S, day_start, utc
 from heatflex.report.result_files import write_table
 from heatflex.simulation.inputs import Inputs
 from heatflex.site import Site
@@ -36,7 +36,8 @@ def run_end(inputs: Inputs, hours: float | None) -> datetime:
     if hours is None:
         last = inputs.demand["heat_kw"].last_valid_index() or start
         intervals = max(1, (last.timestamp() - start.timestamp()) // INTERVAL_S)
-        return utc(start.timestamp() + min(intervals * INTERVAL_S, MAX_HOURS * 3600))
+        end = utc(start.timestamp() + min(intervals * INTERVAL_S, MAX_HOURS * 3600))
+        return min(end, day_start(inputs.change_over, inputs.zone)) if inputs.change_over else end
     return start + timedelta(seconds=max(1, math.ceil(round(hours * 3600) / SAMPLE_S)) * SAMPLE_S)
 
 
@@ -63,7 +64,7 @@ def write_agent_settings(
     history_file, weather_file, signal_file = (
         sandbox.inputs / name for name in ("history.csv", "weather.csv", "signal.npy")
     )
-    write_table(inputs.demand[inputs.demand.index < inputs.day_start()], history_file)
+    write_table(inputs.demand_as_filed[inputs.demand.index < inputs.day_start()], history_file)
     if inputs.weather is not None:
         write_table(inputs.weather.to_frame(), weather_file)
     times_s = np.arange(pace.origin_s, end.timestamp() + INTERVAL_S, SIGNAL_STEP_S)

@@ -40,7 +40,7 @@ class PacedPlant:
         self._demand_kw = inputs.demand_kw(self._times_s)
         self._tapped_kw = inputs.tapped_kw(self._times_s)
         self._outdoor_c = inputs.outdoor_c(self._times_s)
-        self.twin = PlantWithPlc(site, plant, self._origin_s, seed=seed)
+        self.twin = PlantWithPlc(site, plant, self._origin_s, seed=seed, duty=inputs.duty)
         self.server = TwinServer(self.twin)
         self._sensors = tank_points(plant.parameters.sensors)
         self._columns = ["electric_kw", "controlled", "room_offset_k", *TRUTH, *self._sensors]
@@ -94,7 +94,7 @@ class PacedPlant:
     async def _record(self) -> None:
         await self.server.show()
         points = self.twin.points()
-        values = points | self.twin.plant.truth()._asdict()
+        values = points | self.twin.truth()._asdict()
         values.update(controlled=points["remote_active"], room_offset_k=self.twin.offset_in_force_k)
         self._rows[self._count] = [values[name] for name in self._columns]
         self._count += 1

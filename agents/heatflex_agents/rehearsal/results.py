@@ -30,7 +30,9 @@ def write_run(order: Order, trace: pd.DataFrame | None, decisions: DecisionLog) 
         *hot_water_note(order.inputs),
     ]
     inputs = order.inputs
-    results = count_results(order.site, trace, decisions, notes, inputs.synthetic, inputs.tariff)
+    results = count_results(
+        order.site.in_duty(inputs.duty), trace, decisions, notes, inputs.synthetic, inputs.tariff
+    )
     write_results(results, order.out)
     return results
 

@@ -70,11 +70,20 @@ class BidderService(PlanningService):
             if is_uncalled:
                 self.notify("call", _UNCALLED, _EVENT_SHOWN_S)
             offer = plan.as_offer().since(window.start)
+            if not self._keeps_duty(window):
+                offer = offer.awarded([0.0] * len(offer.reserve_kw))
             # Stored before it is sent, so that a restart repeats this offer and makes no other.
             self._state = BidderState(offer=offer)
             self.save(self._state)
             self.publish(OFFER, offer)
             self.news.set()
+
+    def _keeps_duty(self, window: Window) -> bool:
+        """A day that the dates give to the other duty begins with the change-over."""
+        days = (
+            time.astimezone(self.site.zone).date() for time in (window.start, window.end - INTERVAL)
+        )
+        return all(self.settings.site.cooling.duty_on(day) in (None, self.duty) for day in days)
 
     def _submit(self) -> bool:
         """Whether the last offer is off our hands."""

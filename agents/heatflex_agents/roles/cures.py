@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from heatflex.safety import permission, response
+from heatflex.safety import duty, permission, response
 from heatflex.safety.interlock import PLC_STOPPED
+from heatflex.wording import for_cooling
 from heatflex_agents.runtime.health import START_UP_S
 
 
@@ -34,11 +35,16 @@ _BY_OBSTACLE = {
     permission.UNSETTLED: Advice("If it lasts, check the heat pump's fault display.", 600.0),
 }
 _BY_CAUSE = {permission.CAUSES[index]: advice for index, advice in _BY_OBSTACLE.items()} | {
+    duty.CHANGING_OVER: Advice(
+        "If it lasts, check that the PLC has reversed the unit.", 6 * 3600.0
+    ),
+    duty.OTHER_DUTY: Advice("Make [cooling] in the site file agree with the PLC's change-over."),
     PLC_STOPPED: Advice("Put the PLC in RUN."),
     "the tracker gives no set point": Advice("See the tracker's health.", START_UP_S),
     "the tracker is silent": Advice("If it lasts, `heatflex install` starts it again."),
     "the plant has not confirmed remote_enable": Advice("Check the PLC's watchdog and overrides."),
 }
+_BY_CAUSE |= {for_cooling(cause): advice for cause, advice in _BY_CAUSE.items()}
 
 
 def advice_for(cause: str) -> Advice:

@@ -14,29 +14,31 @@ import pandas as pd
 from heatflex.errors import InputError
 from heatflex.forecast.forecaster import HISTORY_DAYS
 from heatflex.intervals import INTERVAL_S
+from heatflex.site.cooling import DEMAND_COLUMN
 from heatflex_agents.roles.meter_log import SLOT_S, MeterLog, ShiftLog
 
 _COLUMNS = ["heat_kw", "outdoor_c"]
 _DAY_S = 86400
 
 
-def read_clean_table(path: Path) -> pd.DataFrame:
-    """A table as `heatflex inspect --csv` prints it."""
+def read_clean_table(path: Path, cools: bool = False) -> pd.DataFrame:
+    """A table as `heatflex inspect --csv` prints it. `heat_kw` is the demand of that duty."""
     try:
         table = pd.read_csv(path, index_col="timestamp").astype(float)
         table.index = pd.to_datetime(table.index, utc=True, format="ISO8601")
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: {error}. Make it with `heatflex inspect FILE --csv`.") from None
-    return table.reindex(columns=_COLUMNS).sort_index()
+    demand = DEMAND_COLUMN["cooling" if cools else "heating"]
+    return table.reindex(columns=[demand, "outdoor_c"]).set_axis(_COLUMNS, axis=1).sort_index()
 
 
 class History:
-    def __init__(self, history_file: Path | None, meter: MeterLog) -> None:
+    def __init__(self, history_file: Path | None, meter: MeterLog, cools: bool = False) -> None:
         self._meter, self._shifts = meter, ShiftLog(meter.path.parent)
         self._origin_s, self._step_s = 0.0, float(INTERVAL_S)
         self._given = pd.DataFrame(columns=_COLUMNS, index=pd.Index([], dtype=int), dtype=float)
         if history_file is not None:
-            table = read_clean_table(history_file)
+            table = read_clean_table(history_file, cools)
             stamps_s = table.index.as_unit("s").asi8
             if len(table) > 1 and (step_s := float(np.median(np.diff(stamps_s)))) >= SLOT_S:
                 self._origin_s, self._step_s = float(stamps_s[0]), step_s

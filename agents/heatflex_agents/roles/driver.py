@@ -9,11 +9,12 @@ from gevent.lock import RLock
 
 from heatflex.intervals import SAMPLE_S, utc
 from heatflex.messages import Mode
-from heatflex.safety.guard import overrides_tracker
+from heatflex.safety.guard import Limit, overrides_tracker
 from heatflex.safety.interlock import SET_POINT, Interlock, InterlockState, Switching
 from heatflex.safety.link import PlantLink
 from heatflex.safety.sample import GOOD, Sample
 from heatflex.site.connections import HOT_WATER_REQUEST, OPTIONAL_POINTS, ROOM_OFFSET
+from heatflex.wording import worded
 from heatflex_agents.links.opcua import OpcUaLink
 from heatflex_agents.links.platform_driver import PlatformDriverPlant
 from heatflex_agents.roles.cures import RUN_DOCTOR, advice_for
@@ -26,6 +27,7 @@ _PERIOD_S = 2.0
 _FULL_RATE_SPEED = 10
 _SAVE_PERIOD_S = 300.0
 _OVERRIDE_CURE = "If it recurs, compare [tank] and [heat_pump] with `heatflex calibrate`."
+_FREEZING_CURE = "Check the chiller's flow and its frost protection, and the tank's lowest sensor."
 _UNITS = {"kw": "kW", "c": "degreesCelsius", "pct": "percent", "k": "deltaDegreesKelvin"}
 
 
@@ -37,6 +39,7 @@ def open_link(bus: Bus, settings: Settings) -> PlantLink:
 
 class DriverService(Service):
     role = "driver"
+    follows_duty = False
 
     def __init__(self, bus: Bus, settings: Settings) -> None:
         super().__init__(bus, settings)
@@ -189,12 +192,14 @@ class DriverService(Service):
     def _announce(self) -> None:
         state, last = self._state, self._control
         cause, limit, past = self._interlock.cause, self._interlock.limit, state.switching
+        duty = self.duty = self._interlock.duty
         control = self._control = Control(
+            duty=duty,
             time=utc(self.clock.now_s()),
             mode=state.mode,
             in_control=not cause,
             cause=cause,
-            limit=limit.text,
+            limit=worded(limit.text, duty),
             switched=None if past.running is None else utc(past.edge_s + self._offset_s),
         )
         if last is None or last.model_copy(update={"time": control.time}) != control:
@@ -206,7 +211,8 @@ class DriverService(Service):
         advice = advice_for(cause)
         problem = f"The thermostat runs the plant: {cause}. {advice.cure}"
         self.report("control", problem if overdue else None, after_s=advice.usual_s)
-        override = f"The driver overrides the tracker: {limit.text}. {_OVERRIDE_CURE}"
+        cure = _FREEZING_CURE if limit == Limit.TANK_NEAR_FREEZING else _OVERRIDE_CURE
+        override = f"The driver overrides the tracker: {limit.text}. {cure}"
         self.report("tank", override if overrides_tracker(limit) else None)
         withheld = self._interlock.room_offset.withheld
         self.health.note("rooms", withheld and f"The rooms get no offset: {withheld}.")
@@ -214,7 +220,16 @@ class DriverService(Service):
     def _save_changes(self) -> None:
         state, past = self._state, self._state.switching
         period = past.seen_s // _SAVE_PERIOD_S
-        key = (state.mode, state.was_local, past.running, past.edge_s, past.order_s, period)
+        key = (
+            state.mode,
+            state.duty,
+            state.is_changing_over,
+            state.was_local,
+            past.running,
+            past.edge_s,
+            past.order_s,
+            period,
+        )
         if key != self._saved:
             self._saved = key
             self.save(state)

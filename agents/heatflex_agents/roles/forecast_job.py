@@ -12,6 +12,7 @@ from heatflex.market.calendar import horizon
 from heatflex_agents.roles.demand_history import History, read_clean_table
 from heatflex_agents.roles.meter_log import MeterLog
 from heatflex_agents.roles.prices import LivePrices
+from heatflex_agents.runtime.duty import history_folder
 from heatflex_agents.runtime.settings import Settings
 
 _WEATHER_LIFE = timedelta(hours=1)
@@ -22,7 +23,8 @@ class ForecastJob:
         self._site = settings.site
         self._prices = LivePrices(settings.site)
         self._forecaster = Forecaster(settings.site)
-        self._history = History(settings.history_file, MeterLog(settings.state_folder))
+        meter = MeterLog(history_folder(settings, self._site))
+        self._history = History(settings.history_file, meter, self._site.cools)
         self._weather = LiveWeather(settings.site)
         self._refreshed: datetime | None = None
         file = settings.rehearsal.weather_file if settings.rehearsal else None

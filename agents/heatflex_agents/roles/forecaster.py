@@ -11,6 +11,7 @@ from heatflex.safety.sample import Sample
 from heatflex_agents.roles.cycle import CycleService
 from heatflex_agents.roles.meter_log import MeterLog, ShiftLog
 from heatflex_agents.runtime.bus import Bus, CallError
+from heatflex_agents.runtime.duty import history_folder
 from heatflex_agents.runtime.health import SEE_THE_LOG, disk_problem
 from heatflex_agents.runtime.settings import Settings
 from heatflex_agents.runtime.topics import DEMAND, FORECAST, MEASUREMENTS, SHIFTED, Demand, Shifted
@@ -28,9 +29,9 @@ class ForecasterService(CycleService):
 
     def __init__(self, bus: Bus, settings: Settings) -> None:
         super().__init__(bus, settings)
-        self.worker = Worker("forecast", settings)
-        self._meter = MeterLog(settings.state_folder)
-        self._shifts = ShiftLog(settings.state_folder)
+        self.worker = Worker("forecast", settings.model_copy(update={"site": self.site}))
+        self._meter = MeterLog(history_folder(settings, self.site))
+        self._shifts = ShiftLog(history_folder(settings, self.site))
         self._observations: deque[Any] = deque(maxlen=_KEPT_OBSERVATIONS)
         self._done: datetime | None = None
 

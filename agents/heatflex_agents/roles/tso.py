@@ -63,6 +63,7 @@ class TsoState(AwardStore):
 
 class TsoService(Service):
     role = "tso"
+    follows_duty = False
     _operator: OperatorLink | None = None
     _is_wired = False
 

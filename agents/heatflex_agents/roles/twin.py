@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from heatflex.safety.sample import Sample
 from heatflex.site.connections import SENSED_POINTS, tank_points
 from heatflex.twin import Twin, TwinFile
 from heatflex.twin.habits import Activity
+from heatflex_agents.runtime.duty import of_duty
 from heatflex_agents.runtime.service import Service
 from heatflex_agents.runtime.topics import (
     CALIBRATION,
@@ -50,6 +52,10 @@ class TwinService(Service):
     _saved_period: float | None = None
     _shift_period: float | None = None
 
+    @property
+    def state_path(self) -> Path:
+        return of_duty(super().state_path, self.site)
+
     def wire(self) -> None:
         self._twin = self._resume()
         self._tank_seen_s: float | None = None
@@ -75,6 +81,7 @@ class TwinService(Service):
     def _resume(self) -> Twin:
         given = self.settings.calibration
         calibration = TwinFile.model_validate(given) if given else None
+        calibration = calibration if calibration and calibration.suits(self.site) else None
         if stored := self.load(TwinState):
             try:
                 return Twin.restore(self.site, stored.snapshot, calibration)

@@ -15,13 +15,24 @@ from gevent.pool import Group
 from pydantic import BaseModel, ValidationError
 
 from heatflex.intervals import utc
+from heatflex.site.cooling import Duty
 from heatflex.storage import State, StateFile
+from heatflex.wording import worded
 from heatflex_agents.runtime.backlog import Backlog
 from heatflex_agents.runtime.bus import Bus, CallError
 from heatflex_agents.runtime.clock import Clock
+from heatflex_agents.runtime.duty import first_duty, note_duty
 from heatflex_agents.runtime.health import SEE_THE_LOG, HealthRecord, disk_problem
 from heatflex_agents.runtime.settings import Settings
-from heatflex_agents.runtime.topics import FORMAT_VERSION, HEALTH, Body, Topic, identity
+from heatflex_agents.runtime.topics import (
+    CONTROL,
+    FORMAT_VERSION,
+    HEALTH,
+    Body,
+    Control,
+    Topic,
+    identity,
+)
 
 log = logging.getLogger(__name__)
 
@@ -43,12 +54,17 @@ class Service:
     """An agent without its VOLTTRON shell. A subclass wires itself up in `wire`."""
 
     role: ClassVar[str] = ""
+    follows_duty: ClassVar[bool] = True
+    """Whether it sees a reversible site in one duty, and has to be built anew for the other."""
     _unsaved: ClassVar[dict[Path, BaseModel]] = {}
     """What the disk has not taken. It outlasts a change of settings, which builds a new service."""
 
     def __init__(self, bus: Bus, settings: Settings) -> None:
-        self.bus, self.settings, self.site = bus, settings, settings.site
-        self.clock = Clock(settings.rehearsal.pace if settings.rehearsal else None)
+        self.bus, self.clock = bus, Clock(settings.rehearsal.pace if settings.rehearsal else None)
+        self.duty: Duty = first_duty(settings, self.clock.now_s())
+        self.is_outdated = False
+        """The duty has changed. It takes no more messages, and waits to be built anew."""
+        self.take_settings(settings)
         self.health = HealthRecord(self.role, self.clock)
         self.problems = self.health.problems
         self._published: dict[str, Any] = {}
@@ -59,11 +75,17 @@ class Service:
     def state_path(self) -> Path:
         return self.settings.state_folder / f"{self.role}.json"
 
+    def take_settings(self, settings: Settings) -> None:
+        self.settings = settings
+        self.site = settings.site.in_duty(self.duty) if self.follows_duty else settings.site
+
     def wire(self) -> None:
         raise NotImplementedError
 
     def start(self) -> None:
         self.wire()
+        if self.follows_duty and self.settings.site.heat_pump.duty == "reversible":
+            self.listen(CONTROL, self._notice_duty)
         self._own_up_to_death()
         self.bus.export("latest", lambda name: self._published.get(name))
         self.bus.export("recent", self._backlog.since)
@@ -90,7 +112,7 @@ class Service:
         heard = Event()
 
         def receive(sender: str, body: Any) -> None:
-            if sender != self.peer(topic.publisher):
+            if sender != self.peer(topic.publisher) or self.is_outdated:
                 return
             try:
                 message = topic.body.model_validate(body)
@@ -191,11 +213,16 @@ class Service:
         self, kind: str, problem: str | None, after_s: float = 0.0, for_s: float = math.inf
     ) -> None:
         """Raise what needs action, with its cure; or clear it with None."""
-        self.health.report(kind, problem, after_s, for_s)
+        self.health.report(kind, problem and worded(problem, self.duty), after_s, for_s)
 
     def notify(self, kind: str, event: str, for_s: float = _NOTICE_S) -> None:
         """Show in health, for a while, something that is already over."""
         self.health.event(kind, event, for_s)
+
+    def _notice_duty(self, control: Control) -> None:
+        if control.duty != self.duty:
+            note_duty(self.settings, control.duty)
+            self.is_outdated = True
 
     def _own_up_to_death(self) -> None:
         """VOLTTRON may restart an agent before its watcher has missed it."""

@@ -23,6 +23,7 @@ from heatflex.messages import (
     UtcTime,
 )
 from heatflex.safety.sample import Sample
+from heatflex.site.cooling import Duty
 
 ROLES = ("driver", "twin", "tso", "forecaster", "bidder", "dispatcher", "tracker")
 HISTORIAN = "historian"
@@ -50,6 +51,7 @@ class Control(Message):
     """The driver's rule that overrides the tracker just now."""
     switched: UtcTime | None = None
     """The compressor's last start or stop."""
+    duty: Duty = "heating"
 
 
 class Prediction(Message):

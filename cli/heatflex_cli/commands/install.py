@@ -91,17 +91,17 @@ def _write_kit(
 def _calibration(site: Site, twin: Path) -> dict[str, object]:
     from heatflex.twin.file import load_plant, read_twin_file
 
-    load_plant(site, twin)
-    return read_twin_file(twin).model_dump(mode="json")
+    stored = read_twin_file(twin)
+    load_plant(site.in_duty(stored.duty or "heating"), twin)
+    return stored.model_dump(mode="json")
 
 
 def _clean_csv(site: Site, demand: Path, reading: ReadOptions) -> str:
     from heatflex.series.clean_csv import write_clean_csv
-    from heatflex.site_files import check_demand, read_heat_demand
+    from heatflex.site_files import read_history
 
-    table, text = read_heat_demand(demand, site, reading), io.StringIO()
-    check_demand(table["heat_kw"], site, demand)
-    write_clean_csv(table, text)
+    text = io.StringIO()
+    write_clean_csv(read_history(demand, site, reading), text)
     return text.getvalue()
 
 

@@ -8,7 +8,8 @@ import signal
 import tempfile
 import time
 from contextlib import ExitStack, closing, suppress
-from datetime import timedelta
+from dataclasses import replace
+from datetime import datetime, timedelta
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -76,8 +77,9 @@ def serve(
     from heatflex.simulation.servers.real_time import Replay, running_plant, server_class
 
     build = server_class(protocol.value)
-    choice = choose_plant(site, twin, plant, condition)
     inputs = with_draws(_inputs(site, reading, demand, start, seed), site, seed)
+    choice = choose_plant(site.in_duty(inputs.duty), twin, plant, condition)
+    choice.require_duty(site)
     replay = Replay(inputs, time.time(), demand_scale)
     source = "synthetic" if inputs.synthetic else f"that of {demand} from {inputs.start}"
     days = "day" if replay.days == 1 else f"{replay.days} days"
@@ -104,17 +106,20 @@ def _inputs(
     from heatflex.simulation.inputs import Inputs
     from heatflex.simulation.synthetic import synthetic_inputs
     from heatflex.site import Site
+    from heatflex.site_files import duty_of
 
+    today = datetime.now(site.zone).date()
     if demand is None:
         if start:
             raise InputError("--start picks a day of --demand. Give that too, or neither.")
         unpriced = site.model_copy(update={"market": Site().market})
-        return synthetic_inputs(unpriced, _SYNTHETIC_DAYS, seed)
-    table = read_demand(demand, site.zone, reading)
+        return synthetic_inputs(unpriced.in_duty(site.duty_on(today)), _SYNTHETIC_DAYS, seed)
+    duty = duty_of(demand, site, reading, today if site.cooling.first_day else None)
+    table = read_demand(demand, site.zone, replace(reading, cools=duty == "cooling" or None))
     first = table.index[0].tz_convert(site.zone)
     whole_day = first.date() + timedelta(days=int(first > day_start(first.date(), site.zone)))
     first_day = options.parse_start(start) if start else whole_day
-    return Inputs(table, np.zeros((1, 1)), first_day, site.zone, str(demand))
+    return Inputs(table, np.zeros((1, 1)), first_day, site.zone, str(demand), duty=duty)
 
 
 def _passing_folder(stack: ExitStack) -> Path:

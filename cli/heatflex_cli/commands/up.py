@@ -66,7 +66,11 @@ def up(
     reading = share_out(site, reading, {"demand": demand, "signal": signal})
     site = with_price_options(site, reading)
     inputs = _inputs(site, reading, demand, signal, start, demand_scale, hours)
-    choice = choose_plant(site, twin, plant, condition)
+    choice = choose_plant(site.in_duty(inputs.duty), twin, plant, condition)
+    choice.require_duty(site)
+    # The run begins before its first midnight, when the dates may still give the other duty.
+    undated = site.cooling.model_copy(update={"first_day": "", "last_day": ""})
+    site = site.model_copy(update={"cooling": undated})
     inputs = with_draws(with_logged_draws(inputs, site, hot_water, for_draws), site, seed)
     inputs = with_weather_error(inputs, choice.conditions, seed)
     end = run_end(inputs, hours)

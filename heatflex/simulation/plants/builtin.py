@@ -11,6 +11,8 @@ from heatflex.simulation.plants.interface import (
     Surroundings,
     Truth,
 )
+from heatflex.site.cooling import mirrored_c
+from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.plant import Plant, metered_kw, sensed_hot_water_c, set_backup
 
 
@@ -58,6 +60,14 @@ class BuiltinPlant:
             ),
         )
         return self._sensors
+
+    def reverse(self, parameters: PlantParameters) -> None:
+        """Go on in the other duty, whose mirror shows the same water the other way up."""
+        physics, self._sensors = self.physics, None
+        physics.parameters, state = parameters, physics.memory.state[0]
+        physics.memory.layers_c[:] = mirrored_c(physics.memory.layers_c[::-1])
+        state.air_k, state.mass_k = -state.air_k, -state.mass_k
+        state.outdoor_c = mirrored_c(state.outdoor_c)
 
     def truth(self) -> Truth:
         true = self.physics.truth()

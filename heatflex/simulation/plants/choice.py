@@ -52,7 +52,7 @@ class PlantChoice:
         return plant
 
     def require_duty(self, site: Site) -> None:
-        if site.cools and self.model != BUILTIN:
+        if site.heat_pump.duty != "heating" and self.model != BUILTIN:
             raise InputError(
                 f"--plant {self.name} and cooling are not supported together. Leave --plant out."
             )

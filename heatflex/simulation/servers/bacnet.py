@@ -23,6 +23,7 @@ from bacpypes3.pdu import IPv4Address
 
 from heatflex.simulation.plant_with_plc import WRITABLE_POINTS, PlantWithPlc
 from heatflex.simulation.servers.point_map import BACNET_DEVICE_ID, HOST, ServedPoint, served_points
+from heatflex.site.connections import COOLING_MODE
 
 PLC_PRIORITY = 10
 """At which the PLC's program commands its own output, `command_pct`."""
@@ -58,6 +59,8 @@ class BacnetServer:
         )
         application = _Device.from_object_list([device, *self.objects.values()])
         application.on_write = self._pass_on
+        if self.twin.points().get(COOLING_MODE):
+            self.command(COOLING_MODE, 1)
         address = IPv4Address(f"{HOST}/32:{self.port}")
         self._link = NormalLinkLayer(address, bind_socket=own)
         application.nsap.bind(self._link, address=address)

@@ -63,8 +63,11 @@ class TwinServer:
         server.disable_clock()
         namespace = await server.register_namespace(NAMESPACE)
         folder = await server.nodes.objects.add_object(namespace, "HeatPump")
+        first = self.twin.points()
         for name, node_id in self._nodes.items():
-            node = await folder.add_variable(node_id, f"{namespace}:{name}", _variant(name, 0))
+            node = await folder.add_variable(
+                node_id, f"{namespace}:{name}", _variant(name, first[name])
+            )
             await node.set_writable(name in WRITABLE_POINTS)
         server.subscribe_server_callback(CallbackType.PostWrite, self._take_writes)
         return server

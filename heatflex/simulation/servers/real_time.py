@@ -50,7 +50,7 @@ class Replay:
     def __init__(self, inputs: Inputs, now_s: float, scale: float = 1.0) -> None:
         if not 0 <= scale < np.inf:
             raise InputError(f"--demand-scale {scale}: give a factor of 0 or more.")
-        self._scale = scale
+        self._scale, self.duty = scale, inputs.duty
         index, self._inputs = inputs.demand.index, inputs
         self._first_s = inputs.day_start().timestamp()
         end_s = (index[-1] + (index[-1] - index[max(0, len(index) - 2)])).timestamp()
@@ -72,7 +72,7 @@ class Replay:
 def running_plant(site: Site, choice: PlantChoice, replay: Replay, seed: int) -> PlantWithPlc:
     """It has run until now, for long enough that every sensor has a reading."""
     now_s = time.time() // TICK_S * TICK_S
-    twin = PlantWithPlc(site, choice, now_s - SAMPLE_S, seed=seed)
+    twin = PlantWithPlc(site, choice, now_s - SAMPLE_S, seed=seed, duty=replay.duty)
     while twin.time_s < now_s:
         twin.tick(*replay.at(twin.time_s))
     return twin
