@@ -198,7 +198,8 @@ class Interlock:
         self._site_in_duty = self.site.in_duty(duty)
         self._mirror = Mirror(self._site_in_duty)
         self.duty: Duty = "cooling" if self._mirror.cools else "heating"
-        self._limits, self._band = limits_of(self._mirror.site), WeatherBand(self._mirror.site)
+        self._limits = limits_of(self._mirror.site)
+        self._band: WeatherBand = WeatherBand(self._mirror.site)
 
     def _drop_dead_values(self, sample: Sample, steady_s: float) -> None:
         """All of a stopped PLC's, or else those of stuck sensors."""

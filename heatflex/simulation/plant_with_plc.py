@@ -19,11 +19,10 @@ from heatflex.site import Site
 from heatflex.site.connections import (
     COOLING_MODE,
     EVER_WRITTEN,
-    EXTRA_POINTS,
     HOT_WATER_REQUEST,
     PLC_POINTS,
     ROOM_OFFSET,
-    SUN,
+    SENSED_POINTS,
     SWITCHES,
     WRITTEN_POINTS,
     room_points,
@@ -147,23 +146,20 @@ class PlantWithPlc:
         sensed = self._sensors._asdict()
         sensed["busy"] = sensed["busy"] or self.plc.charges
         sensed[HOT_WATER_REQUEST] = self.plc.hot_water_request
-        sensed[ROOM_OFFSET], rooms_c = self.plc.room_offset_k, sensed.pop("room_c")
+        rooms_c = sensed["room_c"]
         if ROOM_OFFSET in self.extra_points:
             sensed.update(zip(room_points(len(rooms_c)), rooms_c, strict=True))
-        for name in {*EXTRA_POINTS, ROOM_OFFSET, SUN}.difference(self.extra_points):
-            del sensed[name]
-        tank_c = sensed.pop("tank_c")
+        tank_c = sensed["tank_c"]
+        sensed = {n: v for n, v in sensed.items() if n in SENSED_POINTS or n in self.extra_points}
         sensed.update(zip(tank_points(len(tank_c)), tank_c, strict=True))
         own = {
             name: getattr(self.plc, name) for name in ("command_pct", *WRITTEN_POINTS, *PLC_POINTS)
         }
+        if ROOM_OFFSET in self.extra_points:
+            own[ROOM_OFFSET] = self.plc.room_offset_k
         if COOLING_MODE in self.extra_points:
             own[COOLING_MODE] = self._wanted_duty == "cooling"
-        offset = {
-            name: sensed[name] for name in sensed.keys() & {ROOM_OFFSET}
-        }  # As it was written.
-        real = self._mirror.points(sensed) | offset
-        return {name: float(value) for name, value in (real | own).items()}
+        return {name: float(value) for name, value in (self._mirror.points(sensed) | own).items()}
 
     def write(self, name: str, value: float) -> None:
         """A client's write. One that is no number is ignored."""
