@@ -25,7 +25,7 @@ from heatflex.messages import Offer
 from heatflex.pool.file import Entry
 from heatflex.pool.offers import join_offers, share_award
 from heatflex.pool.simulation.member import Member
-from heatflex.pool.simulation.plans import BidRequest, offers_in_waves, plan_site
+from heatflex.pool.simulation.plans import BidRequest, plan_site
 from heatflex.pool.simulation.sites import read_sites, varied_pool
 from heatflex.pool.steering import Caller, Steering
 from heatflex.simulation.synthetic import DEMO_START
@@ -33,6 +33,7 @@ from heatflex.site import change_site, load_site
 from heatflex_agents.roles.pool import PoolAgent
 from heatflex_agents.runtime.clock import Clock, Pace
 from tests.pool.market import Operator, pool_broker, pool_file
+from tests.pool.offers import offers_in_waves
 
 MOST_GROWTH = 12.0
 MOST_SHARING_S = 2.0 / 20

@@ -222,6 +222,8 @@ class Offer(Message):
     status: PlanStatus = "optimal"
     outlook: BidExpectation | None = None
     warnings: tuple[str, ...] = ()
+    cost_share: float = 0.0
+    """What holding it adds to the site's costs, as a share of the pay that it was planned with."""
     heater_kw: tuple[float, ...] = ()
     """The reserve again, where an electric heater is to hold it in the compressor's place."""
 
@@ -311,7 +313,8 @@ class Plan(Message):
     status: PlanStatus
     skew_kw: tuple[float, ...] = ()
     peak_kw: float = 0.0
-    """Both as in `Offer`."""
+    cost_share: float = 0.0
+    """All three as in `Offer`."""
     withdrawn_kw: float = 0.0
     """Reserve of the first interval that was awarded and is given up."""
     outlook: BidExpectation | None = None
@@ -345,6 +348,7 @@ class Plan(Message):
             peak_kw=self.peak_kw,
             status=self.status,
             outlook=self.outlook,
+            cost_share=self.cost_share,
             heater_kw=self.backup.reserve_kw if self.backup else (),
             warnings=self.warnings,
         )

@@ -127,6 +127,13 @@ def observe(watch: Watch, state: Any, time_s: float, electric_kw: float, tank_c:
 
 
 @jitable
+def is_watching(watch: Watch, state: Any) -> bool:
+    """Whether the last step's `observe` could be trusted."""
+    is_settled = state.watching_for_s >= _SETTLING_S and state.watched_s > -math.inf
+    return watch.k_per_kw_s > 0 and is_settled
+
+
+@jitable
 def verdict(watch: Watch, state: Any, wanted: bool, at_stake: bool, since_switch_s: float) -> int:
     """What to do in place of the plan, which wants the compressor on or off. Cold comes first.
 

@@ -46,6 +46,10 @@ STATE = np.dtype(
         ("overruling", "i8"),
         ("overruled_until_s", "f8"),
         ("wants_hot_water", "?"),
+        ("seen_kw", "f8"),
+        ("seen_pct", "f8"),
+        ("seen_c", "f8"),
+        ("seen_busy", "?"),
         *band_watch.FIELDS,
         *signal_trend.FIELDS,
         *backup_law.FIELDS,
@@ -117,6 +121,7 @@ def control(
 
     A `busy` unit defrosts or makes hot water. It counts as running, and holds no reserve.
     """
+    note_readings(state, electric_kw, speed_pct, tank_c, busy)
     _notice_switch(settings, state, time_s, speed_pct, busy)
     if busy:  # Its power says nothing about the map or the tank.
         electric_kw, state.watched_s = math.nan, -math.inf
@@ -167,6 +172,15 @@ def control(
         coming = signal_trend.signal_ahead(state, time_s, PERIOD_S, request, settings.lead_s)
         aim_kw += (coming - request) * state.reserve_kw
     return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
+
+
+@jitable
+def note_readings(
+    state: Any, electric_kw: float, speed_pct: float, tank_c: float, busy: bool
+) -> None:
+    """A pool's member makes its reports from them."""
+    state.seen_kw, state.seen_pct, state.seen_c = electric_kw, speed_pct, tank_c
+    state.seen_busy = busy
 
 
 @jitable

@@ -12,6 +12,7 @@ from heatflex.market.product import market_zone, speed_warnings
 from heatflex.messages import Call, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.mirror import Mirror, through_mirror
 from heatflex.planning.building.shifting import BuildingPlanner
+from heatflex.planning.duty import duty_plan, is_switched_by_pool
 from heatflex.planning.fallback import safe_plan
 from heatflex.planning.posing import in_blocks, in_clock_blocks, on_call, pose
 from heatflex.planning.problem import Flags, Problem, Solution
@@ -76,6 +77,8 @@ class Bidder(_Planner):
         try:
             if call is not None:
                 site, forecast = on_call(site, forecast, call)
+            if is_switched_by_pool(site):
+                return duty_plan(site, forecast, state, count, award, open_from)
             shift = self.building.for_bid(site, forecast, state, award, open_from)
             if self.adapts(forecast):
                 from heatflex.planning.adaptive.policy import bid
@@ -116,6 +119,8 @@ class Dispatcher(_Planner):
         if self.site.planner.policy == "thermostat":
             return self.thermostat_plan(forecast, state, count)
         try:
+            if is_switched_by_pool(self.site):
+                return duty_plan(self.site, forecast, state, count, award, count)
             shift = self.building.for_dispatch(self.site, forecast, state, award)
             if self.adapts(forecast):
                 from heatflex.planning.adaptive.policy import dispatch

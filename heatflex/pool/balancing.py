@@ -73,7 +73,7 @@ class Balancer:
         self._delay_s, self._answer = _USUAL_DELAY_S, answer_weights(_USUAL_DELAY_S)
         self._slow_signal = self._lacking_kw = self._switched_kw = 0.0
         self._switches, self._has_chosen = np.zeros(members, np.int64), False
-        self._told_s = np.full(members, -np.inf)
+        self._told_s, self._told_kw = np.full(members, -np.inf), np.zeros(members)
 
     def hear(self, places: Places, time_s: float, beyond_course_kw: Array, answers: Flags) -> None:
         """Take what some meters show beyond their courses. `answers`: who takes offsets."""
@@ -122,6 +122,11 @@ class Balancer:
         # A member without an award gets the signal as it is, and learns its ways.
         return Orders(np.where(now.is_awarded, shares, signal), offsets_kw, self._switches)
 
+    def as_switched_kw(self, now_s: float, own_kw: Array) -> Array:
+        """What units that report `own_kw` should draw, had they made their latest switches."""
+        since_s = now_s - self._told_s
+        return np.where((since_s > SAMPLE_S) & (since_s <= _SWITCH_PAUSE_S), self._told_kw, own_kw)
+
     def _request_kw(self, signal: float) -> float:
         return signal * float(self._now.sold_kw[int(signal < 0)])
 
@@ -139,10 +144,10 @@ class Balancer:
         is_free = now.is_switched & (np.abs(now_s - self._told_s) >= _SWITCH_PAUSE_S)
         spare_starts = reports["spare_starts"][now.is_switched].mean()
         switches = choose_switches(reports, is_free, gap_kw, _FILLING_SHARE * free_kw, spare_starts)
-        self._switched_kw = (
-            reports["start_kw"][switches > 0].sum() - reports["stop_kw"][switches < 0].sum()
-        )
-        self._told_s[switches != 0] = now_s
+        told = np.flatnonzero(switches)
+        steps_kw = switches[told] * reports["start_kw" if gap_kw > 0 else "stop_kw"][told]
+        self._told_s[told], self._told_kw[told] = now_s, reports["base_kw"][told] + steps_kw
+        self._switched_kw = steps_kw.sum()
         self._switches, self._has_chosen = switches, True
 
     def _spread_kw(self, gap_kw: float) -> Array:

@@ -115,8 +115,8 @@ class PoolControl:
 
         metered_kw = np.where(alive & is_metered[:, 0], latest["electric_kw"], np.nan)
         # A switched unit is asked for whatever its switches make of it.
-        switched_kw = (courses_kw[:, 0] - parts_kw[0]) * may_switch
-        request_kw = self._balancer.offsets_kw + switched_kw
+        switched_kw = self._balancer.as_switched_kw(now_s, courses_kw[:, 0]) - parts_kw[0]
+        request_kw = self._balancer.offsets_kw + switched_kw * may_switch
         holds = held_kw.any(axis=0)
         members = MemberSample(awarded_kw.mean(axis=1), holds, request_kw, metered_kw - parts_kw[0])
         ready_kw = np.minimum(sold_kw, held_kw.sum(axis=1))

@@ -34,6 +34,7 @@ from heatflex.pool.offers import Array, Flags, join_offers, share_award, sides_k
 from heatflex.pool.reports import SILENCE_S, Places
 from heatflex.pool.steering import Caller, Steering
 from heatflex.pool.waves import FIRST_CALL_S, LAST_CALL_S, Waves
+from heatflex.pool.worth import paying_blocks
 from heatflex.site import Site
 
 LATE_WAIT_S = 120.0
@@ -62,7 +63,7 @@ class PoolCoordinator:
         self.sites, self.offer_store = list(sites), offer_store or OfferStore()
         self._product, self._zone = product, product.market_zone(zone)
         self._steering = (steering or Steering()).for_pool_of(len(sites))
-        self._margin_share = margin_share + self._steering.withdrawal_risk_share
+        self.margin_share = margin_share + self._steering.withdrawal_risk_share
         self._places = {site: place for place, site in enumerate(sites)}
         self.control = PoolControl(len(sites), self._awarded, product.baseline_notice_s, silence_s)
         self.membership = Membership(sites, max_kw)
@@ -78,7 +79,7 @@ class PoolCoordinator:
             left_s = self._product.closes_at(coming, self._zone).timestamp() - now_s
             if LAST_CALL_S < left_s <= FIRST_CALL_S:
                 self._screen_offers(now_s)
-                return self.waves(self._day_of(coming, now_s)).advance(left_s)
+                return self.waves(self.open_day(coming, now_s)).advance(left_s)
         return False
 
     def waves(self, day: Day) -> Waves:
@@ -88,7 +89,7 @@ class PoolCoordinator:
             intervals=intervals_between(day.start, day.end),
             product=self._product,
             zone=self._zone,
-            margin_share=self._margin_share,
+            margin_share=self.margin_share,
             steering=self._steering,
         )
         return Waves(day, self.sites, caller)
@@ -98,7 +99,7 @@ class PoolCoordinator:
         if offer.end.timestamp() <= now_s:
             return
         self._check(site, offer, now_s)
-        day = self._day_of(market_day(offer.start, offer.end, self._zone), now_s)
+        day = self.open_day(market_day(offer.start, offer.end, self._zone), now_s)
         if side := self._product.only_side:
             sides = sides_kw(offer, offer.start, len(offer.reserve_kw))
             offer = with_sides(offer, sides * [[side > 0], [side < 0]])
@@ -122,12 +123,24 @@ class PoolCoordinator:
         ]
         if due:
             self._screen_offers(now_s)
-        gate = utc(math.ceil((now_s + GATE_S) / INTERVAL_S) * INTERVAL_S)
         for day in due:
-            offers = [offer.since(gate) for offer in day.offers.values()]
-            span = day.start, intervals_between(day.start, day.end)
-            day.joined = join_offers(offers, *span, self._product, self._zone, self._margin_share)
+            joined, steering = self.possible_offer(day, now_s), self._steering
+            if not steering.sell_at_a_loss:
+                calls = self.waves(day).calls()
+                offers = [(own, calls.get(site)) for site, own in day.offers.items()]
+                block = self._product.blocks(day.start, len(joined.reserve_kw), self._zone)
+                joined = paying_blocks(
+                    joined, offers, block, self.margin_share, steering.most_pay_factor
+                )
+            day.joined = joined
         return bool(due)
+
+    def possible_offer(self, day: Day, now_s: float) -> Offer:
+        """The most that the sites' offers allow, whether it pays or not."""
+        gate = utc(math.ceil((now_s + GATE_S) / INTERVAL_S) * INTERVAL_S)
+        offers = [offer.since(gate) for offer in day.offers.values()]
+        span = day.start, intervals_between(day.start, day.end)
+        return join_offers(offers, *span, self._product, self._zone, self.margin_share)
 
     def take_award(self, award: Offer) -> None:
         """Share out what the market took, which is never more than was offered. It is final."""
@@ -136,7 +149,7 @@ class PoolCoordinator:
                 span = day.start, len(day.joined.reserve_kw)
                 granted = np.minimum(sides_kw(award, *span), sides_kw(day.joined, *span))
                 day.award = with_sides(day.joined, granted)
-                shares = share_award(day.award, list(day.offers.values()), self._margin_share)
+                shares = share_award(day.award, list(day.offers.values()), self.margin_share)
                 day.awards |= zip(day.offers, shares, strict=True)
                 self._intervals.clear()
 
@@ -209,7 +222,7 @@ class PoolCoordinator:
                 f"coming market day in {self._zone}. Check its product, time zone and clock."
             )
 
-    def _day_of(self, today: date, now_s: float) -> Day:
+    def open_day(self, today: date, now_s: float) -> Day:
         days = self.offer_store.days = [
             day for day in self.offer_store.days if day.end.timestamp() > now_s
         ]

@@ -54,6 +54,8 @@ class PoolFile(Section):
     """What the sites may expect to withdraw. The pool keeps it back, on top of the margin."""
     most_pay_factor: float = Field(Steering().most_pay_factor, ge=1, le=10)
     """How many times the market's pay a call may set for a thin block. At 1 nothing is steered."""
+    sell_at_a_loss: bool = False
+    """Also offer the blocks that would cost the sites more than they pay."""
     planning_pay_per_mwh: float | None = Field(None, ge=0)
     """The pay that simulated sites plan with, to draw more reserve than the market's would."""
     note: str = Field("", max_length=2000)
@@ -72,7 +74,8 @@ class PoolFile(Section):
 
     @property
     def steering(self) -> Steering:
-        return Steering(self.most_pay_factor, self.withdrawal_risk_share)
+        sells = self.sell_at_a_loss or self.planning_pay_per_mwh is not None
+        return Steering(self.most_pay_factor, self.withdrawal_risk_share, sells)
 
     @model_validator(mode="after")
     def _names_differ(self) -> PoolFile:

@@ -34,6 +34,7 @@ class Steering(NamedTuple):
 
     most_pay_factor: float = 4.0
     withdrawal_risk_share: float = 0.05
+    sell_at_a_loss: bool = False
 
     def for_pool_of(self, sites: int) -> Steering:
         """Among few sites withdrawals do not even out, and one of them uses up the margin."""

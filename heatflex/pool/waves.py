@@ -1,4 +1,4 @@
-"""When a live pool calls each wave of its sites. Times are seconds before the closing time."""
+"""When a pool calls each wave of its sites. Times are seconds before the closing time."""
 
 from __future__ import annotations
 
@@ -34,8 +34,12 @@ class Waves:
         day.calls.append(self._caller.call(list(day.offers.values()), len(called)))
         return True
 
+    def calls(self) -> dict[str, Call]:
+        """By site, of those whose turn has come."""
+        pairs = zip(self._waves, self._day.calls, strict=False)
+        return {site: call for wave, call in pairs for site in wave}
+
     def unanswered(self) -> list[tuple[str, Call]]:
-        """The sites whose turn has come and that can still offer, each with its call."""
-        day = self._day
-        pairs = zip(self._waves, day.calls if day.joined is None else [], strict=False)
-        return [(site, call) for wave, call in pairs for site in wave if site not in day.offers]
+        """The sites that have been called and can still offer, each with its call."""
+        calls = self.calls() if self._day.joined is None else {}
+        return [(site, call) for site, call in calls.items() if site not in self._day.offers]

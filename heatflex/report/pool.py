@@ -46,7 +46,12 @@ def write_pool_results(results: PoolResults, folder: Path) -> None:
 def findings(summary: PoolSummary) -> list[str]:
     """What went wrong, the pool's own troubles first."""
     lines = []
-    if not summary.sold_block_share:
+    if unpaid := summary.unsold_at_a_loss_share:
+        lines.append(
+            f"{unpaid:.0%} of the blocks were not offered, since they would have cost the sites "
+            "more than they pay. To sell them anyway, set sell_at_a_loss = true in the pool file."
+        )
+    elif not summary.sold_block_share:
         lines.append(
             f"Nothing was sold: after the margin, the sites never reach the minimum of "
             f"{summary.product} for a whole block. Add sites, or choose another product."
@@ -54,8 +59,8 @@ def findings(summary: PoolSummary) -> list[str]:
     if summary.delivered_share < _RELIABLE_SHARE * (summary.held_share or 0.0):
         lines.append(
             f"The sites held {summary.held_share:.0%} of the reserve sold, but their meters "
-            f"together delivered {summary.delivered_share:.0%}. Compressors start ahead of their "
-            "turns, and the baseline does not allow for that."
+            f"together delivered {summary.delivered_share:.0%}. In a small pool, one site's "
+            "unannounced start or defrost is more than the others can make up for."
         )
     if cold := summary.sites - summary.comfortable_sites:
         lines.append(f"{cold} of {summary.sites} sites are outside the comfort limits of {LIMITS}.")
@@ -137,7 +142,7 @@ def _site_table(page: Page, sites: pd.DataFrame, currency: str) -> None:
         [
             f"{site.Index}{' (lost)' if site.lost else ''}",
             Cell(f"{site.band_violation_kh_per_day:.3f}", "plain" if site.comfortable else "bad"),
-            f"{site.thermostat_band_violation_kh_per_day:.3f}",
+            f"{site.thermostat_band_violation_kh_per_day:.3f}".replace("nan", "not played"),
             percent(site.unserved_share, 2),
             f"{site.starts_per_day:.1f}",
             f"{site.delivered_kwh:.1f}",

@@ -5,6 +5,8 @@ It gives the same samples as `stepped_loop`.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -59,17 +61,43 @@ def play(
     plant: FieldPlant, controls: Controls, stretch: Stretch, readings: Readings, trace: Array
 ) -> None:
     """Play one sample for each row of `trace`; fill it, and `readings`."""
+    with _arguments(plant, controls, stretch, readings, trace) as arguments:
+        _play(0, len(trace), *arguments)
+
+
+def play_in_samples(
+    plant: FieldPlant, controls: Controls, stretch: Stretch, readings: Readings, trace: Array
+) -> Iterator[int]:
+    """As `play`, but it stops after each sample, for a pool to act. It has to be run to its end."""
+    with _arguments(plant, controls, stretch, readings, trace) as arguments:
+        yield from _play_each(len(trace), *arguments)
+
+
+@contextmanager
+def _arguments(
+    plant: FieldPlant, controls: Controls, stretch: Stretch, readings: Readings, trace: Array
+) -> Iterator[tuple[Any, ...]]:
     assert isinstance(plant.model, BuiltinPlant)
     physics, quirk_state = plant.model.physics, as_record(plant.quirk_state)
     state = physics.parameters, physics.memory, physics.noise, plant.quirks, quirk_state
-    _play(*state, controls, stretch, readings, trace, np.empty(physics.parameters.room_sensors))
+    yield (*state, controls, stretch, readings, trace, np.empty(physics.parameters.room_sensors))
     plant.time_s, plant.quirk_state = physics.time_s, QuirkState(*quirk_state.item())
 
 
-@compiled(
-    conditions, stretch_module, trace_module, *CONTROL_MODULES, *KERNEL_MODULES, allocates=False
-)
+_CALLEES = (conditions, stretch_module, trace_module, *CONTROL_MODULES, *KERNEL_MODULES)
+
+
+@compiled(*_CALLEES, allocates=False)
+def _play_each(rows: int, *arguments: Any) -> Iterator[int]:
+    for row in range(rows):
+        _play(row, row + 1, *arguments)
+        yield row
+
+
+@compiled(*_CALLEES, allocates=False)
 def _play(
+    first_row: int,
+    end_row: int,
     plant: PlantParameters,
     memory: PlantMemory,
     noise: np.random.Generator,
@@ -82,7 +110,7 @@ def _play(
     rooms_c: Array,
 ) -> None:
     quirk_state = quirk_states[0]
-    for row in range(len(trace)):
+    for row in range(first_row, end_row):
         read_sensors(plant, memory, noise, readings, row)
         cylinder_c = sensed_hot_water_c(plant, memory, noise)
         readings.command_pct[row] = controls.plc_state[0].command_pct

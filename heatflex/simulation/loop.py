@@ -31,6 +31,7 @@ from heatflex.market.calendar import Window, due_windows, horizon, standing
 from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.mirror import Mirror
 from heatflex.planning import Bidder, Dispatcher
+from heatflex.planning.duty import is_switched_by_pool
 from heatflex.safety.limits import limits_of
 from heatflex.simulation import compiled_loop, stepped_loop
 from heatflex.simulation.conditions import parse_conditions
@@ -44,7 +45,7 @@ from heatflex.simulation.plants.interface import PlantFactory
 from heatflex.simulation.plc import program_of
 from heatflex.simulation.stretch import Stretch
 from heatflex.simulation.weather_error import with_weather_error
-from heatflex.site import Site
+from heatflex.site import Site, change_site
 from heatflex.site.connections import tank_points
 from heatflex.twin import Twin
 from heatflex.twin.habits import Activity
@@ -106,9 +107,7 @@ class Simulation:
         self.plant = FieldPlant(choice, begin_s, site.zone, seed, tank_c, steps_per_tick)
         self.twin = Twin(site)
         self.forecaster = Forecaster(site)
-        self.bidder = Bidder(site)
-        self.dispatcher = Dispatcher(site)
-        self.tracker = Tracker(site)
+        self.bidder, self.dispatcher, self.tracker = self._controllers(site)
         self._controls = Controls.in_charge(*seen, self.tracker, begin_s)
         self._band, self._plc_band = map(WeatherBand, seen)
         self._demand = MeteredDemand(inputs)
@@ -133,8 +132,7 @@ class Simulation:
         trace = np.empty((rows, len(TRACE) + len(sensors)))
 
         self.listener.began(self.twin)
-        readings, activity = self.plant.read(), self._first_activity()
-        self.twin.observe(self._mirror.reflected(readings), self._mirror.reflected(activity))
+        self._first_reading()
         for index in range(count + 1):
             if index < count and self._is_planned:
                 self._plan(start + index * INTERVAL)
@@ -169,6 +167,15 @@ class Simulation:
 
     def take_plan(self, plan: Plan) -> None:
         self.tracker.follow(plan)
+
+    def _controllers(self, site: Site) -> tuple[Bidder, Dispatcher, Tracker]:
+        if is_switched_by_pool(site):  # Here no pool switches it, so it plans its own stages.
+            site = change_site(site, {"market.pooled": False})
+        return Bidder(site), Dispatcher(site), Tracker(site)
+
+    def _first_reading(self) -> None:
+        readings, activity = self.plant.read(), self._first_activity()
+        self.twin.observe(self._mirror.reflected(readings), self._mirror.reflected(activity))
 
     def _first_activity(self) -> Activity | None:
         """The first bid has to know that the rooms are measured."""
@@ -210,6 +217,12 @@ class Simulation:
 
     def _drive(self, trace: np.ndarray) -> Readings:
         """Let controls and plant fill `trace`."""
+        plant, (stretch, readings) = self.plant, self._prepare(trace)
+        loop = compiled_loop if plant.choice.model == BUILTIN else stepped_loop
+        loop.play(plant, self._controls.following(self.tracker), stretch, readings, trace)
+        return self._as_real(readings, trace)
+
+    def _prepare(self, trace: np.ndarray) -> tuple[Stretch, Readings]:
         plant = self.plant
         stretch = Stretch.of(self._yardstick, self.inputs, plant.time_s, len(trace))
         stretch = stretch.with_offsets(self.site, plant.time_s, self.tracker.room_offsets_k)
@@ -218,8 +231,10 @@ class Simulation:
         trace[:, TRACE.index("outdoor_c")] = stretch.outdoor_c
         trace[:, TRACE.index("grid_limit_kw")] = stretch.limit_kw
         readings = Readings.blank(len(trace), plant.parameters.sensors)
-        loop = compiled_loop if plant.choice.model == BUILTIN else stepped_loop
-        loop.play(plant, self._controls.following(self.tracker), stretch, readings, trace)
+        return stretch, readings
+
+    def _as_real(self, readings: Readings, trace: np.ndarray) -> Readings:
+        """A chiller is played in its mirror."""
         self._mirror.reflect_columns(trace, TRACE)
         return self._mirror.reflected(readings)
 

@@ -42,6 +42,9 @@ class Market(Section):
         0.0, ge=0, description="Monthly charge on the heat pump's highest quarter-hour."
     )
     start_cost: float = Field(0.0, ge=0, description="Wear of one compressor start.")
+    extra_starts_per_day: float = Field(
+        4.0, ge=0, description="Starts that a pool may add to a fixed-speed unit's thermostat's."
+    )
 
     @model_validator(mode="after")
     def _down_comes_with_up(self) -> Market:

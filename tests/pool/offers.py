@@ -26,3 +26,12 @@ def product_file(folder, name="pjm", **changes):
         tomlkit.dumps(product(name, **changes).model_dump(mode="json", exclude_none=True))
     )
     return path
+
+
+def offers_in_waves(caller, bid):
+    """Every site's offer. `bid` gives those of the sites in the places that it is handed."""
+    offers = {}
+    for wave in caller.waves():
+        call = caller.call(list(offers.values()), len(offers))
+        offers.update(zip(wave, bid(wave, call), strict=True))
+    return [offers[place] for place in range(caller.sites)]

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 
 from heatflex.intervals import INTERVAL, day_start
 from heatflex.pool.offers import join_offers, share_award, sides_kw, with_sides
-from heatflex.pool.sharing import share_money, share_signal
+from heatflex.pool.sharing import share_money
 from tests.pool.offers import MIDNIGHT, UTC, offer, product
 
 SIDES = arrays(
@@ -59,35 +59,22 @@ def test_a_site_that_starts_later_is_awarded_its_own_intervals():
     assert [award.reserve_kw for award in awards] == [(0, 0, 1, 0.5)] * 2 + [(1, 0.5)]
 
 
-@given(SIDES, st.sampled_from([0, 0.1, 0.3]), st.floats(0, 1), st.floats(-1, 1))
-def test_any_award_is_delivered_without_any_one_site(sides, margin_share, taken, signal):
+@given(SIDES, st.sampled_from([0, 0.1, 0.3]), st.floats(0, 1))
+def test_any_award_is_held_without_any_one_site(sides, margin_share, taken):
     offers = [with_sides(offer(), own) for own in sides]
     award = joined(offers, product("afrr", block_min=30), margin_share).awarded([taken] * 4)
     sold_kw = sides_kw(award, MIDNIGHT, 4)
     held_kw = np.array([sides_kw(a, MIDNIGHT, 4) for a in share_award(award, offers, margin_share)])
     assert (held_kw <= sides + 1e-9).all()
-    side = int(signal < 0)
     for lost in range(len(sides)):
         alive_kw = np.delete(held_kw, lost, axis=0)
-        shared = share_signal(np.full(4, signal), sold_kw, alive_kw)
-        assert (np.abs(shared) <= 1).all()
-        assert shared * alive_kw[:, side].sum(axis=0) == pytest.approx(
-            signal * sold_kw[side], abs=1e-6
-        )
+        assert (alive_kw.sum(axis=0) >= sold_kw - 1e-6).all()
 
 
 def test_spare_offers_cover_the_loss_of_the_largest_tenth():
     offers = [offer(size) for size in np.linspace(0.4, 2.3, 40)]
     held_kw = sorted(a.reserve_kw[0] for a in share_award(offer(30), offers, 0.1))
     assert sum(held_kw[:-4]) == pytest.approx(30)
-
-
-def test_too_few_sites_give_all_that_they_hold_and_no_more():
-    assert share_signal(-0.8, np.array([10.0, 10.0]), np.ones((3, 2))) == -1
-
-
-def test_a_missing_signal_stays_missing():
-    assert np.isnan(share_signal(np.nan, np.ones(2), np.ones((3, 2))))
 
 
 def test_money_goes_by_weight_and_none_is_lost():

@@ -77,13 +77,11 @@ def test_the_pool_is_metered_on_every_site_and_scored_on_that(play):
     results = play(lost_share=0.1)
     tracking, summary = results.tracking, results.summary
     assert tracking["electric_kw"].sum() / 360 == pytest.approx(summary.electric_kwh, rel=0.005)
-    assert (tracking["base_kw"].resample("15min").nunique() == 1).all()
     hours = hourly_scores(0.0, *tracking[list(TRACKING)].to_numpy().T)
     weighted = np.average([h.composite for h in hours], weights=[h.reserve_kw for h in hours])
     assert summary.composite_score == pytest.approx(weighted)
-    # Compressors that start early draw power against a base load of 0.
     off_kw = tracking["electric_kw"] - tracking["base_kw"] - tracking.eval("signal * reserve_kw")
-    assert off_kw[tracking.index.minute % 15 >= 11].max() > 7
+    assert off_kw.abs().median() < 1
 
 
 def test_the_lost_site_heats_on_and_is_paid_only_for_what_it_delivers(play):
@@ -199,7 +197,6 @@ def test_workers_keep_their_objects_and_pass_errors_on():
     with start_workers(list, [([number],) for number in range(3)], workers=2) as members:
         members.each(list.append, [("a",), ("b",), ("c",)])
         assert members.all(list.copy) == [[0, "a"], [1, "b"], [2, "c"]]
-        assert members.some([2, 1], list.copy) == [[2, "c"], [1, "b"]]
         with pytest.raises(ValueError, match="not in list"):
             members.all(list.index, "a")
 

@@ -13,11 +13,11 @@ from heatflex.intervals import INTERVAL, day_start, intervals_between
 from heatflex.market.calendar import Window
 from heatflex.messages import Call, SignalStatistics
 from heatflex.pool.offers import join_offers
-from heatflex.pool.simulation.plans import BidRequest, offers_in_waves, plan_site
+from heatflex.pool.simulation.plans import BidRequest, plan_site
 from heatflex.pool.steering import Caller, Steering
 from heatflex.site import change_site
 from tests.planning.cases import learned_forecast, tank
-from tests.pool.offers import MIDNIGHT, UTC, offer, product
+from tests.pool.offers import MIDNIGHT, UTC, offer, offers_in_waves, product
 from tests.simulation.runs import ADAPTIVE
 
 PJM = change_site(ADAPTIVE, {"market.product": "pjm"})

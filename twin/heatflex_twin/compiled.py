@@ -7,7 +7,7 @@ import functools
 import hashlib
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast, get_type_hints
@@ -72,6 +72,12 @@ def _by_reference(argument: Any) -> Any:
     return argument._make([_by_reference(v) if isinstance(v, tuple) else v for v in argument])
 
 
+def _generate(kernel: Callable[..., Iterator[Any]], *arguments: Any) -> Iterator[Any]:
+    # A compiled generator may count no references, so its arguments are kept alive here.
+    handed = tuple(map(_by_reference, arguments))
+    yield from kernel(*handed)
+
+
 def _register_jitables() -> None:
     while _unregistered:
         function = _unregistered.pop()
@@ -113,9 +119,10 @@ def compiled(*callees: ModuleType, allocates: bool = True) -> Callable[[Kernel],
             kernel = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # No folder to cache in: a read-only install, a user without a home.
             kernel = numba.njit(**options)(function)
-        # A generator would outlive the records that it was handed.
-        if kernel is function or inspect.isgeneratorfunction(function):
+        if kernel is function:
             return cast(Kernel, kernel)
+        if inspect.isgeneratorfunction(function):
+            return cast(Kernel, functools.partial(_generate, kernel))
 
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:

@@ -6,7 +6,7 @@ import logging
 import math
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 from typer import Argument, Option
@@ -29,6 +29,15 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
+class PoolSettings(NamedTuple):
+    pool: PoolFile
+    """With the flags laid over its file."""
+    common: Site
+    """It has the pool's market."""
+    plants: dict[str, Site]
+    """Those of `--site`, by the name that a pool file gives them."""
+
+
 def pool_flags(
     pool_file: Annotated[
         Path | None, Argument(metavar="[POOL_FILE]", help="Lists the sites.")
@@ -41,7 +50,14 @@ def pool_flags(
         float | None,
         Option(help="Pay per MW and hour that the sites plan with.", show_default="the market's"),
     ] = None,
-    site_file: options.SiteFile = None,
+    site_files: Annotated[
+        list[Path] | None,
+        Option(
+            "--site",
+            help="Site file. For --sites it may be repeated, and the plants are copied in turn.",
+            show_default="the reference plant",
+        ),
+    ] = None,
     timezone: options.Timezone = None,
     policy: options.PolicyName = None,
     product: options.ProductName = None,
@@ -49,24 +65,21 @@ def pool_flags(
     reserve_prices: options.ReservePrices = None,
     reserve_down_prices: options.ReserveDownPrices = None,
     replay_prices: options.ReplayPrices = False,
-) -> tuple[PoolFile, Site]:
-    """The pool with the flags laid over its file, and the site that has its market."""
+) -> PoolSettings:
     from heatflex.pool.file import PoolFile, read_pool_file
     from heatflex.site.file import parse_settings
 
     listed = read_pool_file(pool_file) if pool_file else PoolFile()
-    site_file = site_file or (Path(listed.site) if listed.site else None)
+    site_file, *others = site_files or [Path(listed.site) if listed.site else None]
     timezone, product = timezone or listed.timezone, product or listed.product or None
-    common = site_and_policy_flags(
-        site_file,
-        timezone,
-        policy,
-        product,
-        prices,
-        reserve_prices,
-        replay_prices,
-        reserve_down_prices,
-    )
+    money = prices, reserve_prices, replay_prices, reserve_down_prices
+    common = site_and_policy_flags(site_file, timezone, policy, product, *money)
+    plants = {"": common} | {
+        str(path.resolve()): site_and_policy_flags(path, timezone, policy, product, *money)
+        for path in filter(None, others)
+    }
+    if others and pool_file:
+        raise InputError("Give --site once with a pool file, and name each site's own plant there.")
     settled = dict(listed) | {
         "site": str(site_file.resolve()) if site_file else "",
         "product": common.market.product,
@@ -78,12 +91,12 @@ def pool_flags(
     ):
         settled |= {} if value is None else {key: value}
         listed = parse_settings(PoolFile, settled, flag)
-    return listed, common
+    return PoolSettings(listed, common, plants)
 
 
 @grouped(settings=pool_flags, reading=read_flags)
 def pool(
-    settings: tuple[PoolFile, Site],
+    settings: PoolSettings,
     reading: ReadOptions,
     out: options.Out,
     days: options.Days = 1,
@@ -112,6 +125,9 @@ def pool(
     seed: options.Seed = 0,
     twin: options.TwinFile = None,
     conditions: options.Conditions = None,
+    comparisons: Annotated[
+        bool, Option(help="Play every site's thermostat too, and not only the uncomfortable ones'.")
+    ] = True,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -124,7 +140,7 @@ def pool(
     from heatflex.simulation.conditions import parse_conditions
     from heatflex.site_files import share_out
 
-    listed, common = settings
+    listed, common, plants = settings
     first, field = options.parse_start(start), parse_conditions(conditions or ())
     if (sites is not None and listed.sites) or (
         sites is None and (demand or demand_scale != 1 or not listed.sites)
@@ -140,18 +156,16 @@ def pool(
             raise InputError(f"--demand-scale {demand_scale:g}: give a factor of 0 or more.")
         require_size(sites, "--sites")
         files = _with_zones(demand or [], demand_timezone or [], common)
-        varied = varied_pool(sites, files, common, first, days, seed, reading, demand_scale)
+        varied = varied_pool(sites, files, common, first, days, seed, reading, demand_scale, plants)
         listed = listed.model_copy(update={"sites": varied.sites, "note": varied.note})
         write_pool_file(listed, out / "varied-pool.toml")
     if (pay := listed.planning_pay_per_mwh) is not None:
         notes.append(
             f"The sites plan with a pay of {pay:g} per MW and hour, and earn the market's."
         )
-    members = read_sites(listed, common, first, days, twin, seed, reading)
-    where = workers, scheduler
-    run = PoolSimulation(
-        common, inputs, members, listed.margin_share, outage, seed, *where, listed.steering, field
-    )
+    members = read_sites(listed, common, first, days, twin, seed, reading, plants)
+    how = workers, scheduler, listed.steering, field, float(comparisons)
+    run = PoolSimulation(common, inputs, members, listed.margin_share, outage, seed, *how)
     with progress(f"Simulating {len(members)} sites") as advance:
         results = run.run(inputs.day_start(days), advance, [*filter(None, [listed.note]), *notes])
     write_pool_results(results, out)
@@ -198,11 +212,15 @@ def _print_summary(summary: PoolSummary, out: Path) -> None:
         f"of {summary.mean_site_offers_kw:.1f} kW that the sites offered",
         "Delivered": f"{summary.delivered_share:.1%}" if sold else "nothing was sold",
         "Score": "none" if summary.product_score is None else f"{summary.product_score:.3f}",
+        "Precision": f"{summary.precision:.3f}" if sold else "none",
         "Comfort": f"{summary.comfortable_sites} of {summary.sites} sites within the limits",
         "Earnings": f"{summary.reserve_pay - summary.penalties:.2f} {summary.currency}",
-        "Electricity": f"{summary.electric_kwh:.0f} kWh, "
-        f"against {summary.thermostat_electric_kwh:.0f} kWh under their thermostats",
+        "Electricity": f"{summary.electric_kwh:.0f} kWh",
+        "Starts a day": f"{summary.starts_per_day:.1f}",
     }
+    if (plain_kwh := summary.thermostat_electric_kwh) is not None:
+        figures["Electricity"] += f", against {plain_kwh:.0f} kWh under their thermostats"
+        figures["Starts a day"] += f", {summary.extra_starts_per_day:+.1f} on their thermostats"
     if summary.lost_sites:
         share = summary.lost_block_delivered_share
         outcome = "was not sold" if share is None else f"was delivered to {share:.1%}"

@@ -41,7 +41,10 @@ class Bid(NamedTuple):
     worth: float
     """Pay less the cost of electricity, in expectation."""
     outlook: BidExpectation
+    pay: float
+    """In the window alone."""
     warnings: tuple[str, ...] = ()
+    cost_share: float = 0.0
 
 
 def find_bid(planner: Planner, model: Model, menu: Menu, window: slice) -> Bid:
@@ -65,6 +68,7 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
             break
     idle, best = judged.expected, _bid(model, prices, menu, picks, judged, window)
 
+    idle_worth = best.worth
     noticeable_kh = max(_NOTICEABLE_KH_PER_DAY, planner.comfort_risk_kh_per_day)
     # A tank that merely starts outside its band is back within these first intervals.
     settled = slice(max(window.start, _RECOVERY_INTERVALS), window.stop)
@@ -93,7 +97,8 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
             break
         prices = _reprice(prices, used / limits, opening)
         judged = judge(model, prices, menu, picks)
-    return best._replace(warnings=(TOO_SMALL,) if is_too_small else ())
+    cost_share = max(0.0, 1 - (best.worth - idle_worth) / best.pay) if best.pay > 0 else 0.0
+    return best._replace(warnings=(TOO_SMALL,) if is_too_small else (), cost_share=cost_share)
 
 
 def _reprice(prices: Prices, usage: Array, opening: Prices) -> Prices:
@@ -118,4 +123,5 @@ def _bid(
         start_price=prices.start,
     )
     worth = judged.expected.sum(axis=0) @ np.array(prices) - judged.cost
-    return Bid(model, prices, reserve_kw, menu.skew_kw[picked], worth, outlook)
+    pay = float(menu.pay[picked][window].sum())
+    return Bid(model, prices, reserve_kw, menu.skew_kw[picked], worth, outlook, pay)

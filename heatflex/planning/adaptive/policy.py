@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from heatflex.equipment.band import SURGE_S
 from heatflex.intervals import INTERVAL_S, LOOK_PAST_MIDNIGHT
 from heatflex.messages import BandGuide, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.adaptive.bidding import find_bid
@@ -19,6 +18,7 @@ from heatflex.planning.adaptive.second_source import (
     with_backup_plan,
     with_second_source,
 )
+from heatflex.planning.guide import band_guide
 from heatflex.planning.posing import pose
 from heatflex.planning.problem import Array, Problem, Solution
 from heatflex.site import Site
@@ -60,7 +60,9 @@ def bid(
     plan = chosen.as_plan(_nominal(problem, window.stop), forecast.start, warnings=found.warnings)
     plan = with_backup_plan(plan, problem, top_up_kw, heater_kw)
     peak_kw = found.model.peak_kw if problem.peak_cost else 0.0
-    return plan.model_copy(update={"outlook": found.outlook, "peak_kw": peak_kw})
+    return plan.model_copy(
+        update={"outlook": found.outlook, "cost_share": found.cost_share, "peak_kw": peak_kw}
+    )
 
 
 def dispatch(
@@ -113,13 +115,8 @@ def _with_late_starts(model: Model, state: PlantState) -> Model:
 
 
 def _band_guide(model: Model, forecast: Forecast) -> BandGuide:
-    excess_kw = forecast.recent_peak_kw - model.cop[0] * model.max_kw[0]
-    surge_k = float(model.k_per_kw * excess_kw * SURGE_S / INTERVAL_S)
-    return BandGuide(
-        k_per_kwh=model.k_per_kw * model.cop[0] * 3600 / INTERVAL_S,
-        shuts_off=forecast.shuts_off,
-        fills_when_quiet=forecast.shuts_off and surge_k > (model.max_c - model.min_c) / 5,
-    )
+    band_k = model.max_c - model.min_c
+    return band_guide(forecast, model.k_per_kw, model.cop[0], model.max_kw[0], band_k)
 
 
 def _horizon(forecast: Forecast, intervals: int) -> int:

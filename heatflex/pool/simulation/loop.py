@@ -1,4 +1,4 @@
-"""A pool in closed loop: every site's twin, dispatcher and tracker follow its share."""
+"""A pool in closed loop: the live pool's coordinator, and every member's own controllers."""
 
 from __future__ import annotations
 
@@ -6,46 +6,37 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from heatflex.accounting.delivery import delivery_rule
 from heatflex.intervals import (
     INTERVAL,
-    INTERVAL_S,
     PLAN_LEAD_S,
     SAMPLE_S,
+    SAMPLES_PER_INTERVAL,
     SIGNAL_STEP_S,
     intervals_between,
 )
-from heatflex.market.calendar import Window, due_windows
-from heatflex.market.product import product_of
-from heatflex.messages import Call, Offer
-from heatflex.pool.offers import (
-    Array,
-    Flags,
-    firm_kw,
-    join_offers,
-    share_award,
-    sides_kw,
-    sites_in_share,
-)
-from heatflex.pool.sharing import SILENCE_S, arriving, asked_side, site_signals
-from heatflex.pool.simulation.member import REPORTED, Member
-from heatflex.pool.simulation.plans import offers_in_waves, plan_on_cluster
+from heatflex.market.calendar import Window, due_windows, market_day
+from heatflex.market.product import market_zone, product_of
+from heatflex.messages import Offer
+from heatflex.pool.coordinator import PoolCoordinator
+from heatflex.pool.offers import Flags, sites_in_share
+from heatflex.pool.simulation.group import Members, start_members
+from heatflex.pool.simulation.kernel import ORDER, STEPS
+from heatflex.pool.simulation.member import Member
+from heatflex.pool.simulation.plans import plan_on_cluster
 from heatflex.pool.simulation.record import PoolRecord
 from heatflex.pool.simulation.results import PoolResults, count_pool
 from heatflex.pool.simulation.sites import PoolSite
-from heatflex.pool.simulation.workers import WorkerPool, start_workers
-from heatflex.pool.steering import Caller, Steering
+from heatflex.pool.steering import Steering
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.plants.choice import PlantChoice
 from heatflex.site import Site
 
-_PER_SAMPLE = SAMPLE_S // SIGNAL_STEP_S
-# Seconds into an interval at which the pool hears who has withdrawn. Live, it does every 10 s.
-_HEARD_AT_S = (-PLAN_LEAD_S, SAMPLE_S, PLAN_LEAD_S, INTERVAL_S - PLAN_LEAD_S)
+# The first sample after the end closes the last quarter-hour.
+_LAST_SAMPLES = PLAN_LEAD_S // SAMPLE_S + 1
 # Fewer than this do not repay the start of a process.
 _SITES_PER_WORKER = 4
 
@@ -77,11 +68,22 @@ class PoolSimulation:
         scheduler: str | None = None,
         steering: Steering | None = None,
         conditions: tuple[str, ...] = (),
+        compared_share: float = 1.0,
     ) -> None:
+        """Beyond `compared_share` of the sites, only uncomfortable ones play a thermostat."""
         self.common, self.inputs, self.sites = common, inputs, sites
         self.margin_share, self.outage = margin_share, outage
         self._seed, self._scheduler, self._conditions = seed, scheduler, conditions
-        self._steering = (steering or Steering()).for_pool_of(len(sites))
+        names, rules = [own.site.id for own in sites], (product_of(common), common.zone)
+        self.coordinator = PoolCoordinator(
+            names,
+            *rules,
+            margin_share,
+            steering=steering,
+            max_kw=[own.max_kw for own in sites],
+            rules=[delivery_rule(own.site) for own in sites],
+        )
+        self._compared = np.arange(len(sites)) < compared_share * len(sites)
         self._workers = workers or max(1, min(os.cpu_count() or 1, len(sites) // _SITES_PER_WORKER))
         lost = sites_in_share(outage.share, len(sites)) if outage else 0
         self._lost = np.random.default_rng(seed).permutation(len(sites)) < lost
@@ -94,26 +96,27 @@ class PoolSimulation:
     ) -> PoolResults:
         """Play from the inputs' start to the quarter-hour `end`."""
         first = self.inputs.day_start()
-        record = PoolRecord(first, intervals_between(first, end), self.sites)
+        record = PoolRecord(first, intervals_between(first, end), self.coordinator.sites)
         setups = [
             (own.site, own.inputs, PlantChoice(own.plant, conditions=self._conditions), seed)
             for seed, own in enumerate(self.sites, self._seed)
         ]
-        offered_until, held_kw = first, np.zeros((len(self.sites), 2, 2))
-        with start_workers(Member, setups, self._workers) as members:
+        offered_until = first
+        with start_members(setups, self._workers) as members:
+            # Plans are made five minutes ahead, so each round plays parts of two intervals.
             for index in range(record.count + 1):
                 start = first + index * INTERVAL
                 for window in due_windows(self.common, start):
                     if offered_until < window.end and window.start < end:
                         self._sell(members, record, start, window)
                         offered_until = window.end
-                # Plans are made five minutes ahead, so each round plays parts of two intervals.
-                held_kw[..., 0] = held_kw[..., 1]
-                held_kw[..., 1] = self._dispatch(members, record, index) if start < end else 0.0
-                self._play(members, record, index, held_kw)
+                if start < end:
+                    members.all(Member.dispatch, start)
+                samples = SAMPLES_PER_INTERVAL if start < end else _LAST_SAMPLES
+                self._play(members, record, start.timestamp() - PLAN_LEAD_S, samples)
                 if progress:
                     progress(index / record.count)
-            outcomes = members.all(Member.outcome, end)
+            outcomes = members.each(Member.outcome, [(end, own) for own in self._compared])
         setup = self.common, self.inputs, self.sites, self.margin_share
         outage_start = self.outage.start if self.outage else None
         if names := ", ".join(self._conditions):
@@ -124,87 +127,58 @@ class PoolSimulation:
         """What the market takes of the pool's offer: here, all of it."""
         return offer
 
-    def _sell(
-        self, members: WorkerPool, record: PoolRecord, start: datetime, window: Window
-    ) -> None:
-        product, count = product_of(self.common), intervals_between(window.start, window.end)
-        span, zone = (window.start, count), self.common.zone
-        margin_share = self.margin_share + self._steering.withdrawal_risk_share
-
-        def bid(wave: list[int], call: Call) -> list[Offer]:
+    def _sell(self, members: Members, record: PoolRecord, start: datetime, window: Window) -> None:
+        """The waves follow each other at once, and the market answers at once."""
+        coordinator, now_s = self.coordinator, start.timestamp() - PLAN_LEAD_S
+        today = market_day(window.start, window.end, market_zone(self.common))
+        day, is_cut = coordinator.open_day(today, now_s), self._cut_off(now_s)
+        waves, places = coordinator.waves(day), {n: p for p, n in enumerate(coordinator.sites)}
+        while waves.advance(0.0):
+            due = waves.unanswered()
+            wave, call = [places[site] for site, _ in due], due[-1][1]
             if self._scheduler is None:
-                return members.some(wave, Member.bid, start, window, call)
-            requests = members.some(wave, Member.bid_request, start)
-            return plan_on_cluster(requests, window, call, product, self._scheduler)
+                offers = members.some(wave, Member.bid, start, window, call)
+            else:
+                requests = members.some(wave, Member.bid_request, start)
+                product = product_of(self.common)
+                offers = plan_on_cluster(requests, window, call, product, self._scheduler)
+            for place, offer in zip(wave, offers, strict=True):
+                heard = offer.awarded([0.0] * len(offer.reserve_kw)) if is_cut[place] else offer
+                coordinator.take_offer(coordinator.sites[place], heard, now_s)
+        coordinator.close(now_s)
+        assert day.joined is not None
+        coordinator.take_award(self.award(day.joined))
+        members.each(Member.take_award, [(day.awards[site],) for site in coordinator.sites])
+        record.refusals.update(coordinator.refused.values())
+        record.add_sale(day, coordinator.possible_offer(day, now_s), coordinator.margin_share)
 
-        caller = Caller(len(self.sites), *span, product, zone, margin_share, self._steering)
-        offers = offers_in_waves(caller, bid)
-        if self.outage and self.outage.start < start <= self.outage.end:
-            offers = [
-                offer.awarded([0.0] * count) if lost else offer
-                for offer, lost in zip(offers, self._lost, strict=True)
-            ]
-        award = self.award(join_offers(offers, *span, product, zone, margin_share))
-        awards = share_award(award, offers, margin_share)
-        members.each(Member.take_award, [(own,) for own in awards])
-        firm = firm_kw(offers, *span, margin_share)
-        record.add_sale(offers, firm, sides_kw(award, *span), awards)
+    def _play(self, members: Members, record: PoolRecord, start_s: float, samples: int) -> None:
+        """A sample's orders are all worked out before it is played. They can be, since no report
+        comes within it, and each is handed only the signal of its own moment."""
+        control, orders = self.coordinator.control, np.zeros(len(self.sites), ORDER)
+        times_s = start_s + SIGNAL_STEP_S * np.arange(samples * STEPS, dtype=float)
+        steps = np.column_stack([times_s, self.inputs.signal(times_s)]).reshape(samples, STEPS, 2)
+        reports = members.begin(samples)
+        for sample in steps.tolist():
+            now_s, signal = sample[0]
+            is_cut = self._cut_off(now_s)
+            if len(heard := np.flatnonzero(~is_cut)):
+                self.coordinator.take_reports(heard, reports[heard] if is_cut.any() else reports)
+            standing, shares = self.coordinator.sample(now_s)
+            record.add_sample(now_s, signal, standing)
+            record.add_shares(shares)
+            orders["switch"] = 0
+            for step, (time_s, signal) in enumerate(sample):
+                if np.isnan(signal):
+                    orders["signal"][:, step] = np.nan
+                    continue
+                given = control.orders(time_s, signal)
+                orders["signal"][:, step], orders["offset_kw"][:, step], orders["switch"] = given
+            orders["signal"][is_cut], orders["switch"][is_cut] = np.nan, 0
+            reports = members.play(orders)
+        record.add_meters(start_s, members.finish())
 
-    def _dispatch(self, members: WorkerPool, record: PoolRecord, index: int) -> Array:
-        """Plan an interval and declare its baseline. Returns the sides that the sites keep."""
-        start = record.start + index * INTERVAL
-        planned_kw = np.array(members.all(Member.dispatch, start))
-        is_cut, _ = self._cut_off(np.array([start.timestamp() - PLAN_LEAD_S]))
-        record.declare(index, planned_kw[:, 2], is_heard=~is_cut[:, 0])
-        return planned_kw[:, :2]
-
-    def _play(self, members: WorkerPool, record: PoolRecord, index: int, held_kw: Array) -> None:
-        edges_s = _HEARD_AT_S if index < record.count else _HEARD_AT_S[:2]
-        for begin_s, end_s in pairwise(edges_s):
-            since_s = np.arange(begin_s, end_s, SIGNAL_STEP_S)
-            keeps = self._play_part(members, record, index, since_s, held_kw)
-            held_kw[..., 1] *= keeps[:, None]
-        members.all(Member.catch_up)
-
-    def _play_part(
-        self,
-        members: WorkerPool,
-        record: PoolRecord,
-        index: int,
-        since_s: NDArray[np.int64],
-        held_kw: Array,
-    ) -> Flags:
-        """Play the times `since_s` the interval's start. Returns who then still keeps a reserve."""
-        times_s = since_s.astype(np.float64) + record.start.timestamp() + index * INTERVAL_S
-        part = (since_s >= 0).astype(int)
-        held_before = held_kw[..., 0].sum(axis=1, keepdims=True) > 0
-        held_kw, sold_kw = held_kw[..., part], record.sold_around(index)[:, part]
-        is_cut, is_missed = self._cut_off(times_s)
-
-        signal = self.inputs.signal(times_s)
-        counted_kw = held_kw * ~is_missed[:, None]
-        is_arriving = arriving(counted_kw, held_before, since_s)
-        sent = np.where(is_cut, np.nan, site_signals(signal, sold_kw, counted_kw, is_arriving))
-        reports = np.array(members.each(Member.follow, [(own,) for own in sent]))
-
-        samples = slice(None, None, _PER_SAMPLE)
-        signal, sent, held_kw = signal[samples], sent[:, samples], held_kw[..., samples]
-        asked_kw = asked_side(sent, held_kw.swapaxes(0, 1))
-        keeps = (reports[:, REPORTED.index("reserve_kw")] > 0) | (asked_kw == 0)
-        holds = held_kw.any(axis=1) & keeps & ~is_cut[:, samples]
-        is_ready = holds & ~is_arriving[:, samples]
-        reach_kw = asked_side(signal, (held_kw * is_ready[:, None]).sum(axis=0))
-        sold_kw = sold_kw[:, samples]
-        short_kw = np.maximum(0.0, sold_kw - (held_kw * holds[:, None]).sum(axis=0)).mean(axis=0)
-        pool = [times_s[samples], signal, asked_side(signal, sold_kw), reach_kw, short_kw]
-        electric_kw = reports[:, REPORTED.index("electric_kw")]
-        record.add_samples(np.array(pool), holds, sent * asked_kw, electric_kw)
-        return keeps[:, -1]
-
-    def _cut_off(self, times_s: Array) -> tuple[Flags, Flags]:
-        """By site and time: who is cut off, and whom the pool knows to be so."""
-        begin_s = end_s = np.inf
-        if outage := self.outage:
-            begin_s, end_s = outage.start.timestamp(), outage.end.timestamp()
-        is_cut = self._lost[:, None] & (times_s >= begin_s) & (times_s < end_s)
-        return is_cut, is_cut & (times_s >= begin_s + SILENCE_S)
+    def _cut_off(self, time_s: float) -> Flags:
+        outage = self.outage
+        is_on = outage is not None and outage.start.timestamp() <= time_s < outage.end.timestamp()
+        return self._lost & is_on

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,6 @@ from heatflex.market.product import Product
 from heatflex.messages import Call, Forecast, Offer, PlantState, SignalStatistics
 from heatflex.parallel import map_parallel
 from heatflex.planning import Bidder
-from heatflex.pool.steering import Caller
 from heatflex.site import Site, change_site
 
 
@@ -28,15 +27,6 @@ class BidRequest(NamedTuple):
     state: PlantState
     signal: SignalStatistics
     held: Offer | None
-
-
-def offers_in_waves(caller: Caller, bid: Callable[[list[int], Call], list[Offer]]) -> list[Offer]:
-    """Every site's offer. `bid` gives those of the sites in the places that it is handed."""
-    offers: dict[int, Offer] = {}
-    for wave in caller.waves():
-        call = caller.call(list(offers.values()), len(offers))
-        offers.update(zip(wave, bid(wave, call), strict=True))
-    return [offers[place] for place in range(caller.sites)]
 
 
 def plan_site(request: BidRequest, window: Window, call: Call) -> Offer:

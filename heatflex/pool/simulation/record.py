@@ -7,65 +7,63 @@ from datetime import datetime
 
 import numpy as np
 
-from heatflex.accounting.delivery import delivery_rule
-from heatflex.accounting.trace import TRACKING
 from heatflex.intervals import SAMPLE_S, SAMPLES_PER_INTERVAL, intervals_between
 from heatflex.messages import Offer
-from heatflex.pool.delivery_counter import DeliveryCounter, MemberSample
-from heatflex.pool.offers import Array, Flags
-from heatflex.pool.simulation.sites import PoolSite
+from heatflex.pool.control import Standing
+from heatflex.pool.delivery_counter import Share
+from heatflex.pool.meter import METERED, metered_row
+from heatflex.pool.offer_store import Day
+from heatflex.pool.offers import Array, firm_kw, sides_kw
 
-SAMPLED = (*TRACKING, "held_kw", "short_kw")
-"""`reserve_kw` is what was sold, `held_kw` what stands ready for it, and `short_kw` what the pool
-has to withdraw. `base_kw` and `electric_kw` are of every site, whatever it is doing."""
+_BASE, _ELECTRIC = METERED.index("base_kw"), METERED.index("electric_kw")
 
 
 class PoolRecord:
-    """Offers, awards and power. A site leaves five numbers an interval."""
+    """Offers, awards and power, as an operator would have them."""
 
-    def __init__(self, start: datetime, count: int, sites: Sequence[PoolSite]) -> None:
+    def __init__(self, start: datetime, count: int, sites: Sequence[str]) -> None:
         self.start, self.count = start, count
         self.firm_kw, self.sold_kw = np.zeros((2, 2, count))
-        self.offered_kw, self.awarded_kw, self.declared_kw, self.held_share, self.delivered_kw = (
-            np.zeros((5, len(sites), count))
-        )
-        self.samples = np.zeros((count * SAMPLES_PER_INTERVAL, len(SAMPLED)))
-        self._places = {own.site.id: place for place, own in enumerate(sites)}
-        rules = [delivery_rule(own.site) for own in sites]
-        self._counter = DeliveryCounter(list(self._places), rules)
+        self.offered_kw, self.awarded_kw, self.delivered_kw = np.zeros((3, len(sites), count))
+        self.holding_sites, self.is_unpaid = np.zeros(count), np.zeros(count, bool)
+        self.samples = np.full((count * SAMPLES_PER_INTERVAL, len(METERED)), np.nan)
+        self.refusals: set[str] = set()
+        self._places = {site: place for place, site in enumerate(sites)}
 
-    def add_sale(
-        self, offers: Sequence[Offer], firm_kw: Array, sold_kw: Array, awards: Sequence[Offer]
-    ) -> None:
-        first = intervals_between(self.start, offers[0].start)
-        count = min(sold_kw.shape[1], self.count - first)
-        span = slice(first, first + count)
-        self.firm_kw[:, span], self.sold_kw[:, span] = firm_kw[:, :count], sold_kw[:, :count]
-        self.offered_kw[:, span] = [offer.reserve_kw[:count] for offer in offers]
-        self.awarded_kw[:, span] = [award.reserve_kw[:count] for award in awards]
+    def add_sale(self, day: Day, possible: Offer, margin_share: float) -> None:
+        """`possible` is what the pool could have offered, had every block paid."""
+        assert day.award is not None
+        assert day.joined is not None
+        span = self.start, self.count
+        self.firm_kw += firm_kw(list(day.offers.values()), *span, margin_share)
+        self.sold_kw += sides_kw(day.award, *span)
+        offered_kw = day.joined.reserves_from(*span)
+        self.is_unpaid |= np.greater(possible.reserves_from(*span), offered_kw)
+        for table_kw, offers in ((self.offered_kw, day.offers), (self.awarded_kw, day.awards)):
+            for site, offer in offers.items():
+                table_kw[self._places[site]] += offer.reserves_from(*span)
 
-    def sold_around(self, index: int) -> Array:
-        """Both sides of the interval before `index` and of that one."""
-        return np.pad(self.sold_kw, ((0, 0), (1, 1)))[:, index : index + 2]
+    def add_sample(self, time_s: float, signal: float, standing: Standing) -> None:
+        """The baseline is written down when it is declared, so it cannot have been changed."""
+        if (row := self._row(standing.declared_s)) is not None:
+            self.samples[row, _BASE] = standing.declared_kw
+        if (row := self._row(time_s)) is not None:
+            declared_kw, sides = self.samples[row, _BASE], (standing.sold_kw, standing.short_kw)
+            self.samples[row] = metered_row(signal, declared_kw, np.nan, *sides)
+            holding = standing.members.holds.sum() / SAMPLES_PER_INTERVAL
+            self.holding_sites[row // SAMPLES_PER_INTERVAL] += holding
 
-    def declare(self, index: int, base_kw: Array, is_heard: Flags) -> None:
-        """Fix an interval's baseline ahead of it. A site that is cut off keeps its last one."""
-        self.declared_kw[:, index] = np.where(is_heard, base_kw, self.declared_kw[:, index - 1])
+    def add_meters(self, start_s: float, electric_kw: Array) -> None:
+        """The sum of all meters from `start_s` on, whether the pool heard of them or not."""
+        rows = int(start_s - self.start.timestamp()) // SAMPLE_S + np.arange(len(electric_kw))
+        is_counted = (rows >= 0) & (rows < len(self.samples))
+        self.samples[rows[is_counted], _ELECTRIC] = electric_kw[is_counted]
 
-    def add_samples(self, pool: Array, holds: Flags, request_kw: Array, electric_kw: Array) -> None:
-        """`pool` has rows of time, signal, and reserve sold, held and short; the rest of sites."""
-        for (time_s, signal, sold_kw, *reserves_kw), holding, asked_kw, metered_kw in zip(
-            pool.T, holds.T, request_kw.T, electric_kw.T, strict=True
-        ):
-            if (row := int(time_s - self.start.timestamp()) // SAMPLE_S) < 0:
-                continue
-            # The run's very last sample begins no interval, and only closes the one before it.
-            index = min(row // SAMPLES_PER_INTERVAL, self.count - 1)
-            base_kw, awarded_kw = self.declared_kw[:, index], self.awarded_kw[:, index]
-            if row < len(self.samples):
-                self.samples[row] = signal, base_kw.sum(), sold_kw, metered_kw.sum(), *reserves_kw
-                self.held_share[:, index] += holding / SAMPLES_PER_INTERVAL
-            sample = MemberSample(awarded_kw, holding, asked_kw, metered_kw - base_kw)
-            for share in self._counter.add(time_s, sample):
-                ended = intervals_between(self.start, share.timestamp)
-                self.delivered_kw[self._places[share.site], ended] = share.delivered_kw
+    def add_shares(self, shares: Sequence[Share]) -> None:
+        for share in shares:
+            ended = intervals_between(self.start, share.timestamp)
+            self.delivered_kw[self._places[share.site], ended] = share.delivered_kw
+
+    def _row(self, time_s: float) -> int | None:
+        row = int(time_s - self.start.timestamp()) // SAMPLE_S
+        return row if 0 <= row < len(self.samples) else None

@@ -13,19 +13,18 @@ from pydantic import BaseModel
 
 from heatflex.accounting.bill import settle
 from heatflex.accounting.comfort import Comfort
-from heatflex.accounting.delivery import delivered, delivery_rule
-from heatflex.accounting.score import mean_score, product_score, score_table
+from heatflex.accounting.score import mean_score, product_score
+from heatflex.accounting.trace import TRACKING
 from heatflex.intervals import (
-    INTERVAL,
     INTERVAL_S,
     SAMPLE_S,
-    SAMPLES_PER_INTERVAL,
 )
 from heatflex.market.product import Product, pay_note, product_of
+from heatflex.pool.meter import METERED, count_meter
 from heatflex.pool.offers import Flags
 from heatflex.pool.sharing import share_money
 from heatflex.pool.simulation.member import MemberResult
-from heatflex.pool.simulation.record import SAMPLED, PoolRecord
+from heatflex.pool.simulation.record import PoolRecord
 from heatflex.pool.simulation.sites import PoolSite
 from heatflex.simulation.inputs import Inputs, weather_note
 from heatflex.site import Site
@@ -54,13 +53,21 @@ class PoolSummary(BaseModel):
     product_score: float | None = None
     """None where the product has no score, or nothing was sold."""
     composite_score: float
+    precision: float = 0.0
     comfortable_sites: int
+    sites_worse_than_thermostat: int = 0
+    """Of those outside the comfort limits, the ones whose thermostats do better."""
     band_violation_kh_per_day: float
     unserved_share: float
     """Both of the site that fared worst in it."""
     electric_kwh: float
-    thermostat_electric_kwh: float
-    """Both of all sites together."""
+    thermostat_electric_kwh: float | None
+    """Both of all sites together; the latter is None unless all were compared."""
+    starts_per_day: float = 0.0
+    extra_starts_per_day: float | None = None
+    """Both are means of the sites; the latter of those compared, beyond their thermostats'."""
+    unsold_at_a_loss_share: float = 0.0
+    """Of the blocks, those that reached the product's minimum but would not have paid."""
     currency: str
     reserve_pay: float
     penalties: float
@@ -97,10 +104,15 @@ def count_pool(
 ) -> PoolResults:
     product = product_of(common)
     times = pd.date_range(record.start, periods=len(record.samples), freq=f"{SAMPLE_S}s")
-    tracking = pd.DataFrame(record.samples, times.tz_convert(common.zone), list(SAMPLED))
-    tracking = tracking.drop(columns="short_kw")
-    scores = score_table(tracking, tracking["reserve_kw"].to_numpy())
-    intervals = _intervals(common, record, tracking)
+    samples = pd.DataFrame(record.samples, times.tz_convert(common.zone), list(METERED))
+    _, intervals, scores = count_meter(common, samples)
+    tracking = samples[[*TRACKING, "held_kw"]]
+    intervals = intervals.assign(
+        site_offers_kw=record.offered_kw.sum(axis=0),
+        firm_kw=record.firm_kw.mean(axis=0),
+        holding_sites=record.holding_sites,
+        unpaid=record.is_unpaid,
+    )
     money = settle(common, inputs.tariff, intervals, scores)
     intervals = intervals.join(money[["reserve_per_mwh", "reserve_pay", "penalty"]])
     blocks = _blocks(intervals, product)
@@ -126,11 +138,18 @@ def count_pool(
         score=mean_score(scores, product.scoring if product.is_scored else "composite"),
         product_score=product_score(scores, product),
         composite_score=mean_score(scores),
+        precision=mean_score(scores, "precision"),
         comfortable_sites=sites["comfortable"].sum(),
+        sites_worse_than_thermostat=sites["worse_than_thermostat"].sum(),
         band_violation_kh_per_day=sites["band_violation_kh_per_day"].max(),
         unserved_share=sites["unserved_share"].max(),
         electric_kwh=sites["electric_kwh"].sum(),
-        thermostat_electric_kwh=sites["thermostat_electric_kwh"].sum(),
+        thermostat_electric_kwh=_known(sites["thermostat_electric_kwh"].sum(skipna=False)),
+        starts_per_day=sites["starts_per_day"].mean(),
+        extra_starts_per_day=_known(
+            sites.eval("starts_per_day - thermostat_starts_per_day").mean()
+        ),
+        unsold_at_a_loss_share=blocks["unpaid"].mean(),
         currency=common.market.currency,
         reserve_pay=intervals["reserve_pay"].sum(),
         penalties=intervals["penalty"].sum(),
@@ -141,6 +160,7 @@ def count_pool(
         notes=[
             "The plants are simulated.",
             *notes,
+            *sorted(record.refusals),
             *weather,
             *pay_note(common),
             product.withdrawal_cost,
@@ -150,33 +170,8 @@ def count_pool(
     return PoolResults(summary, intervals, blocks, tracking, scores, sites)
 
 
-def _intervals(common: Site, record: PoolRecord, tracking: pd.DataFrame) -> pd.DataFrame:
-    """What the sites cannot hold at some moment is withdrawn for its whole quarter-hour.
-
-    The rest is delivered if the meters of all sites together followed the whole award.
-    """
-    signal, base_kw, sold_kw, electric_kw, held_kw, short_kw = record.samples.T.reshape(
-        -1, record.count, SAMPLES_PER_INTERVAL
-    )
-    offered_kw = record.sold_kw.mean(axis=0)
-    withdrawn_kw = np.where(np.isnan(signal).any(axis=1), offered_kw, short_kw.max(axis=1).round(6))
-    powers_kw = signal * sold_kw, electric_kw - base_kw
-    counts = delivered(delivery_rule(common), offered_kw, withdrawn_kw < offered_kw, *powers_kw)
-    columns = {
-        "site_offers_kw": record.offered_kw.sum(axis=0),
-        "firm_kw": record.firm_kw.mean(axis=0),
-        "offered_kw": offered_kw,
-        "skew_kw": (record.sold_kw[0] - record.sold_kw[1]) / 2,
-        "held_kw": held_kw.mean(axis=1),
-        "withdrawn_kw": withdrawn_kw,
-        "delivered_kw": (offered_kw - withdrawn_kw) * counts,
-        "holding_sites": record.held_share.sum(axis=0),
-        "base_kw": base_kw.mean(axis=1),
-        "electric_kw": electric_kw.mean(axis=1),
-    }
-    return pd.DataFrame(
-        columns, pd.date_range(tracking.index[0], periods=record.count, freq=INTERVAL)
-    )
+def _known(value: float) -> float | None:
+    return None if np.isnan(value) else value
 
 
 def _blocks(intervals: pd.DataFrame, product: Product) -> pd.DataFrame:
@@ -184,6 +179,7 @@ def _blocks(intervals: pd.DataFrame, product: Product) -> pd.DataFrame:
     block = product.blocks(index[0].to_pydatetime(), len(index), index.tz)
     table = intervals.groupby(block).agg({"firm_kw": "min", "offered_kw": "min", "skew_kw": "min"})
     sums = intervals[["delivered_kw", "withdrawn_kw", "offered_kw"]].groupby(block).sum()
+    table["unpaid"] = intervals["unpaid"].groupby(block).max()
     table["held_share"] = 1 - sums["withdrawn_kw"] / sums["offered_kw"]
     table["delivered_share"] = sums["delivered_kw"] / sums["offered_kw"]
     return table.set_axis(index[np.diff(block, prepend=-1) > 0])

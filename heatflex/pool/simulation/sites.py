@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -22,11 +23,15 @@ from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.synthetic import synthetic_inputs
 from heatflex.site import Site, change_site, load_site
 from heatflex.twin import load_plant
+from heatflex_twin.physics.defrost import DOWNTIME_S
+from heatflex_twin.physics.heat_pump import is_frosty, mean_cop_at, power_share
 from heatflex_twin.physics.parameters import PlantParameters
 
 _HISTORY_DAYS = 28
 _KEPT_DAYS = 400
-_COLD_WEEK_SHARE = 0.7
+_SIZED_OVER = timedelta(days=_HISTORY_DAYS)
+# Of the highest week so far. Below it, the heating is taken to be off.
+_HEATING_SHARE = 0.1
 _DESIGN_LOADS = (0.85, 1.0)
 _SYNTHETIC_SCALES = (0.6, 1.0)
 _SILENCE = np.zeros((1, 1))
@@ -38,6 +43,8 @@ class PoolSite(NamedTuple):
     """On the pool's calendar and clock. The signal comes from the pool."""
     plant: PlantParameters
     notes: tuple[str, ...]
+    max_kw: float = math.inf
+    """Its limit in the pool file."""
 
 
 def varied_pool(
@@ -49,71 +56,94 @@ def varied_pool(
     seed: int = 0,
     options: ReadOptions | None = None,
     load: float = 1.0,
+    plants: Mapping[str, Site] | None = None,
 ) -> PoolFile:
-    """`count` copies of the plant of `site`, on the demand of `files` in turn, or a synthetic one.
+    """`count` copies of the plant of `site`, or of `plants` in turn, each with a demand of its own.
 
-    Each gets a date of its own in a cold week, on the weekday of `start`. It is scaled so that
-    the highest hours of that week and of the run take 85 to 100 % of the heat pump's output,
-    times `load`.
+    The weeks of `files` are dealt out by lot, and none twice while another is left. Each is scaled
+    so that the highest hours of the four weeks before it take 85 to 100 % of the heat pump's
+    output, times `load`. Without `files` the demand is synthetic.
     """
-    noise, names = np.random.default_rng(seed), [f"site-{n + 1:04}" for n in range(count)]
+    noise, kinds = np.random.default_rng(seed), list((plants or {"": site}).items())
+    copied = "one plant" if len(kinds) == 1 else f"{len(kinds)} plants"
+    entries = [
+        Entry(id=f"site-{number + 1:04}", site=kinds[number % len(kinds)][0])
+        for number in range(count)
+    ]
     if not files:
-        scales = (load * noise.uniform(*_SYNTHETIC_SCALES, count)).round(3)
-        entries = [Entry(id=name, scale=scale) for name, scale in zip(names, scales, strict=True)]
-        note = f"The {count} sites are copies of one plant, on synthetic demand."
-        return PoolFile(sites=tuple(entries), note=note)
-
-    readings = [
-        _demand_options(site, Entry(id="any", demand=str(path)), options) for path, _ in files
-    ]
-    tables = [read_demand(*file, own) for file, own in zip(files, readings, strict=True)]
-    hourly = [table["heat_kw"].resample("1h").mean() for table in tables]
-    dates = [
-        _cold_dates(kw, start, days, path) for kw, (path, _) in zip(hourly, files, strict=True)
-    ]
-    capacity_kw = load * site.heat_pump.cop * site.heat_pump.max_kw
-    entries = []
-    for number, name in enumerate(names):
-        turn = number % len(files)
-        path, zone = files[turn]
-        first = dates[turn][noise.integers(len(dates[turn]))]
-        begin, end = (day_start(first + timedelta(days=day), zone) for day in (-7, days))
-        design_kw = hourly[turn].tz_convert("UTC")[begin:end].quantile(0.98)
-        scale = float(f"{capacity_kw / design_kw * noise.uniform(*_DESIGN_LOADS):.4g}")
-        demand = str(path.resolve())
-        reading = site_files.as_table(readings[turn])
-        entries.append(
-            Entry(
-                id=name, demand=demand, reading=reading, timezone=zone.key, scale=scale, start=first
-            )
+        scales = (load * noise.uniform(*_SYNTHETIC_SCALES, count)).round(3).tolist()
+        pairs = zip(entries, scales, strict=True)
+        return PoolFile(
+            sites=tuple(entry.model_copy(update={"scale": scale}) for entry, scale in pairs),
+            note=f"The {count} sites are copies of {copied}, on synthetic demand.",
         )
+
+    weeks = [week for file in files for week in _weeks(*file, site, start, days, options)]
+    deals = [noise.permutation(len(weeks)) for _ in range(math.ceil(count / len(weeks)))]
+    for number, dealt in enumerate(np.concatenate(deals)[:count]):
+        week, own = weeks[dealt], kinds[number % len(kinds)][1]
+        output_kw = load * _output_kw(own, week.coldest_c) * noise.uniform(*_DESIGN_LOADS)
+        scale = float(f"{output_kw / week.highest_kw:.4g}")
+        entries[number] = entries[number].model_copy(update={**week.keys, "scale": scale})
     note = (
-        f"The {count} sites are copies of one plant, on the demand of "
-        f"{', '.join(path.name for path, _ in files)}, varied in scale and date. "
+        f"The {count} sites are copies of {copied}, on {min(count, len(weeks))} different weeks of "
+        f"{', '.join(path.name for path, _ in files)}, varied in scale. "
         "They are more alike than real sites."
     )
     return PoolFile(sites=tuple(entries), note=note)
 
 
-def _cold_dates(hourly_kw: pd.Series, start: date, days: int, path: Path) -> list[date]:
-    """Days with a history before them, a cold week behind them and the whole run logged."""
-    daily = hourly_kw.tz_localize(None).resample("1D")
+class _Week(NamedTuple):
+    keys: dict[str, Any]
+    """Of an `Entry` that plays it."""
+    highest_kw: float
+    coldest_c: float
+    """Both of the weeks before it, without their few most extreme hours."""
+
+
+def _weeks(
+    path: Path, zone: ZoneInfo, site: Site, start: date, days: int, options: ReadOptions | None
+) -> list[_Week]:
+    """Those with a history before them, a week of heating behind them and the whole run logged."""
+    reading = _demand_options(site, Entry(id="any", demand=str(path)), options)
+    table = read_demand(path, zone, reading)[["heat_kw", "outdoor_c"]]
+    hourly = table.resample("1h").mean().tz_localize(None).sort_index()
+    daily = hourly["heat_kw"].resample("1D")
     logged = (daily.count() >= 20).astype(float)
     week_kw = daily.mean().rolling(7, min_periods=5).mean().shift()
     fits = (
         (logged.cumsum().shift() >= _HISTORY_DAYS)
         & (logged.rolling(days).sum().shift(1 - days) == days)
-        & (week_kw >= _COLD_WEEK_SHARE * week_kw.max())
-        & (week_kw > 0)
+        & (week_kw > _HEATING_SHARE * week_kw.expanding().max())
         & (week_kw.index.day_of_week == start.weekday())
         & (week_kw.index < week_kw.index[-1] - pd.Timedelta(days=days - 1))
     )
     if not fits.any():
         raise InputError(
-            f"{path}: has no {start:%A} in a cold week with {_HISTORY_DAYS} logged days before it "
-            f"and {days} from it on. Give a longer file, or list the sites in a pool file."
+            f"{path}: has no {start:%A} after a week of heating with {_HISTORY_DAYS} logged days "
+            f"before it and {days} from it on. Give a longer one, or list the sites in a pool file."
         )
-    return list(fits.index[fits].date)
+    keys = {"demand": str(path.resolve()), "timezone": zone.key}
+    keys["reading"] = Entry(id="any", reading=site_files.as_table(reading)).reading
+    weeks = []
+    for first in fits.index[fits]:
+        before = hourly[(hourly.index < first) & (hourly.index >= first - _SIZED_OVER)]
+        extremes = before["heat_kw"].quantile(0.98), before["outdoor_c"].quantile(0.02)
+        weeks.append(_Week({**keys, "start": first.date()}, *extremes))
+    return [week for week in weeks if week.highest_kw > 0]
+
+
+def _output_kw(site: Site, outdoor_c: float) -> float:
+    """What the heat pump has left for the building in that weather."""
+    plant, pump = site.nameplate(), site.heat_pump
+    output_kw = pump.cop * pump.max_kw
+    if pump.source == "air" and not site.cools:
+        cop = mean_cop_at(plant, plant.cop_reference_c, plant.cop_reference_kw, outdoor_c)
+        output_kw = cop * pump.max_kw * power_share(plant, outdoor_c)
+        if is_frosty(plant, outdoor_c):
+            output_kw *= 1 - DOWNTIME_S / plant.defrost_cycle_s
+    hot_water_kw = site.hot_water.kwh_per_day / 24 if site.hot_water.volume_l else 0.0
+    return max(output_kw - hot_water_kw, output_kw / 2)
 
 
 def read_sites(
@@ -124,9 +154,13 @@ def read_sites(
     twin: Path | None = None,
     seed: int = 0,
     options: ReadOptions | None = None,
+    plants: Mapping[str, Site] | None = None,
 ) -> list[PoolSite]:
-    """`common` has the pool's market. With `twin`, it stands in where a site names no file."""
+    """`common` has the pool's market. With `twin`, it stands in where a site names no file.
 
+    `plants` are site files that have been read already.
+    """
+    known = {"": common, **(plants or {})}
     demands: dict[str, pd.DataFrame] = {}
     tariffs: dict[str, Tariff] = {}
 
@@ -147,7 +181,7 @@ def read_sites(
 
     sites = []
     for number, entry in enumerate(pool.sites):
-        own = load_site(entry.site) if entry.site else common
+        own = known[entry.site] = known.get(entry.site) or load_site(entry.site)
         site, first = _in_pool(own, entry.id, common, pool), entry.start or start
         zone = ZoneInfo(entry.timezone or own.timezone) if entry.demand else site.zone
         if entry.demand:
@@ -161,7 +195,8 @@ def read_sites(
         inputs = replace(_moved(logged, start, days, site.zone), tariff=tariff_of(site, entry))
         inputs.check(inputs.day_start(days))
         calibration = Path(entry.twin) if entry.twin else None if entry.site else twin
-        sites.append(PoolSite(site, inputs, load_plant(site, calibration), tuple(notes)))
+        plant = load_plant(site, calibration)
+        sites.append(PoolSite(site, inputs, plant, tuple(notes), entry.max_kw or math.inf))
     return sites
 
 

@@ -1,6 +1,6 @@
 """Objects that stay in worker processes and are called in step.
 
-A pool's sites affect each other every quarter-hour. That is too often for `map_parallel`, whose
+A pool's sites affect each other every 10 s. That is too often for `map_parallel`, whose
 jobs would have to carry each site's whole state there and back.
 """
 
@@ -42,14 +42,6 @@ class WorkerPool:
 
     def all(self, method: Callable[..., Result], *arguments: Any) -> list[Result]:
         return self.each(method, [arguments] * self._size)
-
-    def some(
-        self, places: Sequence[int], method: Callable[..., Result], *arguments: Any
-    ) -> list[Result]:
-        chosen = set(places)
-        given = [arguments if place in chosen else None for place in range(self._size)]
-        results = self.each(method, given)
-        return [results[place] for place in places]
 
     def each(self, method: Callable[..., Result], arguments: Arguments) -> list[Result]:
         """Call `method` of each object with its own arguments."""
