@@ -8,7 +8,7 @@ from heatflex_dashboards.panels import DATASOURCE, Json, target
 
 from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS
 from heatflex.telemetry.queries import fleet
-from heatflex.telemetry.schema import COLD_K
+from heatflex.telemetry.schema import COLD_K, FREEZING_MARGIN_K
 
 GROUP = "heatflex"
 _HOUR_S, _DAY_S = 3600, 86400
@@ -55,8 +55,8 @@ ALERTS = (
         "critical",
         "has sent no measurements for half an hour",
         "Run `heatflex status` at the site. If its agents are well, check the way to InfluxDB: "
-        "points wait in the spool meanwhile. If they are not, the plant's own thermostat heats the "
-        "building and the reserves are not delivered: tell the aggregator.",
+        "points wait in the spool meanwhile. If they are not, the plant's own thermostat serves "
+        "the building and the reserves are not delivered: tell the aggregator.",
     ),
     Alert(
         "cold",
@@ -82,6 +82,29 @@ ALERTS = (
         "room: a window, a valve, its control's own set point, or the sensor.",
     ),
     Alert(
+        "warm",
+        "Chilled water too warm",
+        _by_site('last("above_band_k")'),
+        _HOUR_S,
+        ("gt", COLD_K),
+        "critical",
+        f"cools, and has a tank more than {COLD_K:g} K above its upper limit",
+        "Check that the chiller runs and shows no fault, and that its condenser gets air or water. "
+        "If it runs at full power, the cooling demand exceeds it. If it does not, switch the plant "
+        "to local and read the site's Operations dashboard.",
+    ),
+    Alert(
+        "freezing",
+        "Chilled water near freezing",
+        _by_site('last("freezing_margin_k")'),
+        _HOUR_S,
+        ("lt", FREEZING_MARGIN_K),
+        "critical",
+        f"has a tank sensor within {FREEZING_MARGIN_K:g} K of the chiller's cut-out",
+        "Stop the chiller if it still runs. Check the flow through its evaporator, its frost "
+        "protection and the tank's lowest sensor.",
+    ),
+    Alert(
         "score",
         "Low score",
         # Version 0.1 stored no threshold.
@@ -103,7 +126,7 @@ ALERTS = (
         ("gt", 0),
         "warning",
         "made no offer for the running market day",
-        "The building is heated, but earns nothing. On the site's Operations dashboard, see what "
+        "The building is served, but earns nothing. On the site's Operations dashboard, see what "
         "the bidder and the tso agent said when the offer was due, and cure it before the next.",
     ),
     Alert(

@@ -72,8 +72,9 @@ def _fleet() -> Json:
 def _sites() -> Json:
     return table(
         "Sites, worst first",
-        "Health is one point for each quarter-hour reported, less penalties: most for a cold tank, "
-        "then short cycles, undelivered reserves, faults, a missing offer, drift and a low score.",
+        "Health is one point for each quarter-hour reported, less penalties: most for a cold tank "
+        "or a chiller's warm one, then short cycles, undelivered reserves, faults, a missing "
+        "offer, drift and a low score.",
         ask.FLEET_SITES,
         ("Health", "lowest"),
         [
@@ -81,6 +82,7 @@ def _sites() -> Json:
             styled("Latest trouble", custom={"width": 480, "inspect": True}),
             styled("Last heard", unit="dateTimeFromNow"),
             graded("Too cold", thresholds("green", (0.3, "orange"), (1, "red")), unit=KELVIN),
+            graded("Too warm", thresholds("green", (0.3, "orange"), (1, "red")), unit=KELVIN),
             graded("Short cycles", _NONE_IS_GOOD),
             graded("Undelivered", _NONE_IS_GOOD, unit=KWH, decimals=1),
             graded("Score", _SCORES, decimals=2),
@@ -103,7 +105,7 @@ def _site() -> Json:
     }
     panels = [
         chart(
-            "Heat demand",
+            "Heat or cooling demand",
             "The forecast is the last one made for each quarter-hour, with its 90 % interval.",
             [ask.SITE_DEMAND, ask.SITE_FORECAST, ask.SITE_BID_FORECAST],
             [*band(colour="blue"), styled("Forecast", "blue"), styled("Demand", "text")],

@@ -40,6 +40,7 @@ _COLUMNS = (
     "Latest trouble",
     "Health",
     "Too cold, K",
+    "Too warm, K",
     "Short cycles",
     "Undelivered, kW·h",
     "Score",
@@ -75,7 +76,8 @@ def write_fleet_report(fleet: Fleet, path: Path, worst: int, show: Sequence[str]
     _add_headlines(page, fleet, sites, common)
     page.heading("Sites, worst first")
     caption = (
-        "Health is one point for each quarter-hour reported, less penalties, most for a cold tank. "
+        "Health is one point for each quarter-hour reported, less penalties, most for a cold tank "
+        "or a chiller's warm one. "
         f"Score is the {ROLLING_HOURS}-hour mean of the product's own, if it has one."
     )
     rows = [_row(name, site, name in charted, levels.get(name)) for name, site in sites.iterrows()]
@@ -148,6 +150,7 @@ def _row(name: str, site: pd.Series, linked: bool, levels: ScoreLevels | None) -
         Cell(trouble, "bad" if site["silent"] else "plain"),
         number(site["Health"], 0),
         graded("Too cold", 1, COLD_K),
+        graded("Too warm", 1, COLD_K),
         graded("Short cycles", 0, 0),
         graded("Undelivered", 1, 0),
         Cell(number(site["Score"], 2), _score_tone(site["Score"], levels)),
@@ -195,7 +198,7 @@ def _add_site_charts(page: Page, fleet: Fleet, site: str, levels: ScoreLevels | 
     add_steps(power, powers, fleet.step_s, {"Metered": BLUE, "Base load": ORANGE}, width=1)
     scores = _scores(fleet.ask(queries.SITE_SCORE, site), {"Hourly": BLUE, "Rolling": INK}, levels)
     for figure, title, caption in (
-        (demand, "Heat demand", ""),
+        (demand, "Heat or cooling demand", ""),
         (held, "Reserves", ""),
         (_tank(fleet, site), "Tank temperature", "The limits hold for the mean."),
         (power, "Electric power", f"Means over {fleet.step_s} s, within the reserve band."),

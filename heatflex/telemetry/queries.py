@@ -65,6 +65,7 @@ FLEET_SITES = fleet(
             each("sum", Health="health_points"),
             each("last", Latest_trouble="trouble"),
             each("max", Last_heard="heard_ms", Too_cold="below_band_k"),
+            each("max", Too_warm="above_band_k"),
             each("sum", Short_cycles="short_cycles", Undelivered="undelivered_kwh"),
             each("last", Score="rolling_score"),
             each("sum", Earnings="earnings"),

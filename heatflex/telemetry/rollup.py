@@ -100,7 +100,7 @@ def hour_fields(quarters: pd.DataFrame) -> dict[str, Any]:
         **sums.filter(ROOM_SUMS),
         **{f"{name}_h": sums[name] * _HOURS for name in ("online", "no_offer", "faulty", "drift")},
         "undelivered_kwh": (quarters["undelivered"] * quarters["offered_kw"]).sum() * _HOURS,
-        "below_band_k": quarters["below_band_k"].max(),
+        **quarters.filter(["below_band_k", "above_band_k"]).max(),
         "heard_ms": (heard.index.max() + INTERVAL_S) * 1000,
         "health_points": len(heard) - lost - DRIFT_PENALTY * sums["drift"],
         "trouble": next(filter(None, quarters["trouble"].dropna().iloc[::-1]), None),
@@ -152,20 +152,24 @@ def _energy(hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
 
 
 def _comfort(site: Site, hour: pd.DataFrame) -> pd.DataFrame:
-    """For a chiller, `below_band_k` and `cold` tell of a tank that is too warm."""
+    """A chiller has `above_band_k` in place of `below_band_k`, and its `cold` goes by that."""
     after_c = hour["tank_c"].shift(-1)
     discomfort = _by_quarter(discomfort_kh(site, hour).reindex(hour.index)).sum(min_count=1)
     min_c, max_c = (pd.Series(limit_c, hour.index) for limit_c in traced_band_c(site, hour))
     lack_k = after_c - max_c if site.cools else min_c - after_c
-    below_k = _by_quarter(lack_k.clip(lower=0)).max()
+    worst_k = _by_quarter(lack_k.clip(lower=0)).max()
+    of_duty = {"below_band_k": worst_k}
+    if site.cools:
+        coldest_c = _by_quarter(hour.filter(regex=r"^tank(_\d+)?_c$").min(axis=1)).min()
+        margin_k = coldest_c - site.heat_pump.cutout_c
+        of_duty = {"above_band_k": worst_k, "freezing_margin_k": margin_k, "cooling": 1.0}
     return pd.DataFrame(
         {
             **discomfort,
-            "below_band_k": below_k,
-            "cold": (below_k > COLD_K).astype(float),
+            **of_duty,
+            "cold": (worst_k > COLD_K).astype(float),
             "tank_min_c": _by_quarter(min_c).mean(),
             "tank_max_c": _by_quarter(max_c).mean(),
-            **({"cooling": 1.0} if site.cools else {}),
         }
     )
 
@@ -193,11 +197,11 @@ def _decisions(
         selling = note.get("mode") not in ("shadow", "off")
         undelivered = selling and quarter.delivered_kw < quarter.offered_kw
         no_offer = selling and not note.get("offer")
-        too_cold = f"The tank was {quarter.below_band_k:.1f} K too cold."
+        lack_k = quarter.above_band_k if site.cools else quarter.below_band_k
         room_k = getattr(quarter, "room_below_band_k", 0.0)
         troubles = {
             f"A room was {room_k:.1f} K outside its band.": room_k > COLD_K,
-            worded(too_cold, site.heat_pump.duty): quarter.cold,
+            worded(f"The tank was {lack_k:.1f} K too cold.", site.heat_pump.duty): quarter.cold,
             "The compressor cycled too quickly.": quarter.short_cycles,
             "No measurements.": not quarter.online,
             f"A reserve of {quarter.offered_kw:.1f} kW was not delivered.": undelivered,

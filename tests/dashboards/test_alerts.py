@@ -15,6 +15,7 @@ from tests.telemetry.servers import influxdb
 from tests.telemetry.sites import REPORT, START, START_S, signal_at, store
 
 HOURS = 2
+CHILLER = {"heat_pump.duty": "cooling"}
 HOUSED = {"building.heat_loss_kw_per_k": 1.9, "planner.policy": "adaptive"}
 DRIFTING = REPORT.model_copy(
     update={"drift": (Drift(kind="cop", message="The COP has fallen.", since=START),)}
@@ -32,6 +33,9 @@ SITES = {
     "silent": {"hours": 1.25 - 60 / 3600, "until_h": 1.25},
     "cold": {"change": lambda since_s: {"tank_c": 26.5 if since_s > 6500 else 33}},
     "rooms": {"change": lambda s: {"room_c": 20.5, "room_1_c": 18.5 if s > 6000 else 20.5}},
+    "warm": {"keys": CHILLER, "change": lambda s: {"tank_c": 13.5 if s > 6500 else 9}},
+    "freezing": {"keys": CHILLER, "change": lambda s: {"tank_c": 7, "tank_6_c": 2.2}},
+    "chilled": {"keys": CHILLER, "change": lambda since_s: {"tank_c": 9}},
     "score": {"change": answer_shakily},
     "offer": {"offer": False},
     "undelivered": {"change": lambda since_s: {"speed_pct": 35 * (since_s < 4000)}},
@@ -48,7 +52,8 @@ def database(tmp_path_factory):
             site = server.site("heatflex", id=name)
             if name in ("rooms", "healthy"):
                 site = change_site(site, HOUSED)
-            store(site, folder, **{"hours": HOURS} | options)
+            options = {"hours": HOURS} | options
+            store(change_site(site, options.pop("keys", {})), folder, **options)
         yield server.database()
 
 

@@ -82,7 +82,10 @@ def test_edits_are_kept_while_the_rest_is_updated_until_overwrite_is_given(push)
 
         done = push(url, "--overwrite", "--only", "heatflex-site", "--only", "heatflex-drift")
         assert changed(done) == {"heatflex-site": "updated"}
-    assert grafana.boards["heatflex-site"]["dashboard"]["panels"][0]["title"] == "Heat demand"
+    assert (
+        grafana.boards["heatflex-site"]["dashboard"]["panels"][0]["title"]
+        == "Heat or cooling demand"
+    )
     assert grafana.rules["heatflex-cold"]["isPaused"]
 
 

@@ -74,7 +74,7 @@ groups:
         plant is being watched.{{ end }}'
       description: '{{ if $labels.site }}Run `heatflex status` at the site. If its
         agents are well, check the way to InfluxDB: points wait in the spool meanwhile.
-        If they are not, the plant''s own thermostat heats the building and the reserves
+        If they are not, the plant''s own thermostat serves the building and the reserves
         are not delivered: tell the aggregator.{{ else }}Check that InfluxDB runs,
         and that the data source''s token may read it. If the error is about a file
         limit, raise InfluxDB 3 Core''s --query-file-limit. The plants run on, and
@@ -216,6 +216,143 @@ groups:
       description: 'heatflex gives no offset that makes this worse. If the tank is
         in its band, look at the room: a window, a valve, its control''s own set point,
         or the sensor.'
+  - uid: heatflex-warm
+    title: Chilled water too warm
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: heatflex-influxdb
+      relativeTimeRange:
+        from: 3600
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: heatflex-influxdb
+        query: SELECT last("above_band_k") FROM "quarter_hour" WHERE $timeFilter GROUP
+          BY "site"
+        rawQuery: true
+        resultFormat: time_series
+        alias: $tag_site
+        intervalMs: 1000
+        maxDataPoints: 43200
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: B
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 1.0
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: C
+    for: 2m
+    noDataState: OK
+    execErrState: KeepLast
+    isPaused: false
+    labels:
+      severity: critical
+    annotations:
+      summary: Site {{ $labels.site }} cools, and has a tank more than 1 K above its
+        upper limit.
+      description: Check that the chiller runs and shows no fault, and that its condenser
+        gets air or water. If it runs at full power, the cooling demand exceeds it.
+        If it does not, switch the plant to local and read the site's Operations dashboard.
+  - uid: heatflex-freezing
+    title: Chilled water near freezing
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: heatflex-influxdb
+      relativeTimeRange:
+        from: 3600
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: heatflex-influxdb
+        query: SELECT last("freezing_margin_k") FROM "quarter_hour" WHERE $timeFilter
+          GROUP BY "site"
+        rawQuery: true
+        resultFormat: time_series
+        alias: $tag_site
+        intervalMs: 1000
+        maxDataPoints: 43200
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: B
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: lt
+            params:
+            - 0.5
+        datasource:
+          type: __expr__
+          uid: __expr__
+        intervalMs: 1000
+        maxDataPoints: 43200
+        refId: C
+    for: 2m
+    noDataState: OK
+    execErrState: KeepLast
+    isPaused: false
+    labels:
+      severity: critical
+    annotations:
+      summary: Site {{ $labels.site }} has a tank sensor within 0.5 K of the chiller's
+        cut-out.
+      description: Stop the chiller if it still runs. Check the flow through its evaporator,
+        its frost protection and the tank's lowest sensor.
   - uid: heatflex-score
     title: Low score
     condition: C
@@ -350,7 +487,7 @@ groups:
       severity: warning
     annotations:
       summary: Site {{ $labels.site }} made no offer for the running market day.
-      description: The building is heated, but earns nothing. On the site's Operations
+      description: The building is served, but earns nothing. On the site's Operations
         dashboard, see what the bidder and the tso agent said when the offer was due,
         and cure it before the next.
   - uid: heatflex-undelivered
