@@ -57,7 +57,10 @@ def room_figures(site: Site, trace: pd.DataFrame) -> dict[str, float]:
 
 
 def room_intervals(site: Site, trace: pd.DataFrame) -> dict[str, np.ndarray]:
-    """By quarter-hour: the rooms at its end, the mean offset in force, and the band."""
+    """By quarter-hour: the rooms at its end, the mean offset in force, and the band.
+
+    `building_kwh` is the heat stored since the trace began.
+    """
     if not has_rooms(site, trace):
         return {}
     edges = trace.iloc[::SAMPLES_PER_INTERVAL]
@@ -65,6 +68,7 @@ def room_intervals(site: Site, trace: pd.DataFrame) -> dict[str, np.ndarray]:
         "room_c": edges["room_c"].to_numpy()[1:],
         "room_offset_k": by_interval(trace, "room_offset_k").mean(axis=1),
         "room_band_k": room_band_k(site, edges["time_s"].to_numpy(float)[:-1]),
+        "building_kwh": np.diff(edges["building_kwh"]).cumsum(),
     }
 
 

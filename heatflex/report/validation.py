@@ -192,11 +192,14 @@ def _add_scenarios(page: Page, validation: Validation) -> None:
         for criterion in CRITERIA
         for each in _differences(validation, criterion)
     }
+    shown = [
+        each for each in CRITERIA if "room" not in each.figure or _differences(validation, each)
+    ]
     page.heading("Scenario by scenario")
     page.table(
-        ["Scenario", *map(_named, CRITERIA)],
+        ["Scenario", *map(_named, shown)],
         (
-            [pair.name, *(cells.get((pair.name, each.figure), Cell("–")) for each in CRITERIA)]
+            [pair.name, *(cells.get((pair.name, each.figure), Cell("–")) for each in shown)]
             for pair in validation.verdict.scenarios
         ),
         f"Current → candidate. Amber is beyond the limit of the mean, red {factor:g} times beyond.",
@@ -221,6 +224,11 @@ def _add_worst_run(page: Page, validation: Validation) -> None:
         limit(tank, needed_c, "Limits", INK)
     limit(tank, other_c, colour=INK)
     page.chart(tank, "Mean tank temperature", link="worst")
+    if all("room_c" in table for _, table, _ in sides):
+        rooms = time_chart("°C", 200)
+        for name, table, colour in sides:
+            rooms.add_trace(line(name, clock(table.index + INTERVAL), table["room_c"], colour))
+        page.chart(rooms, "Room temperature", link="worst")
     for column, title in (("electric_kw", "Electric power"), ("delivered_kw", "Reserve delivered")):
         figure = time_chart("kW", 200)
         for name, table, colour in sides:

@@ -12,8 +12,14 @@ class Gate(Section):
 
     band_violation_kh_per_day: float = Field(0.5, ge=0, description="More band violation.")
     unserved_share: float = Field(0.001, ge=0, description="More of the demand unserved.")
+    room_violation_kh_per_day: float = Field(
+        0.1, ge=0, description="More of the worst room outside its band."
+    )
     comfort_share: float = Field(
-        0.05, ge=0, description="Adds this share of the current figure to the two limits above."
+        0.05, ge=0, description="Adds this share of the current figure to the three limits above."
+    )
+    room_mean_offset_k: float = Field(
+        0.25, ge=0, description="The rooms' mean further from their set point."
     )
     delivered_share: float = Field(0.03, ge=0, description="Less of the offer delivered.")
     score: float = Field(0.03, ge=0, description="Lower performance score.")

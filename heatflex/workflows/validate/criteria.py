@@ -85,6 +85,25 @@ CRITERIA = (
         ),
     ),
     Criterion(
+        "room_violation_kh_per_day",
+        "Rooms outside band",
+        "K·h a day",
+        2,
+        "room_violation_kh_per_day",
+        lambda gate, now: (
+            gate.room_violation_kh_per_day
+            + gate.comfort_share * (now.room_violation_kh_per_day or 0.0)
+        ),
+    ),
+    Criterion(
+        "room_mean_offset_k",
+        "Rooms' mean off its set point",
+        "K",
+        2,
+        "room_mean_offset_k",
+        lambda gate, _: gate.room_mean_offset_k,
+    ),
+    Criterion(
         "unserved_share",
         "Unserved heat",
         "%",

@@ -14,6 +14,7 @@ from heatflex.site import Site
 from heatflex.wording import worded
 from heatflex.workflows.validate.candidate import changes_between
 from heatflex.workflows.validate.criteria import CRITERIA, compare
+from heatflex.workflows.validate.rooms import with_rooms
 from heatflex.workflows.validate.trial import ScenarioResult, Trial, play
 from heatflex.workflows.validate.verdict import Change, Pair, Verdict, settings_hash
 
@@ -23,6 +24,9 @@ _YARDSTICK_KEYS = (
     "tank.max_c",
     "cooling.min_c",
     "cooling.max_c",
+    "building.band_k",
+    "building.periods",
+    "building.set_point_c",
     "heat_pump.min_on_s",
     "heat_pump.min_off_s",
     "planner.electricity_cost",
@@ -35,6 +39,7 @@ _YARDSTICK_KEYS = (
     "market.start_cost",
 )
 UNCALIBRATED = "The plant is the site's nameplate, not a calibration. Give --twin to try your own."
+NEW_BUILDING = "Both sides heat the building that the candidate describes, and count by its band."
 UNEXERCISED = "No figure moved, so these runs say nothing about the keys that changed."
 
 
@@ -68,6 +73,7 @@ def validate(
             "The candidate's heat_pump.duty makes it another plant than the site, so they cannot "
             "be compared. Try it with `heatflex simulate`, and install it as a new site."
         )
+    trial = with_rooms(trial, candidate)
     plays_alike = candidate.model_copy(update={"id": site.id, "gate": site.gate}) == site
     sides = [site] if plays_alike else [site, candidate]
     jobs = [(side, scenario) for scenario in trial.scenarios for side in sides]
@@ -133,7 +139,13 @@ def _failures(pairs: list[Pair]) -> list[str]:
 
 def _about_changes(changes: list[Change], pairs: list[Pair]) -> list[str]:
     warnings = []
-    if moved := [change.key for change in changes if change.key.startswith(_YARDSTICK_KEYS)]:
+    moved = [change.key for change in changes if change.key.startswith(_YARDSTICK_KEYS)]
+    if any(
+        change.key == "building.heat_loss_kw_per_k" and not change.current for change in changes
+    ):
+        warnings.append(NEW_BUILDING)
+        moved = [key for key in moved if not key.startswith("building.")]
+    if moved:
         warnings.append(
             f"The candidate changes {', '.join(moved)}, but is judged by the current values."
         )

@@ -62,6 +62,9 @@ class Trial:
     seed: int
     plant_model: str = BUILTIN
     conditions: tuple[str, ...] = ()
+    twin_file: Path | None = None
+    yardstick: Site | None = None
+    """`site` with the building that only the candidate has."""
 
     @property
     def played(self) -> Site:
@@ -110,9 +113,8 @@ def plan_trial(
         replace(stress, name="tracker stuck off", is_stuck_off=True),
     )
     sha256 = twin_hash(site, twin_file)
-    return Trial(
-        site, inputs, end, scenarios, sha256, twin_file is not None, seed, plant_model, conditions
-    )
+    played_on = seed, plant_model, conditions, twin_file
+    return Trial(site, inputs, end, scenarios, sha256, twin_file is not None, *played_on)
 
 
 def play(trial: Trial, job: tuple[Site, Scenario]) -> ScenarioResult:
@@ -126,7 +128,7 @@ def play(trial: Trial, job: tuple[Site, Scenario]) -> ScenarioResult:
         if settings == trial.site or isinstance(error, InputError | MemoryError):
             raise
         return ScenarioResult(None, failure=f"{type(error).__name__}: {error}")
-    intervals = results.intervals[["tank_c", "electric_kw", "delivered_kw"]]
+    intervals = results.intervals.filter(["tank_c", "electric_kw", "delivered_kw", "room_c"])
     return ScenarioResult(
         _figures(results, scenario.plant), intervals, tuple(results.summary.warnings)
     )
@@ -152,7 +154,8 @@ class _Stressed(Simulation):
         plant = PlantChoice(scenario.plant, trial.plant_model, trial.conditions)
         if scenario.is_stuck_off:
             settings = change_site(settings, {"planner.policy": "thermostat"})  # It plans nothing.
-        super().__init__(settings, inputs, plant, scenario.seed, yardstick=trial.site)
+        yardstick = trial.yardstick or trial.site
+        super().__init__(settings, inputs, plant, scenario.seed, yardstick=yardstick)
         self._factor = scenario.forecast_factor
         if scenario.is_stuck_off:
             self.tracker = _stuck_off(
@@ -181,7 +184,8 @@ def _stuck_off(settings: Site, start: datetime, end: datetime) -> Tracker:
         status="optimal",
     )
     # This policy's tracker has no band watch, and so follows the plan wherever the tank goes.
-    tracker = Tracker(change_site(settings, {"planner.policy": "affine"}))
+    bare = {"planner.policy": "affine", "building.heat_loss_kw_per_k": 0.0}
+    tracker = Tracker(change_site(settings, bare))
     tracker.follow(plan)
     return tracker
 
@@ -202,11 +206,14 @@ def _figures(results: Results, plant: PlantParameters) -> Figures:
     if site.market == Market():
         cost, price_per_kwh = summary.net_cost, site.planner.electricity_cost * 3600 / INTERVAL_S
     else:  # A site with a market of its own is judged by its bill.
-        cost = summary.bill.total
+        cost = summary.bill.total - summary.bill.stored_heat
         price_per_kwh = results.intervals["electricity_per_mwh"].abs().mean() / 1000
     # Otherwise a run that happens to end on a cold tank would look cheap.
     gained_k = results.intervals["tank_c"].iloc[-1] - start_tank_c(plant, site)
     stored_kwh = site.warming_sign * gained_k * plant.capacity_kj_per_k / 3600 / plant.cop
+    deviation_k = summary.room_mean_deviation_k
+    if deviation_k is not None:
+        stored_kwh += np.nan_to_num(results.intervals["building_kwh"].iloc[-1]) / plant.cop
     shortfalls_s = [
         least_s - shortest_s
         for least_s, shortest_s in (
@@ -229,4 +236,6 @@ def _figures(results: Results, plant: PlantParameters) -> Figures:
         net_cost_per_day=(cost - price_per_kwh * stored_kwh) / summary.days,
         electricity_cost_per_day=price_per_kwh * summary.electric_kwh / summary.days,
         flexible_share=summary.flexible_share,
+        room_violation_kh_per_day=summary.worst_room_violation_kh_per_day,
+        room_mean_offset_k=deviation_k and abs(deviation_k),
     )

@@ -44,6 +44,10 @@ class Figures(Message):
     """Less the value of the heat that the run leaves in the tank."""
     electricity_cost_per_day: float
     flexible_share: float
+    room_violation_kh_per_day: float | None = None
+    """Of the worst room."""
+    room_mean_offset_k: float | None = None
+    """The distance of the rooms' mean from their set point. Both None without `[building]`."""
 
 
 class Pair(Message):
