@@ -19,7 +19,7 @@ from heatflex.twin.habits import Activity
 from heatflex.twin.report import Estimate
 from heatflex_twin.estimation import as_json
 from heatflex_twin.estimation.building.learner import KNOWN_DOUBT_SHARE, BuildingLearner
-from heatflex_twin.estimation.building.model import Thermal, ThermalBelief
+from heatflex_twin.estimation.building.model import LOG_NAMES, ThermalBelief
 from heatflex_twin.estimation.estimate import Z_90
 from heatflex_twin.physics.readings import Readings
 
@@ -47,7 +47,7 @@ def starting_belief(site: Site, calibration: TwinFile | None) -> ThermalBelief:
         stored.heat_loss_kw_per_k or site.building.heat_loss_kw_per_k,
         stored.time_constant_h or site.building.time_constant_h,
     )
-    for index, name in enumerate(Thermal._fields):
+    for index, name in enumerate(LOG_NAMES):
         if value := getattr(stored, name):
             belief.logs[index] = math.log(value)
         if value and (known := stored.uncertainty.get(name)):
@@ -64,13 +64,14 @@ def describe(belief: ThermalBelief) -> dict[str, Estimate]:
             low=value * math.exp(-Z_90 * std),
             high=value * math.exp(Z_90 * std),
         )
-        for name, value, std in zip(Thermal._fields, belief.thermal, belief.stds, strict=True)
+        for name, value, std in zip(LOG_NAMES, belief.thermal[:3], belief.stds, strict=True)
     }
 
 
 def scaled(belief: ThermalBelief, share: float) -> ThermalBelief:
     """That of `share` times as much building."""
-    return ThermalBelief(belief.logs + np.log([share, share, 1.0]), belief.covariance)
+    logs = belief.logs + np.log([share, share, 1.0])
+    return ThermalBelief(logs, belief.covariance, share * belief.air_kwh_per_k)
 
 
 class Periods:

@@ -11,7 +11,7 @@ import numpy as np
 from heatflex.twin.file import TwinFile
 from heatflex.twin.report import Estimate, describe_parameters
 from heatflex_twin.estimation.balance import NAMES
-from heatflex_twin.estimation.building.model import Thermal
+from heatflex_twin.estimation.building.model import LOG_NAMES
 from heatflex_twin.estimation.calibrator import Calibrator
 from heatflex_twin.estimation.estimate import Z_90, priors
 from heatflex_twin.estimation.power_map import MAP_NAMES
@@ -40,7 +40,7 @@ def twin_file_of(calibrator: Calibrator, lift_k: float, air: bool, cop_doubt: fl
         std, bound = math.hypot(uncertainty["cop"].std, plant.cop * cop_doubt), priors(plant)["cop"]
         low, high = bound.bound(plant.cop - Z_90 * std), bound.bound(plant.cop + Z_90 * std)
         uncertainty["cop"] = Estimate(value=plant.cop, std=std, low=low, high=high)
-    left_out = unlearnt - {"min_speed_kw", "max_speed_kw"} | set(Thermal._fields)
+    left_out = unlearnt - {"min_speed_kw", "max_speed_kw"} | set(LOG_NAMES)
     stored: dict[str, Any] = {
         name: value
         for name, value in plant._asdict().items()

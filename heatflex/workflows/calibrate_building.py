@@ -18,7 +18,7 @@ from heatflex.twin.log import LONGEST, step_s
 from heatflex.twin.report import Estimate
 from heatflex_twin.estimation.building.heat_fit import Hours, fit_heat
 from heatflex_twin.estimation.building.learner import KNOWN_DOUBT_SHARE
-from heatflex_twin.estimation.building.model import Thermal, ThermalBelief
+from heatflex_twin.estimation.building.model import LOG_NAMES, ThermalBelief
 from heatflex_twin.estimation.building.room_fit import fit_rooms
 
 AHEAD_H = (4, 24)
@@ -60,7 +60,7 @@ class BuildingCalibration:
 
     def added_to(self, twin: TwinFile) -> TwinFile:
         """In place of whatever `twin` knew of the building."""
-        others = {n: known for n, known in twin.uncertainty.items() if n not in Thermal._fields}
+        others = {n: known for n, known in twin.uncertainty.items() if n not in LOG_NAMES}
         values = {name: known.value for name, known in self.parameters.items()}
         kept = [w for w in twin.warnings if w not in (CANNOT_TELL, NOT_CONFIRMED, CLOSED_LOOP)]
         changes = {
@@ -68,7 +68,7 @@ class BuildingCalibration:
             "building_fit": self.fit,
             "warnings": (*kept, *self.warnings),
         }
-        return twin.model_copy(update=dict.fromkeys(Thermal._fields) | values | changes)
+        return twin.model_copy(update=dict.fromkeys(LOG_NAMES) | values | changes)
 
 
 def calibrate_building(site: Site, log: pd.DataFrame) -> BuildingCalibration:

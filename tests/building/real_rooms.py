@@ -25,6 +25,7 @@ class House:
     loss_kw_per_k: float = 1.9
     coupling_kw_per_k: float = 17.1
     time_constant_h: float = 46.0
+    air_kwh_per_k: float = 0.0
     sensor_error_k: float = 0.0
     sun_kw: float = 0.0
     set_back_k: float = 0.0
@@ -44,14 +45,17 @@ class House:
         set_c = 21 - self.set_back_k * ((hours % 24 < 6) | (hours % 24 >= 22))
         offset_k = np.array([offset_at(hour) for hour in hours])
         loss, coupling = self.loss_kw_per_k, self.coupling_kw_per_k
+        quick, furniture_c = 6 * self.air_kwh_per_k, 21.0
         mass_c, followed_k, rows = 21 - self.set_back_k / 3, 0.0, []
         for gain_kw, aim_c, told_k in zip(
             free_kw, set_c, offset_k * self.takes_offset, strict=True
         ):
             followed_k += (told_k - followed_k) / max(1, 60 * self.control_lag_h)
-            asked_kw = (loss + coupling) * (aim_c + followed_k) - coupling * mass_c - gain_kw
+            pull_kw = coupling * mass_c + quick * furniture_c + gain_kw
+            asked_kw = (loss + coupling + quick) * (aim_c + followed_k) - pull_kw
             heat_kw = min(max(asked_kw, 0.0), 90.0)
-            air_c = (heat_kw + gain_kw + coupling * mass_c) / (loss + coupling)
+            air_c = (heat_kw + pull_kw) / (loss + coupling + quick)
+            furniture_c += (air_c - furniture_c) / 10
             mass_c += coupling * (air_c - mass_c) / (60 * loss * self.time_constant_h)
             rows.append((heat_kw, air_c, mass_c))
         index = pd.to_datetime(MONDAY_S + 3600 * hours, unit="s", utc=True).round("s")

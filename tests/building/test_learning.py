@@ -34,10 +34,19 @@ def test_half_the_stated_time_constant_is_learnt_within_two_days(seed):
     assert capacity_kwh_per_k(state) == pytest.approx(1.9 * 23, rel=0.2)
     assert state.coupling_kw_per_k == pytest.approx(17.1, rel=0.1)
     assert state.mass_k == pytest.approx(log["mass_c"].iloc[-1] - 21, abs=0.1)
+    assert state.air_kwh_per_k == 0
     assert state.doubt_share < 0.15
     assert twin.notes() == ()
     known = twin.parameters()["time_constant_h"]
     assert known.low < 23 < known.high < 46
+
+
+def test_the_surge_into_air_and_furniture_is_told_apart_from_the_mass():
+    house = House(coupling_kw_per_k=8, time_constant_h=50, air_kwh_per_k=3)
+    _, state = watched(house.log(6, by_lot()))
+    assert state.air_kwh_per_k == pytest.approx(3, rel=0.3)
+    assert state.coupling_kw_per_k == pytest.approx(8, rel=0.15)
+    assert state.time_constant_h > 30
 
 
 def test_sun_set_back_and_a_sensors_error_do_not_mislead_the_fit():

@@ -17,6 +17,7 @@ from heatflex_twin.estimation.building.regression import LEAST_HOURS, Series, fi
 _WEATHER_LAG_H, _SUN_LAG_H = 8.0, 3.0
 # Wind, ventilation and hot water also grow with the cold, so the slope is not quite the heat loss.
 _SLOPE_DOUBT_SHARE = 0.3
+_USUAL_AIR_H, _SHOWN_SIGMAS = 0.25, 2.5
 _FULL_SUN_W_PER_M2 = 500.0
 
 
@@ -59,11 +60,21 @@ def fit_heat(
     if len(series.counted) < LEAST_HOURS:
         return prior
 
+    usual_air_kwh_per_k = _USUAL_AIR_H * prior.thermal.coupling_kw_per_k
+
     def heat_kw(logs: Array) -> Array:
-        thermal = Thermal.of_logs(logs)
+        """A fourth value, if there is one, is the air's capacity in multiples of the usual."""
+        thermal = Thermal.of_logs(logs[:3], usual_air_kwh_per_k * logs[3:].sum())
         extra_kw, _ = thermal.extra_heat(air_k.ravel(), mass_k, 1 / air_k.shape[1])
         for_weather_kw = thermal.heat_loss_kw_per_k / share * cold_k
         return np.asarray(extra_kw.reshape(air_k.shape).mean(axis=1) + for_weather_kw)
 
+    # Unless it is allowed for, the surge into air and furniture passes for a light, quick mass.
+    covariance = np.eye(4)
+    covariance[:3, :3] = prior.covariance
+    fitted = fit_series(series, heat_kw, np.append(prior.logs, 0.0), covariance)
+    if fitted.logs[3] > _SHOWN_SIGMAS * np.sqrt(fitted.covariance[3, 3]):
+        air_kwh_per_k = float(usual_air_kwh_per_k * fitted.logs[3])
+        return ThermalBelief(fitted.logs[:3], fitted.covariance[:3, :3], air_kwh_per_k)
     fitted = fit_series(series, heat_kw, prior.logs, prior.covariance)
     return ThermalBelief(fitted.logs, fitted.covariance)

@@ -1,7 +1,8 @@
-"""The building as one mass behind its air, and what is known of its three parameters.
+"""The building as one mass behind its air, and what is known of its parameters.
 
 With a the air's and m the mass's deviation, U the heat loss and K the coupling, the extra heat is
-q = U a + K (a - m), and the mass follows time constant x U dm/dt = K (a - m).
+q = U a + K (a - m), and the mass follows time constant x U dm/dt = K (a - m). Air and
+furniture may hold heat too, which they take within minutes.
 """
 
 from __future__ import annotations
@@ -20,16 +21,21 @@ Array = NDArray[np.float64]
 # Standard deviations of the logarithms, for values that somebody estimated. They are assumptions.
 _GUESSED_LOSS, _GUESSED_COUPLING, _GUESSED_TIME = 0.35, 0.5, 0.6
 _JUDGED_HOURS = (1.0, 6.0)
+FURNITURE_LAG_H = 0.25
+LOG_NAMES = ("heat_loss_kw_per_k", "coupling_kw_per_k", "time_constant_h")
 
 
 class Thermal(NamedTuple):
     heat_loss_kw_per_k: float
     coupling_kw_per_k: float
     time_constant_h: float
+    air_kwh_per_k: float = 0.0
+    """With the furniture."""
 
     @classmethod
-    def of_logs(cls, logs: Array) -> Thermal:
-        return cls(*np.exp(logs).tolist())
+    def of_logs(cls, logs: Array, air_kwh_per_k: float = 0.0) -> Thermal:
+        loss, coupling, time_constant_h = np.exp(logs).tolist()
+        return cls(loss, coupling, time_constant_h, air_kwh_per_k)
 
     @property
     def capacity_kwh_per_k(self) -> float:
@@ -48,15 +54,19 @@ class Thermal(NamedTuple):
         """The kW that hold the air there, and the mass at each step's start and after the last."""
         masses_k = np.append(mass_k, lagged(air_k, self.mass_lag_h / step_h, mass_k))
         stored_kw = self.storing_kw_per_k(step_h) * (air_k - masses_k[:-1])
+        if self.air_kwh_per_k:
+            furniture_k = lagged(air_k, FURNITURE_LAG_H / step_h, mass_k)
+            stored_kw += self.air_kwh_per_k * np.diff(furniture_k, prepend=mass_k) / step_h
         return self.heat_loss_kw_per_k * air_k + stored_kw, masses_k
 
 
 @dataclass
 class ThermalBelief:
-    """A normal distribution of the logarithms of `Thermal`'s fields."""
+    """A normal distribution of the logarithms of the parameters in `LOG_NAMES`."""
 
     logs: Array
     covariance: Array
+    air_kwh_per_k: float = 0.0
 
     @classmethod
     def guessed(cls, heat_loss_kw_per_k: float, time_constant_h: float) -> ThermalBelief:
@@ -67,7 +77,7 @@ class ThermalBelief:
 
     @property
     def thermal(self) -> Thermal:
-        return Thermal.of_logs(self.logs)
+        return Thermal.of_logs(self.logs, self.air_kwh_per_k)
 
     @property
     def stds(self) -> Array:

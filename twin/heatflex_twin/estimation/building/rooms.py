@@ -12,10 +12,11 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from heatflex_twin.estimation.building.model import Thermal
+from heatflex_twin.estimation.building.model import FURNITURE_LAG_H, Thermal
 
 STEP_H = 0.25
 
+_FURNITURE_FOLLOWS = -math.expm1(-STEP_H / FURNITURE_LAG_H)
 _SLOWEST_CONTROL_H = 2.0
 _TRUSTED_DISTURBANCE_K, _DISTURBANCE_MEMORY_H = 0.05, 24.0
 # So slowly that the usual reading outlasts a sunny day or a night's set-back.
@@ -47,6 +48,7 @@ class Effect(NamedTuple):
 @dataclass
 class Rooms:
     mass_k: float = 0.0
+    furniture_k: float = 0.0
     surplus_kh: float = 0.0
     usual_c: float = math.nan
     """What the sensors read without an offset."""
@@ -61,8 +63,9 @@ class Rooms:
         """Advance by a quarter-hour. `share` of the metered buildings takes the offset."""
         offset_k = 0.0 if math.isnan(seen.offset_k) else seen.offset_k
         storing_kw_per_k = thermal.storing_kw_per_k(STEP_H)
-        air_kw_per_k = thermal.heat_loss_kw_per_k + storing_kw_per_k
-        free_k = storing_kw_per_k * self.mass_k / air_kw_per_k
+        quick_kw_per_k = thermal.air_kwh_per_k * _FURNITURE_FOLLOWS / STEP_H
+        air_kw_per_k = thermal.heat_loss_kw_per_k + storing_kw_per_k + quick_kw_per_k
+        free_k = (storing_kw_per_k * self.mass_k + quick_kw_per_k * self.furniture_k) / air_kw_per_k
         asked_kw = air_kw_per_k * (offset_k - free_k)
         their_heat_kw = share * seen.heat_kw + (1 - share) * min(asked_kw, 0.0)
         is_shut = their_heat_kw < _NO_HEAT_K * air_kw_per_k
@@ -82,6 +85,7 @@ class Rooms:
 
         heat_kw = air_kw_per_k * (air_k - free_k)
         self.mass_k += (air_k - self.mass_k) * -math.expm1(-STEP_H / thermal.mass_lag_h)
+        self.furniture_k += (air_k - self.furniture_k) * _FURNITURE_FOLLOWS
         self.surplus_kh += air_k * STEP_H
         self.slow_offset_k += (offset_k - self.slow_offset_k) * STEP_H / _SLOWEST_CONTROL_H
         if not math.isnan(seen.heat_kw):
