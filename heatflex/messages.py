@@ -126,6 +126,8 @@ class BuildingState(Message):
     """By how much the heat that an offset moves may be wrong: one standard deviation."""
     is_seen: bool = True
     """Whether a room temperature is at hand. Without one, nothing is shifted."""
+    air_kwh_per_k: float = 0.0
+    """What air and furniture take at once when the offset rises, on top of q."""
 
 
 class Staging(Message):

@@ -166,9 +166,12 @@ def _shifted_kw(building: BuildingState, offset_k: Array, movable_kw: Array) -> 
     """A room control can hold back no more than the demand."""
     loss, mass_k = building.heat_loss_kw_per_k, building.mass_k
     storing = float(storing_kw_per_k(building, _INTERVAL_H))
-    k_per_kw = storing / (loss + storing) * _INTERVAL_H / (building.time_constant_h * loss)
+    quick, air_k = building.air_kwh_per_k / _INTERVAL_H, building.offset_k
+    taken = storing * _INTERVAL_H / (building.time_constant_h * loss)
     shifted_kw = []
-    for air_k, most_kw in zip(offset_k.tolist(), movable_kw.tolist(), strict=True):
-        shifted_kw.append(max(-most_kw, loss * air_k + storing * (air_k - mass_k)))
-        mass_k += k_per_kw * (shifted_kw[-1] - loss * mass_k)
+    for asked_k, most_kw in zip(offset_k.tolist(), movable_kw.tolist(), strict=True):
+        given_back_kw = storing * mass_k + quick * air_k
+        shifted_kw.append(max(-most_kw, (loss + storing + quick) * asked_k - given_back_kw))
+        air_k = (shifted_kw[-1] + given_back_kw) / (loss + storing + quick)
+        mass_k += taken * (air_k - mass_k)
     return np.array(shifted_kw)

@@ -125,6 +125,16 @@ def _store_in_building(program: LinearProgram, task: Task) -> tuple[Variable, Su
     taken = storing * task.hours / capacity_kwh_per_k
     program.keep([(1.0, mass_k), (taken - 1, mass_before_k), (-taken, offset_k)], 0.0, 0.0)
     shifted_kw: Sum = [(loss + storing, offset_k), (-storing, mass_before_k)]
+    if building.air_kwh_per_k:
+        quick, before_k = (
+            building.air_kwh_per_k / task.hours,
+            program.before(offset_k, building.offset_k),
+        )
+        shifted_kw = [
+            (loss + storing + quick, offset_k),
+            (-storing, mass_before_k),
+            (-quick, before_k),
+        ]
     # A surge beyond the heat pump's output would empty the tank within the step.
     spare_kw = np.maximum(problem.cop * problem.max_kw - problem.demand_kw, 0.0)
     cost = _OUTSIDE_TANK_BAND * _dearest_heat(problem)
