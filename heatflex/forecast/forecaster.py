@@ -26,8 +26,9 @@ HISTORY_DAYS = 400
 LEAST_DAYS = 7
 LONGEST_HORIZON_DAYS = 14
 GUESS_RELATIVE_STD = 0.5
-COOLING_LIMIT_C = 18.0
-"""Above this a cooling demand is taken to rise, until its history tells otherwise."""
+COOLING_LIMIT_C = 12.0
+"""Above this a cooling demand is taken to rise, until its history tells otherwise. It is low,
+since people, machines and the sun need cooling well before the air does."""
 
 NO_HISTORY = "No heat demand is logged before today, so the forecast is a flat guess."
 SHORT_HISTORY = "Under a week of heat demand is logged, so the forecast repeats the mean day."

@@ -72,7 +72,8 @@ class GuardState(stages.StageLocks):
 @jitable
 def overrides_tracker(limit: Limit) -> bool:
     """The other limits merely trim what the tracker asks for."""
-    return Limit.TANK_TOO_HOT <= limit <= Limit.TANK_TOO_COLD_FOR_A_PAUSE
+    of_band = Limit.TANK_TOO_HOT <= limit <= Limit.TANK_TOO_COLD_FOR_A_PAUSE
+    return of_band or limit == Limit.TANK_NEAR_FREEZING
 
 
 @jitable
