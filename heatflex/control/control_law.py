@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.control import backup_law, band_watch, limit_law, signal_trend, staging
+from heatflex.control import backup_law, band_watch, limit_law, make_up, signal_trend, staging
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict
 from heatflex.equipment.backup import SecondSource
 from heatflex.equipment.grid_limit import PowerRange
@@ -52,6 +52,7 @@ STATE = np.dtype(
         ("seen_busy", "?"),
         *band_watch.FIELDS,
         *signal_trend.FIELDS,
+        *make_up.FIELDS,
         *backup_law.FIELDS,
         *limit_law.FIELDS,
         *staging.FIELDS,
@@ -170,7 +171,8 @@ def control(
     aim_kw = state.target_kw + _coming_step_kw(settings, schedule, time_s, index, request)
     if settings.lead_s > 0:
         coming = signal_trend.signal_ahead(state, time_s, PERIOD_S, request, settings.lead_s)
-        aim_kw += (coming - request) * state.reserve_kw
+        make_up.note_answer(state, time_s, PERIOD_S, request, electric_kw, settings.response_s)
+        aim_kw += (make_up.enlarged(state, coming) - request) * state.reserve_kw
     return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
 
 

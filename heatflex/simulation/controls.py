@@ -14,7 +14,15 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from heatflex import intervals
-from heatflex.control import backup_law, band_watch, control_law, limit_law, signal_trend, staging
+from heatflex.control import (
+    backup_law,
+    band_watch,
+    control_law,
+    limit_law,
+    make_up,
+    signal_trend,
+    staging,
+)
 from heatflex.control.control_law import Schedule, TrackerSettings
 from heatflex.control.tracker import Tracker
 from heatflex.equipment import backup, band, grid_limit, stages, switching, thermostat
@@ -28,7 +36,8 @@ from heatflex_twin.physics import heat_pump
 from heatflex_twin.physics import stages as compressors
 
 CONTROL_MODULES = (
-    *(band, switching, thermostat, heat_pump, intervals, band_watch, signal_trend, control_law),
+    *(band, switching, thermostat, heat_pump, intervals),
+    *(band_watch, signal_trend, make_up, control_law),
     *(compressors, stages, staging),
     *(backup, backup_law, grid_limit, limit_law, grid_guard),
     *(guard, permission, response, room_guard, plc_model, sys.modules[__name__]),
