@@ -65,11 +65,15 @@ def _by_reference(argument: Any) -> Any:
 
     Numba would spell out every field in every call, which is slow to compile and to run.
     """
-    if not isinstance(argument, tuple) or not hasattr(argument, "_make"):
+    if not hasattr(argument, "_make"):
         return argument
     if _record_kind(type(argument)) is not None:
         return _as_constant_record(argument)
-    return argument._make([_by_reference(v) if isinstance(v, tuple) else v for v in argument])
+    return argument._make(_each_by_reference(argument))
+
+
+def _each_by_reference(values: tuple[Any, ...]) -> list[Any]:
+    return [_by_reference(value) if isinstance(value, tuple) else value for value in values]
 
 
 def _generate(kernel: Callable[..., Iterator[Any]], *arguments: Any) -> Iterator[Any]:
@@ -89,7 +93,7 @@ def _compile_in_place_of(called: Callable[..., Any], function: Callable[..., Any
 
     from heatflex_twin.compiler import HelperCompiler
 
-    options: Any = {"pipeline_class": HelperCompiler}
+    options: Any = {"pipeline_class": HelperCompiler, "no_cfunc_wrapper": True}
     overload(called, jit_options=options, strict=False)(lambda *_, **__: function)
 
 
@@ -126,7 +130,7 @@ def compiled(*callees: ModuleType, allocates: bool = True) -> Callable[[Kernel],
 
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
-            return kernel(*map(_by_reference, arguments))
+            return kernel(*_each_by_reference(arguments))
 
         _compile_in_place_of(call, function)
         return cast(Kernel, call)

@@ -8,6 +8,7 @@ so a release that it was not tried with gets the usual compiler, and merely take
 from __future__ import annotations
 
 import gc
+import inspect
 from typing import Any
 
 import numba
@@ -16,6 +17,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _IS_TRIED = numba.version_info.short == (0, 68)
+_FOR_CLOSURES_AND_ARRAYS = ("InlineClosureLikes", "MakeFunctionToJitFunction", "NopythonRewrites")
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -27,7 +29,15 @@ class _KernelLibrary(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = llvm.Linkage.internal
-        super()._optimize_final_module()
+        if any(function.name == "NRT_decref" for function in self._final_module.functions):
+            super()._optimize_final_module()  # Its two rounds drop needless reference counts.
+            return
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        # Our loops are short, so unrolling them only makes more code to compile.
+        tuning.loop_unrolling = tuning.loop_interleaving = tuning.slp_vectorization = False
+        tuning.loop_vectorization = True
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _HelperLibrary(_KernelLibrary):
@@ -66,20 +76,25 @@ class KernelCompiler(Compiler):
 
     def define_pipelines(self) -> Any:
         state = self.state
-        if _IS_TRIED and state.library is None:
-            state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_name)
-            state.library.enable_object_caching()
-        return super().define_pipelines()
+        if not _IS_TRIED or state.library is not None:
+            return super().define_pipelines()
+        state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_name)
+        state.library.enable_object_caching()
+        has_closures = any(map(inspect.iscode, state.func_id.code.co_consts))
+        needless = () if has_closures or state.flags.nrt else _FOR_CLOSURES_AND_ARRAYS
+        (manager,) = super().define_pipelines()
+        manager.passes = [step for step in manager.passes if step[0].__name__ not in needless]
+        manager.finalize()
+        return [manager]
 
     def compile_extra(self, func: Any) -> Any:
-        if gc.get_freeze_count():
-            return super().compile_extra(func)
-        # Its litter sets off many collections, which need not search all that was there before.
-        gc.freeze()
+        # Compiling makes millions of objects, which would set off collection after collection.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(100_000)
         try:
             return super().compile_extra(func)
         finally:
-            gc.unfreeze()
+            gc.set_threshold(*thresholds)
 
 
 class HelperCompiler(KernelCompiler):

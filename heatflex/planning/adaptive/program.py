@@ -6,7 +6,6 @@ nothing: they work in place, and in a `Scratch`.
 
 from __future__ import annotations
 
-import math
 import sys
 from typing import Any, NamedTuple
 
@@ -17,7 +16,7 @@ from heatflex.equipment import band
 from heatflex.equipment.band import COLD_WEIGHT
 from heatflex.planning.adaptive import model as model_module
 from heatflex.planning.adaptive import moves as moves_module
-from heatflex.planning.adaptive import top_up, uncertainty
+from heatflex.planning.adaptive import spreading, top_up, uncertainty
 from heatflex.planning.adaptive.model import Model, Prices
 from heatflex.planning.adaptive.moves import (
     MOVE,
@@ -27,6 +26,16 @@ from heatflex.planning.adaptive.moves import (
     most_moves,
     violation_kh,
 )
+from heatflex.planning.adaptive.spreading import (
+    NEGLIGIBLE,
+    Rows,
+    copy,
+    expect,
+    look_up,
+    noise_reach,
+    row_start,
+    scatter,
+)
 from heatflex.planning.adaptive.uncertainty import LEVELS
 from heatflex.planning.problem import Array
 from heatflex_twin.compiled import compiled, jitable
@@ -35,50 +44,42 @@ from heatflex_twin.physics import heat_pump
 Choices = NDArray[np.int16]
 
 KERNEL_MODULES = (
-    heat_pump,
-    band,
-    uncertainty,
-    model_module,
-    moves_module,
-    top_up,
-    sys.modules[__name__],
+    *(heat_pump, band, uncertainty, spreading, top_up),
+    *(model_module, moves_module, sys.modules[__name__]),
 )
 _PLANNED_BASES = 3
 _DISPATCHED_BASES = 13
-_NEGLIGIBLE = 1e-12
+_MOVE_RECORD = np.dtype((np.record, MOVE))
 
 
 class Scratch(NamedTuple):
+    values: Array
+    """Those that `step_back` works on."""
+    flat_values: Array
+    """The same in one row, which is quicker to go through."""
+    flat_choices: Choices
+    """The index of the best move that it has found for each state."""
     moves: NDArray[Any]
-    aimed: Array
-    """By state, before the noise and the next error level are known: its value, or its chance."""
-    rows: Array
-    """Each twice as long as the grid."""
+    rows: Rows
+    own: Array
+    """One move's own cost, by temperature."""
+    total: Array
+    """With all that follows it, by error level and temperature."""
 
     @classmethod
-    def of(cls, model: Model) -> Scratch:
-        moves = np.zeros(most_moves(model, _DISPATCHED_BASES), MOVE).view(np.recarray)
-        return cls(moves, np.empty(_states(model)), np.empty((2, 2 * len(model.grid_c) + 2)))
+    def at_the_end(cls, model: Model, prices: Prices) -> Scratch:
+        values = _final_values(model, prices)
+        modes, levels, cells = values.shape
+        moves = np.empty(most_moves(model, _DISPATCHED_BASES), _MOVE_RECORD)
+        flat = values.reshape(-1), np.empty(values.size, np.int16)
+        costs = np.empty(cells), np.empty(levels * cells)
+        return cls(values, *flat, moves, Rows.of(modes, cells), *costs)
 
 
-class Policy(NamedTuple):
-    """The best dispatch for given reserves."""
-
-    values: Array
-    """The cost from the first interval on, before any pay for reserves."""
-    choices: Choices
-    """The index of the best move, by interval and state."""
-    aims: Array
-    """The value of aiming at a mode and temperature if the forecast holds, by interval."""
-
-
-def _states(model: Model) -> tuple[int, int, int]:
-    return model.pause + model.run, LEVELS, len(model.grid_c)
-
-
-def final_values(model: Model, prices: Prices) -> Array:
+def _final_values(model: Model, prices: Prices) -> Array:
     """Heat left in the tank is worth what it would cost to make."""
-    grid_c, values = model.grid_c, np.empty(_states(model))
+    grid_c = model.grid_c
+    values = np.empty((model.pause + model.run, LEVELS, len(grid_c)))
     heat_price = model.electricity_cost.mean() / model.cop[-1] / model.k_per_kw
     # What is outside the band at the end is taken to last an hour.
     outside_k = np.maximum(0.0, np.maximum(model.floor_c[-1] - grid_c, grid_c - model.max_c))
@@ -86,85 +87,74 @@ def final_values(model: Model, prices: Prices) -> Array:
     return values
 
 
-def best_policy(
-    model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array, scratch: Scratch
-) -> Policy:
-    count, (modes, levels, cells) = len(reserve_kw), _states(model)
-    choices = np.empty((count, modes, levels, cells), np.int16)
-    policy = Policy(final_values(model, prices), choices, np.empty((count, modes, cells)))
-    _go_back(model, prices, reserve_kw, skew_kw, policy, scratch)
-    return policy
+class Solved(NamedTuple):
+    """The best dispatch for given reserves, by interval."""
+
+    choices: Choices
+    """The best move from each state."""
+    aims: Array
+    """The value of aiming at a mode and temperature, if the forecast holds."""
+    path_kw: Array
+    """Rows of base load, withdrawn reserve and the backup's heat, if the forecast holds."""
+    chances: Array
+    """The distribution of the state at the interval's start; empty where it is not wanted."""
+    expected: Array
+    """Violation, withdrawal and starts."""
+
+    @classmethod
+    def blank(cls, count: int, states: tuple[int, ...], with_chances: bool) -> Solved:
+        modes, levels, cells = states
+        return cls(
+            choices=np.empty((count, modes * levels * cells), np.int16),
+            aims=np.empty((count, modes, cells)),
+            path_kw=np.zeros((3, count)),
+            chances=np.zeros((count + 1 if with_chances else 0, *states)),
+            expected=np.zeros((count, 3)),
+        )
 
 
 def nominal_path(
     model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array
 ) -> tuple[Array, Array, Array]:
     """The best base load, the reserve withdrawn and the backup's heat, if the forecast holds."""
-    scratch, path_kw = Scratch.of(model), np.zeros((3, len(reserve_kw)))
-    aims = best_policy(model, prices, reserve_kw, skew_kw, scratch).aims
-    _follow_forecast(model, prices, reserve_kw, skew_kw, aims, scratch.moves, path_kw)
-    return path_kw[0], path_kw[1], path_kw[2]
+    scratch = Scratch.at_the_end(model, prices)
+    solved = Solved.blank(len(reserve_kw), scratch.values.shape, with_chances=False)
+    _solve(model, prices, reserve_kw, skew_kw, scratch, solved)
+    return solved.path_kw[0], solved.path_kw[1], solved.path_kw[2]
 
 
 def outcomes(
     model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array
-) -> tuple[float, Array, Array]:
-    """Under the best dispatch: the expected cost, and two arrays by interval.
-
-    They hold the expected violation, withdrawal and starts, and the distribution at its start.
-    """
-    count, scratch, grid_c = len(reserve_kw), Scratch.of(model), model.grid_c
-    values, choices, _ = best_policy(model, prices, reserve_kw, skew_kw, scratch)
-    chances, expected = np.zeros((count + 1, *values.shape)), np.zeros((count, 3))
+) -> tuple[float, Solved]:
+    """The expected cost of the best dispatch, before any pay for reserves, and what comes of it."""
+    scratch, grid_c = Scratch.at_the_end(model, prices), model.grid_c
+    solved = Solved.blank(len(reserve_kw), scratch.values.shape, with_chances=True)
     place = (model.start_c - grid_c[0]) / (grid_c[1] - grid_c[0])
-    _deposit(chances[0, model.first_mode, LEVELS // 2], place, 1.0)
-    _go_forward(model, prices, reserve_kw, skew_kw, choices, chances, expected, scratch)
-    return float(np.vdot(chances[0], values)), expected, chances
+    _deposit(solved.chances[0, model.first_mode, LEVELS // 2], 0, len(grid_c), place, 1.0)
+    _solve(model, prices, reserve_kw, skew_kw, scratch, solved)
+    return float(np.vdot(solved.chances[0], scratch.values)), solved
 
 
-@jitable
-def _noise_weights(model: Model, step: int, held: Held, weights: Array) -> int:
-    """How one interval's noise spreads a temperature over the grid; how far to either side."""
-    cell_k, noise_k = model.grid_c[1] - model.grid_c[0], model.noise_k[step]
-    signal_k = model.k_per_kw * model.cop[step] * held[0] * model.signal_std
-    # Interpolating between nodes already spreads by a sixth of a cell's square.
-    variance = max(1e-6, (noise_k * noise_k + signal_k * signal_k) / (cell_k * cell_k) - 1 / 6)
-    if variance < 0.4:
-        weights[0], weights[1], weights[2] = variance / 2, 1 - variance, variance / 2
-        return 1
-    reach, total = max(1, math.ceil(min(3 * math.sqrt(variance), len(model.grid_c) // 2))), 0.0
-    for tap in range(2 * reach + 1):
-        weights[tap] = math.exp(-(tap - reach) * (tap - reach) / (2 * variance))
-        total += weights[tap]
-    for tap in range(2 * reach + 1):
-        weights[tap] /= total
-    return reach
-
-
-@jitable
-def _expect(model: Model, step: int, held: Held, after: Array, scratch: Scratch) -> None:
-    """Fill `scratch.aimed` with the value of aiming at each state."""
-    modes, _, cells = after.shape
-    weights, row = scratch.rows[0], scratch.rows[1]
-    reach = _noise_weights(model, step, held, weights)
-    inner = row[reach : reach + cells]
-    for mode in range(modes):
-        for level in range(LEVELS):
-            for cell in range(cells):
-                total = 0.0
-                for following in range(LEVELS):
-                    total += model.transitions[level, following] * after[mode, following, cell]
-                inner[cell] = total
-            for beyond in range(1, reach + 1):
-                row[reach - beyond] = inner[0] + beyond * (inner[0] - inner[1])
-                row[reach + cells - 1 + beyond] = inner[-1] + beyond * (inner[-1] - inner[-2])
-            aimed = scratch.aimed[mode, level]
-            for cell in range(cells):
-                aimed[cell] = weights[0] * row[cell]
-            for tap in range(1, 2 * reach + 1, 2):
-                weight, next_weight, shifted = weights[tap], weights[tap + 1], row[tap:]
-                for cell in range(cells):
-                    aimed[cell] += weight * shifted[cell] + next_weight * shifted[cell + 1]
+@compiled(*KERNEL_MODULES, allocates=False)
+def _solve(
+    model: Model,
+    prices: Prices,
+    reserve_kw: Array,
+    skew_kw: Array,
+    scratch: Scratch,
+    solved: Solved,
+) -> None:
+    """One kernel for all three passes, so that what they share is compiled once."""
+    count, modes, _ = solved.aims.shape
+    for step in range(count - 1, -1, -1):
+        reach = step_back(model, prices, step, (reserve_kw[step], skew_kw[step]), scratch)
+        copy(scratch.flat_choices, solved.choices[step])
+        for mode in range(modes):
+            first = row_start(scratch.values, reach, mode, LEVELS // 2)
+            copy(scratch.rows.spread[first:], solved.aims[step, mode])
+    _follow_forecast(model, prices, reserve_kw, skew_kw, solved.aims, scratch.moves, solved.path_kw)
+    for step in range(len(solved.chances) - 1):
+        _step_forward(model, prices, step, (reserve_kw[step], skew_kw[step]), scratch, solved)
 
 
 @jitable
@@ -175,62 +165,39 @@ def _between(values: Array, place: float) -> float:
 
 
 @jitable
-def step_back(
-    model: Model,
-    prices: Prices,
-    step: int,
-    held: Held,
-    values: Array,
-    choices: Choices,
-    scratch: Scratch,
-) -> None:
-    """Turn the `values` after this interval into those before it, and note the best moves."""
+def step_back(model: Model, prices: Prices, step: int, held: Held, scratch: Scratch) -> int:
+    """Turn the values after this interval into those before it, and note the best moves.
+
+    The result is the noise's reach, with which the rows of `expect` can be found.
+    """
+    values, flat_values, flat_choices, moves, rows, own, total = scratch
     if top_up.tops_up(model, step, held[0]):
         top_up.top_up_values(model, step, values)
-    _expect(model, step, held, values, scratch)
+    reach = noise_reach(model, step, held[0], rows.weights)
+    expect(model.transitions, reach, values, rows)
     grid_c, min_c, max_c = model.grid_c, model.floor_c[step], model.max_c
     cells, cell_k = len(grid_c), grid_c[1] - grid_c[0]
-    now, total = scratch.rows[0], scratch.rows[1]
-    values.fill(np.inf)
-    choices.fill(0)
-    for index in range(list_moves(model, prices, step, held, _PLANNED_BASES, scratch.moves)):
-        move = scratch.moves[index]
+    for state in range(len(flat_values)):
+        flat_values[state], flat_choices[state] = np.inf, 0
+    for index in range(list_moves(model, prices, step, held, _PLANNED_BASES, moves)):
+        move = moves[index]
         for cell in range(cells):
             discomfort = violation_kh(min_c, max_c, move, grid_c[cell], COLD_WEIGHT)
-            now[cell] = move.cost + prices.violation * discomfort
+            own[cell] = move.cost + prices.violation * discomfort
         for level in range(LEVELS):
             slope, offset_c = course(model, move, model.demand_kw[step, level])
-            first_place = ((slope - 1) * grid_c[0] + offset_c) / cell_k
-            later = scratch.aimed[move.next_mode, level]
-            for cell in range(cells):
-                total[cell] = now[cell] + _between(later, first_place + slope * cell)
-            for mode in range(move.first_mode, move.last_mode + 1):
-                best, chosen = values[mode, level], choices[mode, level]
-                for cell in range(cells):
-                    is_better = total[cell] < best[cell]
-                    chosen[cell] = index if is_better else chosen[cell]
-                    best[cell] = total[cell] if is_better else best[cell]
+            place = ((slope - 1) * grid_c[0] + offset_c) / cell_k
+            first = row_start(values, reach, move.next_mode, level)
+            look_up(rows, first, place, slope, own, total[level * cells :])
+        for mode in range(move.first_mode, move.last_mode + 1):
+            best, chosen = flat_values[mode * len(total) :], flat_choices[mode * len(total) :]
+            for state in range(len(total)):
+                cost, lowest, choice = total[state], best[state], chosen[state]
+                best[state], chosen[state] = min(lowest, cost), index if cost < lowest else choice
+    return reach
 
 
-@compiled(*KERNEL_MODULES, allocates=False)
-def _go_back(
-    model: Model,
-    prices: Prices,
-    reserve_kw: Array,
-    skew_kw: Array,
-    policy: Policy,
-    scratch: Scratch,
-) -> None:
-    modes, _, cells = policy.values.shape
-    for step in range(len(reserve_kw) - 1, -1, -1):
-        held = reserve_kw[step], skew_kw[step]
-        step_back(model, prices, step, held, policy.values, policy.choices[step], scratch)
-        for mode in range(modes):
-            for cell in range(cells):
-                policy.aims[step, mode, cell] = scratch.aimed[mode, LEVELS // 2, cell]
-
-
-@compiled(*KERNEL_MODULES, allocates=False)
+@jitable
 def _follow_forecast(
     model: Model,
     prices: Prices,
@@ -262,68 +229,42 @@ def _follow_forecast(
 
 
 @jitable
-def _deposit(chances: Array, place: float, chance: float) -> None:
-    place = min(max(0.0, place), len(chances) - 1.0)
-    left = min(int(place), len(chances) - 2)
-    chances[left] += chance * (left + 1 - place)
-    chances[left + 1] += chance * (place - left)
-
-
-@compiled(*KERNEL_MODULES, allocates=False)
-def _go_forward(
-    model: Model,
-    prices: Prices,
-    reserve_kw: Array,
-    skew_kw: Array,
-    choices: Choices,
-    chances: Array,
-    expected: Array,
-    scratch: Scratch,
-) -> None:
-    """Fill `chances` from its first interval on, and `expected`."""
-    grid_c, max_c, (modes, _, cells) = model.grid_c, model.max_c, scratch.aimed.shape
-    for step in range(len(reserve_kw)):
-        held, min_c = (reserve_kw[step], skew_kw[step]), model.floor_c[step]
-        list_moves(model, prices, step, held, _PLANNED_BASES, scratch.moves)
-        scratch.aimed.fill(0.0)
-        violation = withdrawn_kw = starts = 0.0
-        for level in range(LEVELS):
-            for mode in range(modes):
-                for cell in range(cells):
-                    chance = chances[step, mode, level, cell]
-                    if chance <= _NEGLIGIBLE:
-                        continue
-                    move = scratch.moves[choices[step, mode, level, cell]]
-                    slope, offset_c = course(model, move, model.demand_kw[step, level])
-                    place = (slope * grid_c[cell] + offset_c - grid_c[0]) / (grid_c[1] - grid_c[0])
-                    _deposit(scratch.aimed[move.next_mode, level], place, chance)
-                    violation += chance * violation_kh(min_c, max_c, move, grid_c[cell], 1.0)
-                    withdrawn_kw += chance * move.withdrawn_kw
-                    starts += chance * move.starts
-        expected[step, 0], expected[step, 1], expected[step, 2] = violation, withdrawn_kw, starts
-        _scatter(model, step, held, scratch, chances[step + 1])
-        if top_up.tops_up(model, step, held[0]):
-            top_up.top_up_chances(model, step, chances[step + 1])
+def _deposit(chances: Array, first: int, cells: int, place: float, chance: float) -> None:
+    place = min(max(0.0, place), cells - 1.0)
+    left = min(int(place), cells - 2)
+    chances[first + left] += chance * (left + 1 - place)
+    chances[first + left + 1] += chance * (place - left)
 
 
 @jitable
-def _scatter(model: Model, step: int, held: Held, scratch: Scratch, chances: Array) -> None:
-    """Add `scratch.aimed` to `chances`, as noise and the next error level spread it."""
+def _step_forward(
+    model: Model, prices: Prices, step: int, held: Held, scratch: Scratch, solved: Solved
+) -> None:
+    """Fill in what is expected of this interval, and the chances after it."""
+    grid_c, min_c, max_c, rows = model.grid_c, model.floor_c[step], model.max_c, scratch.rows
+    chances, following = solved.chances[step], solved.chances[step + 1]
+    list_moves(model, prices, step, held, _PLANNED_BASES, scratch.moves)
+    reach = noise_reach(model, step, held[0], rows.weights)
+    for index in range(len(rows.laid_out)):
+        rows.laid_out[index] = 0.0
+    violation = withdrawn_kw = starts = 0.0
     modes, _, cells = chances.shape
-    weights, row = scratch.rows[0], scratch.rows[1]
-    reach = _noise_weights(model, step, held, weights)
-    inner = row[reach : reach + cells]
     for mode in range(modes):
         for level in range(LEVELS):
-            row.fill(0.0)
-            for tap in range(2 * reach + 1):
-                weight, shifted = weights[tap], row[tap:]
-                for cell in range(cells):
-                    shifted[cell] += weight * scratch.aimed[mode, level, cell]
-            for beyond in range(reach):
-                inner[0] += row[beyond]
-                inner[-1] += row[reach + cells + beyond]
-            for following in range(LEVELS):
-                chance = model.transitions[level, following]
-                for cell in range(cells):
-                    chances[mode, following, cell] += chance * inner[cell]
+            for cell in range(cells):
+                chance = chances[mode, level, cell]
+                if chance <= NEGLIGIBLE:
+                    continue
+                move = scratch.moves[solved.choices[step, (mode * LEVELS + level) * cells + cell]]
+                slope, offset_c = course(model, move, model.demand_kw[step, level])
+                place = (slope * grid_c[cell] + offset_c - grid_c[0]) / (grid_c[1] - grid_c[0])
+                first = row_start(chances, reach, move.next_mode, level) + 2 * reach
+                _deposit(rows.laid_out, first, cells, place, chance)
+                violation += chance * violation_kh(min_c, max_c, move, grid_c[cell], 1.0)
+                withdrawn_kw += chance * move.withdrawn_kw
+                starts += chance * move.starts
+    expected = solved.expected[step]
+    expected[0], expected[1], expected[2] = violation, withdrawn_kw, starts
+    scatter(model.transitions, reach, rows, following)
+    if top_up.tops_up(model, step, held[0]):
+        top_up.top_up_chances(model, step, following)

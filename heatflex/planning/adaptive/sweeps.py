@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from heatflex.planning.adaptive.model import Model, Prices
 from heatflex.planning.adaptive.program import (
     KERNEL_MODULES,
-    Choices,
     Scratch,
-    final_values,
     outcomes,
     step_back,
 )
+from heatflex.planning.adaptive.spreading import copy
 from heatflex.planning.problem import Array
 from heatflex_twin.compiled import compiled, jitable
 
@@ -50,8 +49,8 @@ class Judgement(NamedTuple):
 def judge(model: Model, prices: Prices, menu: Menu, picks: Picks) -> Judgement:
     """What comes of offering the choices `picks`, under the best dispatch."""
     picked = np.arange(len(picks)), picks
-    cost, expected, chances = outcomes(model, prices, menu.reserve_kw[picked], menu.skew_kw[picked])
-    return Judgement(cost - float(menu.pay[picked].sum()), expected, chances)
+    cost, solved = outcomes(model, prices, menu.reserve_kw[picked], menu.skew_kw[picked])
+    return Judgement(cost - float(menu.pay[picked].sum()), solved.expected, solved.chances)
 
 
 def sweep(
@@ -61,10 +60,10 @@ def sweep(
 
     A change is judged `look_back` intervals earlier, so that the dispatcher can prepare for it.
     """
-    after, trials = final_values(model, prices), np.tile(picks, (menu.pay.shape[1] + 1, 1))
-    values = np.stack([after] * (len(trials) + 2))
-    choices = np.empty(after.shape, np.int16)
-    _sweep(model, prices, menu, trials, chances, look_back, values, choices, Scratch.of(model))
+    scratch, trials = Scratch.at_the_end(model, prices), np.tile(picks, (menu.pay.shape[1] + 1, 1))
+    values = np.tile(scratch.flat_values, (len(trials) + 1, 1))
+    flat_chances = chances.reshape(len(chances), -1)
+    _sweep(model, prices, menu, trials, flat_chances, look_back, values, scratch)
     return trials[0]
 
 
@@ -77,14 +76,13 @@ def _sweep(
     chances: Array,
     look_back: int,
     values: Array,
-    choices: Choices,
     scratch: Scratch,
 ) -> None:
     """The first of `trials` is the best so far, and `values` has each one's before this interval.
 
-    Its last two are those after the interval, and those that are being worked out.
+    Its last row has those after the interval.
     """
-    count, after, tried = trials.shape[1], values[-2], values[-1]
+    count, after, tried = trials.shape[1], values[-1], scratch.flat_values
     for step in range(count - 1, -1, -1):
         ends_block = step + 1 == count or menu.block_first[step + 1] > step
         listed = _list_neighbours(menu, trials, step) if ends_block else 1
@@ -92,22 +90,21 @@ def _sweep(
         first = max(0, min(first - look_back, menu.block_first[max(0, first - 1)]))
         lowest, best = np.inf, 0
         for trial in range(listed):
-            _copy(after, tried)
+            copy(after, tried)
             cost = 0.0
             for earlier in range(step, (first if listed > 1 else step) - 1, -1):
                 pick = trials[trial, earlier]
                 held = menu.reserve_kw[earlier, pick], menu.skew_kw[earlier, pick]
-                step_back(model, prices, earlier, held, tried, choices, scratch)
+                step_back(model, prices, earlier, held, scratch)
                 cost -= menu.pay[earlier, pick]
                 if earlier == step:
-                    _copy(tried, values[trial])
+                    copy(tried, values[trial])
             cost += _mean(chances[first], tried)
             if cost < lowest - 1e-9:
                 lowest, best = cost, trial
-        _copy(values[best], after)
+        copy(values[best], after)
         for trial in range(len(trials) if listed > 1 else 0):
-            for interval in range(step + 1):
-                trials[trial, interval] = trials[best, interval]
+            copy(trials[best], trials[trial])
 
 
 @jitable
@@ -138,14 +135,8 @@ def _is_listed(menu: Menu, step: int, choice: int) -> bool:
 
 
 @jitable
-def _copy(values: Array, into: Array) -> None:
-    for index in range(values.size):
-        into.flat[index] = values.flat[index]
-
-
-@jitable
 def _mean(chances: Array, values: Array) -> float:
     total = 0.0
-    for index in range(values.size):
-        total += chances.flat[index] * values.flat[index]
+    for state in range(len(values)):
+        total += chances[state] * values[state]
     return total

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,12 +44,21 @@ class DemandErrors(NamedTuple):
 def demand_errors(forecast: Forecast, intervals: int) -> DemandErrors:
     assumed_kw = [_PRIOR_DEMAND_STD_SHARE * kw for kw in forecast.heat_kw]
     std_kw = per_interval(forecast.day_ahead_std_kw or assumed_kw, intervals)
-    correlation = np.clip(forecast.error_autocorrelation or (1.0,), 0, 1)
+    age = np.inf if forecast.error_age_s is None else forecast.error_age_s / INTERVAL_S
+    correlation = forecast.error_autocorrelation or (1.0,)
+    needed = min(max(age, _PERSISTENCE_LAGS + _COMMITTED_INTERVALS), len(correlation))
+    levels, transitions, revealed, hidden = _unit_errors(correlation[: int(needed) + 2], age)
+    return DemandErrors(levels, transitions, std_kw * revealed, std_kw * hidden)
+
+
+@lru_cache(maxsize=64)
+def _unit_errors(autocorrelation: tuple[float, ...], age: float) -> DemandErrors:
+    """For a deviation of 1 kW. The autocorrelation changes only once a day."""
+    correlation = np.clip(autocorrelation, 0, 1)
 
     def at(lag: ArrayLike) -> Array:
         return np.interp(np.asarray(lag, float), np.arange(len(correlation)), correlation)
 
-    age = np.inf if forecast.error_age_s is None else forecast.error_age_s / INTERVAL_S
     hidden = (1 - at(age) ** 2) * _sum_variance(at(np.arange(_COMMITTED_INTERVALS)))
     # The levels carry the rest of what the error does to the tank over a few hours.
     lags = np.arange(_PERSISTENCE_LAGS, dtype=np.float64)
@@ -64,8 +74,8 @@ def demand_errors(forecast: Forecast, intervals: int) -> DemandErrors:
     return DemandErrors(
         levels=levels / np.sqrt(weights @ levels**2),
         transitions=_transitions(weights, persistence),
-        revealed_std_kw=std_kw * np.sqrt(revealed),
-        hidden_std_kw=std_kw * np.sqrt(hidden),
+        revealed_std_kw=np.sqrt(revealed),
+        hidden_std_kw=np.sqrt(hidden),
     )
 
 

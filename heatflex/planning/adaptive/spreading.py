@@ -1,0 +1,138 @@
+"""How one interval's noise and the next error level spread the dynamic program's state.
+
+Rows of some fifty cells are too short for the processor's vector units. So they are laid end to
+end, by level and then by mode, with a margin as wide as the noise reaches, and spread all at once.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heatflex.planning.adaptive.model import Model
+from heatflex.planning.adaptive.uncertainty import LEVELS
+from heatflex.planning.problem import Array
+from heatflex_twin.compiled import jitable
+
+NEGLIGIBLE = 1e-12
+
+
+class Rows(NamedTuple):
+    weights: Array
+    """Of the noise, from one side's reach to the other's."""
+    laid_out: Array
+    blurred: Array
+    spread: Array
+
+    @classmethod
+    def of(cls, modes: int, cells: int) -> Rows:
+        return cls(np.empty(cells + 1), *np.zeros((3, (LEVELS * modes + 1) * 2 * cells)))
+
+
+@jitable
+def noise_reach(model: Model, step: int, reserve_kw: float, weights: Array) -> int:
+    """Over how many cells to either side the noise spreads a temperature; fill its `weights`."""
+    cell_k, noise_k = model.grid_c[1] - model.grid_c[0], model.noise_k[step]
+    signal_k = model.k_per_kw * model.cop[step] * reserve_kw * model.signal_std
+    # Interpolating between nodes already spreads by a sixth of a cell's square.
+    variance = max(1e-6, (noise_k * noise_k + signal_k * signal_k) / (cell_k * cell_k) - 1 / 6)
+    if variance < 0.4:
+        weights[0], weights[1], weights[2] = variance / 2, 1 - variance, variance / 2
+        return 1
+    reach, total = max(1, min(math.ceil(3 * math.sqrt(variance)), len(model.grid_c) // 2)), 0.0
+    for tap in range(2 * reach + 1):
+        weights[tap] = math.exp(-(tap - reach) * (tap - reach) / (2 * variance))
+        total += weights[tap]
+    for tap in range(2 * reach + 1):
+        weights[tap] /= total
+    return reach
+
+
+@jitable
+def copy(values: NDArray[Any], into: NDArray[Any]) -> None:
+    """As many as fit."""
+    for index in range(len(into)):
+        into[index] = values[index]
+
+
+@jitable
+def row_start(states: Array, reach: int, mode: int, level: int) -> int:
+    modes, _, cells = states.shape
+    return (level * modes + mode) * (cells + 2 * reach)
+
+
+@jitable
+def expect(transitions: Array, reach: int, after: Array, rows: Rows) -> None:
+    """The value of aiming at a state, before the noise and the next error level are known.
+
+    It goes into `rows.spread`, from each `row_start` on, and as straight lines into the others.
+    """
+    modes, _, cells = after.shape
+    for level in range(LEVELS):
+        for mode in range(modes):
+            row, wide = after[mode, level], rows.laid_out[row_start(after, reach, mode, level) :]
+            inner = wide[reach:]
+            copy(row, inner[:cells])
+            for beyond in range(1, reach + 1):
+                wide[reach - beyond] = row[0] + beyond * (row[0] - row[1])
+                inner[cells - 1 + beyond] = row[-1] + beyond * (row[-1] - row[-2])
+    per_level = modes * (cells + 2 * reach)
+    _spread(transitions, False, reach, per_level, rows)
+    _, offsets, slopes, spread = rows
+    for place in range(LEVELS * per_level):
+        slopes[place] = spread[place + 1] - spread[place]
+        offsets[place] = spread[place] - place * slopes[place]
+
+
+@jitable
+def look_up(rows: Rows, first: int, place: float, stride: float, own: Array, into: Array) -> None:
+    """Add to `own` the values at `place`, `place + stride` and on, in the row from `first`.
+
+    They are linear between nodes, and beyond the ends. This is the planner's innermost loop.
+    """
+    _, offsets, slopes, _ = rows
+    place, lowest, highest = first + place, float(first), first + len(own) - 2.0
+    for cell in range(len(own)):
+        left = np.uint32(min(max(lowest, place), highest))
+        into[cell] = own[cell] + offsets[left] + place * slopes[left]
+        place += stride
+
+
+@jitable
+def scatter(transitions: Array, reach: int, rows: Rows, chances: Array) -> None:
+    """Fill `chances` from those of aiming at each state. What leaves the grid stays at its end.
+
+    Those are in `rows.laid_out`, from twice the `reach` after each `row_start`, between zeros.
+    """
+    modes, _, cells = chances.shape
+    _spread(transitions, True, reach, modes * (cells + 2 * reach), rows)
+    for level in range(LEVELS):
+        for mode in range(modes):
+            row, wide = chances[mode, level], rows.spread[row_start(chances, reach, mode, level) :]
+            inner = wide[reach:]
+            copy(inner, row)
+            for beyond in range(reach):
+                row[0] += wide[beyond]
+                row[-1] += inner[cells + beyond]
+
+
+@jitable
+def _spread(transitions: Array, is_forward: bool, reach: int, per_level: int, rows: Rows) -> None:
+    weights, laid_out, blurred, spread = rows
+    for place in range(LEVELS * per_level):
+        blurred[place] = spread[place] = 0.0
+    for tap in range(reach + 1):
+        weight = weights[tap] / 2 if tap == reach else weights[tap]
+        colder, warmer = laid_out[tap:], laid_out[2 * reach - tap :]
+        for place in range(LEVELS * per_level):
+            blurred[place] += weight * (colder[place] + warmer[place])
+    for level in range(LEVELS):
+        mixed = spread[level * per_level :]
+        for other in range(LEVELS):
+            chance = transitions[other, level] if is_forward else transitions[level, other]
+            part = blurred[other * per_level :]
+            for place in range(per_level if chance > NEGLIGIBLE else 0):
+                mixed[place] += chance * part[place]
