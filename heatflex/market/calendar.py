@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -15,7 +16,7 @@ from heatflex.intervals import (
     day_start,
     intervals_between,
 )
-from heatflex.market.product import market_zone, product_of
+from heatflex.market.product import Product, market_zone, product_of
 from heatflex.messages import Offer
 from heatflex.site import Site
 
@@ -35,15 +36,19 @@ def due_windows(site: Site, start: datetime) -> list[Window]:
 
     The first is what is left of today. A day is due in the last cycle before its closing time.
     """
-    product, zone = product_of(site), market_zone(site)
-    days = [start.astimezone(zone).date() + timedelta(days=ahead) for ahead in range(4)]
-    windows = [
-        Window(
-            max(start, day_start(day, zone)), day_start(after, zone), product.closes_at(day, zone)
-        )
+    zone = market_zone(site)
+    days = _coming_days(product_of(site), zone, start.astimezone(zone).date())
+    due_by = start - PLAN_LEAD + INTERVAL
+    return [Window(max(start, day.start), *day[1:]) for day in days if day.closes < due_by]
+
+
+@lru_cache(maxsize=16)
+def _coming_days(product: Product, zone: ZoneInfo, today: date) -> tuple[Window, ...]:
+    days = [today + timedelta(days=ahead) for ahead in range(4)]
+    return tuple(
+        Window(day_start(day, zone), day_start(after, zone), product.closes_at(day, zone))
         for day, after in pairwise(days)
-    ]
-    return [window for window in windows if window.closes < start - PLAN_LEAD + INTERVAL]
+    )
 
 
 def market_day(start: datetime, end: datetime, zone: ZoneInfo) -> date:

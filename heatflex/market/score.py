@@ -68,10 +68,9 @@ def _hours(
             continue
         request_kw = np.nan_to_num(signal[span]) * reserve
         response_kw = np.nan_to_num(electric_kw[span] - base_kw[span])
-        padding = (0, _HOUR + LOOK_AHEAD - len(reserve))
-        request_kw, response_kw, reserve = (
-            np.pad(values, padding) for values in (request_kw, response_kw, reserve)
-        )
+        padded = np.zeros((3, _HOUR + LOOK_AHEAD))
+        padded[:, : len(reserve)] = request_kw, response_kw, reserve
+        request_kw, response_kw, reserve = padded
         accuracy, delay = _accuracy_and_delay(request_kw, response_kw, reserve)
         precision = _precision(request_kw, response_kw, reserve)
         yield first, float(reserve[:_HOUR].mean()), (accuracy, delay, precision)
@@ -96,7 +95,9 @@ def _accuracy_and_delay(
     length = _HOUR + _WINDOW - 1
     held = reserve_kw > 0
     counts = held[:length] & sliding_window_view(held, length)
-    samples = _window_sums(counts.astype(float))
+    # With a reserve throughout, all shifts count alike, and one row can stand for them.
+    counts = (counts[:1] if held.all() else counts).astype(float)
+    samples = _window_sums(counts)
     usable = samples >= _FEWEST_SAMPLES
     scored = usable[0] & held[:_HOUR]
     if not scored.any():
@@ -106,21 +107,22 @@ def _accuracy_and_delay(
     def mean(values: Array) -> Array:
         return _window_sums(values * counts) / samples
 
-    def covariance(left: Array, right: Array) -> Array:
-        return mean(left * right) - mean(left) * mean(right)
-
     request, response = request_kw[:length], sliding_window_view(response_kw, length)
-    request_variance = covariance(request, request)
-    spread = np.sqrt(np.maximum(request_variance * covariance(response, response), 1e-18))
-    correlation = covariance(request, response) / spread
+    mean_request, mean_response = mean(request), mean(response)
+    request_variance = mean(request * request) - mean_request * mean_request
+    response_variance = mean(response * response) - mean_response * mean_response
+    spread = np.sqrt(np.maximum(request_variance * response_variance, 1e-18))
+    accuracy = (mean(request * response) - mean_request * mean_response) / spread
 
     size_kw = np.maximum(mean(reserve_kw[:length]), 1e-9)
-    windows = np.arange(length) / (_WINDOW - 1)
-    slope_gap = covariance(windows, request - response) / np.maximum(
-        covariance(windows, windows), 1e-9
-    )
-    flat = request_variance < (_FLAT_SHARE * size_kw) ** 2
-    accuracy = np.clip(np.where(flat, 1 - np.abs(slope_gap) / size_kw, correlation), 0, 1)
+    flat = usable & scored & (request_variance < (_FLAT_SHARE * size_kw) ** 2)
+    if flat.any():
+        windows = np.arange(length) / (_WINDOW - 1)
+        middle = mean(windows)
+        gap = mean(windows * (request - response)) - middle * (mean_request - mean_response)
+        slope_gap = gap / np.maximum(mean(windows * windows) - middle * middle, 1e-9)
+        accuracy = np.where(flat, 1 - np.abs(slope_gap) / size_kw, accuracy)
+    accuracy = accuracy.clip(0, 1)
 
     above_noise = usable & (accuracy > _NOISE_ERRORS / np.sqrt(samples - 1))
     total = np.where(usable, accuracy + _DELAY_SCORES, -1.0)

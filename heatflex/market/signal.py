@@ -22,46 +22,60 @@ class SignalMonitor:
         """Mean signal, its magnitude, the reserve and the miss of each finished quarter-hour."""
         self._open_index = -1
         self._open: list[NDArray[np.float64]] = []
+        self._columns = np.empty((4, 0))
+        """`intervals` as an array, which takes too long to make anew every quarter-hour."""
 
     def observe(
         self, time_s: ArrayLike, signal: ArrayLike, reserve_kw: ArrayLike, response_kw: ArrayLike
     ) -> None:
         """Take one sample or many, at most 10 s apart. The response is power less base load."""
-        indexes = np.atleast_1d(time_s) // INTERVAL_S
-        samples = np.column_stack([time_s, signal, reserve_kw, response_kw]).astype(float)
-        for index in np.unique(indexes):
+        samples = np.array([time_s, signal, reserve_kw, response_kw], float).reshape(4, -1)
+        indexes = samples[0] // INTERVAL_S
+        for index in sorted(set(indexes.tolist())):
             if index != self._open_index:
                 self._close()
                 self._open_index = int(index)
-            self._open.append(samples[indexes == index])
+            self._open.append(samples[:, indexes == index])
 
     def statistics(self) -> SignalStatistics:
         if len(self.intervals) < 2 * _LONGEST_SUM:
             return SignalStatistics(intervals=len(self.intervals))
-        means, magnitudes, reserves_kw, misses_kw = np.array(self.intervals).T
-        totals = np.concatenate([[0.0], np.cumsum(means)])
+        if self._columns.shape[1] != len(self.intervals):  # Some were restored.
+            self._columns = np.array(self.intervals).T.copy()
+        means, magnitudes, reserves_kw, misses_kw = self._columns
+        mean = _mean(means)
+        totals = np.concatenate([[0.0], (means - mean).cumsum()])
+        sums = (totals[count:] - totals[:-count] for count in range(1, _LONGEST_SUM + 1))
         miss_kw, miss_per_reserve = _fit_miss(reserves_kw, misses_kw)
         return SignalStatistics(
             intervals=len(means),
-            mean=means.mean(),
-            sum_variance=tuple(
-                np.var(totals[count:] - totals[:-count]) for count in range(1, _LONGEST_SUM + 1)
-            ),
-            mean_magnitude=magnitudes.mean(),
+            mean=mean,
+            sum_variance=[max(0.0, part @ part / len(part) - _mean(part) ** 2) for part in sums],
+            mean_magnitude=_mean(magnitudes),
             miss_kw=miss_kw,
             miss_per_reserve=miss_per_reserve,
         )
 
     def _close(self) -> None:
-        samples = np.concatenate([np.empty((0, 4)), *self._open])
+        samples = np.concatenate([np.empty((4, 0)), *self._open], axis=1)
         self._open = []
-        time_s, signal, reserve_kw, response_kw = samples[~np.isnan(samples).any(axis=1)].T
-        if len(signal) >= SAMPLES_PER_INTERVAL // 2:
-            # As in the score, the response may come one sample late.
-            late_kw = np.interp(time_s + SAMPLE_S, time_s, response_kw)
-            miss_kw = np.abs(late_kw - signal * reserve_kw)
-            figures = signal, np.abs(signal), reserve_kw, miss_kw
-            self.intervals.append(tuple(float(values.mean()) for values in figures))
+        time_s, signal, reserve_kw, response_kw = samples[:, ~np.isnan(samples).any(axis=0)]
+        if len(signal) < SAMPLES_PER_INTERVAL // 2:
+            return
+        # As in the score, the response may come one sample late.
+        late_kw = np.interp(time_s + SAMPLE_S, time_s, response_kw)
+        miss_kw = np.abs(late_kw - signal * reserve_kw)
+        figures = tuple(map(_mean, (signal, np.abs(signal), reserve_kw, miss_kw)))
+        earlier = self._columns if self._columns.shape[1] == len(self.intervals) else None
+        self.intervals.append(figures)
+        if earlier is not None:
+            latest = np.array(figures)[:, None]
+            self._columns = np.concatenate([earlier, latest], axis=1)[:, -_KEPT_INTERVALS:]
+
+
+def _mean(values: NDArray[np.float64]) -> float:
+    """Several times as quick as numpy's, on so few."""
+    return float(np.add.reduce(values)) / len(values)
 
 
 def _fit_miss(
@@ -69,9 +83,11 @@ def _fit_miss(
 ) -> tuple[float | None, float]:
     """A line through the misses; level where the reserves hardly differ."""
     held = reserves_kw > 0
-    if held.sum() < _LONGEST_SUM:
-        return None, 0.0
     reserves_kw, misses_kw = reserves_kw[held], misses_kw[held]
-    spread = reserves_kw.var() + (0.05 * reserves_kw.mean()) ** 2
-    slope = max(0.0, np.cov(reserves_kw, misses_kw, bias=True)[0, 1] / spread)
-    return max(0.0, misses_kw.mean() - slope * reserves_kw.mean()), slope
+    if len(reserves_kw) < _LONGEST_SUM:
+        return None, 0.0
+    usual_kw = _mean(reserves_kw)
+    beyond_kw = reserves_kw - usual_kw
+    spread = beyond_kw @ beyond_kw + len(beyond_kw) * (0.05 * usual_kw) ** 2
+    slope = max(0.0, float(beyond_kw @ misses_kw / spread))
+    return max(0.0, _mean(misses_kw) - slope * usual_kw), slope

@@ -331,9 +331,12 @@ class Calibrator:
         self.refit()
 
     def _trusted(self, table: NDArray[np.float64]) -> Readings:
-        distrusted = self.known.stuck.stuck.copy()
-        if not self.known.odd.odd.all():
-            distrusted[FIRST_TANK:] |= self.known.odd.odd
+        stuck, odd = self.known.stuck.stuck, self.known.odd.odd
+        if not np.count_nonzero(stuck) and not np.count_nonzero(odd):
+            return Readings.from_table(table)
+        distrusted = stuck.copy()
+        if not odd.all():
+            distrusted[FIRST_TANK:] |= odd
         return Readings.from_table(np.where(distrusted, np.nan, table))
 
     def _has_gap(self, time_s: NDArray[np.float64]) -> bool:

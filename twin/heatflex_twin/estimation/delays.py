@@ -42,7 +42,7 @@ class Delays:
     def learn(self, plant: PlantParameters, rows: Readings, first_new: int) -> None:
         """The rows before `first_new` have been seen already, and only serve as a run-up."""
         self._time_starts(rows, first_new)
-        if np.diff(rows.time_s).max(initial=0) <= _LONGEST_STEP_S:
+        if (rows.time_s[1:] - rows.time_s[:-1]).max(initial=0) <= _LONGEST_STEP_S:
             self._compare_speeds(plant, rows, max(first_new, 6))
             self._compare_heat(plant, rows, first_new)
 
@@ -54,8 +54,8 @@ class Delays:
     @property
     def seen_s(self) -> float:
         """From a set point to the reading of its first effect; NaN until it is known."""
-        is_known = self.moves >= _FEWEST_MOVES
-        return float(_DELAYS_S[np.argmin(self.speed_errors)]) if is_known else math.nan
+        best = self.speed_errors.index(min(self.speed_errors))
+        return float(_DELAYS_S[best]) if self.moves >= _FEWEST_MOVES else math.nan
 
     @property
     def meter_s(self) -> float:
@@ -78,17 +78,17 @@ class Delays:
     def _compare_speeds(self, plant: PlantParameters, rows: Readings, first: int) -> None:
         """Each move of the speed heads for the set point of some seconds before."""
         time_s, speed = rows.time_s, rows.speed_pct
-        moves = np.diff(speed)[first - 1 :]
+        moves = speed[first:] - speed[first - 1 : -1]
         is_steered = (rows.command_pct > 0) & (speed > plant.min_speed_pct)
         counts = is_steered[first:] & is_steered[first - 6 : len(speed) - 6] & (moves != 0)
         if not counts.any():
             return
-        steps_s = np.diff(time_s)[first - 1 :][counts]
+        steps_s = (time_s[first:] - time_s[first - 1 : -1])[counts]
         # The speed needs part of the step to get there, so the set point lies that far back.
         then_s = time_s[first:][counts] - steps_s / 4 - _DELAYS_S[:, None]
         aimed = np.interp(then_s, time_s, rows.command_pct) - speed[first - 1 : -1][counts]
         reach = plant.ramp_pct_per_s * steps_s
-        errors = ((np.clip(aimed, -reach, reach) - moves[counts]) ** 2).sum(axis=1)
+        errors = ((aimed.clip(-reach, reach) - moves[counts]) ** 2).sum(axis=1)
         if np.isfinite(errors).all():
             self.speed_errors = (_KEPT_SHARE * np.array(self.speed_errors) + errors).tolist()
             self.moves += int(counts.sum())
@@ -115,8 +115,10 @@ def _heat_errors(
     lags_s = plant.heat_lag_s * _HEAT_LAG_FACTORS[:, None]
     lagged = np.empty((len(time_s), len(lags_s), len(_DELAYS_S)))
     lagged[0] = true_kw[:, 0]
-    for row, step_s in enumerate(np.diff(time_s), start=1):
-        mean_kw = (true_kw[:, row - 1] + true_kw[:, row]) / 2
-        lagged[row] = mean_kw + (lagged[row - 1] - mean_kw) * np.exp(-step_s / lags_s)
+    kept = np.exp(-np.diff(time_s)[:, None, None] / lags_s)
+    added_kw = (1 - kept) * (true_kw.T[:-1, None] + true_kw.T[1:, None]) / 2
+    kept = kept * np.ones(len(_DELAYS_S))  # Numpy is quicker on equal shapes.
+    for row in range(len(kept)):
+        lagged[row + 1] = added_kw[row] + lagged[row] * kept[row]
     fitted = np.tensordot(heat_kw, lagged, 1) ** 2 / ((lagged**2).sum(axis=0) + 1e-9)
     return (1 - fitted / (heat_kw @ heat_kw + 1e-9)).ravel()

@@ -30,7 +30,7 @@ _LATE_METER_S = 90.0
 def fill(values: NDArray[np.float64], time_s: NDArray[np.float64], default: float) -> np.ndarray:
     """`values` with straight lines across the holes, or `default` if there is nothing else."""
     missing = np.isnan(values)
-    if not missing.any():
+    if not np.count_nonzero(missing):
         return values
     if missing.all():
         return np.full(len(values), default)

@@ -61,7 +61,7 @@ class Observer:
 
     @property
     def mean_c(self) -> float:
-        return float(self.layers_c.sum()) / len(self.layers_c)
+        return sum(self.layers_c.tolist()) / len(self.layers_c)
 
     def copy(self) -> Observer:
         return Observer(self.layers_c.copy(), self.carried.copy())

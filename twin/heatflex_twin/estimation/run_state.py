@@ -23,18 +23,20 @@ class RunState:
 
     def follow(self, plant: PlantParameters, rows: Readings) -> int:
         """Go by the speed, or else by the power. Return the number of switches."""
-        speed_unknown = np.isnan(rows.speed_pct)
-        by_power = rows.electric_kw > RUNNING_SHARE * plant.min_speed_kw
-        known = ~(speed_unknown & np.isnan(rows.electric_kw))
-        running = np.where(speed_unknown, by_power, rows.speed_pct > 0)[known]
+        time_s, running, speed_unknown = rows.time_s, rows.speed_pct > 0, np.isnan(rows.speed_pct)
+        if np.count_nonzero(speed_unknown):
+            by_power = rows.electric_kw > RUNNING_SHARE * plant.min_speed_kw
+            known = ~(speed_unknown & np.isnan(rows.electric_kw))
+            time_s, running = time_s[known], np.where(speed_unknown, by_power, running)[known]
         if not len(running):
             return 0
-        before = self.running if math.isfinite(self.seen_s) else running[0]
-        time_s = np.concatenate([[self.seen_s], rows.time_s[known]])
-        switches = np.flatnonzero(running != np.concatenate([[before], running[:-1]]))
-        if len(switches):
+        switches = [row + 1 for row in (running[1:] != running[:-1]).nonzero()[0].tolist()]
+        if math.isfinite(self.seen_s) and self.running != running[0]:
+            switches.insert(0, 0)
+        if switches:
             # After a gap the switch may have come at any time; a late one protects the compressor.
             last = switches[-1]
-            self.switched_s = float(max(time_s[last], time_s[last + 1] - _LONGEST_DOUBT_S))
+            before_s = time_s[last - 1] if last else self.seen_s
+            self.switched_s = float(max(before_s, time_s[last] - _LONGEST_DOUBT_S))
         self.running, self.seen_s = bool(running[-1]), float(time_s[-1])
         return len(switches)

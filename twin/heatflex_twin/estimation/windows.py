@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,10 +58,14 @@ def law_terms(
     plant: PlantParameters, bottom_c: np.ndarray, load_kw: np.ndarray, outdoor_c: np.ndarray
 ) -> NDArray[np.float64]:
     """The COP is a weighted sum of these rows: `cop_at`, multiplied out and without its bounds."""
-    unbounded = plant._replace(cop_coldest_c=-273.0, cop_warmest_c=273.0)
     terms = np.empty((LAW_TERMS, len(bottom_c)))
-    _law_terms(unbounded, np.array([bottom_c, load_kw, outdoor_c]), terms)
+    _law_terms(_unbounded(plant), np.array([bottom_c, load_kw, outdoor_c]), terms)
     return terms
+
+
+@lru_cache(maxsize=4)
+def _unbounded(plant: PlantParameters) -> PlantParameters:
+    return plant._replace(cop_coldest_c=-273.0, cop_warmest_c=273.0)
 
 
 @compiled(heat_pump, parameters, allocates=False)
@@ -94,27 +98,28 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     partial = drive.electric_kw < PART_LOAD * least_kw
     load_kw = np.where(partial, plant.cop_reference_kw, drive.electric_kw)
     terms = law_terms(plant, course.bottom_c, load_kw, drive.outdoor_c)
-    under_way_kwh = terms[:, [0, -1]] * course.lagged_kw[[0, -1]] * plant.heat_lag_s / 3600
-    law_kwh = terms @ (weights_h * drive.electric_kw) + under_way_kwh[:, 0] - under_way_kwh[:, 1]
-    sensed = np.isfinite(rows.tank_c).sum(axis=1) > 0
-    informed = is_whole(rows.electric_kw) and sensed.mean() >= LEAST_PRESENT
+    under_way_kw = terms[:, 0] * course.lagged_kw[0] - terms[:, -1] * course.lagged_kw[-1]
+    law_kwh = terms @ (weights_h * drive.electric_kw) + under_way_kw * (plant.heat_lag_s / 3600)
+    sensed, hours = np.isfinite(rows.tank_c).any(axis=1), weights_h.sum()
+    is_sensed = np.count_nonzero(sensed) / len(sensed) >= LEAST_PRESENT
+    informed = is_whole(rows.electric_kw) and is_sensed
     running = drive.electric_kw > 0
     row["law_kwh"] = law_kwh if informed else np.nan
     row["layering_kwh_k"] = (weights_h * drive.electric_kw) @ (course.mean_c - course.bottom_c)
-    row["running"] = weights_h @ running / weights_h.sum()
+    row["running"] = weights_h @ running / hours
 
     heat_kw = fill(rows.heat_kw, rows.time_s, np.nan)
     row["heater_kwh"] = heater_kwh = weights_h @ drive.heater_kw
     # A heater may sit before or behind the heat pump's meter.
     row["heat_kwh"] = weights_h @ heat_kw if is_whole(rows.heat_kw) and not heater_kwh else np.nan
     idle = not (heater_kwh or row["running"])
-    row["standby_kw"] = weights_h @ rows.electric_kw / weights_h.sum() if idle else np.nan
+    row["standby_kw"] = weights_h @ rows.electric_kw / hours if idle else np.nan
     row["demand_kwh"] = weights_h @ drive.demand_kw if is_whole(rows.demand_kw) else np.nan
     row["above_room_kh"] = weights_h @ (course.mean_c - plant.room_c)
     row["rise_k"] = course.mean_c[-1] - course.mean_c[0] if sensed[0] and sensed[-1] else np.nan
     row["ends_rise_k"] = [c[-1] - c[0] - row["rise_k"] for c in (course.top_c, course.bottom_c)]
     row["front_doubt_k"] = [front_doubt_k(rows.tank_c[end].tolist()) for end in (0, -1)]
-    row["spread_k"] = weights_h @ (course.top_c - course.bottom_c) / weights_h.sum()
+    row["spread_k"] = weights_h @ (course.top_c - course.bottom_c) / hours
     row["coldest_c"] = course.bottom_c.min()
     row["power_rise_kw"] = course.lagged_kw[-1] - course.lagged_kw[0]
     row["demand_rise_kw"] = drive.demand_kw[-1] - drive.demand_kw[0]
@@ -133,9 +138,9 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
 
     row["map_kw"] = np.nan
     if settled[0] and (rows.speed_pct >= 0.95 * plant.min_speed_pct).all():
-        row["map_terms"] = _map_terms(plant, rows.speed_pct, drive) @ weights_h / weights_h.sum()
+        row["map_terms"] = _map_terms(plant, rows.speed_pct, drive) @ weights_h / hours
         if is_whole(rows.electric_kw) and running.all() and not heater_kwh:
-            row["map_kw"] = weights_h @ drive.electric_kw / weights_h.sum()
+            row["map_kw"] = weights_h @ drive.electric_kw / hours
     return window
 
 

@@ -28,7 +28,7 @@ class Readings(NamedTuple):
 
     @classmethod
     def blank(cls, samples: int, sensors: int) -> Readings:
-        columns = [np.full(samples, np.nan) for _ in cls._fields[:-1]]
+        columns = np.full((len(cls._fields) - 1, samples), np.nan)
         return cls._make([*columns, np.full((samples, sensors), np.nan)])
 
     @classmethod
@@ -39,4 +39,5 @@ class Readings(NamedTuple):
 
     def table(self) -> NDArray[np.float64]:
         """A copy as one array, whose columns are the fields in order."""
-        return np.column_stack(self).astype(np.float64, copy=False)
+        scalars = np.array(self[:-1], np.float64).T
+        return np.concatenate([scalars, self.tank_c], axis=1, dtype=np.float64)
