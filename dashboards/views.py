@@ -139,6 +139,15 @@ def _site() -> Json:
             24,
             unit=KW,
         ),
+        chart(
+            "Second source and grid limit",
+            "Beside the electricity, by quarter-hour. Each shows only where the site has it.",
+            [ask.SITE_BACKUP],
+            [styled("Electricity", "blue"), styled("Fuel", "orange"), styled("Grid limit", "red")],
+            24,
+            unit=KW,
+            min=0,
+        ),
         chart("Performance score", _SCORE_LEVELS, [ask.SITE_SCORE], width=24, **_SCORE_AXIS),
         table(
             "Troubles",

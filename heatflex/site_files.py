@@ -248,7 +248,9 @@ def demand_misfit(
 ) -> Misfit | None:
     drawn_kw, most_kw = heat_kw[heat_kw > 0], site.heat_pump.cop * site.heat_pump.max_kw
     usual_kw, peak_kw = drawn_kw.median(), drawn_kw.quantile(0.99)
-    if not (usual_kw > _TOO_MUCH * most_kw or peak_kw < _TOO_LITTLE * most_kw):
+    if not (
+        usual_kw - site.backup.heat_kw > _TOO_MUCH * most_kw or peak_kw < _TOO_LITTLE * most_kw
+    ):
         return None
     unit, column = worded("heat pump", site.heat_pump.duty), "cooling" if site.cools else "heat"
     message = (
@@ -258,7 +260,7 @@ def demand_misfit(
     )
     if scale:
         message += f" or fit the demand to it with --demand-scale {scale * most_kw / peak_kw:.3g}"
-    return Misfit(message, usual_kw > _IMPOSSIBLE * most_kw)
+    return Misfit(message, usual_kw - site.backup.heat_kw > _IMPOSSIBLE * most_kw)
 
 
 def by_file(site: Site, options: ReadOptions | None, paths: Mapping[str, Path]) -> ReadOptions:

@@ -36,6 +36,18 @@ Conditions = Annotated[
         "fixed-flow, weather-error, field (all of these) or lockout. May be repeated.",
     ),
 ]
+GridLimits = Annotated[
+    list[str] | None,
+    Option(
+        "--grid-limit",
+        metavar="[DATET]FROM-TO=KW",
+        help="A limit from the grid operator, such as 17:00-19:00=4.2. May be repeated.",
+    ),
+]
+LimitNotice = Annotated[
+    float,
+    Option("--limit-notice-h", min=0, max=48, help="How long before its start a limit is known."),
+]
 HotWaterFile = Annotated[
     Path | None,
     Option("--hot-water", help="Heat drawn from the site's cylinder.", show_default="synthetic"),

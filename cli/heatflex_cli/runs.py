@@ -50,6 +50,8 @@ def play_and_write(
 
 
 def print_summary(results: Results, out: Path) -> None:
+    from heatflex.report.backup_and_limit import backup_and_limit_figures
+
     summary = results.summary
     inputs = "synthetic inputs" if summary.synthetic else "your inputs"
     if summary.has_stand_in_signal:
@@ -65,6 +67,7 @@ def print_summary(results: Results, out: Path) -> None:
         "Starts": f"{summary.starts_per_day:.1f} a day",
         "Electricity": f"{summary.electric_kwh:.0f} kWh",
     }
+    figures |= backup_and_limit_figures(results)
     if summary.lowest_hot_water_c is not None:
         figures["Hot water"] = f"{summary.lowest_hot_water_c:.1f} °C at its coldest"
     if summary.room_violation_kh_per_day is not None:

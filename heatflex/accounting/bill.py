@@ -68,6 +68,8 @@ def stored_heat_cost(site: Site, trace: pd.DataFrame, settled: pd.DataFrame) -> 
     tank_kwh = charged_k * site.nameplate().capacity_kj_per_k / 3600
     left_kwh = np.nansum([tank_kwh, growth(trace, "building_kwh")])
     heat_kwh, electric_kwh = growth(trace, "heat_kwh"), growth(trace, "electric_kwh")
+    if site.backup.is_electric:
+        electric_kwh -= growth(trace, "backup_kwh") * site.backup.electric_per_heat
     cop = heat_kwh / electric_kwh if heat_kwh > electric_kwh > 0 else site.heat_pump.cop
     return float(-left_kwh / cop * settled["electricity_per_mwh"].mean() / 1000)
 

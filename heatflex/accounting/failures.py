@@ -46,10 +46,27 @@ def _why_cold(site: Site, intervals: pd.DataFrame) -> str:
     """Each quarter-hour counts by the heat that it lacked."""
     pump = site.heat_pump
     lack_kw = (intervals["asked_kw"] - intervals["served_kw"]).clip(lower=0)
+    limits_kw = intervals.get("grid_limit_kw")
+    # A tank that a limit has emptied takes a while to fill again.
+    if (
+        limits_kw is not None
+        and lack_kw[limits_kw.ffill(limit=4).notna()].sum() > lack_kw.sum() / 2
+    ):
+        return (
+            f"The grid operator's limit of {limits_kw.min():g} kW lasted longer than the tank. A "
+            "larger tank or a boiler bridges it, and earlier notice lets the plan fill the tank."
+        )
     mean = intervals[["asked_kw", "electric_kw", "heat_kw"]].mul(lack_kw, axis=0).sum()
     mean /= lack_kw.sum()
     is_flat_out = mean["electric_kw"] >= _FULL_LOAD_SHARE * pump.max_kw
     most_kw = mean["heat_kw"] if is_flat_out else pump.cop * pump.max_kw
+    if (backup := site.backup).heat_kw and is_flat_out:
+        given_kw = intervals["backup_kw"].mul(lack_kw).sum() / lack_kw.sum()
+        return (
+            f"It asked for {mean['asked_kw']:,.1f} kW then; the heat pump made {most_kw:,.1f} kW, "
+            f"and the {backup.name} {given_kw:,.1f} kW. Check backup.heat_kw "
+            f"({backup.heat_kw:g}), the demand's unit and --demand-scale."
+        )
     if is_flat_out or mean["asked_kw"] > most_kw:
         return (
             f"It asked for {mean['asked_kw']:,.1f} kW then, and the heat pump makes about "

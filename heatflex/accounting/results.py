@@ -203,7 +203,7 @@ def _intervals(site: Site, trace: pd.DataFrame, decided: pd.DataFrame) -> pd.Dat
         table["backup_kw"] = np.diff(edges["backup_kwh"]) * 3600 / INTERVAL_S
         table["fuel_kw"] = table["backup_kw"] * site.backup.fuel_per_heat
     if _grid_limit(trace):
-        lowest_kw = by_interval(trace, "grid_limit_kw").min(axis=1)
+        lowest_kw = np.fmin.reduce(by_interval(trace, "grid_limit_kw"), axis=1)
         table["grid_limit_kw"] = np.where(np.isfinite(lowest_kw), lowest_kw, np.nan)
     return table.join([decided.drop(columns="withdrawn_kw"), count_delivery(site, trace, decided)])
 
@@ -217,6 +217,8 @@ def _energy(site: Site, trace: pd.DataFrame, intervals: pd.DataFrame) -> dict[st
         kwh[name] = float(intervals[f"{name}_kw"].sum()) * INTERVAL_S / 3600
     prices = site.planner
     cost = prices.electricity_cost * kwh["electric"] - prices.reserve_benefit * kwh["delivered"]
+    fuel_price = (site.backup.fuel_per_mwh or 0.0) / site.market.electricity_per_mwh
+    cost += prices.electricity_cost * fuel_price * _backup(intervals).get("fuel_kwh", 0.0)
     return {f"{name}_kwh": value for name, value in kwh.items()} | {
         "flexible_share": 2 * kwh["delivered"] / kwh["electric"] if kwh["electric"] else 0.0,
         "delivered_share": kwh["delivered"] / kwh["offered"] if kwh["offered"] else 1.0,

@@ -172,9 +172,30 @@ class WireReport(WireMessage):
     declared: Declared | None = None
 
 
+class LimitSpan(Message):
+    limit_kw: StrictFloat = Field(ge=0)
+    start: UtcTime | None = None
+    end: UtcTime | None = None
+    """Left out, it starts as it is sent, and lasts until another message ends it."""
+
+
+class WireLimit(WireMessage):
+    """All the grid operator's limits that hold or are coming. It replaces any earlier message."""
+
+    kind = "limit"
+    time: UtcTime
+    limits: tuple[LimitSpan, ...] = Field(max_length=_LONGEST_DAY)
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> WireLimit:
+        if any(own.start and own.end and own.end <= own.start for own in self.limits):
+            raise ValueError("a limit's end must be after its start")
+        return self
+
+
 FROM_SITE: tuple[type[WireMessage], ...] = (WireOffer, WireWithdrawal, WireReport)
 TO_SITE: tuple[type[WireMessage], ...] = (WireCall, WireReceipt, WireAward, WireSignal)
-_BY_KIND = {model.kind: model for model in (*FROM_SITE, *TO_SITE)}
+_BY_KIND = {model.kind: model for model in (*FROM_SITE, *TO_SITE, WireLimit)}
 
 
 def topic_filter(

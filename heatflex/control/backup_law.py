@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from heatflex.control.band_watch import AS_PLANNED, HIGHEST
 from heatflex.equipment.backup import SecondSource
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Plan
@@ -20,13 +21,13 @@ from heatflex_twin.compiled import jitable
 if TYPE_CHECKING:
     from heatflex.control.control_law import Schedule, TrackerSettings
 
-FIELDS = [("backup_set_kw", "f8"), ("backup_tank_c", "f8")]
+FIELDS = [("backup_set_kw", "f8"), ("backup_tank_c", "f8"), ("given_up_until_s", "f8")]
 """What it adds to the tracker's state."""
 
 _FILTER_SHARE = 0.5 / 30
 """Of each half second, for a filter of 30 s."""
-_GIVE_UP_K = 0.4
-"""Below the band, where a heater's heat is worth more than the reserve."""
+_GIVE_UP_K = 0.5
+"""Below its lower limit, where a heater's heat is worth more than the reserve."""
 
 
 def planned_backup_kw(plan: Plan) -> NDArray[np.float64]:
@@ -54,7 +55,7 @@ def steer_backup(
     if source.heat_kw == 0 or not 0 <= index < len(schedule.on):
         state.backup_set_kw = state.cover_kw = 0.0  # Without a plan it is the PLC's.
         return
-    above_k = _filtered_c(state, tank_c) - settings.watch.min_c
+    above_k = _filtered_c(state, tank_c) - settings.watch.min_c + source.sag_k
     planned_kw, own_reserve_kw = schedule.backup_kw[index], schedule.heater_reserve_kw[index]
     state.backup_set_kw = max(planned_kw, _holding_kw(source, above_k))
     if source.electric_per_heat == 0:
@@ -62,19 +63,31 @@ def steer_backup(
         return
 
     if above_k < -_GIVE_UP_K and state.reserve_kw + own_reserve_kw > 0:
-        state.overruled_until_s = (time_s // INTERVAL_S + 1) * INTERVAL_S
-    if busy or not state.seen_running or time_s < state.overruled_until_s:
-        state.reserve_kw = own_reserve_kw = 0.0
+        give_up_reserve(state, time_s)
+    if own_reserve_kw > 0 and state.overruling not in (AS_PLANNED, HIGHEST):
+        give_up_reserve(state, time_s)
+    if busy or not state.seen_running or 0 < state.given_up_until_s - time_s <= INTERVAL_S:
+        own_reserve_kw = 0.0
     if state.reserve_kw + own_reserve_kw > 0:
         request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
-        state.backup_set_kw = planned_kw + request * own_reserve_kw / source.electric_per_heat
+        # What the band watch adds to the compressor comes off the heater.
+        swing_kw = request * own_reserve_kw + state.base_kw - state.target_kw
+        swing_kw = swing_kw if own_reserve_kw > 0 else 0.0
+        state.backup_set_kw = max(0.0, planned_kw + swing_kw / source.electric_per_heat)
         state.base_kw += planned_kw * source.electric_per_heat
     else:
         state.base_kw += state.backup_set_kw * source.electric_per_heat
     state.reserve_kw += own_reserve_kw
     state.target_kw += state.backup_set_kw * source.electric_per_heat
     # The compressor's heat is cheaper, so the watch is to count on no more than is planned.
-    state.cover_kw = source.heat_kw if own_reserve_kw > 0 else planned_kw
+    state.cover_kw = planned_kw
+
+
+@jitable
+def give_up_reserve(state: Any, time_s: float) -> None:
+    """The compressor's and a heater's, for the rest of the interval."""
+    state.given_up_until_s = state.overruled_until_s = (time_s // INTERVAL_S + 1) * INTERVAL_S
+    state.reserve_kw = 0.0
 
 
 @jitable

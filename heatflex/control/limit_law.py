@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+from heatflex.control.backup_law import give_up_reserve
 from heatflex.equipment.grid_limit import limited_pct
 from heatflex.intervals import INTERVAL_S
 from heatflex_twin.compiled import jitable
@@ -33,7 +34,7 @@ def keep_to_limit(
     if state.reserve_kw > 0:
         more_kw = schedule.reserve_kw[index] + schedule.skew_kw[index]
         if state.base_kw + more_kw + schedule.heater_reserve_kw[index] > limit_kw + 1e-6:
-            state.overruled_until_s, state.reserve_kw = (time_s // INTERVAL_S + 1) * INTERVAL_S, 0.0
+            give_up_reserve(state, time_s)
     most_kw = limit_kw if settings.backup.electric_per_heat or not state.is_blocked else 0.0
     state.base_kw, state.target_kw = min(state.base_kw, most_kw), min(state.target_kw, most_kw)
     return limited_pct(settings.power, speed_pct, limit_kw)

@@ -39,6 +39,10 @@ class LiveTracker:
     def wants_hot_water(self) -> bool:
         return self._tracker is not None and self._tracker.wants_hot_water
 
+    @property
+    def backup_setpoint_kw(self) -> float:
+        return self._tracker.backup_setpoint_kw if self._tracker else 0.0
+
     def room_offset_k(self, time_s: float) -> float:
         return float(self._tracker.room_offsets_k(np.array([time_s]))[0]) if self._tracker else 0.0
 
@@ -57,6 +61,7 @@ class LiveTracker:
         signal: float,
         is_obeyed: bool,
         switched_s: float | None,
+        limit_kw: float = math.inf,
         order: MemberOrder | None = None,
     ) -> Command:
         """`switched_s` is the compressor's last start or stop, as the driver saw it.
@@ -83,4 +88,6 @@ class LiveTracker:
             sample.value("speed_pct"),
             sample.mean_tank_c(self._site.tank.sensors),
             sample.value("busy") == 1,
+            backup_kw=sample.value("backup_kw"),
+            limit_kw=limit_kw,
         )

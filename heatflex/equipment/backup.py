@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 from heatflex.site import Site
@@ -23,19 +22,22 @@ class SecondSource(NamedTuple):
     electric_per_heat: float = 0.0
     range_k: float = _LEAST_RANGE_K
     """It goes from nothing to full power over the last stretch above the band's lower limit."""
+    sag_k: float = 0.0
+    """That limit is this much lower for a heater. A colder tank gives the compressor more heat."""
 
 
 def second_source_of(site: Site) -> SecondSource:
     backup = site.backup
     range_k = backup.heat_kw * _SHORTEST_RESPONSE_S / site.nameplate().capacity_kj_per_k
     range_k = min(max(range_k, _LEAST_RANGE_K), (site.tank.max_c - site.tank.min_c) / 2)
-    return SecondSource(backup.heat_kw, backup.electric_per_heat, range_k)
+    sag_k = backup.heater_sag_k if backup.is_electric else 0.0
+    return SecondSource(backup.heat_kw, backup.electric_per_heat, range_k, sag_k)
 
 
 @jitable
 def compressor_kw(source: SecondSource, metered_kw: float, backup_kw: float) -> float:
-    """The meter without an electric heater. A heater whose output is unknown counts as off."""
-    if source.electric_per_heat == 0 or math.isnan(backup_kw):
+    """The meter without an electric heater. NaN while the heater's output is unknown."""
+    if source.electric_per_heat == 0:
         return metered_kw
     return metered_kw - source.electric_per_heat * backup_kw
 

@@ -103,6 +103,7 @@ def pose(
             backup_kw=each(0.0 if state.backup_has_failed else backup.heat_kw),
             backup_cost=fuel_cost + electricity_cost * backup.electric_per_heat,
             backup_electric_per_heat=backup.electric_per_heat,
+            backup_sag_k=backup.heater_sag_k,
         )
     if state.grid_limits:
         problem = within_limits(problem, site, forecast.start, state.grid_limits)

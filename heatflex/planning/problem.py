@@ -72,6 +72,7 @@ class Problem(NamedTuple):
     """For 1 kW of that heat, as `electricity_cost` is for 1 kW of electricity."""
     backup_electric_per_heat: float = 0.0
     """0 for a boiler."""
+    backup_sag_k: float = 0.0
     limit_kw: Array = np.zeros(0)
     """The grid operator's, infinite where none binds. The powers above keep to it already."""
     is_blocked: Flags = np.zeros(0, bool)

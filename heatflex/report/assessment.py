@@ -138,10 +138,13 @@ def _page(assessment: Assessment) -> Page:
     page.notes(assessment.notes)
     page.chart(_bars(assessment), "Earnings by product and tank")
     page.heading("Where the money comes from")
+    names = dict(zip(PARTS, (*_PART_NAMES, "Fuel"), strict=True))
+    if not any(case.fuel for case in assessment.cases):
+        del names["fuel"]
     parts = [
         [
             *row[:2],
-            *(_money(getattr(case, part)) for part in PARTS),
+            *(_money(getattr(case, part)) for part in names),
             _money(case.earnings),
             *_wear(case),
         ]
@@ -149,7 +152,9 @@ def _page(assessment: Assessment) -> Page:
     ]
     caption = f"In {assessment.currency}; positive where it saves."
     page.table(
-        [*header[:2], *_PART_NAMES, "Total", "Extra starts a day", "Thermostat, °C"], parts, caption
+        [*header[:2], *names.values(), "Total", "Extra starts a day", "Thermostat, °C"],
+        parts,
+        caption,
     )
     return page
 

@@ -10,6 +10,7 @@ from heatflex.accounting.failures import COLD_UNSERVED_SHARE
 from heatflex.accounting.results import Results, Summary
 from heatflex.intervals import INTERVAL, INTERVAL_S, SAMPLE_S
 from heatflex.market.product import Product, product_of
+from heatflex.report.backup_and_limit import backup_and_limit_figures
 from heatflex.report.page import Cell, Page, Tone, percent, period
 from heatflex.report.rooms import add_room_headlines
 from heatflex.report.run_charts import add_tracking_charts, add_whole_run_charts
@@ -82,6 +83,9 @@ def _add_headlines(page: Page, summary: Summary, product: Product) -> None:
     page.headline("Starts", f"{summary.starts_per_day:.1f}", "", detail)
     detail = f"{summary.heat_kwh:,.0f} kWh of heat"
     page.headline("Electricity", f"{summary.electric_kwh:,.0f}", "kWh", detail)
+    if summary.fuel_kwh:
+        detail = f"{summary.backup_kwh:,.0f} kWh of heat from the boiler"
+        page.headline("Fuel", f"{summary.fuel_kwh:,.0f}", "kWh", detail)
     if summary.savings and not summary.cold_building:
         tone = "plain" if summary.savings.total >= 0 else "warn"
         saved = money(summary.savings.total)
@@ -111,7 +115,9 @@ def _add_totals(page: Page, results: Results) -> None:
         text = f"{length_s / 60:,.0f} min (at least {least_s / 60:.0f})"
         return Cell(text, "bad" if too_short else "plain")
 
-    cop = f"{summary.heat_kwh / summary.electric_kwh:.2f}" if summary.electric_kwh else "–"
+    heater_kwh = (summary.backup_kwh or 0.0) * results.site.backup.electric_per_heat
+    compressor_kwh = summary.electric_kwh - heater_kwh
+    cop = f"{summary.heat_kwh / compressor_kwh:.2f}" if compressor_kwh > 1e-6 else "–"
     hot_water = []
     if summary.hot_water_kwh is not None:
         hot_water.append(["Hot water drawn", f"{summary.hot_water_kwh:,.1f} kWh"])
@@ -124,6 +130,7 @@ def _add_totals(page: Page, results: Results) -> None:
             ["Heat served", f"{summary.served_kwh:,.1f} kWh"],
             ["Heat lost from the tank", f"{summary.lost_kwh:,.1f} kWh"],
             *hot_water,
+            *backup_and_limit_figures(results).items(),
             ["Mean COP", cop],
             ["Reserve delivered", f"{summary.delivered_kwh:,.1f} kW·h"],
             ["Reserve withdrawn", f"{summary.withdrawn_kwh:,.1f} kW·h"],

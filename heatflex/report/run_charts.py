@@ -137,6 +137,9 @@ def _demand(results: Results) -> go.Figure:
     figure.add_trace(steps("Demand", x, table["demand_kw"], INK))
     if "room_c" in table:
         figure.add_trace(steps("Served, with offsets", x, table["served_kw"], PURPLE, 1))
+    if "backup_kw" in table:
+        name = results.site.backup.name.capitalize()
+        figure.add_trace(_area(name, x, table["backup_kw"], PURPLE, 0.4))
     unserved_kw = table["asked_kw"] - table["served_kw"]
     if (unserved_kw > 0.01 * table["demand_kw"].max()).any():
         figure.add_trace(_area("Unserved", x, unserved_kw, RED, 0.7))

@@ -58,6 +58,7 @@ def _parts(savings: Savings) -> go.Figure:
         "Shifted energy": savings.shifted_energy,
         "Peak charge": savings.peak,
         "Energy used": savings.lost_cop,
+        **({"Fuel": savings.fuel} if savings.fuel else {}),
         "Starts": savings.starts,
         "Penalties": savings.penalties,
     }
@@ -90,16 +91,18 @@ def _add_bills(page: Page, summary: Summary) -> None:
         )
         if not summary.bills.owners_thermostat:
             caption += " For the owner's thermostat, set thermostat.on_c and thermostat.off_c."
-    columns = [_column(outcome) for outcome in outcomes.values()]
+    burns_fuel = any(outcome.fuel_kwh for outcome in outcomes.values())
+    columns = [_column(outcome, burns_fuel) for outcome in outcomes.values()]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     page.table(["Bill", *outcomes], [row for row in rows if set(row[1:]) != {"–"}], caption)
 
 
-def _column(own: Outcome) -> dict[str, str]:
+def _column(own: Outcome, burns_fuel: bool) -> dict[str, str]:
     violation, deviation_k = own.room_violation_kh_per_day, own.room_mean_deviation_k
     has_rooms = violation is not None
     sums = {
         "Energy": own.energy,
+        **({"Fuel": own.fuel} if burns_fuel else {}),
         "Peak charge": own.peak,
         "Wear of starts": own.starts,
         "Penalties": own.penalties,
@@ -109,6 +112,7 @@ def _column(own: Outcome) -> dict[str, str]:
     }
     return {f"{name}, {own.currency}": money(amount) for name, amount in sums.items()} | {
         "Electricity, kWh": f"{own.electric_kwh:,.0f}",
+        "Fuel, kWh": f"{own.fuel_kwh:,.0f}" if burns_fuel else "–",
         "Starts a day": f"{own.starts_per_day:.1f}",
         "Band violation, K·h a day": f"{own.band_violation_kh_per_day:.3f}",
         "Supply too cold, K·h a day": f"{own.supply_shortfall_kh_per_day:.3f}",

@@ -9,14 +9,16 @@ from dataclasses import fields
 
 from pydantic import BaseModel
 
+from heatflex.equipment.backup import compressor_kw
 from heatflex.equipment.band import WeatherBand
 from heatflex.equipment.stages import StageLocks
 from heatflex.intervals import utc
 from heatflex.messages import Mode
 from heatflex.mirror import Mirror
-from heatflex.safety import echo, guard, permission
+from heatflex.safety import echo, grid_guard, guard, permission
 from heatflex.safety.duty import DutyWatch, FreezeWatch
 from heatflex.safety.guard import Limit
+from heatflex.safety.known_limits import KnownLimits
 from heatflex.safety.limits import Measured, limits_of
 from heatflex.safety.link import PlantClock, PlantLink
 from heatflex.safety.permission import SafetyState
@@ -24,11 +26,13 @@ from heatflex.safety.room_offset import RoomOffset
 from heatflex.safety.sample import STALE, STUCK, UNREACHABLE, Sample, judge
 from heatflex.safety.stuck import StuckWatch
 from heatflex.site import Site
-from heatflex.site.connections import EVER_WRITTEN, HOT_WATER_REQUEST
+from heatflex.site.connections import BACKUP, BACKUP_SETPOINT, EVER_WRITTEN, HOT_WATER_REQUEST
 from heatflex.site.cooling import Duty
 
 SET_POINT = "speed_setpoint_pct"
 _ALL_BUT_HEARTBEAT = tuple(name for name in EVER_WRITTEN if name != "heartbeat")
+_BACKUP_STEP_SHARE = 0.002
+"""Of its size. A set point that differs by less is not written again."""
 PLC_STOPPED = "the PLC does not echo the heartbeat, so its program has stopped"
 
 
@@ -67,6 +71,7 @@ class InterlockState(BaseModel):
     epoch: str = ""
     """Of the steady times in `switching`."""
     was_local: bool = False
+    grid_limits: KnownLimits = KnownLimits()
     duty: Duty | None = None
     is_changing_over: bool = False
 
@@ -89,7 +94,8 @@ class Interlock:
         """The guard's rule that overrides the request."""
         self.plc_is_stopped = False
         self.wants_hot_water = False
-        """Passed on only while we hold the plant."""
+        self.wanted_backup_kw = 0.0
+        """Both are passed on only while we hold the plant."""
         self.room_offset = RoomOffset(site)
         self._safety = state.switching.restored()
         self._duties = DutyWatch(site, state.duty, state.is_changing_over)
@@ -129,14 +135,17 @@ class Interlock:
         if self._band.follow(self._mirror.temperature_c(self._switches.get("outdoor_c", math.nan))):
             self._limits = limits_of(self._band.site)
         self.room_offset.observe(sample)
+        self.state.grid_limits.observe(self.site, sample)
+        metered_kw, backup_kw = sample.value("electric_kw"), sample.value(BACKUP)
         self._seen = Measured(
-            electric_kw=sample.value("electric_kw"),
+            electric_kw=compressor_kw(self._limits.backup, metered_kw, backup_kw),
             speed_pct=sample.value("speed_pct"),
             command_pct=sample.value("command_pct"),
             tank_c=self._mirror.temperature_c(sample.mean_tank_c(self.site.tank.sensors)),
             demand_kw=sample.value("demand_kw"),
             remote_active=sample.value("remote_active"),
             busy=sample.value("busy") == 1,
+            limit_kw=self.state.grid_limits.in_force_kw(time_s),
         )
         permission.observe(self._limits, self._safety, steady_s, self._seen)
         self.state.switching.update(self._safety)
@@ -154,11 +163,12 @@ class Interlock:
 
     def act(self, beat: bool = False) -> float | None:
         """Hold the plant or hand it back. The result is the speed that went to it, if any."""
+        self._relay_limit()
         cause, limit, speed_pct = self._obstacle(), Limit.NONE, None
         if not cause:
             assert self._request is not None
             now_s = self._clock.steady_s()
-            speed_pct, limit = guard.allow(self._limits, self._safety, now_s, self._request[1])
+            speed_pct, limit = grid_guard.allow(self._limits, self._safety, now_s, self._request[1])
             if self._freeze.is_freezing:
                 speed_pct, limit = 0.0, Limit.TANK_NEAR_FREEZING
             cause = self._hold(speed_pct, beat)
@@ -252,6 +262,7 @@ class Interlock:
             changes[HOT_WATER_REQUEST] = self.wants_hot_water
         life_s = self._clock.patience_s(self.room_offset.life_s)
         changes |= self.room_offset.changes(self._clock.steady_s(), life_s)
+        changes |= self._backup_changes(speed_pct, taking)
         if taking or beat:
             changes["heartbeat"] = self._next_beat()
         try:
@@ -267,6 +278,21 @@ class Interlock:
             if self.holding:
                 permission.held(self._limits, self._safety, self._clock.steady_s(), speed_pct)
         return ""
+
+    def _backup_changes(self, speed_pct: float, taking: bool) -> dict[str, float]:
+        if not (size_kw := self.site.backup.heat_kw):
+            return {}
+        kw = grid_guard.allow_backup_kw(
+            self._limits, self._safety, self.wanted_backup_kw, speed_pct
+        )
+        stands = abs(kw - self.sample.value(BACKUP_SETPOINT)) < _BACKUP_STEP_SHARE * size_kw
+        return {} if stands and not taking else {BACKUP_SETPOINT: kw}
+
+    def _relay_limit(self) -> None:
+        """Even while the thermostat has the plant, since the limit binds that too."""
+        if self.site.grid_limit.mqtt and self.state.mode == "active" and not self.lost:
+            with suppress(ConnectionError):  # The guard keeps to the limit all the same.
+                self._write(self.state.grid_limits.relay_changes(self.sample))
 
     @property
     def _probes(self) -> bool:

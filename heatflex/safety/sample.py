@@ -10,7 +10,7 @@ import numpy as np
 from heatflex.intervals import utc
 from heatflex.messages import Message, UtcTime
 from heatflex.site import Site
-from heatflex.site.connections import ROOM_OFFSET, SUN, tank_points
+from heatflex.site.connections import LIMIT_POINTS, ROOM_OFFSET, SUN, tank_points
 from heatflex_twin.estimation.screening import LARGEST_TAPS_KW
 
 GOOD = "good"
@@ -75,9 +75,12 @@ def judge(site: Site, time_s: float, raw: RawValues) -> Sample:
 def _plausible_range(site: Site, name: str) -> tuple[float, float]:
     most_kw = site.heat_pump.max_speed_kw
     if name == "electric_kw":
-        return -0.2 * most_kw, 3 * most_kw
+        heater_kw = site.backup.heat_kw * site.backup.electric_per_heat
+        return -0.2 * most_kw, 3 * most_kw + 1.5 * heater_kw
+    if name in LIMIT_POINTS:
+        return -1e12, 1e12
     if name.endswith("_kw"):
-        return -5 * most_kw, max(50 * most_kw, LARGEST_TAPS_KW)
+        return -5 * most_kw, max(50 * most_kw, 2 * site.backup.heat_kw, LARGEST_TAPS_KW)
     if name.endswith("_pct"):
         return 0.0, max(100.0, 2 * site.heat_pump.max_speed_pct)
     if name == ROOM_OFFSET:

@@ -11,10 +11,11 @@ from collections.abc import Mapping
 from itertools import pairwise
 from statistics import median
 
+from heatflex.equipment.backup import compressor_kw
 from heatflex.safety.limits import limits_of
 from heatflex.safety.permission import power_fits_speed
 from heatflex.site import Site
-from heatflex.site.connections import ROOM_OFFSET, room_points, tank_points
+from heatflex.site.connections import BACKUP, ROOM_OFFSET, room_points, tank_points
 
 _REST_S = 120.0
 _DISAGREEMENT_S = 60.0
@@ -84,6 +85,7 @@ class StuckWatch:
         electric_kw, speed_pct = (
             values.get(name, math.nan) for name in ("electric_kw", "speed_pct")
         )
+        electric_kw = compressor_kw(self._limits.backup, electric_kw, values.get(BACKUP, math.nan))
         agree = power_fits_speed(self._limits, electric_kw, speed_pct)
         self._agreed_s = time_s if agree else min(self._agreed_s, time_s)
         if time_s - self._agreed_s > _DISAGREEMENT_S * allowance + 3 * self._pump.power_lag_s:
@@ -115,7 +117,6 @@ class StuckWatch:
         if any(rests_s.get(name) == 0 for name in self._tank):
             self._unseen_k = 0.0
         elif "heat_kw" in values and "demand_kw" in values:
-            self._unseen_k += (
-                (values["heat_kw"] - values["demand_kw"]) * step_s / self._limits.capacity_kj_per_k
-            )
+            net_kw = values["heat_kw"] + values.get(BACKUP, 0.0) - values["demand_kw"]
+            self._unseen_k += net_kw * step_s / self._limits.capacity_kj_per_k
         return abs(self._unseen_k) > _BALANCE_TRAVEL_K

@@ -60,7 +60,10 @@ class PlayedLimits:
 
     @classmethod
     def parse(cls, texts: Iterable[str], notice_h: float = 0.0) -> PlayedLimits:
-        return cls(tuple(map(LimitWindow.parse, texts)), notice_h)
+        windows = tuple(map(LimitWindow.parse, texts))
+        if not notice_h >= 0 or (notice_h and not windows):
+            raise InputError("--limit-notice-h needs a --grid-limit, and a number of hours.")
+        return cls(windows, notice_h)
 
     def limit_kw(self, times_s: NDArray[np.float64], zone: ZoneInfo) -> NDArray[np.float64]:
         return lowest_limit_kw(self._between(times_s[0], times_s[-1], zone), times_s)

@@ -18,6 +18,7 @@ from heatflex.intervals import INTERVAL_S, SIGNAL_STEP_S, day_start
 from heatflex.market.product import product_of
 from heatflex.market.tariff import Tariff, read_tariff
 from heatflex.series import ReadOptions
+from heatflex.simulation.grid_limits import PlayedLimits
 from heatflex.simulation.synthetic_signal import STAND_IN_DAYS, synthetic_signal_for
 from heatflex.site import Site
 from heatflex.site.cooling import DEMAND_COLUMN, Duty
@@ -56,6 +57,7 @@ class Inputs:
     """Whether `heat_kw` is heat that the building takes, or gives. A reversible unit follows."""
     change_over: date | None = None
     """The first day on which a reversible unit has the other duty."""
+    grid_limits: PlayedLimits = field(default_factory=PlayedLimits)
 
     def day_start(self, day: int = 0) -> datetime:
         return day_start(self.start + timedelta(days=day), self.zone)
@@ -123,6 +125,7 @@ class Inputs:
         self.tariff.check(pd.to_datetime(times_s, unit="s", utc=True).tz_convert(self.zone))
         notes = list(self.tariff.warnings)
         self._check_draws(times_s)
+        self.grid_limits.check(self.start, datetime.fromtimestamp(times_s[-1], self.zone).date())
         if self.has_stand_in_signal:
             notes.append(SYNTHETIC_SIGNAL)
         if missing.any():

@@ -187,6 +187,8 @@ class Simulation:
     def _plan(self, start: datetime) -> None:
         forecast = self.forecast(start)
         state, signal = self.twin.predict(start, forecast), self.monitor.statistics()
+        if limits := self.inputs.grid_limits.known(start - PLAN_LEAD, self.inputs.zone):
+            state = state.model_copy(update={"grid_limits": limits})
         for window in due_windows(self.site, start):
             if not self._awards or window.end > self._awards[-1].end:
                 self._bid(forecast, state, signal, window)

@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from heatflex.equipment.band import WeatherBand, lower_limit_c
+from heatflex.equipment.grid_limit import as_point, from_point
 from heatflex.equipment.switching import locked_for_s
 from heatflex.intervals import utc
 from heatflex.mirror import Mirror
@@ -17,9 +18,12 @@ from heatflex.simulation.plants.interface import Commands, Surroundings, Truth
 from heatflex.simulation.plc import Plc, offset_in_force_k, program_of
 from heatflex.site import Site
 from heatflex.site.connections import (
+    BACKUP_SETPOINT,
     COOLING_MODE,
     EVER_WRITTEN,
+    GRID_LIMIT,
     HOT_WATER_REQUEST,
+    LIMIT_POINTS,
     PLC_POINTS,
     ROOM_OFFSET,
     SENSED_POINTS,
@@ -31,7 +35,7 @@ from heatflex.site.connections import (
 from heatflex.site.cooling import Duty
 from heatflex_twin.physics.plant import TICK_S, Plant
 
-WRITABLE_POINTS = (*EVER_WRITTEN, "local_mode", COOLING_MODE)
+WRITABLE_POINTS = (*EVER_WRITTEN, "local_mode", COOLING_MODE, GRID_LIMIT)
 
 
 class PlantWithPlc:
@@ -98,7 +102,9 @@ class PlantWithPlc:
             needed_c = float(lower_limit_c(self._band.site, outdoor_c))
         if not self.is_stopped:
             speed_pct = self.plc.scan(self.time_s, tank_mean_c(sensors.tank_c), sensors.hot_water_c)
-            commands = Commands(speed_pct, self.plc.charges, self._room_offset_k())
+            commands = Commands(
+                speed_pct, self.plc.charges, self._room_offset_k(), self.plc.backup_command_kw
+            )
         self.offset_in_force_k = commands.room_offset_k
         self.plant.step(
             self._mirror.reflected(commands),
@@ -146,6 +152,8 @@ class PlantWithPlc:
         sensed = self._sensors._asdict()
         sensed["busy"] = sensed["busy"] or self.plc.charges
         sensed[HOT_WATER_REQUEST] = self.plc.hot_water_request
+        sensed[BACKUP_SETPOINT] = self.plc.backup_setpoint_kw
+        sensed |= {name: as_point(getattr(self.plc, name)) for name in LIMIT_POINTS}
         rooms_c = sensed["room_c"]
         if ROOM_OFFSET in self.extra_points:
             sensed.update(zip(room_points(len(rooms_c)), rooms_c, strict=True))
@@ -166,6 +174,7 @@ class PlantWithPlc:
         if name == COOLING_MODE and name in self.extra_points and math.isfinite(value):
             self._wanted_duty = "cooling" if value else "heating"
         elif name in WRITABLE_POINTS and math.isfinite(value):
+            value = from_point(value) if name in LIMIT_POINTS else value
             setattr(self.plc, name, bool(value) if name in SWITCHES else float(value))
 
     def close(self) -> None:

@@ -22,6 +22,8 @@ from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.stages import stage_pct
 
 WATCHDOG_S = 10.0
+RELAYED_LIMIT_LIFE_S = 900.0
+"""After the last heartbeat: it outlasts a restart of heatflex, but not its loss."""
 COLD_OVERRIDE_K = 3.0
 """This far below its band the PLC takes the plant, until the tank is back in the band."""
 _LEAST_CHARGE_K = 1.0
@@ -108,7 +110,8 @@ def scan(
         speed_pct = _thermostat(program, plc, time_s, tank_c)
     if program.stages and (plc.charges or not plc.remote_active):
         speed_pct = stages.allowed_pct(program, plc, time_s, speed_pct)
-    limit_kw = min(plc.grid_limit_kw, plc.relayed_limit_kw if is_alive else math.inf)
+    is_relayed = time_s - plc.beat_s <= RELAYED_LIMIT_LIFE_S
+    limit_kw = min(plc.grid_limit_kw, plc.relayed_limit_kw if is_relayed else math.inf)
     if limit_kw < math.inf:
         speed_pct = _within_limit(program, plc, time_s, speed_pct, limit_kw)
         plc.charges = plc.charges and speed_pct > 0

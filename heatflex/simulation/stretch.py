@@ -53,7 +53,7 @@ class Stretch(NamedTuple):
             outdoor_c,
             inputs.tapped_kw(times_s),
             needed_supply_c(site, outdoor_c),
-            np.full(samples, np.inf),
+            inputs.grid_limits.limit_kw(times_s, inputs.zone),
             *np.zeros((2, samples)),
         )
 

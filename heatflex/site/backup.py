@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pydantic import Field, model_validator
 
+from heatflex.site.connections import BACKUP_POINTS
 from heatflex.site.section import Section
 
 
@@ -16,6 +17,9 @@ class Backup(Section):
     )
     fuel_per_mwh: float | None = Field(
         None, ge=0, description="A boiler's price of fuel. Without it, the source is electric."
+    )
+    heater_sag_k: float = Field(
+        1.0, ge=0, le=1.2, description="An electric heater lets the tank get this far below min_c."
     )
 
     @property
@@ -34,6 +38,10 @@ class Backup(Section):
     @property
     def name(self) -> str:
         return "electric heater" if self.is_electric else "boiler"
+
+    @property
+    def points(self) -> tuple[str, ...]:
+        return BACKUP_POINTS if self.heat_kw else ()
 
     @model_validator(mode="after")
     def _is_a_source(self) -> Backup:

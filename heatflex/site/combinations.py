@@ -17,6 +17,16 @@ class Refusal(NamedTuple):
 
 _REFUSALS = (
     Refusal(
+        lambda site: site.heat_pump.duty != "heating" and site.backup.heat_kw,
+        '[backup] and a heat_pump.duty other than "heating"',
+        "A boiler or heater cannot help a cold tank. Leave [backup] out, and it to the PLC.",
+    ),
+    Refusal(
+        lambda site: site.grid_limit.mqtt and not site.mqtt.url,
+        "grid_limit.mqtt and an empty mqtt.url",
+        "Name the broker that sends the limits, or take them as a point: grid_limit.point.",
+    ),
+    Refusal(
         lambda site: site.heat_pump.duty != "heating" and site.hot_water.volume_l,
         '[hot_water] and a heat_pump.duty other than "heating"',
         "The unit would have to reverse for each charge. Leave [hot_water] out if something else "

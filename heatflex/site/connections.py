@@ -21,7 +21,9 @@ EXTRA_POINTS = ("busy", "hot_water_c", HOT_WATER_REQUEST)
 """Only a plant that defrosts or makes hot water has these; see `Site.extra_points`."""
 ROOM_OFFSET, SUN = "room_offset_k", "sun_w_per_m2"
 MOST_ROOM_SENSORS = 20
-EVER_WRITTEN = (*WRITTEN_POINTS, HOT_WATER_REQUEST, ROOM_OFFSET)
+BACKUP_POINTS = BACKUP, BACKUP_SETPOINT = "backup_kw", "backup_setpoint_kw"
+LIMIT_POINTS = GRID_LIMIT, RELAYED_LIMIT = "grid_limit_kw", "relayed_limit_kw"
+EVER_WRITTEN = (*WRITTEN_POINTS, HOT_WATER_REQUEST, ROOM_OFFSET, BACKUP_SETPOINT, RELAYED_LIMIT)
 COOLING_MODE = "cooling_mode"
 SWITCHES = (COOLING_MODE, "heartbeat", "remote_enable", *PLC_POINTS, "busy", HOT_WATER_REQUEST)
 OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo", "busy", SUN)
@@ -40,7 +42,15 @@ def room_points(sensors: int) -> list[str]:
     return [f"room_{number}_c" for number in range(1, sensors + 1)]
 
 
-ANY_EXTRA_POINTS = (*EXTRA_POINTS, COOLING_MODE, ROOM_OFFSET, *room_points(MOST_ROOM_SENSORS), SUN)
+ANY_EXTRA_POINTS = (
+    *EXTRA_POINTS,
+    COOLING_MODE,
+    ROOM_OFFSET,
+    *room_points(MOST_ROOM_SENSORS),
+    SUN,
+    *BACKUP_POINTS,
+    *LIMIT_POINTS,
+)
 """Those that some plant may have."""
 
 

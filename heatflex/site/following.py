@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from typing import TypeVar
 
-from heatflex.site.building import Building
 from heatflex.site.control import Planner, Reserve, TrackerGains
 from heatflex.site.cooling import (
     RATED_OUTDOOR_C,
@@ -101,9 +100,9 @@ def follow_planner(planner: Planner, pump: HeatPump) -> Planner:
     )
 
 
-def follow_policy(planner: Planner, building: Building) -> Planner:
-    """Only one policy plans a building. No file of a version without `[building]` is affected."""
-    if not building.is_used or "policy" in planner.model_fields_set:
+def follow_policy(planner: Planner, needs_adaptive: bool) -> Planner:
+    """Only one policy plans a building or a second source. No file without them is affected."""
+    if not needs_adaptive or "policy" in planner.model_fields_set:
         return planner
     followed = planner.model_copy(update={"policy": "adaptive"})
     followed.model_fields_set.discard("policy")

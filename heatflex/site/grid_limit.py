@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pydantic import Field
 
+from heatflex.site.connections import GRID_LIMIT, RELAYED_LIMIT
 from heatflex.site.section import Section
 
 
@@ -18,3 +19,7 @@ class GridLimiting(Section):
     cuts_minimum_run: bool = Field(
         True, description="A limit below the lowest power stops the compressor at once."
     )
+
+    @property
+    def points(self) -> tuple[str, ...]:
+        return (GRID_LIMIT,) * self.point + (RELAYED_LIMIT,) * self.mqtt

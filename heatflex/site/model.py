@@ -87,7 +87,9 @@ class Site(Section):
             tank=tank,
             heat_pump=pump,
             reserve=follow_reserve(self.reserve, pump),
-            planner=follow_policy(follow_planner(self.planner, pump), self.building),
+            planner=follow_policy(
+                follow_planner(self.planner, pump), self.building.is_used or self.backup.heat_kw > 0
+            ),
             tracker=follow_gains(self.tracker, pump),
         )
         return self
@@ -151,7 +153,7 @@ class Site(Section):
             points = EXTRA_POINTS
         if self.heat_pump.duty == "reversible" and not self.cooling.first_day:
             points += (COOLING_MODE,)
-        return (*points, *self.building.points)
+        return (*points, *self.building.points, *self.backup.points, *self.grid_limit.points)
 
 
 def new_site() -> Site:

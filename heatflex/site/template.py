@@ -51,6 +51,11 @@ _SHOWN_OF_A_BUILDING = {
     "building.set_point_c": "what the room control holds without an offset",
     "building.sensors": "room temperature sensors",
 }
+_SHOWN_OF_A_BACKUP = {
+    "backup.heat_kw": "the second source's highest heat output",
+    "backup.efficiency": "heat over fuel or electricity",
+    "backup.fuel_per_mwh": "leave it out for an electric heater",
+}
 _COMMENT_COLUMN = 28
 
 
@@ -59,6 +64,7 @@ def short_site(site: Site) -> str:
     lines = ["# A heatflex site. Left-out keys follow the plant; `heatflex init --full` has all."]
     usual = {_dotted(t, name): value for t, _, keys in _tables(Site()) for name, _, value in keys}
     shown = _ALWAYS_SHOWN | _BY_DUTY[site.heat_pump.duty]
+    shown |= _SHOWN_OF_A_BACKUP if site.backup.heat_kw else {}
     shown |= _SHOWN_OF_A_BUILDING if site.building.is_used else {}
     for table, section, keys in _tables(site):
         own = []

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from heatflex.accounting.trace import TRACE, TRACKING
+from heatflex.accounting.trace import SENSED_BACKUP, TRACE, TRACKING
 from heatflex.intervals import INTERVAL_S, SAMPLE_S, SIGNAL_STEP_S
 from heatflex.messages import Forecast, Offer, Plan
 from heatflex.simulation.inputs import Inputs
@@ -54,6 +54,10 @@ class RecordingListener(Listener):
                 fields = dict(zip(names, values, strict=True))
                 if self._recorder.site.building.is_used:
                     fields.update(room_c=row["sensed_room_c"], room_offset_k=row["room_offset_k"])
+                if self._recorder.site.backup.heat_kw:
+                    fields.update({name: row[name] for name in SENSED_BACKUP})
+                if math.isfinite(row["grid_limit_kw"]):
+                    fields["grid_limit_kw"] = row["grid_limit_kw"]
                 self._recorder.plant(time_s, fields, truth)
                 self._recorder.tracking(time_s, {n: row[n] for n in (*TRACKING, "controlled")})
         last_s = float(sensed[-1, 0])

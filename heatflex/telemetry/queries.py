@@ -90,6 +90,11 @@ SITE_ROOMS = of_site(
     + ', ("room_min_c" + "room_max_c") / 2 + "room_offset_k" AS "Set point with offset"',
     "quarter_hour",
 )
+SITE_BACKUP = of_site(
+    each("", Backup_heat="backup_kw", Fuel="fuel_kw", Electricity="electric_kw")
+    + f", {each('', Grid_limit='grid_limit_kw')}",
+    "quarter_hour",
+)
 SITE_POWER = of_site(
     'mean("base_kw") - mean("reserve_kw") AS "Low", mean("base_kw") + mean("reserve_kw") AS "High"'
     f", {each('mean', Base_load='base_kw', Metered='electric_kw')}",

@@ -56,7 +56,7 @@ def build_trace(plant: Rows, tracking: Rows, first_s: int, last_s: int) -> pd.Da
     trace = trace.assign(**smoothed_rooms(trace))
     trace["running"] = np.sign(trace["speed_pct"])
     trace["starts"] = (trace["running"].ffill().diff() > 0).cumsum()
-    for name in _METERS:
+    for name in (*_METERS, "backup"):
         power_kw = trace[f"{name}_kw"]
         bridged_kw = power_kw.fillna(power_kw.groupby(times_s // INTERVAL_S).transform("mean"))
         trace[f"{name}_kwh"] = bridged_kw.shift().fillna(0.0).cumsum() * SAMPLE_S / HOUR_S
@@ -98,6 +98,7 @@ def hour_fields(quarters: pd.DataFrame) -> dict[str, Any]:
         **{f"{name}_kwh": sums[f"{name}_kw"] * _HOURS for name in _ENERGIES},
         **{name: sums[name] for name in _SUMS},
         **sums.filter(ROOM_SUMS),
+        **{f"{name}h": kw * _HOURS for name, kw in sums.filter(["backup_kw", "fuel_kw"]).items()},
         **{f"{name}_h": sums[name] * _HOURS for name in ("online", "no_offer", "faulty", "drift")},
         "undelivered_kwh": (quarters["undelivered"] * quarters["offered_kw"]).sum() * _HOURS,
         **quarters.filter(["below_band_k", "above_band_k"]).max(),
@@ -136,6 +137,7 @@ def _by_quarter(values: pd.Series | pd.DataFrame) -> Any:
 
 def _energy(hour: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
     table = counted.filter(regex=r"^(tank(_\d+)?_c|(base|offered|delivered|withdrawn)_kw)$").copy()
+    table = table.join(counted.filter(["backup_kw", "fuel_kw", "grid_limit_kw"]))
     for name in _METERS:
         table[f"{name}_kw"] = counted[f"{name}_kw"].where(
             _by_quarter(hour[f"{name}_kw"]).count() > 0

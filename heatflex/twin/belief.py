@@ -138,6 +138,10 @@ class Twin:
         state = self._backup.completed(state)
         return self._habits.completed(state, plant, start, forecast, outdoor_c)
 
+    @property
+    def backup_problem(self) -> str | None:
+        return self._backup.problem
+
     def take_inferred_demand(self) -> list[InferredDemand]:
         """The demand of each quarter-hour since the last call that the building's meter missed.
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from heatflex.errors import InputError
 from heatflex.site import Site
 from heatflex_twin.estimation.meters import HEATER_RATIO
 
@@ -15,16 +16,26 @@ _COMPRESSOR_RANGE = 6.0
 """From the ceiling down to a compressor's lowest power, at most."""
 
 
-def without_logged_backup(log: pd.DataFrame) -> pd.DataFrame:
+def without_logged_backup(site: Site, log: pd.DataFrame) -> pd.DataFrame:
     """Take `backup_kw` out of `electric_kw`, if the two step up and down together."""
+    is_boiler = site.backup.fuel_per_heat > 0
+    if "backup_kw" not in log and is_boiler:
+        raise InputError(
+            "the log lacks backup_kw, so the boiler's heat would pass for the heat pump's. Export "
+            "it too; if the boiler never ran, calibrate with a site file without [backup]."
+        )
     if "backup_kw" not in log:
         return log
     backup_kw = log["backup_kw"].fillna(0.0).clip(lower=0.0)
     steps_kw = backup_kw.diff()
     large = steps_kw.abs() > 0.3 * steps_kw.abs().max()
     electric_kw = log["electric_kw"]
-    if large.any() and 0.6 < (electric_kw.diff()[large] / steps_kw[large]).median() < 1.6:
-        electric_kw = (electric_kw - backup_kw).clip(lower=0.0)
+    if (
+        large.any()
+        and not is_boiler
+        and 0.6 < (electric_kw.diff()[large] / steps_kw[large]).median() < 1.6
+    ):
+        electric_kw = (electric_kw - backup_kw / site.backup.efficiency).clip(lower=0.0)
     return log.assign(electric_kw=electric_kw, backup_kw=backup_kw)
 
 

@@ -93,7 +93,7 @@ def usable_part(site: Site, log: pd.DataFrame) -> pd.DataFrame:
             raise InputError(f"the log lacks {name}: {_WITHOUT[name]}. Export it too.")
     empty = [name for name in log if name not in tank and log[name].isna().all()]
     log = log.drop(columns=[*empty, *set(_HEAT_METERS) - set(meters)], errors="ignore")
-    log = without_logged_backup(log.dropna(how="all", subset=["electric_kw", *meters, *tank]))
+    log = without_logged_backup(site, log.dropna(how="all", subset=["electric_kw", *meters, *tank]))
     row_h = _require_length(log)
     heat_kw = made_kw(site.nameplate(), log)
     log = log.assign(heater=heater_rows(site, log["electric_kw"], heat_kw, row_h))

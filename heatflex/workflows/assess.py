@@ -280,13 +280,13 @@ def _baseline_note(site: Site) -> str:
 
 def _shortfall(site: Site, inputs: Inputs, season: Sequence[date]) -> list[str]:
     """A sample may miss the coldest days, so the whole season is held against the nameplate."""
-    capacity_kw = site.heat_pump.cop * site.heat_pump.max_kw
+    capacity_kw = site.heat_pump.cop * site.heat_pump.max_kw + site.backup.heat_kw
     hourly_kw = inputs.demand["heat_kw"].resample("1h").mean()
     hourly_kw = hourly_kw[pd.Index(hourly_kw.index.date).isin(season)]
     if not (hours := (hourly_kw > capacity_kw).sum()):
         return []
     return [
-        f"For {hours} h of the season the building asks for more than the heat pump's "
+        f"For {hours} h of the season the building asks for more than the plant's "
         f"{capacity_kw:.0f} kW of heat, at most {hourly_kw.max():.0f} kW. Check the file's unit "
         "and the nameplate."
     ]

@@ -89,6 +89,9 @@ def assumptions(site: Site, inputs: Mapping[str, Inputs]) -> list[str]:
             f"Electricity costs a flat {market.electricity_per_mwh:g} {market.currency} per MWh. "
             "Give --prices for a tariff that varies."
         )
+    if (backup := site.backup).heat_kw:
+        fuel = "" if backup.is_electric else f", on fuel at {backup.fuel_per_mwh:g} per MWh"
+        notes.append(f"The {backup.name} gives up to {backup.heat_kw:g} kW{fuel}.")
     if market.peak_charge_per_kw:
         notes.append("The peak charge follows the simulated days' peaks, not the month's.")
     for name, own in inputs.items():

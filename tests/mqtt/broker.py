@@ -17,7 +17,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from heatflex.connectors.mqtt_messages import ANY_SITE, FROM_SITE, TO_SITE, topic_filter
+from heatflex.connectors.mqtt_messages import ANY_SITE, FROM_SITE, TO_SITE, WireLimit, topic_filter
 from heatflex.site.mqtt import Mqtt
 
 
@@ -30,11 +30,11 @@ def _rules(site_id, writes, reads, prefix):
 
 
 def site_rules(site_id, prefix="heatflex"):
-    return _rules(site_id, FROM_SITE, TO_SITE, prefix)
+    return _rules(site_id, FROM_SITE, (*TO_SITE, WireLimit), prefix)
 
 
 def operator_rules(site_id=ANY_SITE, prefix="heatflex"):
-    return _rules(site_id, TO_SITE, FROM_SITE, prefix)
+    return _rules(site_id, (*TO_SITE, WireLimit), FROM_SITE, prefix)
 
 
 def write_certificate(path):

@@ -33,12 +33,13 @@ class Market:
         self.proxy = None
         platform.set_time(CLOSES_S - 300)
 
-    def start(self, mode="active", product="afrr", connected=True):
+    def start(self, mode="active", product="afrr", connected=True, keys=None):
         if self.proxy:
             self.platform.stop(self.proxy)
         changes = {
             "market.product": product,
             "mqtt": self.broker.settings("reference").model_dump(),
+            **(keys or {}),
         }
         settings = self.platform.settings(change_site(Site(), changes))
         self.proxy = tso.TsoService(self.platform.bus("tso"), settings)

@@ -11,8 +11,10 @@ from heatflex.safety.room_guard import ROOM_MARGIN_K
 from heatflex.safety.sample import GOOD, judge
 from heatflex.site import Site
 from heatflex.site.connections import (
+    BACKUP,
     COOLING_MODE,
     EVER_WRITTEN,
+    GRID_LIMIT,
     ROOM_OFFSET,
     SUN,
     SWITCHES,
@@ -41,6 +43,7 @@ _UNITS = {"kw": "kW, not W", "c": "°C, not °F, K or tenths", "pct": "percent, 
 _UNITS |= {"k": "K, and no whole set point", "m2": "W/m²"}
 _FAR_FROM_BAND_K = 25.0
 _INVERSION_K = 2.0
+_MOST_OVERSIZE = 1.2
 
 
 class Point(NamedTuple):
@@ -140,6 +143,12 @@ def _check(site: Site, name: str, key: str, point: Point) -> Finding:
     if name == ROOM_OFFSET and isinstance(value, int):
         text = f"{address}: holds whole numbers, and an offset needs tenths. Make it a float."
         return Finding("FAIL", name, text)
+    if name == BACKUP and value > _MOST_OVERSIZE * site.backup.heat_kw:
+        text = f"{address}: {value:g} is above backup.heat_kw. Check that it is in {unit}, not %."
+        return Finding("warn", name, text)
+    if name == GRID_LIMIT and 0 <= value < site.heat_pump.min_speed_kw:
+        text = f"{address}: {value:g} kW keeps the compressor off. For no limit, the PLC gives -1."
+        return Finding("warn", name, text)
     building = site.building
     is_room = name.startswith("room_") and name != ROOM_OFFSET
     if is_room and abs(value - building.set_point_c) > building.widest_band_k + ROOM_MARGIN_K:

@@ -9,7 +9,10 @@ from typing import NamedTuple
 import tomlkit
 
 from heatflex.site.connections import (
+    BACKUP,
+    BACKUP_SETPOINT,
     EVER_WRITTEN,
+    GRID_LIMIT,
     ROOM_OFFSET,
     SUN,
     SWITCHES,
@@ -32,15 +35,20 @@ _NO_READING = f"{_SET}|min |max |limit|grenz|alarm|kwh|energ"
 _NO_COMPRESSOR = "fan|pump |pumpe|luefter|ventil"
 _TANK = "tank|buffer|storage|puffer|speicher"
 _ROOM = "room|raum|zone|indoor|innen"
+_BACKUP = "backup|boiler|aux|heater|immersion|kessel|heizstab|zusatz"
+_GRID = "grid|netz|evu|dso|vnb|14 a|lpc"
 _OFFSET = "offset|shift|korrektur|verschieb"
 _UMLAUTS = {ord("ä"): "ae", ord("ö"): "oe", ord("ü"): "ue", ord("ß"): "ss"}
 _HEIGHTS = {"top|oben": 0, "upper": 1, "mid|mitte": 2, "lower": 3, "bottom|unten": 4}
 
 # By point: groups of word beginnings, one of each is needed; and those that rule a name out.
 _RULES = {
-    "electric_kw": ((_POWER, "el |elec|elek|active|wirk|compr|verdichter"), _NO_READING),
+    "electric_kw": (
+        (_POWER, "el |elec|elek|active|wirk|compr|verdichter"),
+        f"{_NO_READING}|{_BACKUP}",
+    ),
     "speed_pct": ((_SPEED,), f"{_NO_READING}|{_COMMAND}|{_NO_COMPRESSOR}"),
-    "heat_kw": ((_HEAT, f"{_POWER}|output|heizl|waermel"), f"{_NO_READING}|{_BUILDING}"),
+    "heat_kw": ((_HEAT, f"{_POWER}|output|heizl|waermel"), f"{_NO_READING}|{_BUILDING}|{_BACKUP}"),
     "demand_kw": ((_BUILDING, f"{_POWER}|{_HEAT}"), f"{_NO_READING}|elec|elek"),
     "outdoor_c": (("outdoor|outside|ambient|oat |aussen",), f"{_NO_READING}|hum|feucht"),
     "command_pct": ((_COMMAND, f"{_SPEED}|pct"), _NO_COMPRESSOR),
@@ -51,6 +59,9 @@ _RULES = {
     "remote_active": ((_REMOTE, _CONFIRMED), "alarm"),
     "cooling_mode": (("cool|kuehl|summer|sommer", "mode|betrieb|activ|aktiv|status"), "alarm"),
     "local_mode": (("local|manual|hand|lokal",), "alarm"),
+    BACKUP: ((_BACKUP, f"{_POWER}|output"), _NO_READING),
+    BACKUP_SETPOINT: ((_BACKUP, f"{_SET}|{_COMMAND}"), "temp"),
+    GRID_LIMIT: ((_GRID, "limit|grenz|begrenz|dimm"), "alarm|relay"),
     ROOM_OFFSET: ((_ROOM, _OFFSET), "alarm"),
     SUN: (("sun|solar|irradi|sonne|strahlung|global",), _NO_READING),
 }

@@ -70,12 +70,13 @@ def _broker(site: Site) -> Finding:
     if not site.mqtt.url:
         return Finding("warn", "broker", "No offer is sent and no signal comes. Set mqtt.url.")
     from heatflex.connectors.mqtt import MqttLink
-    from heatflex.connectors.mqtt_messages import TO_SITE
+    from heatflex.connectors.mqtt_messages import TO_SITE, WireLimit
 
     # Under another name, or the broker would drop the running agent's connection.
     login = site.mqtt.model_copy(update={"user": site.mqtt.user or site.id})
     try:
-        link = MqttLink(login, f"{site.id}-doctor", site.id, TO_SITE)
+        kinds = [*TO_SITE, *[WireLimit] * site.grid_limit.mqtt]
+        link = MqttLink(login, f"{site.id}-doctor", site.id, kinds)
     except InputError as error:
         return Finding("FAIL", "broker", str(error))
     deadline_s = time.monotonic() + _BROKER_PATIENCE_S

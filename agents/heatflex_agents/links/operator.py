@@ -14,6 +14,7 @@ from heatflex.connectors.mqtt_messages import (
     TO_SITE,
     Record,
     WireCall,
+    WireLimit,
     WireMessage,
     WireOffer,
     WireWithdrawal,
@@ -49,6 +50,7 @@ class OperatorLink:
         self._site_id, self._book, self._store = site.id, book, store
         # A broker may refuse a subscription that its access rules do not know.
         kinds = [kind for kind in TO_SITE if site.market.pooled or kind is not WireCall]
+        kinds += [WireLimit] * site.grid_limit.mqtt
         self.mqtt = greenlet_link(site.mqtt, site.id, site.id, kinds, news)
         self._connection, self._connected_s = 0, 0.0
         self._on_this_connection: set[Record] = set()

@@ -13,7 +13,12 @@ from typing import Any
 from heatflex.safety.interlock import SET_POINT
 from heatflex.safety.sample import BAD, GOOD, UNCERTAIN
 from heatflex.site import Site
-from heatflex.site.connections import HOT_WATER_REQUEST, ROOM_OFFSET, WRITTEN_POINTS
+from heatflex.site.connections import (
+    BACKUP_SETPOINT,
+    HOT_WATER_REQUEST,
+    ROOM_OFFSET,
+    WRITTEN_POINTS,
+)
 from heatflex_agents.links.device_config import Caller, read_device_config
 from heatflex_agents.runtime.bus import CallError
 from heatflex_agents.runtime.version import MODULAR
@@ -73,7 +78,7 @@ class PlatformDriverPlant:
         Other drivers are left alone: their `revert_point` writes an earlier value, perhaps a 1.
         """
         self._set_point_in_force = None
-        for name in (*reversed(WRITTEN_POINTS), HOT_WATER_REQUEST, ROOM_OFFSET):
+        for name in (*reversed(WRITTEN_POINTS), HOT_WATER_REQUEST, ROOM_OFFSET, BACKUP_SETPOINT):
             if name in names and name in self._filled and self._has_priorities(name):
                 self._ask("revert_point", *self._addresses[name])
                 self._read_s = -math.inf

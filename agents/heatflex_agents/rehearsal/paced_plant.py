@@ -39,11 +39,19 @@ class PacedPlant:
         self._times_s = np.arange(self._origin_s, end_s + SAMPLE_S / 2, SAMPLE_S)
         self._demand_kw = inputs.demand_kw(self._times_s)
         self._tapped_kw = inputs.tapped_kw(self._times_s)
+        self._limit_kw = inputs.grid_limits.limit_kw(self._times_s, inputs.zone)
         self._outdoor_c = inputs.outdoor_c(self._times_s)
         self.twin = PlantWithPlc(site, plant, self._origin_s, seed=seed, duty=inputs.duty)
         self.server = TwinServer(self.twin)
         self._sensors = tank_points(plant.parameters.sensors)
-        self._columns = ["electric_kw", "controlled", "room_offset_k", *TRUTH, *self._sensors]
+        self._columns = [
+            "electric_kw",
+            "controlled",
+            "room_offset_k",
+            "grid_limit_kw",
+            *TRUTH,
+            *self._sensors,
+        ]
         self._rows = np.full((len(self._times_s), len(self._columns)), np.nan)
         self._asked = np.full((len(self._times_s), 3), np.nan)
         self._signal_is_live = bool(site.mqtt.url) and site.mqtt.rehearse
@@ -72,6 +80,8 @@ class PacedPlant:
             ticks = math.floor((min(clock.steady_s(), sample_s) - plant.time_s) / TICK_S)
             if ticks > 0:
                 plant.plc.watchdog_s = clock.patience_s(WATCHDOG_S)
+                if self._inputs.grid_limits.windows:  # Otherwise a client may write the point.
+                    plant.plc.grid_limit_kw = float(self._limit_kw[row])
                 plant.tick(self._demand_kw[row], self._outdoor_c[row], ticks, self._tapped_kw[row])
                 await (self._record() if plant.time_s >= sample_s else self.server.show())
 
@@ -96,5 +106,6 @@ class PacedPlant:
         points = self.twin.points()
         values = points | self.twin.truth()._asdict()
         values.update(controlled=points["remote_active"], room_offset_k=self.twin.offset_in_force_k)
+        values["grid_limit_kw"] = min(self.twin.plc.grid_limit_kw, self.twin.plc.relayed_limit_kw)
         self._rows[self._count] = [values[name] for name in self._columns]
         self._count += 1

@@ -10,7 +10,7 @@ from gevent.event import Event
 
 from heatflex.intervals import GATE_S, INTERVAL_S, PLAN_LEAD_S, interval_at, intervals_between
 from heatflex.market.calendar import Window
-from heatflex.messages import Call, Offer, Plan, PlantState
+from heatflex.messages import Call, GridLimit, Offer, Plan, PlantState
 from heatflex.planning.fallback import safe_plan
 from heatflex.site import change_site
 from heatflex_agents.runtime.bus import Bus
@@ -49,6 +49,10 @@ class CycleService(Service):
     def wire(self) -> None:
         self._control = self.follow(CONTROL, self.news)
         self.repeat(self._cycle)
+
+    @property
+    def grid_limits(self) -> tuple[GridLimit, ...]:
+        return self._control.value.grid_limits if self._control.value else ()
 
     def work(self, start: datetime) -> None:
         """Do what is still to do for the interval from `start`, if it can be done yet."""
@@ -136,7 +140,7 @@ class PlanningService(CycleService):
             return None
         return PlanRequest(
             forecast=forecast,
-            state=PlantState.model_validate(state),
+            state=PlantState.model_validate({**state, "grid_limits": self.grid_limits}),
             statistics=statistics,
             award=held,
             intervals=count,

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from heatflex.intervals import GATE_S
-from heatflex.messages import Offer
+from heatflex.messages import GridLimit, Offer
 from heatflex_agents.roles.cycle import PlanningService
 from heatflex_agents.runtime.topics import COMMITMENTS, PLAN, Commitments
 
@@ -15,6 +15,7 @@ class _Planned(NamedTuple):
     start: datetime
     held: Offer | None
     was_awarded: bool
+    limits: tuple[GridLimit, ...]
 
 
 class DispatcherService(PlanningService):
@@ -34,8 +35,9 @@ class DispatcherService(PlanningService):
             return
         unawarded = "There is no award for today, so no reserve."
         self.health.note("award", None if is_awarded else unawarded)
+        limits = self.grid_limits
         if (plan := self.plan(start, held)) is not None:
-            self._planned = _Planned(start, held, is_awarded)
+            self._planned = _Planned(start, held, is_awarded, limits)
             self.publish(PLAN, plan)
 
     def _is_planned(self, start: datetime, held: Offer | None) -> bool:
@@ -43,7 +45,7 @@ class DispatcherService(PlanningService):
         if self._planned is None or self._planned.start != start:
             return False
         if self._gate_is_open(start):
-            return self._planned.held == held
+            return self._planned.held == held and self._planned.limits == self.grid_limits
         return _first_kw(self._planned.held, start) == _first_kw(held, start)
 
     def _should_wait(self, start: datetime, known: Commitments) -> bool:

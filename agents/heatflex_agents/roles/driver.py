@@ -13,7 +13,12 @@ from heatflex.safety.guard import Limit, overrides_tracker
 from heatflex.safety.interlock import SET_POINT, Interlock, InterlockState, Switching
 from heatflex.safety.link import PlantLink
 from heatflex.safety.sample import GOOD, Sample
-from heatflex.site.connections import HOT_WATER_REQUEST, OPTIONAL_POINTS, ROOM_OFFSET
+from heatflex.site.connections import (
+    BACKUP_SETPOINT,
+    HOT_WATER_REQUEST,
+    OPTIONAL_POINTS,
+    ROOM_OFFSET,
+)
 from heatflex.wording import worded
 from heatflex_agents.links.opcua import OpcUaLink
 from heatflex_agents.links.platform_driver import PlatformDriverPlant
@@ -21,7 +26,15 @@ from heatflex_agents.roles.cures import RUN_DOCTOR, advice_for
 from heatflex_agents.runtime.bus import Bus
 from heatflex_agents.runtime.service import Service
 from heatflex_agents.runtime.settings import Settings
-from heatflex_agents.runtime.topics import CONTROL, MEASUREMENTS, OPERATOR, VCTL, Control
+from heatflex_agents.runtime.topics import (
+    CONTROL,
+    LIMITS,
+    MEASUREMENTS,
+    OPERATOR,
+    VCTL,
+    Control,
+    SentLimits,
+)
 
 _PERIOD_S = 2.0
 _FULL_RATE_SPEED = 10
@@ -61,6 +74,8 @@ class DriverService(Service):
         for method in (self.sample, self.get_point, self.set_point, self.revert_point):
             self.bus.export(method.__name__, method)
         self.bus.export("set_mode", self.set_mode)
+        if self.site.grid_limit.mqtt:
+            self.listen(LIMITS, self._take_limits)
         self.repeat(self._poll)
 
     def stop(self) -> None:
@@ -100,6 +115,11 @@ class DriverService(Service):
                 raise ValueError(f"{value!r} is no offset.")
             self._interlock.room_offset.request(self.clock.steady_s(), float(value))
             return None
+        if self._point(path, point_name) == BACKUP_SETPOINT and self.site.backup.heat_kw:
+            if not isinstance(value, int | float) or not math.isfinite(value):
+                raise ValueError(f"{value!r} is no heat output.")
+            self._interlock.wanted_backup_kw = float(value)
+            return None
         if self._point(path, point_name) != SET_POINT:
             raise ValueError(
                 f"{point_name} cannot be set; only {SET_POINT} and {HOT_WATER_REQUEST} can."
@@ -126,6 +146,11 @@ class DriverService(Service):
         if mode == "active":
             self._read_if_reachable()
         self._act()
+
+    def _take_limits(self, sent: SentLimits) -> None:
+        """The next reading brings them into force."""
+        self._state.grid_limits.sent = sent.limits
+        self.save(self._state)
 
     def _first_state(self) -> InterlockState:
         # Only a simulated compressor is known to have rested.
@@ -201,7 +226,11 @@ class DriverService(Service):
             cause=cause,
             limit=worded(limit.text, duty),
             switched=None if past.running is None else utc(past.edge_s + self._offset_s),
+            grid_limits=state.grid_limits.ahead(self.clock.now_s()),
         )
+        limit_kw = state.grid_limits.in_force_kw(self.clock.now_s())
+        limited = f"The grid operator limits the power to {limit_kw:g} kW."
+        self.health.note("grid", limited if math.isfinite(limit_kw) else None)
         if last is None or last.model_copy(update={"time": control.time}) != control:
             self.publish(CONTROL, control)
         now_s = self.clock.steady_s()
@@ -225,6 +254,7 @@ class DriverService(Service):
             state.duty,
             state.is_changing_over,
             state.was_local,
+            state.grid_limits.of_point,
             past.running,
             past.edge_s,
             past.order_s,

@@ -12,6 +12,7 @@ from typing import Any
 import gevent
 from pydantic import ValidationError
 
+from heatflex.equipment.grid_limit import limit_at_kw
 from heatflex.safety.sample import Sample
 from heatflex.site.connections import SENSED_POINTS, tank_points
 from heatflex.telemetry.database import Database
@@ -150,6 +151,9 @@ class HistorianService(Service):
         sensors, time_s = self.site.tank.sensors, sample.time.timestamp()
         values = {name: sample.value(name) for name in (*SENSED_POINTS, *tank_points(sensors))}
         values |= sampled_rooms(self.site, sample)
+        values |= {name: sample.value(name) for name in self.site.backup.points}
+        limit_kw = limit_at_kw(self._control.grid_limits if self._control else (), time_s)
+        values |= {"grid_limit_kw": limit_kw} if limit_kw < float("inf") else {}
         self._recorder.plant(time_s, values | {"tank_c": sample.mean_tank_c(sensors)})
         self._note_mode(time_s)
 

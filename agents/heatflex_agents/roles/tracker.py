@@ -10,12 +10,13 @@ from pydantic import BaseModel
 from heatflex.control.control_law import PERIOD_S
 from heatflex.control.live_tracker import LiveTracker
 from heatflex.control.tracker import Command
+from heatflex.equipment.grid_limit import limit_at_kw
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
 from heatflex.messages import Mode, Plan
 from heatflex.safety.guard import Limit, overrides_tracker
 from heatflex.safety.interlock import SET_POINT
 from heatflex.safety.sample import Sample
-from heatflex.site.connections import HOT_WATER_REQUEST, ROOM_OFFSET
+from heatflex.site.connections import BACKUP_SETPOINT, HOT_WATER_REQUEST, ROOM_OFFSET
 from heatflex_agents.runtime.bus import Bus
 from heatflex_agents.runtime.health import START_UP_S
 from heatflex_agents.runtime.service import Service
@@ -24,6 +25,8 @@ from heatflex_agents.runtime.topics import PLAN, SIGNAL, TRACKING, Control, Trac
 
 _SIGNAL_LIFE_S = 3.0 * SIGNAL_STEP_S
 _REPEAT_S = 1.5
+_STEP_SHARE = 0.005
+"""Of a second source's size. A smaller change waits for the next repeat."""
 _FULL_RATE_SPEED = 60
 _FIRST_SIGNAL_S = 30.0
 _NO_SIGNAL = (
@@ -51,6 +54,7 @@ class TrackerService(Service):
         self._due_s = self.clock.now_s() + PERIOD_S
         self._sent: tuple[float, float] | None = None
         self._offset_sent = (-math.inf, 0.0)
+        self._sent_kw = 0.0
         self._slot = -1.0
         self._has_had_plan = False
 
@@ -76,7 +80,10 @@ class TrackerService(Service):
         self._report_inputs(control.mode, not math.isnan(signal), has_plan)
         if control.mode != "off" and has_plan:
             switched_s = control.switched.timestamp() if control.switched else None
-            command = self._live_tracker.step(sample, signal, _is_obeyed(control), switched_s)
+            limit_kw = limit_at_kw(control.grid_limits, time_s)
+            command = self._live_tracker.step(
+                sample, signal, _is_obeyed(control), switched_s, limit_kw
+            )
             self._send(time_s, command.speed_pct)
             self._send_offset(time_s, self._live_tracker.room_offset_k(time_s))
         else:
@@ -116,8 +123,14 @@ class TrackerService(Service):
 
     def _send(self, time_s: float, speed_pct: float) -> None:
         sent_s, sent_pct = self._sent or (-math.inf, math.nan)
-        if speed_pct != sent_pct or abs(time_s - sent_s) >= self.clock.patience_s(_REPEAT_S):
-            self._sent = (time_s, speed_pct)
+        backup, backup_kw = self.site.backup, self._live_tracker.backup_setpoint_kw
+        is_new = (
+            speed_pct != sent_pct or abs(backup_kw - self._sent_kw) > _STEP_SHARE * backup.heat_kw
+        )
+        if is_new or abs(time_s - sent_s) >= self.clock.patience_s(_REPEAT_S):
+            self._sent, self._sent_kw = (time_s, speed_pct), backup_kw
+            if backup.heat_kw:
+                self.ask("driver", "set_point", self._path, BACKUP_SETPOINT, backup_kw)
             if self.site.hot_water.volume_l:
                 wanted = self._live_tracker.wants_hot_water
                 self.ask("driver", "set_point", self._path, HOT_WATER_REQUEST, wanted)

@@ -18,6 +18,7 @@ from heatflex.connectors.mqtt_messages import (
     WireAward,
     WireCall,
     WireError,
+    WireLimit,
     WireMessage,
     WireReceipt,
     WireSignal,
@@ -37,13 +38,22 @@ from heatflex_agents.links.award_store import (
     within_offer,
 )
 from heatflex_agents.links.operator import OperatorLink
+from heatflex_agents.roles.grid_limits import accepted_limits, losses_under
 from heatflex_agents.roles.reporter import Reporter
 from heatflex_agents.roles.scorekeeper import Scorekeeper
 from heatflex_agents.roles.withdrawals import ControlWatch, Loss
 from heatflex_agents.runtime import topics
 from heatflex_agents.runtime.mode_note import noted_mode
 from heatflex_agents.runtime.service import Service
-from heatflex_agents.runtime.topics import Award, Control, Score, Signal, Tracking, Withdrawal
+from heatflex_agents.runtime.topics import (
+    Award,
+    Control,
+    Score,
+    SentLimits,
+    Signal,
+    Tracking,
+    Withdrawal,
+)
 
 _TICK_WALL_S = 0.5
 _EVENT_SHOWN_S = 3600.0
@@ -59,6 +69,7 @@ class TsoState(AwardStore):
     precisions: list[float] = Field([])
     score: Score | None = None
     signal_intervals: list[tuple[float, ...]] = Field([])
+    limits: SentLimits | None = None
 
 
 class TsoService(Service):
@@ -79,6 +90,8 @@ class TsoService(Service):
             if award.end.timestamp() > self.clock.now_s():
                 self.publish(topics.AWARD, award)
         self._publish_commitments()
+        if self._state.limits is not None:
+            self.publish(topics.LIMITS, self._state.limits)
         self.listen(topics.CONTROL, self._take_control)
         self.listen(topics.PLAN, self._take_plan)
         self.listen(topics.TRACKING, self._take_tracking)
@@ -200,6 +213,8 @@ class TsoService(Service):
                 self._take_signal(message, retained)
             case WireCall():
                 self._take_call(Call(**dict(message)))
+            case WireLimit():
+                self._take_limits(message)
             case WireAward():
                 self._take_award(message)
             case WireReceipt() if (
@@ -220,6 +235,19 @@ class TsoService(Service):
         now, calls = utc(self.clock.now_s()), self._calls | {call.start: call}
         self._calls = {s: c for s, c in calls.items() if now < c.end < now + topics.IN_REACH}
         self._publish_commitments()
+
+    def _take_limits(self, message: WireLimit) -> None:
+        if limits := accepted_limits(message, self._state.limits, self.clock.now_s()):
+            self._state.limits = limits
+            self._store()
+            self.publish(topics.LIMITS, limits)
+            self._withdraw_under_limits()
+
+    def _withdraw_under_limits(self) -> None:
+        if self._state.limits is not None and self.site.grid_limit.mqtt:
+            limits, now_s = self._state.limits.limits, self.clock.now_s()
+            for loss in losses_under(self.site, limits, self._state.awards, now_s):
+                self._withdraw(loss)
 
     def _day_of(self, offer: Offer) -> date:
         return market_day(offer.start, offer.end, self._product.market_zone(self.site.zone))
@@ -275,6 +303,7 @@ class TsoService(Service):
         self.publish(topics.AWARD, award)
         self._publish_commitments()
         self._tell(lost)
+        self._withdraw_under_limits()
 
     def _publish_commitments(self) -> None:
         of_pool = {

@@ -15,7 +15,7 @@ from heatflex.intervals import INTERVAL_S, utc
 from heatflex.messages import Forecast, UtcTime
 from heatflex.safety.room_offset import sensed_rooms
 from heatflex.safety.sample import Sample
-from heatflex.site.connections import SENSED_POINTS, tank_points
+from heatflex.site.connections import BACKUP, BACKUP_SETPOINT, SENSED_POINTS, tank_points
 from heatflex.twin import Twin, TwinFile
 from heatflex.twin.habits import Activity
 from heatflex_agents.runtime.duty import of_duty
@@ -99,7 +99,8 @@ class TwinService(Service):
             getattr(readings, name)[0] = sample.value(name)
         readings.tank_c[0] = [sample.value(name) for name in tank_points(sensors)]
         busy, cylinder_c = sample.value("busy") == 1, sample.value("hot_water_c")
-        beside = busy, cylinder_c, *sensed_rooms(self.site, sample)
+        asked_kw = sample.value(BACKUP_SETPOINT) if sample.value("remote_active") != 0 else 0.0
+        beside = busy, cylinder_c, *sensed_rooms(self.site, sample), sample.value(BACKUP), asked_kw
         self._twin.observe(readings, Activity(*(np.array([value]) for value in beside)))
         for start_s, end_s, demand_kw in self._twin.take_inferred_demand():
             self.publish(DEMAND, Demand(start=utc(start_s), end=utc(end_s), heat_kw=demand_kw))
@@ -118,6 +119,7 @@ class TwinService(Service):
             CALIBRATION, Calibration(time=utc(time_s), report=report.model_dump(mode="json"))
         )
         self.report("drift", " ".join(drift.message for drift in report.drift))
+        self.report("backup", self._twin.backup_problem)
         self.health.note("score", " ".join(report.score_limits) or None)
         self.health.note("building", " ".join(report.building_notes) or None)
         if time_s // _SAVE_PERIOD_S != self._saved_period:

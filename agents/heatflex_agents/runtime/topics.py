@@ -13,6 +13,7 @@ from heatflex.market.calendar import standing
 from heatflex.messages import (
     Call,
     Forecast,
+    GridLimit,
     Message,
     Mode,
     Offer,
@@ -51,6 +52,15 @@ class Control(Message):
     """The driver's rule that overrides the tracker just now."""
     switched: UtcTime | None = None
     """The compressor's last start or stop."""
+    grid_limits: tuple[GridLimit, ...] = ()
+    """The grid operator's, in force or announced, from the point and from messages."""
+
+
+class SentLimits(Message):
+    """The grid operator's latest message."""
+
+    time: UtcTime
+    limits: tuple[GridLimit, ...]
     duty: Duty = "heating"
 
 
@@ -191,6 +201,7 @@ FORECAST = Topic("forecast", "forecaster", Forecast)
 OFFER = Topic("offer", "bidder", Offer)
 AWARD = Topic("award", "tso", Award)
 COMMITMENTS = Topic("commitments", "tso", Commitments)
+LIMITS = Topic("limits", "tso", SentLimits)
 SIGNAL = Topic("signal", "tso", Signal)
 STATISTICS = Topic("statistics", "tso", SignalStatistics)
 SCORE = Topic("score", "tso", Score)

@@ -47,6 +47,11 @@ def data_sheet_flags(
     heat_loss_kw_per_k: Annotated[
         float | None, _sheet("The building's heat loss. With it, heat is stored in the building.")
     ] = None,
+    backup_kw: Annotated[
+        float | None, _sheet("Heat output of a boiler or electric heater.")
+    ] = None,
+    backup_efficiency: Annotated[float | None, _sheet("Its efficiency, such as 0.9.")] = None,
+    fuel_per_mwh: Annotated[float | None, _sheet("A boiler's price of fuel.")] = None,
 ) -> dict[str, Any]:
     """The site keys that the flags give. A figure outranks the model's."""
     from heatflex.site.data_sheet import rating_keys
@@ -72,6 +77,9 @@ def data_sheet_flags(
         "tank.min_c": min_c,
         "tank.max_c": max_c,
         "tank.sensors": sensors,
+        "backup.heat_kw": backup_kw,
+        "backup.efficiency": backup_efficiency,
+        "backup.fuel_per_mwh": fuel_per_mwh,
         "building.heat_loss_kw_per_k": heat_loss_kw_per_k,
     }
     return keys | rating_keys(rating or ()) | {k: v for k, v in given.items() if v is not None}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -37,13 +38,17 @@ def simulate(
     condition: options.Conditions = None,
     hot_water: options.HotWaterFile = None,
     compare: options.Compare = True,
+    grid_limit: options.GridLimits = None,
+    limit_notice_h: options.LimitNotice = 0.0,
 ) -> None:
     """Play the controllers on the twin, and write results and a report."""
+    from heatflex.simulation.grid_limits import PlayedLimits
     from heatflex.simulation.hot_water import with_logged_draws
     from heatflex.simulation.inputs import read_inputs
     from heatflex.simulation.plants.choice import APARTMENTS
     from heatflex.site_files import split_off
 
+    limits = PlayedLimits.parse(grid_limit or (), limit_notice_h)
     first_day = options.parse_start(start)
     choose = partial(choose_plant, twin=twin, name=plant, conditions=condition, makes_demand=True)
     if plant == APARTMENTS:
@@ -63,7 +68,7 @@ def simulate(
     inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
     site = site.in_duty(inputs.duty)
     choice = choose(site)
-    inputs = with_logged_draws(inputs, site, hot_water, for_draws)
+    inputs = replace(with_logged_draws(inputs, site, hot_water, for_draws), grid_limits=limits)
     if influx is None:
         play_and_write(site, inputs, days, choice, seed, out, compare=compare)
         return

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -50,14 +51,17 @@ def up(
     plant: options.PlantName = "builtin",
     condition: options.Conditions = None,
     hot_water: options.HotWaterFile = None,
+    grid_limit: options.GridLimits = None,
 ) -> None:
     """Run the agents on a private VOLTTRON, against the twin over OPC-UA."""
     from heatflex_agents.rehearsal.agent_settings import check_request, run_end
 
     check_request(speed, hours)  # First, since the rest cannot even be imported on some systems.
 
+    from heatflex.simulation.grid_limits import PlayedLimits
     from heatflex.simulation.hot_water import with_draws, with_logged_draws
     from heatflex.simulation.weather_error import with_weather_error
+    from heatflex.site import change_site
     from heatflex.site_files import share_out, split_off, with_price_options
     from heatflex_agents.rehearsal.results import TOO_SHORT, write_run
     from heatflex_agents.rehearsal.run import Order, Run
@@ -73,6 +77,9 @@ def up(
     site = site.model_copy(update={"cooling": undated})
     inputs = with_draws(with_logged_draws(inputs, site, hot_water, for_draws), site, seed)
     inputs = with_weather_error(inputs, choice.conditions, seed)
+    if grid_limit:
+        inputs = replace(inputs, grid_limits=PlayedLimits.parse(grid_limit))
+        site = change_site(site, {"grid_limit.point": True})
     end = run_end(inputs, hours)
     patched = inputs.check(end)
     site = for_a_twin(site, influx, inputs.day_start(), end)

@@ -95,7 +95,11 @@ def with_backup_plan(
     count, per_heat = len(plan.on), problem.backup_electric_per_heat
     base_kw, reserve_kw = np.array(plan.base_kw), np.array(plan.reserve_kw)
     heater_kw = heater_kw[:count] * plan.on
-    heat_kw = top_up_kw[:count] + _swing_heat_kw(problem, heater_kw)
+    heat_kw = top_up_kw[:count].copy()
+    # The program knows nothing of the sag, so that no reserve is ever bought with it.
+    if per_heat and not reserve_kw[0]:
+        heat_kw[0] = max(0.0, heat_kw[0] - problem.backup_sag_k / problem.k_per_kw)
+    heat_kw += _swing_heat_kw(problem, heater_kw)
     # The headroom is for following a signal. Without one, it spares the second source.
     is_flat_out = (base_kw >= problem.max_kw[:count] - 1e-6) & (reserve_kw == 0)
     base_kw += is_flat_out * problem.headroom_kw / 2

@@ -48,7 +48,7 @@ class EnergyPlusPlant:
         self._surroundings = Surroundings(0.0, math.nan)
         self._electric_kw = self._speed_pct = self._heat_kw = self._served_kw = 0.0
         self._electric_kj = self._heat_kj = self._demand_kj = self._served_kj = 0.0
-        self._tank_heat_kj = 0.0
+        self._tank_heat_kj = self._backup_kw = self._backup_kj = 0.0
         self._rooms: tuple[list[float], float] = [], math.nan
 
     def step(self, commands: Commands, surroundings: Surroundings, duration_s: float) -> None:
@@ -56,6 +56,8 @@ class EnergyPlusPlant:
         if surroundings is not self._surroundings or commands.hot_water != self._charges:
             self._charges = commands.hot_water
             self._meet(surroundings)
+        self._backup_kw = min(max(0.0, commands.backup_kw), self._plant.backup_heat_kw)
+        heater_kw = self._backup_kw * self._plant.backup_electric_per_heat
         for _ in range(round(duration_s / TICK_S)):
             if self.building and self._ticks % _TICKS_PER_SAMPLE == 0:
                 offset_k, tank = commands.room_offset_k, self._tank
@@ -65,12 +67,14 @@ class EnergyPlusPlant:
                 self._compressor
             )
             self._heat_kw = rated_heat_kw * self._cop_share
+            self._electric_kw += heater_kw
+            self._backup_kj += self._backup_kw * TICK_S
             self._electric_kj += self._electric_kw * TICK_S
             self._heat_kj += self._heat_kw * TICK_S
             self._demand_kj += surroundings.demand_kw * TICK_S
             self._served_kj += self._served_kw * TICK_S
             to_cylinder_kw = self._heat_kw if self._charges else 0.0
-            self._tank_heat_kj += (self._heat_kw - to_cylinder_kw) * TICK_S
+            self._tank_heat_kj += (self._heat_kw + self._backup_kw - to_cylinder_kw) * TICK_S
             if self._plant.hot_water_l:
                 tapped_kw = surroundings.hot_water_kw
                 step_cylinder(self._plant, self._cylinder, to_cylinder_kw, tapped_kw, TICK_S)
@@ -90,7 +94,13 @@ class EnergyPlusPlant:
         error_kw = self._plant.power_noise_kw * (2 * self._noise.random() - 1)
         metered_kw, busy = self._electric_kw + error_kw, self._is_defrosting
         return Sensors(
-            metered_kw, self._speed_pct, *self._slow_sensors, busy, self._hot_water_c, *self._rooms
+            metered_kw,
+            self._speed_pct,
+            *self._slow_sensors,
+            busy,
+            self._hot_water_c,
+            *self._rooms,
+            self._backup_kw,
         )
 
     def truth(self) -> Truth:
@@ -104,6 +114,7 @@ class EnergyPlusPlant:
             running=bool(pump["running"]),
             tank_c=self._tank.mean_c,
             supply_c=self._tank.top_c,
+            backup_kwh=self._backup_kj / 3600,
             lost_kwh=self._tank.lost_kj / 3600,
             travel_pct=float(pump["travel_pct"]),
             **vars(self._cylinder),
