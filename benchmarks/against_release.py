@@ -1,47 +1,142 @@
-"""Ten days of `heatflex.simulate`, beside an earlier release in the same run.
+"""A season of `heatflex.simulate`, and a first `demo`, beside an earlier release in the same run.
 
-python -m benchmarks.against_release FOLDER
+python -m benchmarks.against_release FOLDER [season|compiling] [--days N]
 
-FOLDER is a checkout of that release. Each side runs twice in turn, and its quicker run counts.
+FOLDER is a checkout of version 0.1. Times are CPU seconds. A busy machine stretches even those, so
+the seasons take turns day by day, and meet the same load.
 """
 
 from __future__ import annotations
 
+import argparse
+import json
 import os
+import resource
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
+from typing import Any
 
-from benchmarks.measuring import SHARED, verdict
+from benchmarks.measuring import SEASON_DAYS, SEASON_START, SHARED, verdict
 
-TARGET_SLOWDOWN = 1.25
-_RUN = """
-import sys, time, heatflex
+HERE = Path(__file__).resolve().parents[1]
+_BUILDING = "[building]\nheat_loss_kw_per_k = 1.9\n"
+# It runs under both versions, so it keeps to what 0.1 offers.
+_SEASON = """
+import json, logging, resource, sys, time, heatflex
 from datetime import date
 from pathlib import Path
-data, site = Path(sys.argv[1]), heatflex.load_site(timezone="Europe/Copenhagen")
-files = data / "demand/sonderborg.csv", data / "signal"
-inputs = heatflex.read_inputs(*files, date(2011, 2, 1), site, 0.4626)
+logging.disable(logging.WARNING)
+data, site_file, start, days = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3], int(sys.argv[4])
+site = heatflex.load_site(site_file, timezone="America/Los_Angeles")
+files = data / "demand/berkeley.csv", data / "signal"
+inputs = heatflex.read_inputs(*files, date.fromisoformat(start), site, 0.0768)
 heatflex.simulate(site, inputs, 1)  # Loads the compiled code.
+played = 0
+
+def take_turns(share):
+    global played
+    if share * days >= played:
+        played += 1
+        print(flush=True)
+        input()
+
 began_s = time.process_time()
-heatflex.simulate(site, inputs, 10)
-print(time.process_time() - began_s)
+summary = heatflex.simulate(site, inputs, days, progress=take_turns).summary
+peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+print(json.dumps(summary.model_dump() | {"cpu_s": time.process_time() - began_s, "mb": peak_mb}))
 """
+_FIGURES = (
+    *("flexible_share", "delivered_share", "score", "band_violation_kh_per_day"),
+    *("unserved_share", "starts_per_day", "net_cost"),
+)
 
 
-def cpu_s(checkout: Path) -> float:
-    path = os.pathsep.join(str(checkout / part) for part in ("", "twin"))
-    environment = os.environ | {"PYTHONPATH": path, "OMP_NUM_THREADS": "1"}
-    command = [sys.executable, "-c", _RUN, str(SHARED.resolve() / "data")]
-    return float(subprocess.check_output(command, cwd=checkout, env=environment))
+def _environment(checkout: Path) -> dict[str, str]:
+    path = [str(checkout / part) for part in ("", "twin", "agents", "cli")]
+    path += os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, path)), "OMP_NUM_THREADS": "1"}
 
 
-def main(earlier: str) -> int:
-    sides = Path(earlier).resolve(), Path(__file__).resolve().parents[1]
-    then_s, now_s = map(min, zip(*([cpu_s(side) for side in sides] for _ in range(2)), strict=True))
-    print(f"Ten days of sonderborg: {now_s:.1f} s, against {then_s:.1f} s ({now_s / then_s:.2f})")
-    return verdict({f"at most {TARGET_SLOWDOWN} times as long": now_s <= TARGET_SLOWDOWN * then_s})
+def _start_season(checkout: Path, site_file: Path, days: int) -> subprocess.Popen[str]:
+    given = SHARED.resolve() / "data", site_file, SEASON_START, days
+    return subprocess.Popen(
+        [sys.executable, "-c", _SEASON, *map(str, given)],
+        cwd=site_file.parent,
+        env=_environment(checkout),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def _next_line(season: subprocess.Popen[str], after_a_turn: bool) -> str:
+    assert season.stdin and season.stdout
+    if after_a_turn:
+        print(file=season.stdin, flush=True)
+    line: str = season.stdout.readline()
+    if not line:
+        sys.exit("A season ended without a result.")
+    return line.strip()
+
+
+def season_targets(earlier: Path, days: int, folder: Path) -> dict[str, bool]:
+    sides = {"version 0.1": (earlier, ""), "now": (HERE, ""), "with a building": (HERE, _BUILDING)}
+    seasons, results = {}, dict[str, Any]()
+    for index, (name, (checkout, site)) in enumerate(sides.items()):
+        (folder / f"{index}.toml").write_text(site)
+        seasons[name] = _start_season(checkout, folder / f"{index}.toml", days)
+        _next_line(seasons[name], after_a_turn=False)
+    while len(results) < len(seasons):
+        for name, season in seasons.items():
+            if name not in results and (line := _next_line(season, after_a_turn=True)):
+                results[name] = json.loads(line)
+                season.communicate()
+    then, now, building = (results[name] for name in sides)
+    for name, result in results.items():
+        figures = ", ".join(f"{figure} {result[figure]:.5g}" for figure in _FIGURES)
+        share = result["cpu_s"] / then["cpu_s"]
+        print(f"{name}: {result['cpu_s']:.1f} s ({share:.2f}), {result['mb']:.0f} MB\n  {figures}")
+    return {
+        f"{days} days in half the time": now["cpu_s"] <= then["cpu_s"] / 2,
+        "with a building, in no more than all of it": building["cpu_s"] <= then["cpu_s"],
+        "both in under 1 GB": max(now["mb"], building["mb"]) < 1000,
+    }
+
+
+def _demo_s(checkout: Path, cache: Path) -> float:
+    environment = _environment(checkout) | {"NUMBA_CACHE_DIR": str(cache)}
+    environment.pop("NUMBA_CACHE_LOCATOR_CLASSES", None)
+    command = [sys.executable, "-m", "heatflex_cli", "demo", "--days", "1"]
+    before_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    subprocess.run(command, cwd=cache.parent, env=environment, check=True, capture_output=True)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before_s
+
+
+def compiling_targets(earlier: Path, folder: Path) -> dict[str, bool]:
+    """What a first `demo` takes beyond a second one is its compiling."""
+    compiling_s = {}
+    for name, checkout in {"version 0.1": earlier, "now": HERE}.items():
+        first_s, second_s = (_demo_s(checkout, folder / name) for _ in range(2))
+        compiling_s[name] = first_s - second_s
+        print(f"{name}: a first demo compiles for {first_s - second_s:.1f} s of {first_s:.1f} s")
+    return {"a first demo compiles for under 20 s": compiling_s["now"] < 20}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("part", nargs="?", choices=("season", "compiling"))
+    parser.add_argument("--days", type=int, default=SEASON_DAYS)
+    given, targets = parser.parse_args(), {}
+    with tempfile.TemporaryDirectory() as folder:
+        if given.part != "season":
+            targets |= compiling_targets(given.folder.resolve(), Path(folder))
+        if given.part != "compiling":
+            targets |= season_targets(given.folder.resolve(), given.days, Path(folder))
+    return verdict(targets)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(main())

@@ -10,7 +10,15 @@ from pathlib import Path
 
 import cvxpy as cp
 
-from benchmarks.measuring import SHARED, in_own_process, peak_mb, timed, verdict
+from benchmarks.measuring import (
+    SEASON_DAYS,
+    SEASON_START,
+    SHARED,
+    in_own_process,
+    peak_mb,
+    timed,
+    verdict,
+)
 from heatflex.accounting.results import Summary
 from heatflex.planning import Bidder, Dispatcher
 from heatflex.planning.formulation import Milp
@@ -21,8 +29,6 @@ from heatflex.simulation.loop import Simulation, simulate
 from heatflex.site import Site
 from tests.planning.cases import learned_forecast, tank
 from tests.simulation.runs import measured, play_hours
-
-SEASON_START, SEASON_DAYS = date(2019, 10, 15), 180
 
 
 class OutOfTime(BaseException):

@@ -7,6 +7,7 @@ import resource
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from datetime import date
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +15,7 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 SHARED = Path(os.environ.get("HEATFLEX_SHARED", Path(__file__).parents[2] / "shared"))
+SEASON_START, SEASON_DAYS = date(2019, 10, 15), 180
 
 
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:

@@ -94,7 +94,8 @@ class BoostedModel:
         data = lightgbm.Dataset(
             rows.features[day, slot], miss[day, slot], weight=weight / weight.mean()
         )
-        return lightgbm.train(parameters, data, TREES)
+        # Otherwise it writes the trees out as text, and reads them in again.
+        return lightgbm.train(parameters, data, TREES, keep_training_booster=True)
 
 
 def _rows_of(table: DayTable, lead_days: int) -> _Rows:

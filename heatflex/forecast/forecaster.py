@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -18,7 +18,6 @@ from heatflex.forecast.uncertainty import NORMAL_HALF_WIDTH, prior_autocorrelati
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD, day_start, utc
 from heatflex.messages import Forecast
 from heatflex.site.calendar import Calendar
-from heatflex.site.cooling import Temperature
 from heatflex.site.model import Site
 from heatflex.wording import worded
 
@@ -48,6 +47,8 @@ class _Night:
     history_days: float
     past: Past | None
     grid: Grid | None = None
+    weather: tuple[Trace, Floats] | None = None
+    """The latest forecast, and its temperatures on the grid."""
     trained: dict[bool, Trained] = field(default_factory=dict)
     outlooks: dict[bool, tuple[bytes, Prediction]] = field(default_factory=dict)
 
@@ -80,12 +81,16 @@ class Forecaster:
         `history` has `heat_kw` and `outdoor_c` on a regular, zone-aware index; rows that have not
         ended by `now` are ignored. `weather` is the outdoor temperature to come, on any step.
         """
+        return self.forecast_from(now, start, intervals, Known.of(history), Trace.of(weather))
+
+    def forecast_from(
+        self, now: datetime, start: datetime, intervals: int, history: Known, weather: Trace
+    ) -> Forecast:
+        """`forecast` without pandas, which would take a third of its time."""
         _check_request(now, start, intervals)
         now_s, start_s = now.timestamp(), start.timestamp()
-        if self._site.cools and "outdoor_c" in history:
-            history = history.assign(outdoor_c=self._felt_c(history["outdoor_c"]))
-        known = Known.at(now_s, history)
-        coming = Trace.of(None if weather is None else self._felt_c(weather))
+        known, coming = history.earlier(now_s), self._felt(weather)
+        known = Known(known.heat_kw, self._felt(known.outdoor_c))
         # A start later than the next hour is a look ahead, and no reason to leave today.
         today = utc(min(start_s, now_s + 3600)).astimezone(self._zone).date()
         night = self._night_before(today, known, coming)
@@ -94,7 +99,10 @@ class Forecaster:
         wanted = slice(first, first + intervals)
 
         past = night.past
-        outdoor_c = temperatures_at(coming, grid.middles_s) + (past.sensor_offset_k if past else 0)
+        if night.weather is None or night.weather[0] is not weather:
+            offset_k = past.sensor_offset_k if past else 0
+            night.weather = weather, temperatures_at(coming, grid.middles_s) + offset_k
+        outdoor_c = night.weather[1]
         reading = Reading.latest(known.heat_kw, now_s, past.high_kw if past else np.inf)
         has_weather = np.isfinite(outdoor_c[wanted])
         model, warnings = self._model_name(past), _warnings(past, reading, has_weather)
@@ -114,7 +122,7 @@ class Forecaster:
             day_ahead_std_kw=result.day_ahead_std_kw.tolist(),
             error_autocorrelation=outlook.autocorrelation_at(lags_s).tolist(),
             error_age_s=reading.age_s(start_s + INTERVAL_S / 2) if reading else None,
-            low_kw=(result.heat_kw - result.half_width_kw).clip(0).tolist(),
+            low_kw=np.maximum(result.heat_kw - result.half_width_kw, 0).tolist(),
             high_kw=(result.heat_kw + result.half_width_kw).tolist(),
             outdoor_c=_without_gaps(self._felt_c(outdoor_c[wanted])),
             outdoor_error_k=past.weather_error_k if past else 0.0,
@@ -125,11 +133,16 @@ class Forecaster:
             warnings=[worded(text, self._site.heat_pump.duty) for text in warnings],
         )
 
-    def _felt_c(self, outdoor_c: Temperature) -> Temperature:
+    def _felt(self, outdoor: Trace) -> Trace:
+        return (
+            replace(outdoor, values=self._felt_c(outdoor.values)) if self._site.cools else outdoor
+        )
+
+    def _felt_c(self, outdoor_c: Floats) -> Floats:
         """To the models, a chiller's hot day is a cold one. Done twice, it changes nothing."""
         if not self._site.cools:
             return outdoor_c
-        return HEATING_LIMIT_C + COOLING_LIMIT_C - outdoor_c  # type: ignore[operator,return-value]
+        return HEATING_LIMIT_C + COOLING_LIMIT_C - outdoor_c
 
     def _night_before(self, today: date, known: Known, weather: Trace) -> _Night:
         cutoff_s = day_start(today, self._zone).timestamp() - self._lead_s
@@ -148,6 +161,7 @@ class Forecaster:
             slots = night.past.without_weather.slots if night.past else 1
             night.grid = Grid(first_day, days, slots, self._zone)
             night.outlooks.clear()
+            night.weather = None
         return night.grid
 
     def _outlook(
@@ -220,8 +234,8 @@ def _has_a_week(table: DayTable) -> bool:
 
 def _without_gaps(outdoor_c: Floats) -> list[float]:
     given = np.flatnonzero(np.isfinite(outdoor_c))
-    if not len(given):
-        return []
+    if len(given) in (0, len(outdoor_c)):
+        return outdoor_c[given].tolist()
     return np.interp(np.arange(len(outdoor_c)), given, outdoor_c[given]).tolist()
 
 

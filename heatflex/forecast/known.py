@@ -82,9 +82,9 @@ class Known:
     outdoor_c: Trace
 
     @classmethod
-    def at(cls, now_s: float, history: pd.DataFrame) -> Known:
-        heat_kw, outdoor_c = (Trace.of(history.get(name)) for name in ("heat_kw", "outdoor_c"))
-        return cls(heat_kw, outdoor_c).earlier(now_s)
+    def of(cls, history: pd.DataFrame) -> Known:
+        """All of its rows, until `earlier` has cut them."""
+        return cls(Trace.of(history.get("heat_kw")), Trace.of(history.get("outdoor_c")))
 
     def earlier(self, time_s: float) -> Known:
         return Known(self.heat_kw.ended_by(time_s), self.outdoor_c.ended_by(time_s))
@@ -103,16 +103,17 @@ def mean_powers(power: Trace, edges_s: Floats) -> Floats:
     if not len(power.values):
         return np.full(len(edges_s) - 1, np.nan)
     starts_s = power.starts_s
-    row_edges_s = np.append(starts_s, starts_s[-1] + power.step_s)
+    row_edges_s = np.concatenate([starts_s, starts_s[-1:] + power.step_s])
     logged = np.isfinite(power.values)
-    logged_s = np.minimum(np.diff(row_edges_s), power.step_s * _LONGEST_ROW_STEPS) * logged
+    logged_s = np.minimum(row_edges_s[1:] - starts_s, power.step_s * _LONGEST_ROW_STEPS) * logged
 
     def between_edges(by_row: Floats) -> Floats:
-        return np.diff(np.interp(edges_s, row_edges_s, np.append(0.0, by_row.cumsum())))
+        totals = np.interp(edges_s, row_edges_s, np.concatenate([[0.0], by_row.cumsum()]))
+        return totals[1:] - totals[:-1]
 
     covered_s = between_edges(logged_s)
-    energy = between_edges(np.where(logged, power.values, 0.0).clip(0) * logged_s)
-    return energy / np.where(covered_s >= np.diff(edges_s) / 2, covered_s, np.nan)
+    energy = between_edges(np.where(logged & (power.values > 0), power.values, 0.0) * logged_s)
+    return energy / np.where(covered_s >= (edges_s[1:] - edges_s[:-1]) / 2, covered_s, np.nan)
 
 
 def temperatures_at(outdoor: Trace, times_s: Floats) -> Floats:

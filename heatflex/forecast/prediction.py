@@ -77,7 +77,8 @@ class Prediction:
         as_it_is = Corrected(day_ahead_kw, day_ahead_kw, std_kw, self.half_width_kw[wanted])
         if reading is None:
             return as_it_is
-        overlap_s = np.diff(self.edges_s.clip(reading.start_s, reading.end_s))
+        within_s = np.minimum(np.maximum(self.edges_s, reading.start_s), reading.end_s)
+        overlap_s = within_s[1:] - within_s[:-1]
         then = (overlap_s > 0) & np.isfinite(self.day_ahead_kw)
         if not then.any():
             return as_it_is
@@ -90,8 +91,8 @@ class Prediction:
             std_kw,
         )
         return as_it_is._replace(
-            heat_kw=(day_ahead_kw + error_kw).clip(0),
-            half_width_kw=as_it_is.half_width_kw * np.sqrt((1 - persistence**2).clip(0)),
+            heat_kw=np.maximum(day_ahead_kw + error_kw, 0),
+            half_width_kw=as_it_is.half_width_kw * np.sqrt(np.maximum(1 - persistence**2, 0)),
         )
 
 

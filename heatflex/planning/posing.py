@@ -25,8 +25,8 @@ _CALLED_RISK_SHARE = 1 / 3
 
 def per_interval(values: Sequence[float], intervals: int) -> Array:
     """`values` cut to `intervals`, or carried on with the last."""
-    result = np.full(intervals, values[-1], float)
-    result[: len(values)] = values[:intervals]
+    result = np.empty(intervals)
+    result[: len(values)], result[len(values) :] = values[:intervals], values[-1]
     return result
 
 

@@ -110,11 +110,11 @@ class Problem(NamedTuple):
         )
 
     def whole_blocks(self, flags: Flags) -> Flags:
-        return np.isin(self.block, self.block[flags])
+        return np.bincount(self.block, flags)[self.block] > 0
 
     def nominal_c(self, mean_kw: Array) -> Array:
         """The tank at the end of each interval, if nothing disturbs it."""
-        return self.start_c + self.k_per_kw * np.cumsum(self.cop * mean_kw - self.demand_kw)
+        return self.start_c + self.k_per_kw * (self.cop * mean_kw - self.demand_kw).cumsum()
 
     def outside_band_k(self, coldest_c: Array, warmest_c: Array) -> Array:
         return np.maximum(0, np.maximum(self.min_c - coldest_c, warmest_c - self.max_c))
@@ -138,14 +138,14 @@ class Solution(NamedTuple):
     def half_width_k(self, problem: Problem) -> Array:
         """How far the tank may be from its nominal temperature after each interval."""
         net_kw = problem.mean_signal_bound * self.reserve_kw - self.recourse_kw
-        return problem.k_per_kw * np.cumsum(problem.cop * net_kw + problem.heat_error_bound_kw)
+        return problem.k_per_kw * (problem.cop * net_kw + problem.heat_error_bound_kw).cumsum()
 
     def cost(self, problem: Problem) -> float:
         """The objective (13a), and the site's costs for starts and peak if it has any."""
         mean_kw, half_width_k = self.mean_kw(problem), self.half_width_k(problem)
         centre_c = problem.nominal_c(mean_kw)
         slack_k = problem.outside_band_k(centre_c - half_width_k, centre_c + half_width_k)
-        starts = np.sum(np.diff(self.on.astype(int), prepend=int(problem.running)) > 0)
+        starts = np.count_nonzero(self.on > np.concatenate([[problem.running], self.on[:-1]]))
         return float(
             problem.electricity_cost @ mean_kw
             - problem.reserve_benefit @ self.reserve_kw

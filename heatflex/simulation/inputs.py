@@ -92,13 +92,15 @@ class Inputs:
 
     def signal(self, times_s: Array) -> Array:
         """Signal days replay by the local time of day, in order, repeating."""
-        quarters, which = np.unique(times_s // INTERVAL_S * INTERVAL_S, return_inverse=True)
+        quarters = times_s // INTERVAL_S
+        first, last = (int(quarters.min()), int(quarters.max())) if len(times_s) else (0, 0)
         midnight = datetime.combine(self.start, time(), self.zone)
         # Within one zone, Python subtracts clock readings and ignores clock changes.
-        clocks_s = [
-            (datetime.fromtimestamp(q, self.zone) - midnight).total_seconds() for q in quarters
+        ahead_s = [
+            (datetime.fromtimestamp(start_s, self.zone) - midnight).total_seconds() - start_s
+            for start_s in range(first * INTERVAL_S, (last + 1) * INTERVAL_S, INTERVAL_S)
         ]
-        steps = (np.array(clocks_s)[which] + times_s % INTERVAL_S) // SIGNAL_STEP_S
+        steps = (times_s + np.array(ahead_s)[quarters.astype(np.int64) - first]) // SIGNAL_STEP_S
         return self.signal_days.ravel()[steps.astype(np.int64) % self.signal_days.size]
 
     def check(self, end: datetime) -> list[str]:

@@ -18,6 +18,7 @@ from heatflex.accounting.trace import SENSED_BACKUP, SENSED_ROOMS, TRACE
 from heatflex.control.tracker import Tracker
 from heatflex.equipment.band import WeatherBand
 from heatflex.forecast import Forecaster
+from heatflex.forecast.known import Trace
 from heatflex.intervals import (
     INTERVAL,
     PLAN_LEAD,
@@ -110,7 +111,7 @@ class Simulation:
         self.bidder, self.dispatcher, self.tracker = self._controllers(site)
         self._controls = Controls.in_charge(*seen, self.tracker, begin_s)
         self._band, self._plc_band = map(WeatherBand, seen)
-        self._demand = MeteredDemand(inputs)
+        self._demand, self._weather = MeteredDemand(inputs), Trace.of(inputs.weather)
         self.monitor = SignalMonitor()
         self.decisions = DecisionLog()
         self.listener = listener or Listener()
@@ -157,8 +158,8 @@ class Simulation:
 
     def forecast(self, start: datetime) -> Forecast:
         now, inputs, intervals = start - PLAN_LEAD, self.inputs, horizon(self.site, start)
-        history = self._demand.table()
-        forecast = self.forecaster.forecast(now, start, intervals, history, inputs.weather)
+        history = self._demand.history
+        forecast = self.forecaster.forecast_from(now, start, intervals, history, self._weather)
         return inputs.tariff.priced(self.site, forecast, now)
 
     def award(self, offer: Offer) -> Offer:

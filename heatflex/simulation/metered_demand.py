@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from heatflex.forecast.known import Known
 from heatflex.intervals import INTERVAL_S
 from heatflex.simulation.inputs import Inputs
 from heatflex_twin.estimation.building.learner import ShiftedHeat
@@ -21,11 +22,13 @@ class MeteredDemand:
 
     def __init__(self, inputs: Inputs) -> None:
         demand = inputs.demand
-        self._index, self._outdoor_c = demand.index, demand["outdoor_c"].to_numpy(float)
         self._stamps_s = demand.index.as_unit("s").asi8
         self._first = int(self._stamps_s.searchsorted(inputs.day_start().timestamp()))
         self._heat_kw = demand["heat_kw"].to_numpy(float, copy=True)
         self._heat_kw[self._first :] = np.nan
+        logged = Known.of(demand)
+        self.history = Known(replace(logged.heat_kw, values=self._heat_kw), logged.outdoor_c)
+        """It grows as the meter is read."""
         self._sums_kw, self._counts = np.zeros((2, len(demand)))
         self._shifted_kw: dict[float, float] = {}
         self._mean_shifted_kw = np.zeros(len(demand))
@@ -51,7 +54,3 @@ class MeteredDemand:
                 part_kw = change_kw * overlap_s / (edges_s[row + 1] - edges_s[row])
                 self._mean_shifted_kw[row] += part_kw
                 self._heat_kw[row] -= part_kw
-
-    def table(self) -> pd.DataFrame:
-        columns = {"heat_kw": self._heat_kw, "outdoor_c": self._outdoor_c}
-        return pd.DataFrame(columns, self._index, copy=False)

@@ -25,8 +25,8 @@ def test_a_nightly_offset_teaches_the_simulated_forecaster_no_habit_from_wrong_s
     run.twin = Twin(change_site(SITE, WRONG))
     run.play(48)
     assert (run.results.intervals["served_kw"] - 25).std() > 4
-    learnt_kw = run._demand.table()["heat_kw"].dropna().iloc[-192:]
-    assert (learnt_kw - 25).abs().mean() < 0.5
+    history_kw = run._demand.history.heat_kw.values
+    assert np.abs(history_kw[np.isfinite(history_kw)][-192:] - 25).mean() < 0.5
     np.testing.assert_allclose(run.forecast(run.inputs.day_start(2)).heat_kw[:96], 25, atol=1)
 
 

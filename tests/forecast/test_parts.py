@@ -41,7 +41,7 @@ def test_short_gaps_in_the_temperature_are_bridged_and_long_ones_are_not():
 
 @pytest.mark.parametrize("lead_days", [0, 2])
 def test_the_backbone_forecasts_each_day_from_earlier_days_only(lead_days):
-    known = Known.at(MIDNIGHT.timestamp(), building())
+    known = Known.of(building()).earlier(MIDNIGHT.timestamp())
     table = read_past(known, Trace.of(None), DAY, SITE.zone, Calendar(SITE)).with_weather
     changed = replace(table, heat_kw=table.heat_kw + 9.0 * (np.arange(table.days) >= 20)[:, None])
     plain, other = (run_backbone(each, lead_days).adjusted_kw for each in (table, changed))

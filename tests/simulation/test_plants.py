@@ -138,10 +138,13 @@ def test_a_compressor_that_trips_loses_its_reserve_is_handed_back_and_is_taken_a
 
 def test_the_forecaster_gets_the_noisy_meter_and_none_of_the_future():
     simulation, histories = Simulation(SITE, INPUTS), []
-    forecast = simulation.forecaster.forecast
-    simulation.forecaster.forecast = lambda *given: (
-        histories.append(given[3].copy()) or forecast(*given)
-    )
+    forecast_from = simulation.forecaster.forecast_from
+
+    def spy(now, start, intervals, history, weather):
+        histories.append(INPUTS.demand.assign(heat_kw=history.heat_kw.values.copy()))
+        return forecast_from(now, start, intervals, history, weather)
+
+    simulation.forecaster.forecast_from = spy
     simulation.run(START + timedelta(hours=3))
     seen, logged = (
         table["heat_kw"][START : START + timedelta(hours=1)]
