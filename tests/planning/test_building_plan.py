@@ -5,7 +5,7 @@ import pytest
 
 from heatflex.intervals import INTERVAL
 from heatflex.market.calendar import horizon
-from heatflex.messages import BuildingState, Forecast, Offer, PlantState
+from heatflex.messages import BuildingState, Forecast, GridLimit, Offer, PlantState
 from heatflex.planning.building.shifting import BuildingPlanner
 from heatflex.site import change_site
 from heatflex.site.model import new_site
@@ -96,6 +96,18 @@ def test_a_peak_charge_keeps_the_building_from_being_charged_at_full_power():
 
     assert most_kw(0.0) > 40
     assert np.mean(shift_of(site_with({"market.peak_charge_per_kw": 50.0})).heat_kw[12:28]) < 9
+
+
+def test_the_building_is_filled_before_a_grid_limit_and_carries_it():
+    limit = GridLimit(limit_kw=4.2, start=START + 24 * INTERVAL, end=START + 32 * INTERVAL)
+    state = state_of().model_copy(update={"grid_limits": (limit,)})
+    shift = shift_of(site_with({"grid_limit.point": True}), forecast_of(100.0), state)
+    assert by_hour(shift.forecast.heat_kw)[6:8].sum() < 25
+
+
+def test_a_cheap_boiler_makes_dear_hours_no_reason_to_shift():
+    boiler = {"backup.heat_kw": 40, "backup.efficiency": 0.9, "backup.fuel_per_mwh": 15}
+    assert np.abs(shift_of(site_with(boiler)).offset_k[:96]).max() < 0.2
 
 
 def test_offsets_stand_for_their_hour_unless_the_tank_nears_a_limit():

@@ -10,13 +10,12 @@ import numpy as np
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Frost, HotWaterNeed, PlantState
 from heatflex.planning.adaptive.model import Model
+from heatflex.planning.frost import running_share, spoils_reserves
 from heatflex.planning.posing import per_interval
 from heatflex.planning.problem import Array, Flags
 from heatflex.site import Site
 
 _HOURS = INTERVAL_S / 3600
-# A reserve is offered only where a defrost is less likely than this to spoil it.
-_MOST_DEFROST_CHANCE = 0.03
 # The cylinder has to last to its next charge under draws this many deviations above the mean.
 _DRAW_DEVIATIONS = 2.3
 # A charge may come this much of its reach early, for a lower price.
@@ -51,18 +50,17 @@ def with_interruptions(
 def _with_frost(found: Interruptions, frost: Frost, headroom_kw: float) -> Interruptions:
     """No bid can foresee a defrost's quarter-hour, so frost means no reserve and a fuller tank."""
     model, chances = found.model, per_interval(frost.chances, len(found.barred))
-    spoilt = chances * min(1.0, (INTERVAL_S + frost.defrost_s) / frost.cycle_s)
     lost_s = frost.downtime_s + frost.heat_share * frost.cycle_s
     dip_k = model.k_per_kw * model.cop * model.mid_kw * lost_s / INTERVAL_S
     # Defrosts come fairly regularly, so they move the tank less than if each came by chance.
     noise_k = dip_k * np.sqrt(chances * INTERVAL_S / frost.cycle_s / 2)
     model = model._replace(
-        cop=model.cop * (1 - chances * frost.downtime_s / frost.cycle_s),
+        cop=model.cop * running_share(frost, len(chances)),
         noise_k=np.hypot(model.noise_k, noise_k),
         # The headroom is for tracking. In frost the building needs it more.
         max_kw=model.max_kw + headroom_kw * (chances > 0.5),
     )
-    return found._replace(model=model, barred=found.barred | (spoilt > _MOST_DEFROST_CHANCE))
+    return found._replace(model=model, barred=found.barred | spoils_reserves(frost, len(chances)))
 
 
 def _with_hot_water(

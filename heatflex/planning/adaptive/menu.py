@@ -43,7 +43,8 @@ def build_menu(site: Site, problem: Problem, signal: SignalStatistics) -> Menu:
     reserve_kw = np.column_stack([problem.fixed_kw, *(kw for kw, _ in shapes)])
     skew_kw = np.column_stack([problem.fixed_skew_kw, *(kw * side for kw, side in shapes)])
     pay = problem.reserve_benefit[:, None] * reserve_kw + problem.skew_benefit[:, None] * skew_kw
-    return Menu(reserve_kw, skew_kw, pay * score(reserve_kw), block_first)
+    menu = Menu(reserve_kw, skew_kw, pay * score(reserve_kw), block_first)
+    return without(menu, pay[:, 1:].max(axis=1) <= 0)
 
 
 def without(menu: Menu, barred: Flags) -> Menu:

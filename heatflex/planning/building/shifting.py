@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.equipment.room_band import room_band_k
 from heatflex.intervals import INTERVAL_S, intervals_between, intervals_to_midnight
 from heatflex.market.product import market_zone
 from heatflex.messages import BuildingState, Forecast, Offer, Plan, PlantState
-from heatflex.planning.building.storage import Task, best_offsets_k, storing_kw_per_k
-from heatflex.planning.posing import per_interval, pose
-from heatflex.planning.problem import Array, Problem
+from heatflex.planning.building.storage import Task, plan_storage, storing_kw_per_k
+from heatflex.planning.building.task import pose_task, trust
+from heatflex.planning.posing import per_interval
+from heatflex.planning.problem import Array
 from heatflex.site import Site
 
 _INTERVAL_H = INTERVAL_S / 3600
 _HOUR = 3600 // INTERVAL_S
 # Beyond this many hours, a step of the plan is two hours long.
 _HOURLY_H = 12
-# A real room control overshoots a little.
-_USED_BAND_SHARE = 0.97
 # A bid leaves part of the band to later plans, which absorb the forecast's errors in it.
 _BID_BAND_SHARE = 0.8
 _ERRORS_LEFT_SHARE = 0.5
-# Without some shifting, the twin would never learn the building.
-_LEAST_TRUST = 0.4
 # Within the hour, offsets are planned anew only with the tank this near an end of its band.
 _NEAR_SHARE = 0.05
 
@@ -62,7 +58,10 @@ class BuildingPlanner:
         """From the interval `open_from` on, reserves are still to be sold."""
         if not (site.building.is_used and state.building):
             return Shift(forecast)
-        return _shift(site, forecast, state, _plan_k(site, forecast, state, award, open_from, True))
+        firsts = _first_intervals(forecast, len(forecast.heat_kw) // _HOUR)
+        task = pose_task(site, forecast, state, award, open_from, firsts)
+        task = task._replace(band_k=task.band_k * _BID_BAND_SHARE)
+        return _shift(site, forecast, state, _by_interval_k(task, is_bid=True))
 
     def for_dispatch(
         self, site: Site, forecast: Forecast, state: PlantState, award: Offer
@@ -74,7 +73,9 @@ class BuildingPlanner:
         is_fresh = 0 <= age <= _since_hour(start) and self._held_kw[age:] == held_kw
         if not is_fresh or age >= len(self._offset_k) or _is_pressed(site, state):
             open_from = max(len(held_kw), intervals_to_midnight(start, market_zone(site)))
-            self._offset_k = _plan_k(site, forecast, state, award, open_from, False)
+            firsts = _first_intervals(forecast, _HOURLY_H)
+            task = pose_task(site, forecast, state, award, open_from, firsts)
+            self._offset_k = _by_interval_k(task, is_bid=False)
             self._start, self._held_kw, age = start, held_kw, 0
         offset_k = per_interval(self._offset_k[age:].tolist(), len(forecast.heat_kw))
         return _shift(site, forecast, state, offset_k)
@@ -86,64 +87,21 @@ def _is_pressed(site: Site, state: PlantState) -> bool:
     return not low_c + near_k < state.tank_c < high_c - near_k
 
 
-def _trust(building: BuildingState) -> float:
-    """The share of the band to use: all of it up to a doubt of a sixth."""
-    return min(1.0, max(_LEAST_TRUST, 1.25 - 1.5 * building.doubt_share)) * building.is_seen
-
-
-def _plan_k(
-    site: Site,
-    forecast: Forecast,
-    state: PlantState,
-    award: Offer | None,
-    open_from: int,
-    is_bid: bool,
-) -> Array:
-    building, start, count = state.building, forecast.start, len(forecast.heat_kw)
-    assert building is not None
-    problem = pose(site, forecast, state, count, award).holding(award, start, open_from)
-    firsts = _first_intervals(start, count, is_bid)
-    lengths = np.diff(firsts, append=count)
-
-    def mean(values: NDArray[Any]) -> Array:
-        return np.add.reduceat(1.0 * values, firsts) / lengths
-
-    band_k = room_band_k(site, start.timestamp() + INTERVAL_S * np.arange(count + 1))
-    band_k = np.minimum(band_k[:-1], band_k[1:])  # The rooms are back before the band narrows.
-    band_k = np.minimum.reduceat(band_k, firsts) * _USED_BAND_SHARE * _trust(building)
-    loaded = _with_other_loads(site, problem, state)
-    means = Problem._make(mean(v) if isinstance(v, np.ndarray) else v for v in loaded)
-    plant = site.nameplate()
-    task = Task(
-        problem=means._replace(reserve_block=problem.reserve_block[firsts]),
-        hours=lengths * _INTERVAL_H,
-        building=building,
-        band_k=band_k * (_BID_BAND_SHARE if is_bid else 1.0),
-        movable_kw=site.building.share * mean(problem.demand_kw),
-        held_share=mean(problem.fixed_kw > 0),
-        cop_loss_per_k=state.cop_loss_per_k or plant.cop_loss_per_k,
-        cop_loss_per_kw=state.cop_loss_per_kw or plant.cop_loss_per_kw,
-    )
-    return best_offsets_k(task, is_bid).clip(-band_k, band_k).repeat(lengths).round(2)
+def _by_interval_k(task: Task, is_bid: bool) -> Array:
+    offset_k = plan_storage(task, in_whole_blocks=is_bid).offset_k
+    return offset_k.round(2).repeat(np.rint(task.hours / _INTERVAL_H).astype(int))
 
 
 def _since_hour(start: datetime) -> int:
     return round(start.timestamp() / INTERVAL_S) % _HOUR
 
 
-def _first_intervals(start: datetime, count: int, is_bid: bool) -> NDArray[np.int64]:
-    """Of each step: quarter-hours up to a full hour, and then the hours by which prices change."""
-    hour = _HOUR - _since_hour(start)
-    coarse = count if is_bid else hour + _HOURLY_H * _HOUR
+def _first_intervals(forecast: Forecast, hourly_h: int) -> NDArray[np.int64]:
+    """Of each step: quarter-hours up to a full hour, `hourly_h` hours, and then pairs of hours."""
+    count, hour = len(forecast.heat_kw), _HOUR - _since_hour(forecast.start)
+    coarse = hour + hourly_h * _HOUR
     firsts = np.r_[0:hour, hour:coarse:_HOUR, coarse : count : 2 * _HOUR]
     return firsts[firsts < count]
-
-
-def _with_other_loads(site: Site, problem: Problem, state: PlantState) -> Problem:
-    tank = site.tank
-    loss_kw = tank.loss_w_per_k / 1000 * ((tank.min_c + tank.max_c) / 2 - tank.room_c)
-    tapped_kw = per_interval(state.hot_water.draw_kw, problem.intervals) if state.hot_water else 0.0
-    return problem._replace(demand_kw=problem.demand_kw + loss_kw + tapped_kw)
 
 
 def _shift(site: Site, forecast: Forecast, state: PlantState, offset_k: Array) -> Shift:
@@ -153,7 +111,7 @@ def _shift(site: Site, forecast: Forecast, state: PlantState, offset_k: Array) -
     heat_kw = _shifted_kw(building, offset_k, site.building.share * demand_kw)
     shifted = {"heat_kw": tuple((demand_kw + heat_kw).tolist())}
     if forecast.day_ahead_std_kw:
-        left = 1 - _trust(building) * (1 - _ERRORS_LEFT_SHARE)
+        left = 1 - trust(building) * (1 - _ERRORS_LEFT_SHARE)
         std_kw = per_interval(forecast.day_ahead_std_kw, len(heat_kw))
         std_kw = np.hypot(std_kw * left, building.doubt_share * heat_kw * _ERRORS_LEFT_SHARE)
         shifted["day_ahead_std_kw"] = tuple(std_kw.tolist())

@@ -42,26 +42,37 @@ class Task(NamedTuple):
     cop_loss_per_kw: float
 
 
+class StoragePlan(NamedTuple):
+    """By step. The powers are means."""
+
+    offset_k: Array
+    electric_kw: Array
+    reserve_kw: Array
+
+
 class _Compressor(NamedTuple):
     running: Variable
+    electric_kw: Variable
     reserve_kw: Variable
     heat_kw: Sum
 
 
-def best_offsets_k(task: Task, in_whole_blocks: bool) -> Array:
+def plan_storage(task: Task, in_whole_blocks: bool) -> StoragePlan:
     """With `in_whole_blocks`, the compressor runs throughout each block in which it sells."""
     program = LinearProgram(len(task.hours))
     compressor = _run_compressor(program, task)
     offset_k, shifted_kw = _store_in_building(program, task)
     _keep_mean_at_set_point(program, task, offset_k)
     _move_calmly(program, task, offset_k)
-    _store_in_tank(program, task, compressor.heat_kw, shifted_kw)
+    heat_kw = [*compressor.heat_kw, *_run_second_source(program, task)]
+    _store_in_tank(program, task, heat_kw, shifted_kw)
     cost, values = program.solve()
     if not np.isfinite(cost):
         raise RuntimeError("the building's plan has no solution")
     if in_whole_blocks:
         values = _settle_blocks(program, task.problem, compressor, values)
-    return values[offset_k]
+    offsets_k = values[offset_k].clip(-task.band_k, task.band_k)
+    return StoragePlan(offsets_k, values[compressor.electric_kw], values[compressor.reserve_kw])
 
 
 def storing_kw_per_k(building: BuildingState, hours: Array | float) -> Array:
@@ -103,7 +114,17 @@ def _run_compressor(program: LinearProgram, task: Task) -> _Compressor:
     # The COP falls with the load: the heat is the line through both ends of the range.
     per_kw = problem.cop * (1 - task.cop_loss_per_kw * (problem.min_kw + problem.max_kw) / 2)
     when_on_kw = problem.cop * task.cop_loss_per_kw * problem.min_kw * problem.max_kw
-    return _Compressor(running, reserve_kw, [(per_kw, electric_kw), (when_on_kw, running)])
+    return _Compressor(
+        running, electric_kw, reserve_kw, [(per_kw, electric_kw), (when_on_kw, running)]
+    )
+
+
+def _run_second_source(program: LinearProgram, task: Task) -> Sum:
+    problem = task.problem
+    if not len(problem.backup_kw):
+        return []
+    cost = problem.backup_cost * task.hours / _INTERVAL_H
+    return [(1.0, program.variable(0.0, problem.backup_kw, cost))]
 
 
 def _store_in_building(program: LinearProgram, task: Task) -> tuple[Variable, Sum]:
@@ -124,17 +145,12 @@ def _store_in_building(program: LinearProgram, task: Task) -> tuple[Variable, Su
     storing = storing_kw_per_k(building, task.hours)
     taken = storing * task.hours / capacity_kwh_per_k
     program.keep([(1.0, mass_k), (taken - 1, mass_before_k), (-taken, offset_k)], 0.0, 0.0)
-    shifted_kw: Sum = [(loss + storing, offset_k), (-storing, mass_before_k)]
-    if building.air_kwh_per_k:
-        quick, before_k = (
-            building.air_kwh_per_k / task.hours,
-            program.before(offset_k, building.offset_k),
-        )
-        shifted_kw = [
-            (loss + storing + quick, offset_k),
-            (-storing, mass_before_k),
-            (-quick, before_k),
-        ]
+    quick = building.air_kwh_per_k / task.hours
+    shifted_kw: Sum = [
+        (loss + storing + quick, offset_k),
+        (-storing, mass_before_k),
+        (-quick, program.before(offset_k, building.offset_k)),
+    ]
     # A surge beyond the heat pump's output would empty the tank within the step.
     spare_kw = np.maximum(problem.cop * problem.max_kw - problem.demand_kw, 0.0)
     cost = _OUTSIDE_TANK_BAND * _dearest_heat(problem)
@@ -216,9 +232,12 @@ def _at_end(task: Task, value: float) -> Array:
 def _mean_heat_price(problem: Problem, unsigned: bool = False) -> float:
     """For 1 kWh of heat."""
     prices = problem.electricity_cost / problem.cop / _INTERVAL_H
+    if len(problem.backup_cost):
+        prices = np.minimum(prices, problem.backup_cost / _INTERVAL_H)
     return float((np.abs(prices) if unsigned else prices).mean())
 
 
 def _dearest_heat(problem: Problem) -> float:
     prices = np.maximum(np.abs(problem.electricity_cost), np.abs(problem.reserve_benefit))
-    return max(float((prices / problem.cop).max()) / _INTERVAL_H, 1e-3)
+    dearest = max((prices / problem.cop).max(), problem.backup_cost.max(initial=0), 1e-3)
+    return float(dearest) / _INTERVAL_H
