@@ -20,8 +20,8 @@ def site_file(folder, duty, more=""):
 
 
 def test_the_agents_sell_a_chillers_reserve_in_real_temperatures(tmp_path):
-    site = site_file(tmp_path, "cooling", "[tank]\nvolume_l = 5000")
-    with Up(tmp_path / "out", "--site", site, "--speed", 120, "--hours", 0.5) as up:
+    site = site_file(tmp_path, "cooling", "[tank]\nvolume_l = 3000")
+    with Up(tmp_path / "out", "--site", site, "--speed", 120, "--hours", 0.75) as up:
         up.wait_until_running()
         top_c, bottom_c = (up.read(name).Value.Value for name in ("tank_1_c", "tank_6_c"))
         assert up.process.wait(300) == 0, up.console
