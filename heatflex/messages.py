@@ -226,6 +226,8 @@ class Offer(Message):
     warnings: tuple[str, ...] = ()
     cost_share: float = 0.0
     """What holding it adds to the site's costs, as a share of the pay that it was planned with."""
+    is_switched: bool = False
+    """Whether a pool has to switch a fixed-speed unit for it."""
     heater_kw: tuple[float, ...] = ()
     """The reserve again, where an electric heater is to hold it in the compressor's place."""
 
@@ -316,7 +318,8 @@ class Plan(Message):
     skew_kw: tuple[float, ...] = ()
     peak_kw: float = 0.0
     cost_share: float = 0.0
-    """All three as in `Offer`."""
+    is_switched: bool = False
+    """All four as in `Offer`."""
     withdrawn_kw: float = 0.0
     """Reserve of the first interval that was awarded and is given up."""
     outlook: BidExpectation | None = None
@@ -351,6 +354,7 @@ class Plan(Message):
             status=self.status,
             outlook=self.outlook,
             cost_share=self.cost_share,
+            is_switched=self.is_switched,
             heater_kw=self.backup.reserve_kw if self.backup else (),
             warnings=self.warnings,
         )

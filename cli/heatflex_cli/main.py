@@ -21,7 +21,7 @@ COMMAND_GROUPS = {
     "Try it on the twin": ("demo", "assess", "simulate", "up", "serve"),
     "Run it on VOLTTRON": ("doctor", "install", "status", "mode", "hand-back", "uninstall"),
     "Change its settings": ("validate", "apply"),
-    "Many sites": ("pool", "pool-agent", "fleet", "dashboards"),
+    "Many sites": ("pool", "pool-agent", "prequalify", "fleet", "dashboards"),
     "Study the method": ("bid", "backtest", "study"),
 }
 """The headings of `--help`, in the order in which a new site meets them."""

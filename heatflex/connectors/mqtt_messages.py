@@ -81,6 +81,9 @@ class WireOffer(Reserves):
 
     kind = "offer"
     product: str = Field("", max_length=64)
+    cost_share: float = Field(0.0, ge=0)
+    is_switched: bool = False
+    """Both for a pool, as in `Offer`."""
 
 
 class WireCall(Record):
@@ -141,6 +144,7 @@ class Readiness(Message):
     more_kw: float = Field(0.0, ge=0)
     less_kw: float = Field(0.0, ge=0)
     delay_s: float = Field(0.0, ge=0, le=300)
+    ramp_kw_per_s: float = Field(0.0, ge=0)
     mean_kw: float | None = Field(None, ge=0)
     start_kw: float = Field(0.0, ge=0)
     stop_kw: float = Field(0.0, ge=0)

@@ -72,6 +72,7 @@ def duty_plan(
         "band_guide": band_guide(
             forecast, problem.k_per_kw, problem.cop[0], stages_kw[-1], problem.max_c - problem.min_c
         ),
+        "is_switched": True,
         "power_map_kw": state.power_map_kw,
         "timing": state.timing,
     }

@@ -28,7 +28,7 @@ from heatflex.market.product import Product
 from heatflex.messages import Offer
 from heatflex.pool.control import PoolControl, Standing
 from heatflex.pool.delivery_counter import DeliveryCounter, Share
-from heatflex.pool.membership import Membership
+from heatflex.pool.membership import Membership, too_few_to_switch
 from heatflex.pool.offer_store import Day, OfferStore
 from heatflex.pool.offers import Array, Flags, join_offers, share_award, sides_kw, with_sides
 from heatflex.pool.reports import SILENCE_S, Places
@@ -124,6 +124,7 @@ class PoolCoordinator:
         if due:
             self._screen_offers(now_s)
         for day in due:
+            self._refuse(day, too_few_to_switch(day.offers))
             joined, steering = self.possible_offer(day, now_s), self._steering
             if not steering.sell_at_a_loss:
                 calls = self.waves(day).calls()
@@ -188,13 +189,13 @@ class PoolCoordinator:
     def _screen_offers(self, now_s: float) -> None:
         """Zeros take the place of an offer that cannot be counted on, before it steers others."""
         for day in self.offer_store.days if self._has_new_offers else ():
-            refused = {} if day.joined else self.membership.refusals(day.offers, now_s)
-            self.refused |= refused
-            for site in refused:
-                day.offers[site] = day.offers[site].awarded(
-                    [0.0] * len(day.offers[site].reserve_kw)
-                )
+            self._refuse(day, {} if day.joined else self.membership.refusals(day.offers, now_s))
         self._has_new_offers = False
+
+    def _refuse(self, day: Day, reasons: dict[str, str]) -> None:
+        self.refused |= reasons
+        for site in reasons:
+            day.offers[site] = day.offers[site].awarded([0.0] * len(day.offers[site].reserve_kw))
 
     def _awarded(self, time_s: float) -> tuple[Array, Array]:
         """The pool's sides and the sites', worked out once an interval."""

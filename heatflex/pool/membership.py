@@ -16,6 +16,7 @@ from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Offer
 from heatflex.pool.offers import Array, Flags
 from heatflex.pool.reports import Places
+from heatflex.pool.switching import FEWEST_UNITS
 
 # Without a stated limit, a member may be this many times the usual one before it has to show its
 # size. That lets a school into a pool of houses, and keeps out watts that were typed as kilowatts.
@@ -95,6 +96,16 @@ class Membership:
         ban_s = np.minimum(_FIRST_BAN_S * 2.0 ** self._bans[is_banned].clip(max=10), _LONGEST_BAN_S)
         self._out_until_s[is_banned] = now_s // INTERVAL_S * INTERVAL_S + ban_s
         self._bans[is_banned] += 1
+
+
+def too_few_to_switch(offers: Mapping[str, Offer]) -> dict[str, str]:
+    """By site, why a fixed-speed unit's offer is of no use to this pool."""
+    switched = [site for site, own in offers.items() if own.is_switched and any(own.reserve_kw)]
+    reason = (
+        f"Fixed-speed sites hold a reserve only where at least {FEWEST_UNITS} take turns. This "
+        f"pool has {len(switched)} that offer, so they are metered, and are awarded nothing."
+    )
+    return dict.fromkeys(switched, reason) if len(switched) < FEWEST_UNITS else {}
 
 
 def _largest_kw(offer: Offer) -> float:

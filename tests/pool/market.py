@@ -8,6 +8,12 @@ from tests.mqtt.broker import Broker, operator_rules, site_rules
 
 SITES = ("a", "b", "c")
 MARKET = "market"
+KINDS = {
+    "a": {},
+    "b": {"hot_water.volume_l": 500, "hot_water.kwh_per_day": 40},
+    "c": {"heat_pump.stages_kw": [6, 12], "tank.volume_l": 1000},
+}
+"""A modulating plant, one that also makes hot water, and one with two fixed-speed compressors."""
 
 
 def pool_broker(folder):

@@ -1,4 +1,7 @@
-"""Three real TSO proxies, trackers and plants, and the pool agent, on a clock set by hand."""
+"""Three real TSO proxies, trackers and plants, and the pool agent, on a clock set by hand.
+
+These members announce no course, as those of an earlier version do not.
+"""
 
 import math
 import signal
@@ -92,13 +95,13 @@ class LiveSite:
 
 
 class Pool:
-    def __init__(self, folder, broker, operator, stack):
+    def __init__(self, folder, broker, operator, stack, member=LiveSite, **rules):
         self.folder, self.broker, self.operator = folder, broker, operator
         self.common = change_site(
-            ADAPTIVE, {"market.product": str(product_file(folder)), "market.pooled": True}
+            ADAPTIVE, {"market.product": str(product_file(folder, **rules)), "market.pooled": True}
         )
         self.pace = Platform(folder).pace
-        self.sites = [LiveSite(folder / n, self.common, n, broker, self.pace) for n in SITES]
+        self.sites = [member(folder / n, self.common, n, broker, self.pace) for n in SITES]
         for site in self.sites:
             stack.callback(site.proxy.stop)
         self.start_agent()
@@ -152,9 +155,13 @@ def _is_at(sample, time):
 
 
 @pytest.fixture
-def pool(tmp_path, monkeypatch):
+def quick_proxies(monkeypatch):
     monkeypatch.setattr(tso, "_TICK_WALL_S", 0.02)
     monkeypatch.setattr(operator_link, "_LISTEN_FIRST_S", 0.1)
+
+
+@pytest.fixture
+def pool(tmp_path, quick_proxies):
     with ExitStack() as stack:
         broker = stack.enter_context(pool_broker(tmp_path / "broker"))
         operator = Operator(broker)
@@ -187,7 +194,9 @@ def test_three_sites_deliver_one_offer_through_restarts_of_broker_and_agent(pool
     assert pool.follow(0.5) == pytest.approx(2, abs=0.35)
     report = pool.operator.heard(WireReport)[-1]
     assert (report.reserve_kw, report.base_kw) == (4, 31.5)
-    assert "private" not in (pool.folder / "pool.json").read_text()
+    stored = [path.read_text() for path in pool.folder.glob("*.json*")]
+    assert len(stored) == 5
+    assert "private" not in "".join(stored)
 
 
 def test_the_others_take_the_share_of_a_lost_site_and_a_second_loss_is_told(pool):

@@ -1,4 +1,4 @@
-"""Three whole VOLTTRON platforms in a pool. tests/pool/test_agent.py has the short form."""
+"""Three whole VOLTTRON platforms in a pool. tests/pool/test_three_kinds.py is the short form."""
 
 import json
 import os
@@ -17,19 +17,20 @@ import pandas as pd
 import pytest
 import tomlkit
 
-from heatflex.connectors.mqtt_messages import WireOffer
+from heatflex.connectors.mqtt_messages import WireOffer, WireReport
+from heatflex.pool.meter import METERED, count_meter, metered_row
 from heatflex.simulation.synthetic_signal import synthetic_signal
 from heatflex.site import load_site
 from heatflex_agents.roles.pool import PoolAgent
 from heatflex_agents.runtime.clock import Clock, Pace
 from tests.agents.live import START_TIMEOUT_S
 from tests.agents.local_bus import MIDNIGHT_S
-from tests.pool.market import SITES, Operator, pool_broker, pool_file
-from tests.pool.offers import product_file
+from tests.pool.market import KINDS, SITES, Operator, pool_broker, pool_file
+from tests.pool.offers import MIDNIGHT, product_file
 
-SPEED = 8
-HOURS = 0.75
-BROKER_DOWN_S = (1800, 1860)
+SPEED = 10
+HOURS = 0.5
+BROKER_DOWN_S = (960, 1020)
 
 
 @pytest.fixture
@@ -50,12 +51,25 @@ def start_site(folder, name, broker, product):
         "market": {"product": str(product), "pooled": True, "reserve_per_mwh": 150},
         "mqtt": broker.settings(name).model_dump(),
     }
+    for key, value in KINDS[name].items():
+        table, field = key.split(".")
+        values.setdefault(table, {})[field] = value
     (folder / f"{name}.toml").write_text(tomlkit.dumps(values))
     flags = ["--site", folder / f"{name}.toml", "--speed", SPEED, "--hours", HOURS]
     flags += ["--seed", SITES.index(name), "--out", folder / name]
     command = [sys.executable, "-m", "tests.pool.up_in_step", folder / "clock", *flags]
     with (folder / f"{name}.txt").open("w") as console:
         return subprocess.Popen(map(str, command), stdout=console, stderr=subprocess.STDOUT)
+
+
+def declared_in_time(reports):
+    return {
+        at_s: kw
+        for report in reports
+        for index, kw in enumerate(report.declared.base_kw)
+        if (at_s := report.declared.start.timestamp() + 10 * index) >= report.time.timestamp() + 60
+        if kw is not None
+    }
 
 
 @pytest.mark.live
@@ -65,14 +79,15 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folde
     clock = Clock(Pace(origin_s=MIDNIGHT_S - 300, speed=SPEED, release_file=folder / "clock"))
     signal = synthetic_signal(np.random.default_rng(1), 1)[0]
     closing_rule = {"closing_time": clock_time(), "closing_days_before": 0, "closing_zone": None}
-    product, stop = product_file(folder, **closing_rule), threading.Event()
+    product, stop = product_file(folder, step_kw=0.5, **closing_rule), threading.Event()
     with ExitStack() as stack:
         broker = stack.enter_context(pool_broker(folder / "broker"))
         stack.enter_context(closing((operator := Operator(broker)).link))
         sites = [stack.enter_context(start_site(folder, n, broker, product)) for n in SITES]
         for site in sites:
             stack.callback(site.terminate)
-        agent = PoolAgent(pool_file(broker), load_site(folder / "a.toml"), folder, clock)
+        listed = pool_file(broker).model_copy(update={"sell_at_a_loss": True})
+        agent = PoolAgent(listed, common := load_site(folder / "a.toml"), folder, clock)
         threading.Thread(target=agent.run, args=(stop,)).start()
         stack.callback(stop.set)
 
@@ -82,7 +97,8 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folde
             assert all(site.poll() is None for site in sites)
             operator.step()
             time.sleep(0.1)
-        assert min(operator.heard(WireOffer)[0].reserve_kw[:4]) >= 2
+        sold_kw = operator.heard(WireOffer)[0].reserve_kw[:2]
+        assert min(sold_kw) >= 1
         clock.release()
         for since_s in range(-300, int(HOURS * 3600), 2):
             while clock.held or clock.now_s() < MIDNIGHT_S + since_s:
@@ -94,14 +110,31 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folde
         assert [site.wait(120) for site in sites] == [0, 0, 0]
 
     assert len(agent.coordinator.offer_store.days[0].calls) == len(SITES)
-    tracks = [pd.read_csv(folder / name / "tracking.csv") for name in SITES]
-    response_kw = sum(track["electric_kw"] - track["base_kw"] for track in tracks)
-    since_s = 10 * np.arange(len(response_kw) - 1)
-    sold_kw = np.array(operator.heard(WireOffer)[0].reserve_kw)[since_s // 900]
-    request_kw, answer_kw = signal[since_s // 2] * sold_kw, response_kw.fillna(0).to_numpy()[1:]
-    for span in (since_s < BROKER_DOWN_S[0], since_s > BROKER_DOWN_S[1] + 120):
-        delivered = request_kw[span] @ answer_kw[span] / (request_kw[span] @ request_kw[span])
-        print(f"sold {sold_kw[span].mean():.1f} kW, delivered {delivered:.1%}")
-        assert delivered == pytest.approx(1, abs=0.15)
+    # The sites' own files against the baseline that the operator was sent a minute ahead.
+    since_s = np.arange(0, int(HOURS * 3600), 10)
+    declared_kw = declared_in_time(operator.heard(WireReport))
+    meters_kw = sum(pd.read_csv(folder / name / "tracking.csv")["electric_kw"] for name in SITES)
+    rows = [
+        metered_row(
+            signal[at_s // 2],
+            declared_kw.get(MIDNIGHT_S + at_s, np.nan),
+            electric_kw,
+            np.full(2, sold_kw[at_s // 900]),
+            np.zeros(2),
+        )
+        for at_s, electric_kw in zip(since_s, meters_kw, strict=True)
+    ]
+    seen = pd.DataFrame(rows, pd.date_range(MIDNIGHT, periods=len(rows), freq="10s"), METERED)
+    before = count_meter(common, seen[:90])
+    own = pd.read_csv(folder / "meter" / "2025-01-20" / "intervals.csv")
+    after = seen[since_s > BROKER_DOWN_S[1] + 120]
+    request_kw = (after["signal"] * after["reserve_kw"]).shift()
+    answer_kw = after["electric_kw"] - after["base_kw"]
+    slope = (request_kw * answer_kw).sum() / (request_kw[answer_kw.notna()] ** 2).sum()
+    print(before.intervals, before.scores, own, f"slope after the restart {slope:.2f}", sep="\n")
+    assert before.tracking["base_kw"].notna().mean() > 0.95
+    assert before.intervals["delivered_kw"].iloc[0] == own["delivered_kw"][0] == sold_kw[0]
+    assert own["electric_kw"][0] == pytest.approx(before.intervals["electric_kw"].iloc[0], abs=0.2)
+    assert slope == pytest.approx(1, abs=0.15)
     for name in SITES:
         assert json.loads((folder / name / "summary.json").read_text())["unserved_share"] == 0

@@ -128,3 +128,13 @@ def test_a_product_of_one_direction_takes_only_that_of_an_offer():
         {}, rules=product("fcr-d-up", closing_time=RULES.closing_time), names="abc"
     )
     assert coordinator.sold_kw(DAY_S).tolist() == [0, 4]
+
+
+@pytest.mark.parametrize(("switched", "sold_kw"), [(9, 4), (10, 22)])
+def test_too_few_fixed_speed_members_sell_nothing(switched, sold_kw):
+    coordinator = PoolCoordinator(NAMES[:12], RULES, UTC)
+    for place, name in enumerate(coordinator.sites):
+        own = offer(*[2.0] * 96).model_copy(update={"is_switched": place < switched})
+        coordinator.take_offer(name, own, CLOSES_S - 300)
+    coordinator.close(CLOSES_S)
+    assert coordinator.offer_store.days[0].joined.reserve_kw[0] == sold_kw

@@ -1,5 +1,6 @@
 """The step tests of the products: their verdicts on made-up answers, and the command."""
 
+import json
 import math
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from heatflex.errors import InputError
 from heatflex.market.product import SHIPPED, load_product, shipped_products
 from heatflex.pool.prequalification import judge, operator_values, step_test_of
-from tests.pool.offers import MIDNIGHT
+from tests.pool.offers import MIDNIGHT, product_file
 
 
 def verdict_on(name, gain=1.0, lag_s=0.0, spoil=lambda table: None):
@@ -71,3 +72,40 @@ def test_a_test_that_cannot_judge_is_refused(tmp_path, old, new, message):
     (tmp_path / "p.toml").write_text((SHIPPED / "fcr-n.toml").read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         step_test_of(load_product(str(tmp_path / "p.toml")))
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "code"),
+    [
+        ("pjm", [], 0),
+        pytest.param("fcr", ["--condition", "slow-ramp"], 1, marks=pytest.mark.acceptance),
+        pytest.param("fcr-d-up", [], 1, marks=pytest.mark.acceptance),
+    ],
+)
+def test_the_command_passes_a_simulated_pool_and_fails_a_slow_one(
+    heatflex, tmp_path, name, flags, code
+):
+    product = product_file(tmp_path, name, block_min=60)
+    pool = ["--sites", 4, "--product", product, "--planning-pay", 150, "--workers", 1]
+    outcome = heatflex("prequalify", *pool, *flags, "--out", tmp_path)
+    assert outcome.code == code, outcome.out + outcome.err
+    verdict = json.loads((tmp_path / "prequalification.json").read_text())
+    assert (verdict["format_version"], verdict["passed"]) == (1, not code)
+    assert ("too slow" in " ".join(verdict["notes"])) == bool(code)
+    test = load_product(name).step_test
+    assert len(pd.read_csv(tmp_path / "tracking.csv")) == test.duration_s // 10
+    assert verdict["unconfirmed"] == test.unconfirmed
+    assert "Simulated plants" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ([], "either a pool file, or --sites"),
+        (["--sites", 5, "--live"], "tests the real plants"),
+        (["--sites", 5, "--at", "noon"], "is no time"),
+    ],
+)
+def test_the_command_names_a_wrong_flag(heatflex, tmp_path, flags, message):
+    outcome = heatflex("prequalify", *flags, "--out", tmp_path)
+    assert (outcome.code, message in outcome.err) == (2, True)

@@ -52,6 +52,7 @@ class OperatorLink:
         kinds = [kind for kind in TO_SITE if site.market.pooled or kind is not WireCall]
         kinds += [WireLimit] * site.grid_limit.mqtt
         self.mqtt = greenlet_link(site.mqtt, site.id, site.id, kinds, news)
+        self._is_pooled = site.market.pooled
         self._connection, self._connected_s = 0, 0.0
         self._on_this_connection: set[Record] = set()
         self._told: list[Withdrawal] = []
@@ -80,6 +81,9 @@ class OperatorLink:
         if tender.received or (tender.sent and not self.has_caught_up) or not self.mqtt.connected:
             return
         wire = as_wire_offer(tender, product)
+        if self._is_pooled:
+            terms = tender.offer.model_dump(include={"cost_share", "is_switched"})
+            wire = wire.model_copy(update=terms)
         if not tender.sent:
             tender.sent = True
             # An offer that a restart would forget must not bind anyone.

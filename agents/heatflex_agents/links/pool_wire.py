@@ -6,8 +6,9 @@ import math
 from typing import Any
 
 from heatflex.connectors.mqtt_messages import MOST_SPARE_STARTS, Readiness, Reserves, WireReport
-from heatflex.control.pool_messages import MemberReport
+from heatflex.control.pool_messages import MemberOrder, MemberReport
 from heatflex.messages import Offer
+from heatflex_agents.runtime.topics import Signal
 
 _NEVER_S = 86400.0
 
@@ -32,6 +33,13 @@ def as_member_report(wire: WireReport) -> MemberReport:
         holds=wire.reserve_kw > 0 and is_metered,
         **told,
     )
+
+
+def as_order(signal: Signal | None, value: float) -> MemberOrder | None:
+    """`value` is NaN once the signal is too old, and then its order is void too."""
+    if signal is None or signal.offset_kw is None or math.isnan(value):
+        return None
+    return MemberOrder(value, signal.offset_kw, signal.switch)
 
 
 def as_readiness(report: MemberReport | None) -> Readiness | None:

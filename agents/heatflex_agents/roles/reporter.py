@@ -48,6 +48,7 @@ class Reporter:
             reserve_kw=held_kw,
             skew_kw=min(held_kw, max(-held_kw, skew_kw)),
             next_base_kw=self._bases_kw.get(start + INTERVAL) if in_control else None,
+            readiness=tracking.readiness if in_control else None,
         )
 
     def loss(self, tracking: Tracking, report: WireReport, no_control: str) -> Loss | None:
@@ -65,4 +66,7 @@ class Reporter:
         return None
 
     def _is_running(self, tracking: Tracking) -> bool:
+        """A unit that its pool switches holds its reserve while it stands, too."""
+        if tracking.readiness and tracking.readiness.mean_kw is not None:
+            return True
         return tracking.speed_pct != 0 and (tracking.electric_kw or 0.0) > self._standing_kw

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from heatflex.control.control_law import PERIOD_S
 from heatflex.control.live_tracker import LiveTracker
+from heatflex.control.pool_messages import MemberReport
 from heatflex.control.tracker import Command
 from heatflex.equipment.grid_limit import limit_at_kw
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
@@ -17,6 +18,7 @@ from heatflex.safety.guard import Limit, overrides_tracker
 from heatflex.safety.interlock import SET_POINT
 from heatflex.safety.sample import Sample
 from heatflex.site.connections import BACKUP_SETPOINT, HOT_WATER_REQUEST, ROOM_OFFSET
+from heatflex_agents.links.pool_wire import as_order, as_readiness
 from heatflex_agents.runtime.bus import Bus
 from heatflex_agents.runtime.health import START_UP_S
 from heatflex_agents.runtime.service import Service
@@ -81,8 +83,9 @@ class TrackerService(Service):
         if control.mode != "off" and has_plan:
             switched_s = control.switched.timestamp() if control.switched else None
             limit_kw = limit_at_kw(control.grid_limits, time_s)
+            order = as_order(self._signal.value, signal)
             command = self._live_tracker.step(
-                sample, signal, _is_obeyed(control), switched_s, limit_kw
+                sample, signal, _is_obeyed(control), switched_s, limit_kw, order=order
             )
             self._send(time_s, command.speed_pct)
             self._send_offset(time_s, self._live_tracker.room_offset_k(time_s))
@@ -91,7 +94,8 @@ class TrackerService(Service):
             self._let_go()
         if time_s // SAMPLE_S != self._slot:
             self._slot = time_s // SAMPLE_S
-            self.publish(TRACKING, _tracking(sample, control, signal, command))
+            report = None if command is _IDLE else self._live_tracker.report
+            self.publish(TRACKING, tracking_of(sample, control, signal, command, report))
 
     def _wait_for_tick(self) -> None:
         """Each signal starts a tick at once, and three more follow it. Late ones are skipped."""
@@ -154,7 +158,9 @@ def _is_obeyed(control: Control) -> bool:
     return control.in_control and not overrides_tracker(Limit.from_text(control.limit))
 
 
-def _tracking(sample: Sample, control: Control, signal: float, command: Command) -> Tracking:
+def tracking_of(
+    sample: Sample, control: Control, signal: float, command: Command, report: MemberReport | None
+) -> Tracking:
     return Tracking(
         time=sample.time,
         signal=None if math.isnan(signal) else signal,
@@ -165,6 +171,7 @@ def _tracking(sample: Sample, control: Control, signal: float, command: Command)
         speed_setpoint_pct=command.speed_pct,
         in_control=_is_obeyed(control),
         speed_pct=sample.values.get("speed_pct"),
+        readiness=as_readiness(report),
     )
 
 

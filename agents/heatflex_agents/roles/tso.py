@@ -228,7 +228,8 @@ class TsoService(Service):
         # Each sample starts a tick of the tracker, and a frequency meter may send ten a second.
         if abs(sample.time.timestamp() - self._passed_s) >= _SHORTEST_SIGNAL_STEP_S:
             self._passed_s = sample.time.timestamp()
-            self.publish(topics.SIGNAL, Signal(time=sample.time, value=value))
+            order = sample.model_dump(include={"offset_kw", "switch"})
+            self.publish(topics.SIGNAL, Signal(time=sample.time, value=value, **order))
 
     def _take_call(self, call: Call) -> None:
         """Not stored: the broker retains it, and without it the site bids all the same."""

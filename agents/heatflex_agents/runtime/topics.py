@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import Field
 
-from heatflex.connectors.mqtt_messages import WithdrawalCause
+from heatflex.connectors.mqtt_messages import Readiness, WithdrawalCause
 from heatflex.market.calendar import standing
 from heatflex.messages import (
     Call,
@@ -124,6 +124,9 @@ class Signal(Message):
     time: UtcTime
     value: float
     """From -1 to 1; positive means consume more."""
+    offset_kw: float | None = None
+    switch: int = 0
+    """Both from a pool, as in `MemberOrder`."""
 
 
 class Tracking(Message):
@@ -137,6 +140,8 @@ class Tracking(Message):
     in_control: bool
     speed_pct: float | None = None
     """As measured."""
+    readiness: Readiness | None = None
+    """For the site's pool."""
 
 
 class Score(Message):
