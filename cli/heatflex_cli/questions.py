@@ -8,8 +8,8 @@ import typer
 
 from heatflex.errors import InputError
 from heatflex.site import Site
-from heatflex.site.conflicts import FIXED_SPEED
-from heatflex.site.data_sheet import described_site
+from heatflex.site.commands import WRITTEN_BY_WAY
+from heatflex.site.data_sheet import described_site, stages_of
 from heatflex.site.file import restated_site
 from heatflex.site.ratings import CHILLED_BELOW_C
 
@@ -29,23 +29,35 @@ _OF_PLANT = {
     "tank.sensors": "Temperature sensors in the tank",
     "heat_pump.cop": "COP at that temperature (for air, at 7 °C outdoors)",
 }
+_STAGES, _COMMAND = "heat_pump.stages_kw", "heat_pump.command"
+_WITHOUT_SPEED = {
+    _COMMAND: "What it takes: power, power_limit, sg_ready, or stages (for fixed speeds)",
+    _STAGES: "Electric power in kW with one, two, ... compressors running, such as 6, 12",
+}
 _SOURCE = "your answers"
 
 
 def ask_for_site(base: Site) -> Site:
     """Answers that do not fit together are asked again, with the last ones as the defaults."""
     typer.echo("Describe the plant from its data sheet. Enter takes the value in brackets.")
+    questions, way = dict(_OF_PLANT), "speed"
     if not typer.confirm("Can the compressor's speed be set (an inverter)?", default=True):
-        raise InputError(FIXED_SPEED)
+        while (way := _ask(_WITHOUT_SPEED[_COMMAND], "stages").lower()) not in WRITTEN_BY_WAY:
+            typer.echo("Give one of those words.")
+    if way == "stages":
+        own = [key for key in questions if not key.startswith(("heat_pump.min", "heat_pump.max"))]
+        questions = {_STAGES: _WITHOUT_SPEED[_STAGES]} | {key: questions[key] for key in own}
     for key, question in _OF_SITE.items():
         base = _ask_until_valid(base, key, question)
-    answers = {key: _value(base, key) for key in _OF_PLANT}
+    answers = {key: _value(base, key) for key in questions if key != _STAGES}
+    answers = {_STAGES: "6, 12"} | answers if way == "stages" else answers
     while True:
-        answers = {key: _ask(_OF_PLANT[key], last) for key, last in answers.items()}
+        answers = {key: _ask(questions[key], last) for key, last in answers.items()}
         cools = answers["tank.max_c"] <= CHILLED_BELOW_C and typer.confirm("Is it a chiller?", True)
         try:
             duty = {"heat_pump.duty": "cooling"} if cools else {}
-            return described_site(base, answers | duty, _SOURCE)
+            stages = {_STAGES: stages_of(answers[_STAGES])} if way == "stages" else {}
+            return described_site(base, answers | duty | stages | {_COMMAND: way}, _SOURCE)
         except InputError as error:
             typer.echo(f"{error}\nOnce more; Enter keeps an answer.")
 

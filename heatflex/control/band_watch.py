@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from heatflex.equipment.band import COLD_WEIGHT, QUIET_MARGIN_K, SURGE_S
+from heatflex.equipment.band import COLD_WEIGHT, QUIET_MARGIN_K, SURGE_S, can_be_watched
 from heatflex.equipment.switching import locked_for_s
 from heatflex.messages import BandGuide
 from heatflex.site import Site
@@ -31,11 +31,6 @@ FIELDS = [
 ]
 """What the watch adds to the tracker's state."""
 
-# With fewer, warm water that passes a sensor looks like a change of the whole tank.
-_FEWEST_SENSORS = 3
-# If even the shortest run heats the tank by this many times its band, every start would look
-# like overheating. Such a tank is left to the plan.
-_MOST_BANDS_PER_RUN = 2
 _FILTER_S = 60.0
 _SETTLING_S = 3 * _FILTER_S
 _LONGEST_GAP_S = 60.0
@@ -71,7 +66,8 @@ class Watch(NamedTuple):
 def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
     pump, tank = site.heat_pump, site.tank
     risk_kh = site.planner.comfort_risk_kh_per_day
-    slight_kh = risk_kh * _SLIGHT_DAYS
+    # Where the plan leaves the moment of each start to the watch, it has to be exact.
+    slight_kh = 0.0 if pump.command == "sg_ready" else risk_kh * _SLIGHT_DAYS
     watch = Watch(
         min_c=tank.min_c,
         max_c=tank.max_c,
@@ -86,10 +82,7 @@ def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
         # In a pool, the other sites make up for a reserve that is given up.
         costly_kh=slight_kh if site.market.pooled else risk_kh * _COSTLY_DAYS,
     )
-    if guide is None or tank.sensors < _FEWEST_SENSORS:
-        return watch
-    run_k = guide.k_per_kwh * pump.min_kw * pump.min_on_s / 3600
-    if run_k > _MOST_BANDS_PER_RUN * (tank.max_c - tank.min_c):
+    if guide is None or not can_be_watched(site, guide.k_per_kwh):
         return watch
     return watch._replace(
         k_per_kw_s=guide.k_per_kwh / 3600,

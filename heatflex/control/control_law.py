@@ -12,9 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.control import backup_law, band_watch, limit_law, make_up, signal_trend, staging
+from heatflex.control import (
+    backup_law,
+    band_watch,
+    limit_law,
+    make_up,
+    sg_ready,
+    signal_trend,
+    staging,
+)
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict
 from heatflex.equipment.backup import SecondSource
+from heatflex.equipment.commands import POWER, POWER_LIMIT, SG_READY, SPEED, OwnController
 from heatflex.equipment.grid_limit import PowerRange
 from heatflex.equipment.stages import fewest_stages, note_seen, thermostat_stage
 from heatflex.equipment.switching import is_running, locked_for_s
@@ -56,6 +65,7 @@ STATE = np.dtype(
         *backup_law.FIELDS,
         *limit_law.FIELDS,
         *staging.FIELDS,
+        *sg_ready.FIELDS,
     ],
     align=True,
 )
@@ -88,6 +98,8 @@ class TrackerSettings(NamedTuple):
     backup_available_kw: float = 0.0
     power: PowerRange = PowerRange()
     stages: int = 0
+    way: int = SPEED
+    own: OwnController = OwnController()
 
 
 class Schedule(NamedTuple):
@@ -155,8 +167,17 @@ def control(
         state.reserve_kw = 0.0
 
     if settings.stages:
-        wanted_kw = _staged_kw(settings, state, wanted, overruling)
+        wanted_kw = _without_signal_kw(settings, state, wanted, overruling)
         return staging.command_pct(settings, state, time_s, wanted_kw)
+    if settings.way == SG_READY:
+        state.target_kw = _without_signal_kw(settings, state, wanted, overruling)
+        return sg_ready.command_pct(settings, state, time_s, tank_c)
+    if settings.way == POWER and settings.feeds_forward and speed_pct > 0:
+        # The unit finds the speed itself, so only the set point tells what power to expect.
+        is_free = settings.min_speed_pct < speed_pct < settings.max_speed_pct
+        speed_pct = _within_limits(settings, state.set_pct) if is_free else math.nan
+    elif settings.way == POWER_LIMIT:
+        speed_pct = math.nan
     if not state.on:
         state.target_kw = 0.0
         return 0.0
@@ -209,7 +230,9 @@ def _overrule(
 
 
 @jitable
-def _staged_kw(settings: TrackerSettings, state: Any, wanted: bool, overruling: int) -> float:
+def _without_signal_kw(
+    settings: TrackerSettings, state: Any, wanted: bool, overruling: int
+) -> float:
     if not state.on:
         return 0.0
     if overruling == HIGHEST:

@@ -15,6 +15,7 @@ from heatflex.control.control_law import STATE, Schedule, TrackerSettings, contr
 from heatflex.control.limit_law import keep_to_limit
 from heatflex.equipment.backup import compressor_kw, second_source_of
 from heatflex.equipment.band import WeatherBand
+from heatflex.equipment.commands import own_controller, way_of
 from heatflex.equipment.grid_limit import power_range_of
 from heatflex.equipment.stages import stage_powers_kw
 from heatflex.equipment.thermostat import set_points_of
@@ -33,6 +34,11 @@ class Command(NamedTuple):
     target_kw: float
 
 
+def _gain_share(site: Site) -> float:
+    """A unit that takes a power has its own loop. Ours is only to trim what its meter misses."""
+    return 0.05 if site.heat_pump.command == "power" and site.planner.policy == "adaptive" else 1.0
+
+
 def _timed(settings: TrackerSettings, site: Site, timing: Timing) -> TrackerSettings:
     """For the delays that the twin has learnt."""
     pump, gains = site.heat_pump, site.tracker
@@ -40,7 +46,7 @@ def _timed(settings: TrackerSettings, site: Site, timing: Timing) -> TrackerSett
     s_per_kw = (1 / timing.ramp_pct_per_s - 1 / pump.ramp_pct_per_s) / pump.kw_per_pct
     half_range_s = s_per_kw * (pump.max_kw - pump.min_kw) / 2
     # An old reading is no news, so feedback on it only wears the compressor.
-    trust = 1 / (1 + timing.meter_delay_s)
+    trust = _gain_share(site) / (1 + timing.meter_delay_s)
     return settings._replace(
         kp=gains.kp * trust,
         ki=gains.ki * trust,
@@ -59,8 +65,8 @@ class Tracker:
         site = self._mirror.site
         pump, gains = site.heat_pump, site.tracker
         self.settings = TrackerSettings(
-            kp=gains.kp,
-            ki=gains.ki,
+            kp=gains.kp * _gain_share(site),
+            ki=gains.ki * _gain_share(site),
             windup_limit_pct=gains.windup_limit_pct,
             min_speed_pct=pump.min_speed_pct,
             max_speed_pct=pump.max_speed_pct,
@@ -79,6 +85,8 @@ class Tracker:
             backup=second_source_of(site),
             power=power_range_of(site),
             stages=len(pump.stages_kw),
+            way=way_of(site),
+            own=own_controller(site),
         )
         self.state = np.zeros(1, STATE).view(np.recarray)
         resume(self.state[0], -math.inf)
@@ -100,7 +108,8 @@ class Tracker:
         first = round((plan.start.timestamp() - old.start_s) / INTERVAL_S)
         if first < old.firm_index or not self._takes_plans:
             return
-        if plan.power_map_kw and plan.power_map_kw[0] < plan.power_map_kw[1]:
+        takes_speed = self._band.site.heat_pump.command == "speed"
+        if takes_speed and plan.power_map_kw and plan.power_map_kw[0] < plan.power_map_kw[1]:
             low_kw, high_kw = plan.power_map_kw
             self.settings = self.settings._replace(min_speed_kw=low_kw, max_speed_kw=high_kw)
         if self.settings.stages:

@@ -14,6 +14,18 @@ SURGE_S = 1800.0
 """A draw beyond the heat pump's output is taken to last this long."""
 QUIET_MARGIN_K = 0.15
 """Kept below the band's top where the draw may stop: an overshoot would then last for hours."""
+# With fewer, warm water that passes a sensor looks like a change of the whole tank.
+_FEWEST_SENSORS = 3
+# If even the shortest run heats the tank by this many times its band, every start would look
+# like overheating. Such a tank is left to the plan.
+_MOST_BANDS_PER_RUN = 2
+
+
+def can_be_watched(site: Site, k_per_kwh: float) -> bool:
+    """Whether the tracker's band watch works here. `k_per_kwh` is for electricity."""
+    pump, tank = site.heat_pump, site.tank
+    bands = k_per_kwh * pump.min_kw * pump.min_on_s / 3600 / (tank.max_c - tank.min_c)
+    return tank.sensors >= _FEWEST_SENSORS and bands <= _MOST_BANDS_PER_RUN
 
 
 def lower_limit_c(site: Site, outdoor_c: ArrayLike) -> NDArray[np.float64]:

@@ -9,6 +9,9 @@ from heatflex.site import Site
 from heatflex_twin.compiled import jitable
 
 _MARGIN_SHARE = 0.2
+# SG Ready can only add to what a unit does by itself, and a limit can only take from it. So its
+# own controller is to be set low in the band, or high.
+_SHARES_BY_COMMAND = {"sg_ready": (0.05, 0.5), "power_limit": (0.7, 0.95)}
 
 
 class SetPoints(NamedTuple):
@@ -27,9 +30,12 @@ def band_set_points(min_c: float, max_c: float) -> SetPoints:
 def set_points_of(site: Site) -> SetPoints:
     """The owner's, where the site states them."""
     on_c, off_c = site.thermostat.on_c, site.thermostat.off_c
-    if on_c is None or off_c is None:
-        return band_set_points(site.tank.min_c, site.tank.max_c)
-    return SetPoints(on_c, off_c)
+    if on_c is not None and off_c is not None:
+        return SetPoints(on_c, off_c)
+    min_c, max_c = site.tank.min_c, site.tank.max_c
+    if shares := _SHARES_BY_COMMAND.get(site.heat_pump.command):
+        return SetPoints(*(min_c + share * (max_c - min_c) for share in shares))
+    return band_set_points(min_c, max_c)
 
 
 @jitable

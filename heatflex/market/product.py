@@ -21,6 +21,8 @@ from heatflex.site.file import parse_settings, read_toml
 from heatflex.site.section import Section, ZoneName
 
 SHIPPED = Path(__file__).parent / "shipped"
+# Assumed for the controller that turns a power set point into a speed.
+_POWER_CONTROL_S = 10.0
 
 
 class Product(Section):
@@ -165,11 +167,14 @@ def _read(path: Path, _changed_ns: int) -> Product:
     return parse_settings(Product, read_toml(path), str(path))
 
 
-def reach_kw(site: Site) -> float:
+def reach_kw(site: Site, product: Product | None = None) -> float:
     """The largest change of power that the compressor makes within the product's time."""
-    pump, allowed_s = site.heat_pump, product_of(site).full_activation_s
+    pump, allowed_s = site.heat_pump, (product or product_of(site)).full_activation_s
+    if not pump.follows_signals:
+        return 0.0
     if allowed_s is None:
         return np.inf
+    allowed_s -= _POWER_CONTROL_S if pump.command == "power" else 0.0
     ramping_s = max(0.0, allowed_s - pump.dead_time_s - pump.power_lag_s)
     return ramping_s * pump.ramp_pct_per_s * pump.kw_per_pct
 
@@ -180,6 +185,9 @@ def speed_warnings(site: Site) -> list[str]:
     wanted_kw = site.reserve.max_kw * (2 if product.only_side else 1)
     if most_kw >= wanted_kw:
         return []
+    if not site.heat_pump.follows_signals:
+        way = f'heat_pump.command = "{site.heat_pump.command}"'
+        return [f"With {way} the unit cannot follow a signal. Leave reserve.max_kw out."]
     outcome = (
         "Offers are limited to that." if most_kw >= site.reserve.min_kw else "Nothing is offered."
     )

@@ -42,7 +42,8 @@ class _Planner:
 
     def adapts(self, forecast: Forecast) -> bool:
         has_learned = bool(forecast.day_ahead_std_kw) and forecast.history_days >= _LEARNING_DAYS
-        return self.site.planner.policy == "adaptive" and has_learned
+        has_no_other_way = not self.site.heat_pump.follows_signals
+        return self.site.planner.policy == "adaptive" and (has_learned or has_no_other_way)
 
     def thermostat_plan(self, forecast: Forecast, state: PlantState, intervals: int) -> Plan:
         """About what a thermostat will do. It offers nothing; the tracker does not follow it."""

@@ -122,6 +122,9 @@ def _add_totals(page: Page, results: Results) -> None:
     if summary.hot_water_kwh is not None:
         hot_water.append(["Hot water drawn", f"{summary.hot_water_kwh:,.1f} kWh"])
         hot_water.append(["Coldest hot water", f"{summary.lowest_hot_water_c:.1f} °C"])
+    wear = ["Compressor travel", f"{summary.travel_pct_per_day:,.0f} % a day"]
+    if hours := summary.compressor_hours:
+        wear = ["Running hours, by compressor", " / ".join(f"{own:,.1f}" for own in hours)]
     page.heading("Totals")
     page.table(
         ["Figure", "Value"],
@@ -135,7 +138,7 @@ def _add_totals(page: Page, results: Results) -> None:
             ["Reserve delivered", f"{summary.delivered_kwh:,.1f} kW·h"],
             ["Reserve withdrawn", f"{summary.withdrawn_kwh:,.1f} kW·h"],
             ["Net cost, in the planner's units", f"{summary.net_cost:,.1f}"],
-            ["Compressor travel", f"{summary.travel_pct_per_day:,.0f} % a day"],
+            wear,
             ["Shortest run", shortest(summary.shortest_run_s, heat_pump.min_on_s)],
             ["Shortest pause", shortest(summary.shortest_pause_s, heat_pump.min_off_s)],
             [

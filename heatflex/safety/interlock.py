@@ -25,11 +25,12 @@ from heatflex.safety.permission import SafetyState
 from heatflex.safety.room_offset import RoomOffset
 from heatflex.safety.sample import STALE, STUCK, UNREACHABLE, Sample, judge
 from heatflex.safety.stuck import StuckWatch
+from heatflex.safety.unit_link import as_speed_link
 from heatflex.site import Site
+from heatflex.site.commands import SET_POINT
 from heatflex.site.connections import BACKUP, BACKUP_SETPOINT, EVER_WRITTEN, HOT_WATER_REQUEST
 from heatflex.site.cooling import Duty
 
-SET_POINT = "speed_setpoint_pct"
 _ALL_BUT_HEARTBEAT = tuple(name for name in EVER_WRITTEN if name != "heartbeat")
 _BACKUP_STEP_SHARE = 0.002
 """Of its size. A set point that differs by less is not written again."""
@@ -84,7 +85,8 @@ class Interlock:
     ) -> None:
         if state.epoch != clock.epoch:
             state.epoch, state.switching = clock.epoch, Switching()
-        self.site, self.link, self.state, self._clock = site, link, state, clock
+        self.site, self.state, self._clock = site, state, clock
+        self.link = as_speed_link(site, link)
         self.sample = Sample(time=utc(clock.now_s()), values={}, quality={})
         self.lost = ""
         """Why the plant cannot be read."""

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 from heatflex.equipment.backup import SecondSource, second_source_of
+from heatflex.equipment.commands import SPEED, way_of
 from heatflex.equipment.grid_limit import PowerRange, power_range_of
 from heatflex.equipment.thermostat import band_set_points, set_points_of
 from heatflex.site import Site
@@ -36,6 +37,7 @@ class SafetyLimits(NamedTuple):
     backup: SecondSource = SecondSource()
     power: PowerRange = PowerRange()
     stages: int = 0
+    way: int = SPEED
 
 
 class Measured(NamedTuple):
@@ -72,6 +74,7 @@ def limits_of(site: Site) -> SafetyLimits:
         capacity_kj_per_k=site.nameplate().capacity_kj_per_k,
         answer_timeout_s=site.safety.answer_timeout_s,
         stages=len(pump.stages_kw),
+        way=way_of(site),
         set_point_c=site.building.set_point_c,
         backup=second_source_of(site),
         power=power_range_of(site),

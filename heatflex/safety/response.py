@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from heatflex.equipment.commands import POWER, POWER_LIMIT, SG_READY
 from heatflex.equipment.switching import is_running
 from heatflex.safety.limits import Measured, SafetyLimits
 from heatflex_twin.compiled import jitable
@@ -20,6 +21,8 @@ _PROOF_OF_RUNNING_S = 60.0
 _STANDING_WAIT_S = 3600.0
 # A unit may fall this share of its range short of a set point, as when it protects itself.
 _SPEED_TOLERANCE_SHARE = 0.2
+# One that takes a power needs more or less speed for it, with the weather.
+_POWER_TOLERANCE_SHARE = 0.5
 _SPEED_MOVE_PCT = 1.0
 # A set point that changes sides sooner than this leaves a slow unit no time to be seen moving.
 _TIME_TO_MOVE_S = 30.0
@@ -59,12 +62,30 @@ def observe(limits: SafetyLimits, state: ResponseState, time_s: float, seen: Mea
         or seen.remote_active == 0
         or seen.busy
         or (seen.limit_kw < limits.min_speed_kw and not running)
-    ):
+    ) or (not running and state.asked_pct > 0 and _may_stand(limits, state.asked_pct, seen.tank_c)):
         state.unanswered_s = 0.0
     elif has_run and not running and state.asked_pct > 0:
         _fail(state, time_s, STOPPED)
     else:
         _time_the_answer(limits, state, time_s, step_s, seen.speed_pct)
+
+
+@jitable
+def _may_stand(limits: SafetyLimits, asked_pct: float, tank_c: float) -> bool:
+    """A unit that is merely allowed to run may choose not to, unless its tank is cold."""
+    is_allowed = limits.way == POWER_LIMIT or (
+        limits.way == SG_READY and asked_pct < limits.max_speed_pct
+    )
+    return is_allowed and tank_c >= limits.min_c
+
+
+@jitable
+def _is_far(limits: SafetyLimits, speed_pct: float, asked_pct: float) -> bool:
+    share = (speed_pct - asked_pct) / max(1.0, limits.max_speed_pct - limits.min_speed_pct)
+    if limits.way == POWER_LIMIT:
+        return share > _POWER_TOLERANCE_SHARE
+    tolerance = _POWER_TOLERANCE_SHARE if limits.way == POWER else _SPEED_TOLERANCE_SHARE
+    return limits.way != SG_READY and abs(share) > tolerance
 
 
 @jitable
@@ -79,8 +100,7 @@ def _time_the_answer(
     has_switched = running != (state.unanswered_at_pct > 0)
     if has_switched or (wanted and abs(speed_pct - state.unanswered_at_pct) >= _SPEED_MOVE_PCT):
         state.unanswered_s, state.unanswered_at_pct = 0.0, speed_pct
-    tolerance_pct = _SPEED_TOLERANCE_SHARE * (limits.max_speed_pct - limits.min_speed_pct)
-    is_far = abs(speed_pct - state.asked_pct) > tolerance_pct and state.ran_s > limits.start_hold_s
+    is_far = _is_far(limits, speed_pct, state.asked_pct) and state.ran_s > limits.start_hold_s
     far_step_s = math.copysign(step_s, state.asked_pct - speed_pct)
     state.far_s = state.far_s + far_step_s if is_far and state.far_s * far_step_s >= 0 else 0.0
     if running != wanted or abs(state.far_s) > _TIME_TO_MOVE_S:

@@ -81,6 +81,8 @@ def _plausible_range(site: Site, name: str) -> tuple[float, float]:
         return -1e12, 1e12
     if name.endswith("_kw"):
         return -5 * most_kw, max(50 * most_kw, 2 * site.backup.heat_kw, LARGEST_TAPS_KW)
+    if name.startswith("stage"):
+        return 0.0, len(site.heat_pump.stages_kw)
     if name.endswith("_pct"):
         return 0.0, max(100.0, 2 * site.heat_pump.max_speed_pct)
     if name == ROOM_OFFSET:

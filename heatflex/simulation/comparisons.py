@@ -30,7 +30,9 @@ _LATE_SHARE = 1 / 3
 
 def under_thermostat(site: Site, points: SetPoints) -> Site:
     changes = {f"thermostat.{name}": value_c for name, value_c in points._asdict().items()}
-    return change_site(site, {"planner.policy": "thermostat", **changes})
+    # It is the unit's own, and so owes nothing to the way in which heatflex commands that.
+    plain = {"planner.policy": "thermostat", "heat_pump.command": "speed"}
+    return change_site(site, plain | changes)
 
 
 def owners_set_points(site: Site) -> SetPoints | None:

@@ -113,7 +113,7 @@ def _play(
     for row in range(first_row, end_row):
         read_sensors(plant, memory, noise, readings, row)
         cylinder_c = sensed_hot_water_c(plant, memory, noise)
-        readings.command_pct[row] = controls.plc_state[0].command_pct
+        readings.command_pct[row] = controls.plc_state[0].shown_pct
         read_truth(plant, memory, trace[row, FIRST_TRUTH:])
         for sensor in range(plant.sensors):
             trace[row, FIRST_SENSOR + sensor] = readings.tank_c[row, sensor]

@@ -20,15 +20,17 @@ from heatflex.control import (
     control_law,
     limit_law,
     make_up,
+    sg_ready,
     signal_trend,
     staging,
 )
 from heatflex.control.control_law import Schedule, TrackerSettings
 from heatflex.control.tracker import Tracker
-from heatflex.equipment import backup, band, grid_limit, stages, switching, thermostat
+from heatflex.equipment import backup, band, commands, grid_limit, stages, switching, thermostat
 from heatflex.safety import grid_guard, guard, permission, response, room_guard
 from heatflex.safety.limits import Measured, SafetyLimits, limits_of
 from heatflex.simulation import plc as plc_model
+from heatflex.simulation import unit_controller
 from heatflex.simulation.plc import PlcProgram, PlcState, program_of
 from heatflex.site import Site
 from heatflex_twin.compiled import as_record, jitable
@@ -38,7 +40,7 @@ from heatflex_twin.physics import stages as compressors
 CONTROL_MODULES = (
     *(band, switching, thermostat, heat_pump, intervals),
     *(band_watch, signal_trend, make_up, control_law),
-    *(compressors, stages, staging),
+    *(commands, compressors, sg_ready, stages, staging, unit_controller),
     *(backup, backup_law, grid_limit, limit_law, grid_guard),
     *(guard, permission, response, room_guard, plc_model, sys.modules[__name__]),
 )
@@ -101,7 +103,7 @@ def command_pct(
     busy = driver.is_busy = defrosts or plc.charges
     electric_kw = backup.compressor_kw(limits.backup, electric_kw, backup_kw)
     seen = Measured(
-        electric_kw, speed_pct, plc.command_pct, tank_c, demand_kw, active, busy, plc.grid_limit_kw
+        electric_kw, speed_pct, plc.shown_pct, tank_c, demand_kw, active, busy, plc.grid_limit_kw
     )
     permission.observe(limits, driver, time_s, seen)
     if not driver.is_obeyed:
@@ -137,6 +139,7 @@ def command_pct(
         driver.is_obeyed, plc.backup_setpoint_kw = False, 0.0
     plc.remote_enable, plc.toggled = driver.holding, True
     plc.hot_water_request = own.wants_hot_water
+    plc.electric_kw, plc.speed_pct = electric_kw, speed_pct
     return plc_model.scan(controls.program, plc, time_s, tank_c, hot_water_c)
 
 

@@ -29,6 +29,7 @@ from heatflex.intervals import (
 )
 from heatflex.market import SignalMonitor
 from heatflex.market.calendar import Window, due_windows, horizon, standing
+from heatflex.market.suitability import command_note
 from heatflex.messages import Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.mirror import Mirror
 from heatflex.planning import Bidder, Dispatcher
@@ -149,6 +150,7 @@ class Simulation:
         table = pd.DataFrame(trace[_LEAD_SAMPLES:], columns=[*TRACE, *sensors], copy=False)
         notes = [
             *self.plant.choice.notes(),
+            *command_note(self.site),
             *weather_note(self.inputs),
             *hot_water_note(self.inputs),
         ]

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from heatflex.equipment.backup import compressor_kw
 from heatflex.equipment.band import WeatherBand, lower_limit_c
 from heatflex.equipment.grid_limit import as_point, from_point
 from heatflex.equipment.switching import locked_for_s
+from heatflex.equipment.unit_points import commanded_pct
 from heatflex.intervals import utc
 from heatflex.mirror import Mirror
 from heatflex.safety.sample import tank_mean_c
@@ -17,6 +19,7 @@ from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.plants.interface import Commands, Surroundings, Truth
 from heatflex.simulation.plc import Plc, offset_in_force_k, program_of
 from heatflex.site import Site
+from heatflex.site.commands import STAGES_RUNNING, WRITTEN_BY_WAY, displaced_points
 from heatflex.site.connections import (
     BACKUP_SETPOINT,
     COOLING_MODE,
@@ -34,6 +37,7 @@ from heatflex.site.connections import (
 )
 from heatflex.site.cooling import Duty
 from heatflex_twin.physics.plant import TICK_S, Plant
+from heatflex_twin.physics.stages import stage_at
 
 WRITABLE_POINTS = (*EVER_WRITTEN, "local_mode", COOLING_MODE, GRID_LIMIT)
 
@@ -64,6 +68,10 @@ class PlantWithPlc:
         self.plant, self.plc = FieldPlant(choice, time_s, site.zone, seed, tank_c), Plc(site)
         self._band = WeatherBand(site)
         self.extra_points = self._stated.extra_points
+        pump = site.heat_pump
+        self._unit_points = dict.fromkeys(WRITTEN_BY_WAY[pump.command], 0.0)
+        """As they were written, where the unit takes no speed."""
+        self._take_unit_points()
         self._widest_band_k = site.building.widest_band_k
         self.offset_in_force_k = 0.0
         self._stopped_s: float | None = None
@@ -101,6 +109,10 @@ class PlantWithPlc:
         if self._band.site.heating_curve.outdoor_c:
             needed_c = float(lower_limit_c(self._band.site, outdoor_c))
         if not self.is_stopped:
+            self.plc.speed_pct, self.plc.electric_kw = (
+                sensors.speed_pct,
+                compressor_kw(self.plc.program.backup, sensors.electric_kw, sensors.backup_kw),
+            )
             speed_pct = self.plc.scan(self.time_s, tank_mean_c(sensors.tank_c), sensors.hot_water_c)
             commands = Commands(
                 speed_pct, self.plc.charges, self._room_offset_k(), self.plc.backup_command_kw
@@ -154,6 +166,7 @@ class PlantWithPlc:
         sensed[HOT_WATER_REQUEST] = self.plc.hot_water_request
         sensed[BACKUP_SETPOINT] = self.plc.backup_setpoint_kw
         sensed |= {name: as_point(getattr(self.plc, name)) for name in LIMIT_POINTS}
+        sensed[STAGES_RUNNING] = stage_at(self.plc.program.stages, sensed["speed_pct"])
         rooms_c = sensed["room_c"]
         if ROOM_OFFSET in self.extra_points:
             sensed.update(zip(room_points(len(rooms_c)), rooms_c, strict=True))
@@ -167,15 +180,27 @@ class PlantWithPlc:
             own[ROOM_OFFSET] = self.plc.room_offset_k
         if COOLING_MODE in self.extra_points:
             own[COOLING_MODE] = self._wanted_duty == "cooling"
-        return {name: float(value) for name, value in (self._mirror.points(sensed) | own).items()}
+        points = self._mirror.points(sensed) | own | self._unit_points
+        displaced = displaced_points(self.extra_points)
+        return {name: float(value) for name, value in points.items() if name not in displaced}
 
     def write(self, name: str, value: float) -> None:
         """A client's write. One that is no number is ignored."""
         if name == COOLING_MODE and name in self.extra_points and math.isfinite(value):
             self._wanted_duty = "cooling" if value else "heating"
+        elif name in self._unit_points and math.isfinite(value):
+            self._unit_points[name] = float(bool(value) if name in SWITCHES else value)
+            self._take_unit_points()
         elif name in WRITABLE_POINTS and math.isfinite(value):
             value = from_point(value) if name in LIMIT_POINTS else value
             setattr(self.plc, name, bool(value) if name in SWITCHES else float(value))
+
+    def _take_unit_points(self) -> None:
+        """Values that are no command leave the last one in force."""
+        if self._unit_points:
+            speed_pct = commanded_pct(self._band.site.heat_pump, self._unit_points)
+            if not math.isnan(speed_pct):
+                self.plc.speed_setpoint_pct = speed_pct
 
     def close(self) -> None:
         self.plant.close()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from heatflex.equipment import stages
 from heatflex.equipment.backup import PLC_START_K, SecondSource, allowed_kw, second_source_of
+from heatflex.equipment.commands import POWER, POWER_LIMIT, SG_READY, SPEED, way_of
 from heatflex.equipment.grid_limit import (
     PowerRange,
     finishing_pct,
@@ -17,6 +18,7 @@ from heatflex.equipment.grid_limit import (
 )
 from heatflex.equipment.switching import locked_for_s
 from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share, set_points_of
+from heatflex.simulation.unit_controller import UnitState, felt_tank_c, speed_for_power_pct
 from heatflex.site import Site
 from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.stages import stage_pct
@@ -42,10 +44,13 @@ class PlcProgram(NamedTuple):
     backup: SecondSource
     power: PowerRange
     stages: int = 0
+    way: int = SPEED
+    min_speed_kw: float = 0.0
+    max_speed_kw: float = 0.0
 
 
 @dataclass
-class PlcState(stages.StageLocks):
+class PlcState(UnitState, stages.StageLocks):
     watchdog_s: float = WATCHDOG_S
     speed_setpoint_pct: float = 0.0
     remote_enable: bool = False
@@ -53,6 +58,8 @@ class PlcState(stages.StageLocks):
     remote_active: bool = False
     command_pct: float = 0.0
     """What the compressor is told."""
+    shown_pct: float = 0.0
+    """What heatflex knows of that. Of a unit that takes no speed, only its own command."""
     toggled: bool = False
     """Latched, since two toggles of the heartbeat between two scans would look like none."""
     beat_s: float = -math.inf
@@ -87,6 +94,9 @@ def program_of(site: Site) -> PlcProgram:
         second_source_of(site),
         power_range_of(site),
         stages=len(pump.stages_kw),
+        way=way_of(site),
+        min_speed_kw=pump.min_speed_kw,
+        max_speed_kw=pump.max_speed_kw,
     )
 
 
@@ -105,7 +115,7 @@ def scan(
     if plc.charges:
         speed_pct = program.max_speed_pct
     elif plc.remote_active:
-        speed_pct = max(0.0, plc.speed_setpoint_pct)
+        speed_pct = _as_asked(program, plc, time_s, tank_c)
     else:
         speed_pct = _thermostat(program, plc, time_s, tank_c)
     if program.stages and (plc.charges or not plc.remote_active):
@@ -119,7 +129,9 @@ def scan(
         stages.note_told(program, plc, time_s, speed_pct)
     if (speed_pct > 0) != (plc.command_pct > 0):
         plc.switched_s = time_s
-    plc.command_pct = speed_pct
+    plc.command_pct = plc.shown_pct = speed_pct
+    if program.way != SPEED:
+        plc.shown_pct = plc.speed_setpoint_pct if plc.remote_active else math.nan
     plc.backup_command_kw = limited_backup_kw(
         program.power, program.backup, _backup_kw(program, plc, tank_c), speed_pct, limit_kw
     )
@@ -147,6 +159,21 @@ def _backup_kw(program: PlcProgram, plc: PlcState, tank_c: float) -> float:
 def offset_in_force_k(plc: PlcState, has_rooms: bool) -> float:
     """What the room control gets: nothing without the heartbeat, or with a lost room sensor."""
     return plc.room_offset_k if plc.remote_active and has_rooms else 0.0
+
+
+@jitable
+def _as_asked(program: PlcProgram, plc: PlcState, time_s: float, tank_c: float) -> float:
+    """A unit that decides itself does so by the same thermostat that it falls back on."""
+    asked_pct = max(0.0, plc.speed_setpoint_pct)
+    if program.way == POWER:
+        return speed_for_power_pct(program, plc, time_s, asked_pct)
+    if program.way not in (POWER_LIMIT, SG_READY):
+        return asked_pct
+    felt_c = felt_tank_c(program, plc, time_s, asked_pct, tank_c)
+    own_pct = _thermostat(program, plc, time_s, felt_c)
+    if program.way == SG_READY or own_pct == 0 or asked_pct == 0:
+        return own_pct
+    return min(own_pct, speed_for_power_pct(program, plc, time_s, asked_pct))
 
 
 @jitable

@@ -61,7 +61,8 @@ def play(
         for step in range(TICKS_PER_SAMPLE):
             sensors = plant.sensors()
             if step == 0:
-                note_readings(readings, row, plant.time_s, sensors, commands.speed_pct)
+                shown_pct = controls.plc_state["shown_pct"][0]
+                note_readings(readings, row, plant.time_s, sensors, shown_pct)
                 truth = plant.truth()
                 trace[row, FIRST_TRUTH:AFTER_TRUTH] = [getattr(truth, name) for name in TRUTH]
                 trace[row, FIRST_SENSOR:] = sensors.tank_c

@@ -17,6 +17,23 @@ class Refusal(NamedTuple):
 
 _REFUSALS = (
     Refusal(
+        lambda site: (
+            site.heat_pump.command == "sg_ready" and (site.grid_limit.point or site.grid_limit.mqtt)
+        ),
+        '[grid_limit] and heat_pump.command = "sg_ready"',
+        "The contacts cannot hold a power. Wire the limit to the unit, and leave [grid_limit] out.",
+    ),
+    Refusal(
+        lambda site: site.heat_pump.stages_kw and site.heat_pump.command.startswith("power"),
+        "heat_pump.stages_kw and a power or a limit as heat_pump.command",
+        "Leave heat_pump.command out, and have the PLC turn the number of stages into that power.",
+    ),
+    Refusal(
+        lambda site: len(site.heat_pump.stages_kw) > 1 and site.heat_pump.command == "sg_ready",
+        'Several heat_pump.stages_kw and heat_pump.command = "sg_ready"',
+        "The contacts cannot choose a stage. Leave heat_pump.command out if the PLC can.",
+    ),
+    Refusal(
         lambda site: site.heat_pump.duty != "heating" and site.backup.heat_kw,
         '[backup] and a heat_pump.duty other than "heating"',
         "A boiler or heater cannot help a cold tank. Leave [backup] out, and it to the PLC.",

@@ -50,19 +50,21 @@ def _of_heating(site: Site) -> list[str]:
         *_of_reserve(site),
         *_of_curve(site),
         *_of_hot_water(site),
-        *_of_stages(site),
+        *_of_command(site),
         *_of_building(site),
     ]
 
 
-def _of_stages(site: Site) -> list[str]:
-    policy = site.planner.policy
-    if not site.heat_pump.stages_kw or policy in ("adaptive", "thermostat"):
-        return []
-    return [
-        f"The {policy} policy is the paper's, which needs a variable speed, so it cannot plan for "
-        "heat_pump.stages_kw. Choose adaptive, as planner.policy or with --policy."
-    ]
+def _of_command(site: Site) -> Iterator[str]:
+    pump, policy = site.heat_pump, site.planner.policy
+    if pump.command == "stages" and not pump.stages_kw:
+        yield f'heat_pump.command = "stages" needs the stages. {FIXED_SPEED}'
+    if not pump.follows_signals and policy in ("affine", "open-loop"):
+        key = "stages_kw" if pump.command == "stages" else f'command = "{pump.command}"'
+        yield (
+            f"The {policy} policy is the paper's, which sets the power freely, so it cannot plan "
+            f"for heat_pump.{key}. Choose adaptive, as planner.policy or with --policy."
+        )
 
 
 def _of_curve(site: Site) -> list[str]:
@@ -163,7 +165,7 @@ def _of_reserve(site: Site) -> Iterator[str]:
     """A largest reserve of 0 is a way to sell none."""
     pump, reserve = site.heat_pump, site.reserve
     cure = "Leave the key out, and it follows the plant."
-    if pump.stages_kw:
+    if not pump.follows_signals:
         return
     if reserve.max_kw and reserve.min_kw > (pump.max_kw - pump.min_kw) / 2 * 1.001:
         yield (

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
+from heatflex.site.commands import CONTACTS, STAGES_RUNNING, UNIT_COMMANDS, displaced_points
 from heatflex.site.section import Section
 
 SENSED_POINTS = ("electric_kw", "speed_pct", "heat_kw", "demand_kw", "outdoor_c", "command_pct")
@@ -23,9 +24,24 @@ ROOM_OFFSET, SUN = "room_offset_k", "sun_w_per_m2"
 MOST_ROOM_SENSORS = 20
 BACKUP_POINTS = BACKUP, BACKUP_SETPOINT = "backup_kw", "backup_setpoint_kw"
 LIMIT_POINTS = GRID_LIMIT, RELAYED_LIMIT = "grid_limit_kw", "relayed_limit_kw"
-EVER_WRITTEN = (*WRITTEN_POINTS, HOT_WATER_REQUEST, ROOM_OFFSET, BACKUP_SETPOINT, RELAYED_LIMIT)
+EVER_WRITTEN = (
+    *WRITTEN_POINTS,
+    *UNIT_COMMANDS,
+    HOT_WATER_REQUEST,
+    ROOM_OFFSET,
+    BACKUP_SETPOINT,
+    RELAYED_LIMIT,
+)
 COOLING_MODE = "cooling_mode"
-SWITCHES = (COOLING_MODE, "heartbeat", "remote_enable", *PLC_POINTS, "busy", HOT_WATER_REQUEST)
+SWITCHES = (
+    *CONTACTS,
+    COOLING_MODE,
+    "heartbeat",
+    "remote_enable",
+    *PLC_POINTS,
+    "busy",
+    HOT_WATER_REQUEST,
+)
 OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo", "busy", SUN)
 """heatflex works without these, so one that cannot be read is no fault."""
 PASSWORD_VARIABLE = "HEATFLEX_OPCUA_PASSWORD"
@@ -50,12 +66,16 @@ ANY_EXTRA_POINTS = (
     SUN,
     *BACKUP_POINTS,
     *LIMIT_POINTS,
+    *UNIT_COMMANDS,
+    STAGES_RUNNING,
 )
 """Those that some plant may have."""
 
 
 def point_names(sensors: int, extras: Sequence[str] = ()) -> list[str]:
-    return [*SENSED_POINTS, *tank_points(sensors), *WRITTEN_POINTS, *PLC_POINTS, *extras]
+    names = *SENSED_POINTS, *tank_points(sensors), *WRITTEN_POINTS, *PLC_POINTS, *extras
+    displaced = displaced_points(extras)
+    return [name for name in names if name not in displaced]
 
 
 def refuse_shared_writes(addresses: Mapping[str, object]) -> None:

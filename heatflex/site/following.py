@@ -68,7 +68,8 @@ def follow_heat_pump(pump: HeatPump, tank: Tank) -> HeatPump:
     if pump.duty == "cooling":
         cutout_c = max(USUAL_CUTOUT_C, tank.min_c - (_PUMP.cutout_c - _TANK.max_c))
     if pump.stages_kw:
-        settled = range_of(pump.stages_kw)
+        way = {"command": "stages"} if pump.command == "speed" else {}
+        settled = {**range_of(pump.stages_kw), **way}
         pump = pump.model_copy(update=settled)
         pump.model_fields_set.difference_update(settled)
         return _filled(pump, cutout_c=cutout_c, start_hold_s=0.0)  # It has no low speed to hold.
@@ -82,7 +83,7 @@ def follow_reserve(reserve: Reserve, pump: HeatPump) -> Reserve:
         raise ValueError(
             f"reserve: min_kw ({reserve.min_kw:g}) must not exceed max_kw ({reserve.max_kw:g})"
         )
-    reserve = _filled(reserve, max_kw=0.0 if pump.stages_kw else (pump.max_kw - pump.min_kw) / 2)
+    reserve = _filled(reserve, max_kw=(pump.max_kw - pump.min_kw) / 2 * pump.follows_signals)
     span = (pump.max_speed_kw - pump.min_speed_kw) / (_PUMP.max_speed_kw - _PUMP.min_speed_kw)
     return _filled(reserve, min_kw=min(Reserve().min_kw * span, reserve.max_kw))
 
@@ -90,9 +91,6 @@ def follow_reserve(reserve: Reserve, pump: HeatPump) -> Reserve:
 def follow_planner(planner: Planner, pump: HeatPump) -> Planner:
     """Errors grow with the plant, and so does the money that a kelvin has to outweigh."""
     usual = Planner()
-    if pump.stages_kw and "policy" not in planner.model_fields_set:
-        planner = planner.model_copy(update={"policy": "adaptive"})  # The only one that can.
-        planner.model_fields_set.discard("policy")
     return _filled(
         planner,
         heat_error_bound_kw=usual.heat_error_bound_kw * pump.size,
@@ -101,7 +99,7 @@ def follow_planner(planner: Planner, pump: HeatPump) -> Planner:
 
 
 def follow_policy(planner: Planner, needs_adaptive: bool) -> Planner:
-    """Only one policy plans a building or a second source. No file without them is affected."""
+    """Only one policy plans the plants that the paper leaves out. No other file is affected."""
     if not needs_adaptive or "policy" in planner.model_fields_set:
         return planner
     followed = planner.model_copy(update={"policy": "adaptive"})

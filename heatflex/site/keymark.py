@@ -6,7 +6,6 @@ from difflib import get_close_matches
 from typing import Any
 
 from heatflex.errors import InputError
-from heatflex.site.conflicts import FIXED_SPEED
 
 LOWEST_SHARE = 0.25
 """Of the highest power. A certificate has no lowest power, and hplib assumes this."""
@@ -21,8 +20,6 @@ _NAMES_SHOWN = 8
 def keymark_keys(model: str) -> tuple[str, dict[str, Any]]:
     """The full name of the one model that has all the words of `model`, and its site keys."""
     name, fit = _find(model)
-    if fit["Subtype"] != "Regulated":
-        raise InputError(f"--model: {name} is an on-off unit. {FIXED_SPEED}")
     is_air = "Air" in fit["Type"]
 
     def cop_at(source_c: float, supply_c: float) -> float:
@@ -36,11 +33,12 @@ def keymark_keys(model: str) -> tuple[str, dict[str, Any]]:
     if not (max_kw > 0 and all(1 <= cop <= 12 for cop in cops.values())):
         raise InputError(f"--model: hplib's fit of {name} is unusable. Give its data sheet.")
     rows = [{"source_c": p[0], "supply_c": p[1], "cop": round(c, 2)} for p, c in cops.items()]
-    return name, {
-        "heat_pump.source": "air" if is_air else "ground",
+    keys = {"heat_pump.source": "air" if is_air else "ground", "heat_pump.ratings": rows}
+    if fit["Subtype"] != "Regulated":
+        return name, keys | {"heat_pump.stages_kw": [round(max_kw, 2)]}
+    return name, keys | {
         "heat_pump.min_kw": round(LOWEST_SHARE * max_kw, 2),
         "heat_pump.max_kw": round(max_kw, 2),
-        "heat_pump.ratings": rows,
     }
 
 

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from heatflex.site.backup import Backup
 from heatflex.site.building import Building
 from heatflex.site.calibration import Calibration
+from heatflex.site.commands import points_of
 from heatflex.site.connections import COOLING_MODE, EXTRA_POINTS, OpcUa, Safety
 from heatflex.site.control import Planner, Reserve, TrackerGains
 from heatflex.site.cooling import (
@@ -88,7 +89,8 @@ class Site(Section):
             heat_pump=pump,
             reserve=follow_reserve(self.reserve, pump),
             planner=follow_policy(
-                follow_planner(self.planner, pump), self.building.is_used or self.backup.heat_kw > 0
+                follow_planner(self.planner, pump),
+                self.building.is_used or self.backup.heat_kw > 0 or not pump.follows_signals,
             ),
             tracker=follow_gains(self.tracker, pump),
         )
@@ -153,7 +155,13 @@ class Site(Section):
             points = EXTRA_POINTS
         if self.heat_pump.duty == "reversible" and not self.cooling.first_day:
             points += (COOLING_MODE,)
-        return (*points, *self.building.points, *self.backup.points, *self.grid_limit.points)
+        return (
+            *points,
+            *self.building.points,
+            *points_of(self.heat_pump.command),
+            *self.backup.points,
+            *self.grid_limit.points,
+        )
 
 
 def new_site() -> Site:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from heatflex.site.commands import Way
 from heatflex.site.ratings import Rating
 from heatflex.site.section import Section
 from heatflex.site.stages import require_stages, with_stages
@@ -85,8 +86,21 @@ class HeatPump(Section):
         description="Fixed speed: the power with one, two, ... compressors running. "
         "It takes the place of the powers and speeds above.",
     )
+    command: Way = Field(
+        "speed", description="What the unit takes. With stages_kw, speed stands for stages."
+    )
 
     _stages_rise = field_validator("stages_kw")(require_stages)
+
+    @property
+    def follows_signals(self) -> bool:
+        """Whether its power can be set freely, as a reserve needs."""
+        return self.command in ("speed", "power")
+
+    @property
+    def decides_itself(self) -> bool:
+        """Whether its own controller chooses its power, within what it is told."""
+        return self.command in ("power_limit", "sg_ready")
 
     @property
     def size(self) -> float:

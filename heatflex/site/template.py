@@ -13,6 +13,7 @@ from heatflex.errors import InputError
 from heatflex.site.file import restated_site
 from heatflex.site.following import FOLLOWING_KEYS
 from heatflex.site.model import Site
+from heatflex.site.stages import range_of
 
 _ALWAYS_SHOWN = {
     "format_version": "",
@@ -24,7 +25,7 @@ _ALWAYS_SHOWN = {
     "tank.sensors": "temperature sensors, evenly spaced",
     "heat_pump.source": "air, or ground (also for brine and water)",
     "heat_pump.cop": "at mid power and mid tank temperature; air at 7 °C",
-    "heat_pump.min_kw": "electric; the speed has to be variable from here",
+    "heat_pump.min_kw": "electric; for fixed speeds give stages_kw in place of these four",
     "heat_pump.max_kw": "electric: heat output divided by COP",
     "heat_pump.min_speed_pct": "the set point for min_kw, as the PLC takes it",
     "heat_pump.max_speed_pct": "the set point for max_kw",
@@ -66,10 +67,13 @@ def short_site(site: Site) -> str:
     shown = _ALWAYS_SHOWN | _BY_DUTY[site.heat_pump.duty]
     shown |= _SHOWN_OF_A_BACKUP if site.backup.heat_kw else {}
     shown |= _SHOWN_OF_A_BUILDING if site.building.is_used else {}
+    by_stages = range_of(site.heat_pump.stages_kw) if site.heat_pump.stages_kw else {}
     for table, section, keys in _tables(site):
         own = []
         for name, _, value in keys:
             key, line = _dotted(table, name), f"{name} = {_toml(value)}"
+            if table == "heat_pump" and name in by_stages:
+                continue
             if key in FOLLOWING_KEYS:
                 is_stated = name in section.model_fields_set
                 is_written = is_stated and not _follows_anyway(site, key)

@@ -73,7 +73,8 @@ class OpenHours:
 
     def _count(self, hour_s: int, until_s: int) -> Iterator[tuple[str, int, Fields]]:
         notes = self._notes
-        trace = build_trace(notes["plant"], notes["tracking"], hour_s, until_s)
+        stages = len(self.site.heat_pump.stages_kw)
+        trace = build_trace(notes["plant"], notes["tracking"], hour_s, until_s, stages)
         switch_s = notes["hour"].get(hour_s - HOUR_S, {}).get("switch_s")
         counted = count_hour(self.site, trace, notes["quarter"], switch_s, self._tariff)
         # What came before our first sample may be in the database from an earlier spool.

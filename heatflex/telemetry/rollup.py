@@ -43,7 +43,9 @@ class Counted(NamedTuple):
     """The compressor's last start or stop up to the hour's end."""
 
 
-def build_trace(plant: Rows, tracking: Rows, first_s: int, last_s: int) -> pd.DataFrame:
+def build_trace(
+    plant: Rows, tracking: Rows, first_s: int, last_s: int, stages: int = 0
+) -> pd.DataFrame:
     """The samples as `count_results` wants them. Meters stand in for what only a twin knows."""
     times_s = np.arange(first_s, last_s + 1, SAMPLE_S)
     sensed, tracked = _on_grid(plant, times_s), _on_grid(tracking, times_s)
@@ -55,7 +57,8 @@ def build_trace(plant: Rows, tracking: Rows, first_s: int, last_s: int) -> pd.Da
         return trace
     trace = trace.assign(**smoothed_rooms(trace))
     trace["running"] = np.sign(trace["speed_pct"])
-    trace["starts"] = (trace["running"].ffill().diff() > 0).cumsum()
+    running = np.rint(trace["speed_pct"] * stages / 100) if stages else trace["running"]
+    trace["starts"] = running.ffill().diff().clip(lower=0).fillna(0).cumsum()
     for name in (*_METERS, "backup"):
         power_kw = trace[f"{name}_kw"]
         bridged_kw = power_kw.fillna(power_kw.groupby(times_s // INTERVAL_S).transform("mean"))

@@ -90,9 +90,11 @@ class Twin:
                 backup_heat_kw = self._backup.mean_kw(span.start_s, span.end_s)
                 building.learner.take_heat(*span[:2], span.demand_kw + backup_heat_kw)
         now = utc(calibrator.time_s)
+        found = findings(calibrator, self.site.calibration, self._drift)
+        found |= dict.fromkeys(self._habits.hidden_stages(), "stages")
         self._drift = {
             message: self._drift.get(message) or Drift(kind=kind, message=message, since=now)
-            for message, kind in findings(calibrator, self.site.calibration, self._drift).items()
+            for message, kind in found.items()
         }
 
     @through_mirror

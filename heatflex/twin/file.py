@@ -35,6 +35,8 @@ _NAMEPLATE_DOUBT = {
     "defrost_share": 0.3,
 }
 """Standard deviations, as shares, for a plant that nobody has calibrated. They are assumptions."""
+_POWER_MAP = {"min_speed_pct", "max_speed_pct", "min_speed_kw", "max_speed_kw", "power_bow_kw"}
+"""One that was fitted to a range of speeds says nothing of stages."""
 _FARTHEST_SIGMAS = 2.5
 
 logger = logging.getLogger(__name__)
@@ -145,6 +147,9 @@ class TwinFile(Message):
         stored = self.model_dump(include=set(PlantParameters._fields), exclude_none=True)
         if not site.building.is_used:
             stored.pop("heat_loss_kw_per_k", None)
+        speeds_pct = self.min_speed_pct, self.max_speed_pct
+        if plant.stages and not {*speeds_pct} <= {None, plant.min_speed_pct, plant.max_speed_pct}:
+            stored = {name: stored[name] for name in stored.keys() - _POWER_MAP}
         size = stored.get("cop_reference_kw", plant.cop_reference_kw) / plant.cop_reference_kw
         return plant._replace(**stored, power_noise_kw=plant.power_noise_kw * size)
 
@@ -188,7 +193,8 @@ def load_plant(site: Site, twin_file: Path | None) -> PlantParameters:
         ("min_speed_kw", "max_speed_kw"),
         ("cop_coldest_c", "cop_warmest_c"),
     ):
-        if getattr(plant, low) >= getattr(plant, high):
+        is_fixed = plant.stages == 1 and low in _POWER_MAP
+        if getattr(plant, low) >= getattr(plant, high) and not is_fixed:
             raise InputError(f"{twin_file}: {low} must be below {high}. Correct one of them.")
     if stored.fit and not stored.fit.confirmed:
         logger.warning("%s predicted its log worse than the nameplate did.", twin_file)

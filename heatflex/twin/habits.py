@@ -16,6 +16,8 @@ from heatflex.equipment.band import lower_limit_c
 from heatflex.intervals import INTERVAL, INTERVAL_S, PLAN_LEAD_S, intervals_between, utc
 from heatflex.messages import Forecast, Frost, HotWaterNeed, PlantState, Timing
 from heatflex.site import Site
+from heatflex.twin.hidden_stages import PowerHistogram
+from heatflex.twin.own_controller import OwnControllerFit
 from heatflex.twin.score_limits import score_limits
 from heatflex.twin.staging import StageHistory
 from heatflex_twin.estimation.delays import Delays
@@ -64,6 +66,8 @@ class _Learnt:
     """Unlike the calibrator's, it does not take a defrost for a stop."""
     has_been_busy: bool = False
     stages: StageHistory = field(default_factory=StageHistory)
+    own_controller: OwnControllerFit = field(default_factory=OwnControllerFit)
+    powers: PowerHistogram = field(default_factory=PowerHistogram)
 
 
 _STORED = TypeAdapter(_Learnt)
@@ -116,6 +120,9 @@ class Habits:
             meter_delay_s=meter_s,
             ramp_pct_per_s=plant.ramp_pct_per_s if is_slow else pump.ramp_pct_per_s,
         )
+
+    def hidden_stages(self) -> list[str]:
+        return self._learnt.powers.warnings(self._site.heat_pump)
 
     def completed(
         self,
@@ -203,7 +210,13 @@ class Habits:
         rows = Readings.from_table(table[:, 1:])
         if not (np.diff(rows.time_s) > 0).all():
             return
-        self._learnt.delays.learn(plant, rows, first_new)
+        pump = self._site.heat_pump
+        if pump.decides_itself:
+            self._learnt.own_controller.learn(self._site, Readings.from_table(new[:, 1:]))
+        elif pump.follows_signals:
+            self._learnt.powers.learn(pump, rows, first_new)
+        if pump.command != "power_limit":  # A limit orders no start.
+            self._learnt.delays.learn(plant, rows, first_new)
         if cylinder := self._site.hot_water.kwh_per_k:
             since = max(0, first_new - 1)
             fall_k, step_s = -np.diff(table[since:, 0]), np.diff(rows.time_s[since:])

@@ -12,6 +12,8 @@ from heatflex.errors import InputError
 from heatflex.mirror import Mirror
 from heatflex.site import Site
 from heatflex.site.cooling import WARMEST_COOLED_C
+from heatflex.site.plant import HeatPump
+from heatflex.site.stages import range_of
 from heatflex.twin.heater import heater_rows, without_logged_backup
 from heatflex_twin.physics.heat_pump import cop_at, power_share
 from heatflex_twin.physics.parameters import PlantParameters
@@ -162,7 +164,9 @@ def site_for(mirror: Mirror, log: pd.DataFrame) -> tuple[Site, list[str]]:
     found = {"kw": _range(working["electric_kw"])}
     if "speed_pct" in log and working["speed_pct"].median() > 0:
         found["pct"] = _range(working["speed_pct"][working["speed_pct"] > 0])
-    if any(
+    if pump.stages_kw:
+        pump = _with_logged_stages(pump, working["electric_kw"], warnings)
+    elif any(
         low < 0.7 * getattr(pump, f"min_speed_{unit}")
         or high > 1.3 * getattr(pump, f"max_speed_{unit}")
         for unit, (low, high) in found.items()
@@ -183,6 +187,31 @@ def site_for(mirror: Mirror, log: pd.DataFrame) -> tuple[Site, list[str]]:
             "simulate."
         )
     return site.model_copy(update={"heat_pump": pump, "tank": tank}), warnings
+
+
+def _with_logged_stages(pump: HeatPump, working_kw: pd.Series, warnings: list[str]) -> HeatPump:
+    """Mild weather may never need the top stage, so only powers beyond the site's count."""
+    low_kw, high_kw = working_kw.quantile([0.1, 0.98])
+    if low_kw >= 0.7 * pump.min_kw and high_kw <= 1.3 * pump.max_kw:
+        return pump
+    size = high_kw / pump.max_kw if high_kw > 1.3 * pump.max_kw else low_kw / pump.min_kw
+    stages_kw = tuple(float(size * kw) for kw in pump.stages_kw)
+    warnings.append(
+        f"The heat pump works at {low_kw:.3g} to {high_kw:.3g} kW, unlike the site's stages. The "
+        "calibration goes by the log; correct heat_pump.stages_kw before you simulate."
+    )
+    return pump.model_copy(update={"stages_kw": stages_kw, **range_of(stages_kw)})
+
+
+def with_stages_as_speed(site: Site, log: pd.DataFrame) -> pd.DataFrame:
+    """For fixed speeds, the meter tells the stage: in the rows that do not straddle a switch."""
+    if not (stages_kw := site.heat_pump.stages_kw):
+        return log
+    power_kw, levels_kw = log["electric_kw"].where(~log["heater"]), np.array([0, *stages_kw])
+    stage = np.interp(power_kw, levels_kw, np.arange(len(levels_kw))).round()
+    speed_pct = pd.Series(np.floor(100 * stage / len(stages_kw) + 0.5), log.index)
+    is_whole = (speed_pct == speed_pct.shift(1)) & (speed_pct == speed_pct.shift(-1))
+    return log.assign(speed_pct=speed_pct.where(is_whole))
 
 
 def _range(values: pd.Series) -> tuple[float, float]:

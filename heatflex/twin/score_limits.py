@@ -10,10 +10,15 @@ _NOTABLE_S = 4.0
 
 def score_limits(site: Site, timing: Timing | None) -> list[str]:
     """The figures are coarse, so that the words stay the same while the cause lasts."""
-    if timing is None:
+    if timing is None or not site.heat_pump.follows_signals:
         return []
     pump, limits = site.heat_pump, []
-    if timing.ramp_pct_per_s < pump.ramp_pct_per_s:
+    if timing.ramp_pct_per_s < pump.ramp_pct_per_s and pump.command == "power":
+        limits.append(
+            "The unit takes its time to reach a power set point, which lowers the score. "
+            "A speed set point, if it has one, would act sooner."
+        )
+    elif timing.ramp_pct_per_s < pump.ramp_pct_per_s:
         limits.append(
             f"The compressor ramps at about {timing.ramp_pct_per_s:.1g} % a second, not "
             f"{pump.ramp_pct_per_s:g}, which lowers the score. Have the inverter's ramp shortened."

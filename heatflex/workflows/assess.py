@@ -20,6 +20,7 @@ from heatflex.accounting.savings import Outcome, SavedParts, saved_parts
 from heatflex.accounting.trace import TRACE
 from heatflex.equipment.thermostat import SetPoints
 from heatflex.market.product import flat_reserve_per_mwh, product_of
+from heatflex.market.suitability import command_note
 from heatflex.parallel import map_parallel
 from heatflex.simulation.comparisons import baseline, owners_set_points, under_thermostat
 from heatflex.simulation.inputs import Inputs
@@ -145,7 +146,7 @@ def assess(
         simulated_days=list(sample),
         synthetic=any(own.synthetic for own in inputs.values()),
         cases=[case for cases in zip(*by_tank, strict=True) for case in cases],
-        notes=[*notes, _baseline_note(site)],
+        notes=[*notes, *command_note(site), _baseline_note(site)],
         warnings=[worded(text, duty) for text in _shortfall(site, inputs[products[0]], season)],
         duty=duty,
     )

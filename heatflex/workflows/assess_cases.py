@@ -78,6 +78,8 @@ def with_nameplate(
         site = change_site(site, {"heat_pump.cop": cop}, "--cop")
     if min_kw is None and max_kw is None:
         return site
+    if pump.stages_kw:
+        raise InputError("--min-kw and --max-kw are for an inverter. Change heat_pump.stages_kw.")
     high_kw = pump.max_kw if max_kw is None else max_kw
     size = high_kw / pump.max_kw
     low_kw = pump.min_kw * size if min_kw is None else min_kw

@@ -19,6 +19,8 @@ from heatflex.twin.belief import settings_of
 from heatflex.twin.file import Fit, TwinFile
 from heatflex.twin.findings import COP_FALLEN, VOLUME_DISAGREES, findings
 from heatflex.twin.fitted_file import twin_file_of
+from heatflex.twin.hidden_stages import PowerHistogram
+from heatflex.twin.own_controller import unlike_the_thermostat
 from heatflex_twin.estimation.balance import surplus_kwh
 from heatflex_twin.estimation.calibrator import Calibrator
 from heatflex_twin.estimation.observer import Drive, Observer
@@ -89,6 +91,8 @@ def _calibrate(
     log = logs.usable_part(site, log)
     plausibility.check_totals(site.nameplate(), log)
     site, warnings = logs.site_for(mirror, log)
+    log = logs.with_stages_as_speed(site, log)
+    warnings += _of_command(site, log)
     split = _first_held_out(log)
     walk = _walk(site, log, *logs.source_for(site, log), split, progress)
     air = site.heat_pump.source == "air"
@@ -122,6 +126,18 @@ def _calibrate(
     twin = twin_file_of(walk.calibrator, lift_k, air, cop_doubt)
     twin = twin.model_copy(update={"fit": fit, "warnings": tuple(warnings)})
     return LogCalibration(twin, fit, nameplate, log, held_out)
+
+
+def _of_command(site: Site, log: pd.DataFrame) -> list[str]:
+    """What the log says of how the unit runs when it is left to itself."""
+    pump, rows = site.heat_pump, logs.readings_of(log[~log["heater"]], "outdoor_c")
+    if pump.decides_itself:
+        return unlike_the_thermostat(site, rows)
+    if not pump.follows_signals:
+        return []
+    powers = PowerHistogram()
+    powers.learn(pump, rows)
+    return powers.warnings(pump)
 
 
 def _first_held_out(log: pd.DataFrame) -> pd.Timestamp:

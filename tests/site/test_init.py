@@ -106,8 +106,16 @@ def test_a_keymark_model_is_found_by_words_of_its_name(init, path):
     assert (pump.source, pump.min_kw, pump.max_kw) == ("air", 0.72, 2.87)
 
 
-def test_an_on_off_model_is_refused_by_name(init):
-    assert "on-off unit" in init("--model", "tecalor TTF 66", code=2)
+def test_an_on_off_model_has_one_stage(init, path):
+    assert "offers no reserve" in init("--tank-l 5000 --model", "tecalor TTF 66")
+    pump = load_site(path).heat_pump
+    assert (len(pump.stages_kw), pump.command) == (1, "stages")
+
+
+@pytest.mark.parametrize("typed", ["6.5,13", "6.5 13", "6,5; 13", "[6.5, 13]"])
+def test_stages_are_taken_as_people_type_them(init, path, typed):
+    init("--stages-kw", typed)
+    assert load_site(path).heat_pump.stages_kw == (6.5, 13) and "min_kw" not in path.read_text()
 
 
 def test_nearly_every_keymark_model_with_an_inverter_gives_a_plausible_site(monkeypatch):
@@ -136,6 +144,6 @@ def test_on_a_terminal_it_asks_and_asks_again_what_does_not_fit(path):
     assert (tank.volume_l, tank.min_c, tank.max_c, tank.sensors) == (500, 35, 50, 3)
 
 
-def test_on_a_terminal_a_fixed_speed_is_refused_at_the_first_question(path):
-    code, screen = on_a_terminal(path.parent, "n")
-    assert (code, "Fixed-speed" in screen, path.exists()) == (2, True, False)
+def test_on_a_terminal_a_fixed_speed_is_asked_for_its_stages(path):
+    code, screen = on_a_terminal(path.parent, "n", "", "", "", "5, 10", *[""] * 6)
+    assert code == 0 and load_site(path).heat_pump.stages_kw == (5, 10), screen

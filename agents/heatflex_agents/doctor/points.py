@@ -10,6 +10,7 @@ from typing import NamedTuple
 from heatflex.safety.room_guard import ROOM_MARGIN_K
 from heatflex.safety.sample import GOOD, judge
 from heatflex.site import Site
+from heatflex.site.commands import STAGES_RUNNING
 from heatflex.site.connections import (
     BACKUP,
     COOLING_MODE,
@@ -65,6 +66,8 @@ def check_points(site: Site, table: str, points: Mapping[str, Point]) -> Iterato
             yield Finding(
                 "warn", name, f"{worded(_WITHOUT_ECHO, site.heat_pump.duty)} Then set {key}."
             )
+        elif name == "speed_pct" and name not in points and site.heat_pump.decides_itself:
+            yield Finding("ok", name, "The electric power tells whether the compressor runs.")
         elif name not in points:
             yield from _unmapped(name, key)
         elif (owner := owners.setdefault(points[name].address, name)) != name and not _may_share(
@@ -127,6 +130,8 @@ def _check(site: Site, name: str, key: str, point: Point) -> Finding:
         text = f"{address}: its quality is {point.quality}. Check the sensor and its wiring."
         return Finding("warn" if _DISPENSABLE.get(name) == "" else "FAIL", name, text)
     wanted = "Boolean, or 0 and 1" if name in SWITCHES else "number"
+    if name.startswith("stage"):
+        wanted = f"count of compressors, 0 to {len(site.heat_pump.stages_kw)}"
     if not isinstance(value, int | float) or (isinstance(value, bool) and name not in SWITCHES):
         text = f"{address}: has the type {type(value).__name__}. Set {key} to a single {wanted}."
         return Finding("FAIL", name, text)
@@ -137,6 +142,11 @@ def _check(site: Site, name: str, key: str, point: Point) -> Finding:
     if name not in judge(site, 0, {name: (value, GOOD)}).values:
         text = f"{address}: {value:g} is implausible. Check the sensor, and that it is in {unit}."
         return Finding("FAIL", name, text)
+    if name == STAGES_RUNNING and value % 1:
+        return Finding("FAIL", name, f"{address}: {value:g} is no {wanted}. Correct {key}.")
+    if name.startswith("power_") and isinstance(value, int) and site.heat_pump.max_kw < 100:
+        text = f"{address}: may hold whole kW only, which is too coarse. Make it a float."
+        return Finding("warn", name, text)
     if name.startswith("tank_") and value > site.tank.max_c + _FAR_FROM_BAND_K:
         text = f"{address}: {value:g} is far above tank.max_c. Check that it is in {unit}."
         return Finding("warn", name, text)

@@ -33,6 +33,8 @@ _HEARTBEAT = "heartbeat|heart |watchdog|alive|lifebit|lebens|toggle"
 _ECHO = "echo|feedback|ack|reply|mirror|rueck|antwort|quitt"
 _NO_READING = f"{_SET}|min |max |limit|grenz|alarm|kwh|energ"
 _NO_COMPRESSOR = "fan|pump |pumpe|luefter|ventil"
+_STAGE = "stage|stufe|compressors"
+_SG_READY = "sg |sgr|smart"
 _TANK = "tank|buffer|storage|puffer|speicher"
 _ROOM = "room|raum|zone|indoor|innen"
 _BACKUP = "backup|boiler|aux|heater|immersion|kessel|heizstab|zusatz"
@@ -53,6 +55,12 @@ _RULES = {
     "outdoor_c": (("outdoor|outside|ambient|oat |aussen",), f"{_NO_READING}|hum|feucht"),
     "command_pct": ((_COMMAND, f"{_SPEED}|pct"), _NO_COMPRESSOR),
     "speed_setpoint_pct": ((_SPEED, f"{_SET}|{_COMMAND}"), _NO_COMPRESSOR),
+    "power_setpoint_kw": ((_POWER, f"{_SET}|vorgabe"), f"{_HEAT}|limit|grenz|backup|boiler"),
+    "power_limit_kw": ((_POWER, "limit|grenz|begrenz"), f"{_HEAT}|grid|netz|relay"),
+    "stage_setpoint": ((_STAGE, f"{_SET}|{_COMMAND}|request|anford"), _NO_COMPRESSOR),
+    "stages_running": ((_STAGE,), f"{_NO_READING}|{_COMMAND}|{_NO_COMPRESSOR}|request|anford"),
+    "sg_ready_1": ((_SG_READY, "1 |a "), "alarm"),
+    "sg_ready_2": ((_SG_READY, "2 |b "), "alarm"),
     "heartbeat": ((_HEARTBEAT,), f"timeout|alarm|{_ECHO}"),
     "heartbeat_echo": ((_HEARTBEAT, _ECHO), "timeout|alarm"),
     "remote_enable": ((_REMOTE, "enable|request|freigabe|release"), _CONFIRMED),

@@ -19,6 +19,7 @@ from heatflex.connectors.opcua_namespaces import (
 )
 from heatflex.errors import InputError
 from heatflex.market.product import product_of, speed_warnings
+from heatflex.market.suitability import what_it_is_good_for
 from heatflex.site import Site
 from heatflex.site.file import parse_site
 from heatflex_agents.doctor import nodes
@@ -61,6 +62,7 @@ def _file(site: Site) -> Iterator[Finding]:
         yield Finding("FAIL", "site file", str(error))
         return
     yield Finding("ok", "site file", f"{site.id}, {site.planner.policy}, {site.market.product}")
+    yield Finding("ok", "products", what_it_is_good_for(site))
     yield from (Finding("warn", "site file", warning) for warning in speed_warnings(site))
     if site.timezone == "UTC":
         yield Finding("warn", "site file", "The site's day is UTC's. Set timezone to its own.")

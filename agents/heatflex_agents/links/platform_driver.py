@@ -10,9 +10,9 @@ import time
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from heatflex.safety.interlock import SET_POINT
 from heatflex.safety.sample import BAD, GOOD, UNCERTAIN
 from heatflex.site import Site
+from heatflex.site.commands import SET_POINT, WRITTEN_BY_WAY
 from heatflex.site.connections import (
     BACKUP_SETPOINT,
     HOT_WATER_REQUEST,
@@ -27,7 +27,7 @@ Address = tuple[str, str]
 
 _BINARY_STATES = {"active": 1, "inactive": 0}
 _SOUND = (0, "no-fault-detected", "noFaultDetected")
-_ROUNDING_PCT = 0.5
+_ROUNDING = 0.5
 
 
 class PlatformDriverPlant:
@@ -48,7 +48,8 @@ class PlatformDriverPlant:
         self._is_bacnet: dict[str, bool] = {}
         self._filled: set[str] = set()
         """The points that may hold a value of ours."""
-        self._set_point_in_force: float | None = None
+        self._commands = WRITTEN_BY_WAY[site.heat_pump.command] or (SET_POINT,)
+        self._in_force: dict[str, float] = {}
 
     def read(self) -> dict[str, tuple[object, str]]:
         """Every point, in one call for each device."""
@@ -66,10 +67,12 @@ class PlatformDriverPlant:
             # Registers and binary objects take only whole numbers; analogue ones take them too.
             number = int(value) if value == int(value) else value
             # With remote_enable, since a driver before us may have left the others filled.
-            self._filled.update(WRITTEN_POINTS if name == "remote_enable" else [name])
+            self._filled.update(
+                (*WRITTEN_POINTS, *self._commands) if name == "remote_enable" else [name]
+            )
             self._ask("set_point", *self._addresses[name], number)
-            if name == SET_POINT:
-                self._check_in_force(number)
+            if name in self._commands:
+                self._check_in_force(name, number)
             self._reading[name] = number, GOOD
 
     def relinquish(self, names: Collection[str]) -> None:
@@ -77,8 +80,14 @@ class PlatformDriverPlant:
 
         Other drivers are left alone: their `revert_point` writes an earlier value, perhaps a 1.
         """
-        self._set_point_in_force = None
-        for name in (*reversed(WRITTEN_POINTS), HOT_WATER_REQUEST, ROOM_OFFSET, BACKUP_SETPOINT):
+        self._in_force.clear()
+        for name in (
+            *reversed(WRITTEN_POINTS),
+            *self._commands,
+            HOT_WATER_REQUEST,
+            ROOM_OFFSET,
+            BACKUP_SETPOINT,
+        ):
             if name in names and name in self._filled and self._has_priorities(name):
                 self._ask("revert_point", *self._addresses[name])
                 self._read_s = -math.inf
@@ -92,17 +101,16 @@ class PlatformDriverPlant:
     def close(self) -> None:
         self._read_s = -math.inf
 
-    def _check_in_force(self, speed_pct: float) -> None:
+    def _check_in_force(self, name: str, value: float) -> None:
         """BACnet accepts a write that a higher priority hides. Look whenever there is doubt."""
-        last_pct, seen_pct = self._set_point_in_force, self._reading.get(SET_POINT, (None,))[0]
-        self._set_point_in_force = None
-        is_in_doubt = not _agree(last_pct, seen_pct) and self._has_priorities(SET_POINT)
-        if is_in_doubt and not _agree(speed_pct, seen_pct := self._get(SET_POINT)):
+        last, seen = self._in_force.pop(name, None), self._reading.get(name, (None,))[0]
+        is_in_doubt = not _agree(last, seen) and self._has_priorities(name)
+        if is_in_doubt and not _agree(value, seen := self._get(name)):
             raise ConnectionError(
-                f"{SET_POINT} stays at {seen_pct}, since a higher BACnet priority holds it. "
+                f"{name} stays at {seen}, since a higher BACnet priority holds it. "
                 "`heatflex doctor` names the slot to relinquish"
             )
-        self._set_point_in_force = speed_pct
+        self._in_force[name] = value
 
     def _has_priorities(self, name: str) -> bool:
         if name not in self._addresses:
@@ -178,10 +186,10 @@ def _as_number(value: object) -> object:
     return _BINARY_STATES.get(str(value), value)
 
 
-def _agree(first_pct: object, second_pct: object) -> bool:
-    if not (isinstance(first_pct, int | float) and isinstance(second_pct, int | float)):
+def _agree(first: object, second: object) -> bool:
+    if not (isinstance(first, int | float) and isinstance(second, int | float)):
         return False
-    return abs(first_pct - second_pct) <= _ROUNDING_PCT
+    return abs(first - second) <= _ROUNDING
 
 
 def _tells_of_fault(value: object) -> bool:

@@ -18,9 +18,7 @@ class Advice(NamedTuple):
 
 RUN_DOCTOR = "`heatflex doctor` checks the connection and each point."
 _RESET = Advice("Read the heat pump's fault display and reset it. Control returns once it runs.")
-_MAPPING = Advice(
-    "Check that speed_setpoint_pct reaches the compressor, and the unit's own limits."
-)
+_MAPPING = Advice("Check that the set point reaches the compressor, and the unit's own limits.")
 _BY_OBSTACLE = {
     response.STOPPED: _RESET,
     response.NO_START: _RESET,

@@ -258,6 +258,7 @@ class DriverService(Service):
             past.running,
             past.edge_s,
             past.order_s,
+            dict(past.stages),
             period,
         )
         if key != self._saved:

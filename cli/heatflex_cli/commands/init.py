@@ -28,6 +28,12 @@ def data_sheet_flags(
     duty: Annotated[str | None, _sheet("heating, cooling (a chiller) or reversible.")] = None,
     min_kw: Annotated[float | None, _sheet("Lowest electric power while it runs.")] = None,
     max_kw: Annotated[float | None, _sheet("Highest electric power.")] = None,
+    stages_kw: Annotated[
+        str | None, _sheet("Fixed speed: electric power with 1, 2, ... compressors, as in 6,12.")
+    ] = None,
+    command: Annotated[
+        str | None, _sheet("What the unit takes: speed, power, power_limit, stages or sg_ready.")
+    ] = None,
     cop: Annotated[float | None, _sheet("COP at the tank's temperature; air at 7 °C.")] = None,
     rating: Annotated[
         list[str] | None,
@@ -54,7 +60,7 @@ def data_sheet_flags(
     fuel_per_mwh: Annotated[float | None, _sheet("A boiler's price of fuel.")] = None,
 ) -> dict[str, Any]:
     """The site keys that the flags give. A figure outranks the model's."""
-    from heatflex.site.data_sheet import rating_keys
+    from heatflex.site.data_sheet import rating_keys, stages_of
     from heatflex.site.keymark import LOWEST_SHARE, keymark_keys
 
     keys: dict[str, Any] = {}
@@ -63,12 +69,15 @@ def data_sheet_flags(
             raise InputError("--model: hplib's figures are for heating. Give the data sheet's.")
         name, keys = keymark_keys(model)
         assumed = f" Its lowest power is assumed to be {LOWEST_SHARE:.0%} of the highest."
-        print(f"Found {name}.{assumed if min_kw is None else ''}", file=sys.stderr)
+        is_assumed = min_kw is None and "heat_pump.min_kw" in keys
+        print(f"Found {name}.{assumed * is_assumed}", file=sys.stderr)
     given = {
         "heat_pump.source": source,
         "heat_pump.duty": duty,
         "heat_pump.min_kw": min_kw,
         "heat_pump.max_kw": max_kw,
+        "heat_pump.stages_kw": None if stages_kw is None else stages_of(stages_kw),
+        "heat_pump.command": command,
         "heat_pump.cop": cop,
         "heat_pump.min_speed_pct": min_speed_pct,
         "heat_pump.max_speed_pct": max_speed_pct,
@@ -132,11 +141,14 @@ def _on_a_terminal() -> bool:
 
 
 def _in_a_sentence(site: Site) -> str:
+    from heatflex.market.suitability import what_it_is_good_for
+
     pump = site.heat_pump
+    made_kw = dict.fromkeys(f"{pump.cop * kw:,.1f}" for kw in (pump.min_kw, pump.max_kw))
+    reserve = f", and can offer a reserve of up to {site.reserve.max_kw:g} kW"
     return (
-        f"This plant makes {pump.cop * pump.min_kw:,.1f} to {pump.cop * pump.max_kw:,.1f} kW of "
-        f"{'cooling' if site.cools else 'heat'} at a COP of {pump.cop:.2f}, and can offer a "
-        f"reserve of up to {site.reserve.max_kw:g} kW."
+        f"This plant makes {' to '.join(made_kw)} kW of {'cooling' if site.cools else 'heat'} at "
+        f"a COP of {pump.cop:.2f}{reserve * pump.follows_signals}. {what_it_is_good_for(site)}"
     )
 
 

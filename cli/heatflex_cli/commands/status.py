@@ -65,6 +65,8 @@ def _plant(values: dict[str, float]) -> str:
     tank_c = [value for name, value in values.items() if name.startswith("tank_")]
     parts = [f"tank {fmean(tank_c):.1f} °C"] if tank_c else []
     shown = {"electric_kw": "power {:.1f} kW", "speed_pct": "speed {:.0f} %"}
+    if "stages_running" in values:
+        shown = {"electric_kw": shown["electric_kw"], "stages_running": "stage {:.0f}"}
     parts += [text.format(values[name]) for name, text in shown.items() if name in values]
     return ", ".join(parts) or "no readings"
 

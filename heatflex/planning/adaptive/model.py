@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatflex.equipment.band import QUIET_MARGIN_K
+from heatflex.equipment.band import QUIET_MARGIN_K, can_be_watched
+from heatflex.equipment.commands import OwnController, own_controller, way_of
 from heatflex.equipment.switching import locked_intervals, shortest_pause, shortest_run
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, PlantState, SignalStatistics
@@ -30,6 +31,7 @@ _CELLS_PER_BAND = 30
 _MOST_CELLS = 80
 # A twin that has not seen the plant run doubts its COP widely, but learns it within the hour.
 _LASTING_COP_DOUBT = 0.04
+_WATCHED_FALL_SHARE = 0.7
 
 
 BLOCKED_KW = 1e-9
@@ -90,6 +92,8 @@ class Model(NamedTuple):
     first_mode: int
     stage_moves: Array
     """The table of `stage_modes`; empty for a variable speed."""
+    way: int
+    own: OwnController
     pause_cost: Array
     """For standing in an interval in which the cylinder is to be charged."""
     starts_late: bool = False
@@ -117,7 +121,7 @@ def build_model(
     return Model(
         start_c=problem.start_c,
         min_c=tank.min_c,
-        floor_c=problem.floor_c,
+        floor_c=_planned_floor_c(site, problem),
         max_c=problem.max_c,
         k_per_kw=problem.k_per_kw,
         cop=problem.cop,
@@ -147,9 +151,22 @@ def build_model(
         run=run,
         first_mode=first_mode,
         stage_moves=by_stage,
+        way=way_of(site),
+        own=own_controller(site),
         limit_kw=np.where(problem.is_blocked, BLOCKED_KW, problem.limit_kw),
         pause_cost=np.zeros(problem.intervals),
     )
+
+
+def _planned_floor_c(site: Site, problem: Problem) -> Array:
+    """Under SG Ready a unit runs warm unless it starts at the very limit of the band.
+
+    A plan can start it only on the quarter-hour, so it leaves that moment to the band watch.
+    """
+    k_per_kwh = problem.k_per_kw * problem.cop[0] * 3600 / INTERVAL_S
+    if not (site.heat_pump.command == "sg_ready" and can_be_watched(site, k_per_kwh)):
+        return problem.floor_c
+    return problem.floor_c - _WATCHED_FALL_SHARE * problem.k_per_kw * problem.demand_kw
 
 
 def _shut_off_k(pump: HeatPump, problem: Problem) -> float:

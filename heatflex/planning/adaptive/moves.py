@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex.equipment.band import QUIET_MARGIN_K
+from heatflex.equipment.commands import POWER_LIMIT, SG_READY
 from heatflex.intervals import INTERVAL_S
 from heatflex.planning.adaptive.model import Model, Prices
+from heatflex.planning.adaptive.own_controller import reach_c
 from heatflex.planning.adaptive.stage_modes import BASE_KW, MODE, NEXT_MODE, STARTS
 from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.heat_pump import cop_kept
@@ -30,6 +32,8 @@ MOVE = np.dtype(
         ("drift_k", "f8"),  # How far the tank then moves, if the forecast holds.
         ("cost", "f8"),
         ("safe_c", "f8"),  # From a warmer tank, a building that shuts off leaves it too hot.
+        ("coldest_c", "f8"),
+        ("warmest_c", "f8"),  # Beyond these, a unit with its own controller would not do it.
     ],
     align=True,
 )
@@ -37,6 +41,7 @@ MOVE = np.dtype(
 _HOURS = INTERVAL_S / 3600
 # The chance of a shut-off early in a run, times the hours for which the tank then stays hot.
 _SHUT_OFF_H = 0.1
+_OUT_OF_REACH_KH = 1000.0
 # A run that a grid limit cuts short is as bad as this many starts.
 _CUT_STARTS = 1000.0
 
@@ -141,6 +146,9 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
     move.drift_k = (
         move.rise_k - move.lift_k - model.k_per_kw * model.demand_kw[step, len(model.levels) // 2]
     )
+    move.coldest_c, move.warmest_c = -np.inf, np.inf
+    if is_on and model.way in (POWER_LIMIT, SG_READY) and not len(model.stage_moves):
+        _leave_to_own_controller(model, step, move)
     move.cost = model.electricity_cost[step] * electric_kw
     move.cost += 0.0 if is_on else model.pause_cost[step]
     move.cost += _CUT_STARTS * prices.start if is_cut else 0.0
@@ -149,6 +157,19 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
     move.cost += (prices.withdrawal + model.reserve_benefit[step]) * move.withdrawn_kw
     if move.withdrawn_kw:
         move.cost += model.skew_benefit[step] * held[1]
+
+
+@jitable
+def _leave_to_own_controller(model: Model, step: int, move: Any) -> None:
+    """Under a limit it starts only once the tank is cool: by the interval's middle will do."""
+    own, range_kw = model.own, max(1e-9, model.max_kw[step] - model.min_kw[step])
+    load = (move.base_kw - model.min_kw[step]) / range_kw
+    move.coldest_c, move.warmest_c = reach_c(own, model.way, load, move.drift_k + 2 * move.lift_k)
+    if model.way == POWER_LIMIT:
+        move.safe_c = min(move.safe_c, own.off_c)
+        if move.starts:
+            fall_k = model.k_per_kw * model.demand_kw[step, len(model.levels) // 2]
+            move.warmest_c = min(move.warmest_c, own.on_c + fall_k / 2)
 
 
 @jitable
@@ -173,6 +194,8 @@ def violation_kh(min_c: float, max_c: float, move: Any, tank_c: float, cold_weig
     A move that heads back into the band leaves only the tip of a triangle outside.
     """
     cold_k, warm_k = min_c - tank_c - move.lift_k, tank_c + move.lift_k - max_c
+    if tank_c < move.coldest_c or tank_c > move.warmest_c:
+        return _OUT_OF_REACH_KH
     if cold_k > 0:
         return _HOURS * cold_weight * (cold_k * cold_k) / max(cold_k, move.drift_k)
     risked_kh = _SHUT_OFF_H * max(0.0, tank_c - move.safe_c)

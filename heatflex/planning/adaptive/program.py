@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.equipment import band
+from heatflex.equipment import band, commands
 from heatflex.equipment.band import COLD_WEIGHT
 from heatflex.planning.adaptive import model as model_module
 from heatflex.planning.adaptive import moves as moves_module
-from heatflex.planning.adaptive import spreading, top_up, uncertainty
+from heatflex.planning.adaptive import own_controller, spreading, stage_modes, top_up, uncertainty
 from heatflex.planning.adaptive.model import Model, Prices
 from heatflex.planning.adaptive.moves import (
     MOVE,
@@ -44,6 +44,9 @@ from heatflex_twin.physics import heat_pump
 Choices = NDArray[np.int16]
 
 KERNEL_MODULES = (
+    commands,
+    own_controller,
+    stage_modes,
     *(heat_pump, band, uncertainty, spreading, top_up),
     *(model_module, moves_module, sys.modules[__name__]),
 )

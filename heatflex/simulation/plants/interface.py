@@ -103,6 +103,8 @@ class Truth(NamedTuple):
     """The heat stored in the building, from any fixed level; NaN if that is unknown."""
     backup_kwh: float = math.nan
     """Only for a site with `[backup]`: the second source's heat, which is not in `heat_kwh`."""
+    compressors: float = 0
+    """With `heat_pump.stages_kw`, a bit for each that runs: 5 for the first and the third."""
 
 
 class PlantModel(Protocol):

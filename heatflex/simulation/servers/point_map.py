@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from heatflex.simulation.plant_with_plc import WRITABLE_POINTS
+from heatflex.site.commands import displaced_points
 from heatflex.site.connections import SWITCHES, tank_points
 
 HOST = "127.0.0.1"
@@ -68,7 +69,8 @@ class ServedPoint(NamedTuple):
 
 def served_points(sensors: int, extras: tuple[str, ...] = ()) -> list[ServedPoint]:
     points, register = [], 0
-    for instance, name in enumerate((*_FIXED, *tank_points(sensors), *extras), 1):
+    fixed = [name for name in _FIXED if name not in displaced_points(extras)]
+    for instance, name in enumerate((*fixed, *tank_points(sensors), *extras), 1):
         points.append(ServedPoint(name, register, instance))
         register += points[-1].register_count
     return points

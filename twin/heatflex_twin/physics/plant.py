@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex_twin.compiled import compiled, jitable
-from heatflex_twin.physics import building, defrost, heat_pump, parameters, readings, tank
+from heatflex_twin.physics import building, defrost, heat_pump, parameters, readings, stages, tank
 from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K, PlantParameters
 from heatflex_twin.physics.readings import Readings
 
@@ -23,15 +23,27 @@ ROOMS = ("room_c", "worst_room_c", "asked_kwh", "building_kwh")
 """The rooms' mean and the one furthest from its set point, the heat that the room control has asked
 for, and the heat stored in the building. NaN for a plant without rooms."""
 TRUTH = (
-    *(*TOTALS, "starts", "travel_pct", "running", "tank_c", "supply_c", *HOT_WATER, *ROOMS),
+    *(
+        *TOTALS,
+        "starts",
+        "travel_pct",
+        "running",
+        "tank_c",
+        "supply_c",
+        *HOT_WATER,
+        *ROOMS,
+        "compressors",
+    ),
     "backup_kwh",
 )
 """What only a simulation knows: counters since the start, and the true state.
 
-`tank_c` is the mean, and `supply_c` what reaches the building."""
+`tank_c` is the mean, and `supply_c` what reaches the building. `compressors` has a bit for each
+fixed-speed compressor that runs."""
 
 _MAINS_C = 10.0
 _FIRST_ROOM = TRUTH.index(ROOMS[0])
+_COMPRESSORS = TRUTH.index("compressors")
 _BACKUP = TRUTH.index("backup_kwh")
 
 _STATE = np.dtype(
@@ -162,6 +174,7 @@ def read_truth(plant: PlantParameters, memory: PlantMemory, into: NDArray[np.flo
     into[5], into[6], into[7] = pump.starts, pump.travel_pct, pump.running
     into[8], into[9] = tank.mean_c(memory.layers_c), memory.layers_c[0]
     into[10], into[11] = state.hot_water_c, state.hot_water_kwh
+    into[_COMPRESSORS] = pump.compressors
     into[_BACKUP] = state.backup_kwh
     known = 1.0 if plant.heat_loss_kw_per_k else np.nan
     into[_FIRST_ROOM] = into[_FIRST_ROOM + 1] = known * (plant.set_point_c + state.air_k)
@@ -169,7 +182,16 @@ def read_truth(plant: PlantParameters, memory: PlantMemory, into: NDArray[np.flo
     into[_FIRST_ROOM + 3] = known * building.stored_kwh(plant, state)
 
 
-KERNEL_MODULES = (building, defrost, heat_pump, parameters, readings, tank, sys.modules[__name__])
+KERNEL_MODULES = (
+    building,
+    defrost,
+    heat_pump,
+    parameters,
+    readings,
+    stages,
+    tank,
+    sys.modules[__name__],
+)
 
 
 @compiled(*KERNEL_MODULES, allocates=False)

@@ -25,6 +25,8 @@ def require_playable(plant: PlantParameters) -> None:
 
 
 def _obstacle(plant: PlantParameters) -> str:
+    if plant.stages:
+        return "heat_pump.stages_kw: its heat pump has a variable speed"
     outlet_c = plant.cop_reference_c + lift_at_k(plant, plant.cop_reference_c)
     if outlet_c > _WARMEST_OUTLET_C:
         return (
