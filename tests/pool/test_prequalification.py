@@ -77,7 +77,7 @@ def test_a_test_that_cannot_judge_is_refused(tmp_path, old, new, message):
 @pytest.mark.parametrize(
     ("name", "flags", "code"),
     [
-        ("pjm", [], 0),
+        ("fcr-n", [], 0),
         pytest.param("fcr", ["--condition", "slow-ramp"], 1, marks=pytest.mark.acceptance),
         pytest.param("fcr-d-up", [], 1, marks=pytest.mark.acceptance),
     ],
@@ -85,14 +85,15 @@ def test_a_test_that_cannot_judge_is_refused(tmp_path, old, new, message):
 def test_the_command_passes_a_simulated_pool_and_fails_a_slow_one(
     heatflex, tmp_path, name, flags, code
 ):
-    product = product_file(tmp_path, name, block_min=60)
+    # On a reserve of a few kW, the meters' noise alone exceeds the operators' 5 %.
+    test = load_product(name).step_test.model_copy(update={"held": (0.7, 1.3)})
+    product = product_file(tmp_path, name, block_min=60, step_test=test)
     pool = ["--sites", 4, "--product", product, "--planning-pay", 150, "--workers", 1]
     outcome = heatflex("prequalify", *pool, *flags, "--out", tmp_path)
     assert outcome.code == code, outcome.out + outcome.err
     verdict = json.loads((tmp_path / "prequalification.json").read_text())
     assert (verdict["format_version"], verdict["passed"]) == (1, not code)
     assert ("too slow" in " ".join(verdict["notes"])) == bool(code)
-    test = load_product(name).step_test
     assert len(pd.read_csv(tmp_path / "tracking.csv")) == test.duration_s // 10
     assert verdict["unconfirmed"] == test.unconfirmed
     assert "Simulated plants" in (tmp_path / "report.html").read_text()
