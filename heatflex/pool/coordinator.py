@@ -78,9 +78,13 @@ class PoolCoordinator:
         for coming in (today + timedelta(days=ahead) for ahead in (1, 2)):
             left_s = self._product.closes_at(coming, self._zone).timestamp() - now_s
             if LAST_CALL_S < left_s <= FIRST_CALL_S:
-                self._screen_offers(now_s)
-                return self.waves(self.open_day(coming, now_s)).advance(left_s)
+                return self.call_wave(self.open_day(coming, now_s), now_s, left_s)
         return False
+
+    def call_wave(self, day: Day, now_s: float, left_s: float) -> bool:
+        """Call the next wave for `day`, if that is due `left_s` before its closing time."""
+        self._screen_offers(now_s)
+        return self.waves(day).advance(left_s)
 
     def waves(self, day: Day) -> Waves:
         caller = Caller(

@@ -8,8 +8,15 @@ from typing import Any
 from heatflex.control.band_watch import AS_PLANNED
 from heatflex.control.member import errands, modulating, stepped, switches
 from heatflex.control.member.records import Member, interval_of
+from heatflex.equipment.commands import POWER_LIMIT, SG_READY
 from heatflex.intervals import SAMPLE_S
 from heatflex_twin.compiled import jitable
+
+
+@jitable
+def decides_itself(member: Member) -> bool:
+    """A unit that is only given a limit or two contacts can announce no course."""
+    return member.tracker.way in (SG_READY, POWER_LIMIT)
 
 
 @jitable
@@ -24,6 +31,10 @@ def make_report(member: Member, time_s: float, is_obeyed: bool, report: Any) -> 
     report.delay_s, report.ramp_kw_per_s = tracker.response_s, settings.ramp_kw_per_s
     state.room_kw[0] = state.room_kw[1] = report.start_kw = report.stop_kw = 0.0
     report.mean_kw = report.next_base_kw = math.nan
+    if decides_itself(member):
+        report.base_kw, report.holds = law.base_kw, is_obeyed and law.reserve_kw > 0
+        state.held_kw[0] = state.held_kw[1] = law.reserve_kw
+        return
 
     switches.keep_up(member, time_s)
     errands.notice(member, time_s)
@@ -96,8 +107,8 @@ def take_offset(
 ) -> float:
     """The control law's signal: a share of the room. An older pool sends `signal` alone."""
     state = member.states[0]
-    if math.isnan(signal):
-        return math.nan
+    if math.isnan(signal) or decides_itself(member):
+        return signal
     if math.isnan(offset_kw):
         offset_kw = signal * state.held_kw[1 if signal < 0 else 0]
     else:
@@ -111,7 +122,7 @@ def write_course(member: Member, time_s: float) -> None:
     """Into this interval and the next, so that the control law makes no move ahead of them."""
     tracker, state, course = member.tracker, member.states[0], member.course
     index = interval_of(member.plan, time_s)
-    if index < 0:
+    if index < 0 or decides_itself(member):
         return
     if tracker.stages:
         base_kw = switches.stage_kw(member, state.stage, 0)

@@ -106,5 +106,6 @@ class MemberTracker(Tracker):
         share = law.take_offset(member, time_s, order.signal, order.offset_kw, row)
         readings = electric_kw, speed_pct, tank_c, busy, backup_kw, limit_kw
         command = super().step(time_s, share, *readings)
-        held_kw = self._states[0].held_kw[int(order.signal < 0)] * self.report.holds
+        more_kw, less_kw = self._states[0].held_kw * self.report.holds
+        held_kw = np.interp(np.sign(np.nan_to_num(order.signal)), (-1, 1), (less_kw, more_kw))
         return command._replace(base_kw=self.report.base_kw, reserve_kw=float(held_kw))

@@ -133,7 +133,7 @@ class PoolSimulation:
         today = market_day(window.start, window.end, market_zone(self.common))
         day, is_cut = coordinator.open_day(today, now_s), self._cut_off(now_s)
         waves, places = coordinator.waves(day), {n: p for p, n in enumerate(coordinator.sites)}
-        while waves.advance(0.0):
+        while coordinator.call_wave(day, now_s, left_s=0.0):
             due = waves.unanswered()
             wave, call = [places[site] for site, _ in due], due[-1][1]
             if self._scheduler is None:

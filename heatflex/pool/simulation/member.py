@@ -16,8 +16,9 @@ from heatflex.accounting.rooms import has_rooms, room_kh
 from heatflex.accounting.trace import TRACE
 from heatflex.control.member.tracker import MemberTracker
 from heatflex.control.tracker import Tracker
+from heatflex.intervals import INTERVAL
 from heatflex.market.calendar import Window, standing
-from heatflex.messages import Call, Offer
+from heatflex.messages import Call, Offer, Plan
 from heatflex.planning import Bidder, Dispatcher
 from heatflex.pool.offers import Array
 from heatflex.pool.simulation.kernel import TOLD, reporting
@@ -34,6 +35,8 @@ _TOLD = [TRACE.index(name) for name in TOLD]
 
 # Fewer than for a single site, since each of hundreds has a search of its own.
 _MOST_THERMOSTAT_RUNS = 12
+# Counting so many quarter-hours takes hardly longer than one.
+_COUNTED_TOGETHER = 8
 
 
 class MemberResult(NamedTuple):
@@ -65,6 +68,8 @@ class Member(Simulation):
         self._own, self._seed = inputs, seed
         super().__init__(site, inputs, plant, seed)
         self._first_reading()
+        self._start_s = inputs.day_start().timestamp()
+        self._uncounted: list[Array] = []
         self._first: Array | None = None
         self._last = np.zeros(len(TRACE))
         self._discomfort_kh, self._room_violation_kh = np.zeros(2), 0.0
@@ -87,6 +92,11 @@ class Member(Simulation):
     def dispatch(self, start: datetime) -> None:
         _, forecast, state, signal, held = self.bid_request(start)
         plan = self.dispatcher.dispatch(forecast, state, held, signal)
+        if not len(self.tracker.schedule.on):
+            # It has rested until now, and announces its first start like any other.
+            nothing = dict.fromkeys(("base_kw", "reserve_kw", "recourse_kw"), (0.0,))
+            rest = Plan(start=start - INTERVAL, on=(False,), **nothing, cost=0, status="optimal")
+            self.tracker.follow(rest)
         self.tracker.follow(plan)
         self.decisions.add_warnings((*forecast.warnings, *state.warnings, *plan.warnings))
 
@@ -108,11 +118,15 @@ class Member(Simulation):
         next(self._playing, None)
         trace[:, _TOLD] = self._told
         self._learn(self._as_real(self._readings, trace), trace)
-        self._count(trace[trace[:, 0] >= self._own.day_start().timestamp()])
+        self._uncounted.append(trace[trace[:, 0] >= self._start_s, : len(TRACE)])
+        if len(self._uncounted) == _COUNTED_TOGETHER:
+            self._count()
         return trace[:, TRACE.index("electric_kw")]
 
     def outcome(self, end: datetime, is_compared: bool) -> MemberResult:
         """An uncomfortable site is compared with its thermostat in any case."""
+        if self._uncounted:
+            self._count()
         assert self._first is not None
         with np.errstate(invalid="ignore"):  # A grid limit may be infinite.
             grown = dict(zip(TRACE, self._last - self._first, strict=False))
@@ -140,13 +154,14 @@ class Member(Simulation):
             worse_than_thermostat=comfort.excess_over(allowed) > 0,
         )
 
-    def _count(self, trace: Array) -> None:
+    def _count(self) -> None:
+        trace, self._uncounted = np.concatenate(self._uncounted), []
         if self._first is None:
             self._first = trace[0].copy()
         else:
             trace = np.vstack([self._last, trace])
         self._last = trace[-1].copy()
-        table = pd.DataFrame(trace[:, : len(TRACE)], columns=list(TRACE))
+        table = pd.DataFrame(trace, columns=list(TRACE))
         self._discomfort_kh += np.nansum(discomfort_kh(self.site, table), axis=0)
         if has_rooms(self.site, table):
             self._room_violation_kh += room_kh(self.site, table)["room_violation_kh"].sum()

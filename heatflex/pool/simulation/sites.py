@@ -29,6 +29,7 @@ from heatflex_twin.physics.parameters import PlantParameters
 
 _HISTORY_DAYS = 28
 _KEPT_DAYS = 400
+_LOGGED_SHARE = 0.75
 _SIZED_OVER = timedelta(days=_HISTORY_DAYS)
 # Of the highest week so far. Below it, the heating is taken to be off.
 _HEATING_SHARE = 0.1
@@ -112,7 +113,7 @@ def _weeks(
     logged = (daily.count() >= 20).astype(float)
     week_kw = daily.mean().rolling(7, min_periods=5).mean().shift()
     fits = (
-        (logged.cumsum().shift() >= _HISTORY_DAYS)
+        (logged.rolling(_HISTORY_DAYS).mean().shift() >= _LOGGED_SHARE)
         & (logged.rolling(days).sum().shift(1 - days) == days)
         & (week_kw > _HEATING_SHARE * week_kw.expanding().max())
         & (week_kw.index.day_of_week == start.weekday())
@@ -120,7 +121,7 @@ def _weeks(
     )
     if not fits.any():
         raise InputError(
-            f"{path}: has no {start:%A} after a week of heating with {_HISTORY_DAYS} logged days "
+            f"{path}: has no {start:%A} after a week of heating with {_HISTORY_DAYS} days of log "
             f"before it and {days} from it on. Give a longer one, or list the sites in a pool file."
         )
     keys = {"demand": str(path.resolve()), "timezone": zone.key}
