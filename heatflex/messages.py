@@ -147,6 +147,16 @@ class GridLimit(Message):
     limit_kw: float
 
 
+class OwnPoints(Message):
+    """How a unit that decides itself has been seen to answer; see `commands.OwnController`."""
+
+    on_c: float
+    off_c: float
+    full_load_c: float
+    least_load_c: float
+    raise_k: float
+
+
 class PlantState(Message):
     """What the twin expects of the plant at the start of the interval being planned."""
 
@@ -177,6 +187,7 @@ class PlantState(Message):
     frost: Frost | None = None
     hot_water: HotWaterNeed | None = None
     staging: Staging | None = None
+    own_points: OwnPoints | None = None
     building: BuildingState | None = None
     backup_has_failed: bool = False
     grid_limits: tuple[GridLimit, ...] = ()
@@ -330,6 +341,7 @@ class Plan(Message):
     timing: Timing | None = None
     hot_water: tuple[bool, ...] = ()
     """Where a charge of the cylinder is to begin; empty without one."""
+    own_points: OwnPoints | None = None
     room_offset_k: tuple[float, ...] = ()
     """What the building's room control is to add to its set point; empty without `[building]`."""
     shifted_kw: tuple[float, ...] = ()

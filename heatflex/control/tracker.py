@@ -108,6 +108,9 @@ class Tracker:
         first = round((plan.start.timestamp() - old.start_s) / INTERVAL_S)
         if first < old.firm_index or not self._takes_plans:
             return
+        if plan.own_points:
+            own = own_controller(self._band.site, plan.own_points)
+            self.settings = self.settings._replace(own=own)
         takes_speed = self._band.site.heat_pump.command == "speed"
         if takes_speed and plan.power_map_kw and plan.power_map_kw[0] < plan.power_map_kw[1]:
             low_kw, high_kw = plan.power_map_kw

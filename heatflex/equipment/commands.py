@@ -10,6 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple, get_args
 
 from heatflex.equipment.thermostat import set_points_of
+from heatflex.messages import OwnPoints
 from heatflex.site import Site
 from heatflex.site.commands import Way
 from heatflex_twin.compiled import jitable
@@ -39,7 +40,10 @@ def way_of(site: Site) -> int:
     return get_args(Way).index(site.heat_pump.command)
 
 
-def own_controller(site: Site) -> OwnController:
+def own_controller(site: Site, learnt: OwnPoints | None = None) -> OwnController:
+    """As the twin has learnt it, or else as the site's thermostat."""
+    if learnt is not None:
+        return OwnController(**learnt.model_dump())
     on_c, off_c = set_points_of(site)
     return OwnController(on_c, off_c, on_c, on_c + 2 / 3 * (off_c - on_c), _USUAL_RAISE_K)
 

@@ -112,6 +112,7 @@ class Recorder:
             fields[name] = estimate.value
             if not estimate.fixed or name == "cop":
                 fields |= {f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+        fields |= {f"own_{name}": value for name, value in report.own_points or ()}
         self._add("twin", time_s, fields)
         if drift:
             self._open_hours.decide(time_s, drift=drift)

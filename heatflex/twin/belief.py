@@ -174,6 +174,7 @@ class Twin:
             | (building.parameters() if building else {}),
             error_15min_k=known.score_15min.error_k,
             error_4h_k=known.score_4h.error_k,
+            own_points=self._habits.own_points(),
             cop_fall=known.fall[0],
             drift=tuple(self._drift.values()),
             score_limits=tuple(score_limits(self.site, self._habits.timing(calibrator.believed))),

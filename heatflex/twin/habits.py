@@ -14,7 +14,7 @@ from pydantic import ConfigDict, TypeAdapter, with_config
 
 from heatflex.equipment.band import lower_limit_c
 from heatflex.intervals import INTERVAL, INTERVAL_S, PLAN_LEAD_S, intervals_between, utc
-from heatflex.messages import Forecast, Frost, HotWaterNeed, PlantState, Timing
+from heatflex.messages import Forecast, Frost, HotWaterNeed, OwnPoints, PlantState, Timing
 from heatflex.site import Site
 from heatflex.twin.hidden_stages import PowerHistogram
 from heatflex.twin.own_controller import OwnControllerFit
@@ -121,6 +121,12 @@ class Habits:
             ramp_pct_per_s=plant.ramp_pct_per_s if is_slow else pump.ramp_pct_per_s,
         )
 
+    def own_points(self) -> OwnPoints | None:
+        if not self._site.heat_pump.decides_itself:
+            return None
+        found = self._learnt.own_controller.found(self._site, self._outdoor_c)
+        return OwnPoints(**found._asdict())
+
     def hidden_stages(self) -> list[str]:
         return self._learnt.powers.warnings(self._site.heat_pump)
 
@@ -150,6 +156,7 @@ class Habits:
             "frost": self._frost(plant, *outdoor_c, error_k, intervals),
             "hot_water": hot_water,
             "staging": self._learnt.stages.at(start.timestamp()),
+            "own_points": self.own_points(),
             "warnings": tuple(warnings),
         }
         if self._learnt.has_been_busy:

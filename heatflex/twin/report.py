@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from heatflex.messages import Message, UtcTime
+from heatflex.messages import Message, OwnPoints, UtcTime
 from heatflex_twin.estimation.calibrator import Calibrator
 from heatflex_twin.estimation.estimate import Z_90, priors
 
@@ -38,6 +38,7 @@ class TwinReport(Message):
     cop_fall: float = 0.0
     """The share by which the COP lies below the healthy plant's, under recent conditions."""
     drift: tuple[Drift, ...] = ()
+    own_points: OwnPoints | None = None
     score_limits: tuple[str, ...] = ()
     """What keeps the score down, each with its cure."""
     building_doubt_share: float | None = None

@@ -152,7 +152,7 @@ def build_model(
         first_mode=first_mode,
         stage_moves=by_stage,
         way=way_of(site),
-        own=own_controller(site),
+        own=own_controller(site, state.own_points),
         limit_kw=np.where(problem.is_blocked, BLOCKED_KW, problem.limit_kw),
         pause_cost=np.zeros(problem.intervals),
     )

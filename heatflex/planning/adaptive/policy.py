@@ -96,6 +96,7 @@ def dispatch(
         "power_map_kw": state.power_map_kw,
         "band_guide": _band_guide(model, forecast),
         "timing": state.timing,
+        "own_points": state.own_points,
         "hot_water": tuple((charges[:intervals] & path.on).tolist()) if state.hot_water else (),
     }
     return plan.model_copy(update=for_tracker)
