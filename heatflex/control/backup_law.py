@@ -26,6 +26,7 @@ FIELDS = [("backup_set_kw", "f8"), ("backup_tank_c", "f8"), ("given_up_until_s",
 
 _FILTER_SHARE = 0.5 / 30
 """Of each half second, for a filter of 30 s."""
+_LONGEST_STEP_S = 15.0
 _GIVE_UP_K = 0.5
 """Below its lower limit, where a heater's heat is worth more than the reserve."""
 
@@ -55,7 +56,9 @@ def steer_backup(
     if source.heat_kw == 0 or not 0 <= index < len(schedule.on):
         state.backup_set_kw = state.cover_kw = 0.0  # Without a plan it is the PLC's.
         return
-    above_k = _filtered_c(state, tank_c) - settings.watch.min_c + source.sag_k
+    # The top stays warm enough in a sagging tank only while the compressor feeds it.
+    sag_k = source.sag_k if state.seen_running and not busy else 0.0
+    above_k = _filtered_c(state, tank_c) - settings.watch.min_c + sag_k
     planned_kw, own_reserve_kw = schedule.backup_kw[index], schedule.heater_reserve_kw[index]
     state.backup_set_kw = max(planned_kw, _holding_kw(source, above_k))
     if source.electric_per_heat == 0:
@@ -80,7 +83,9 @@ def steer_backup(
     state.reserve_kw += own_reserve_kw
     state.target_kw += state.backup_set_kw * source.electric_per_heat
     # The compressor's heat is cheaper, so the watch is to count on no more than is planned.
-    state.cover_kw = planned_kw
+    # It looks before this does, and so needs the next interval's figure a step early.
+    coming = math.floor((time_s + _LONGEST_STEP_S - schedule.start_s) / INTERVAL_S)
+    state.cover_kw = max(planned_kw, schedule.backup_kw[min(coming, len(schedule.on) - 1)])
 
 
 @jitable

@@ -19,6 +19,8 @@ from heatflex.site import Site
 
 # Of the tracker's range, so that the plan's share is mostly all that is needed.
 _HOLD_SHARE = 0.8
+# An error is answered only once it shows, so not all of the source's output is in time for it.
+_REACH_SHARE = 0.9
 # Under a reserve a heater cannot answer an error, so the tank is kept this many deviations higher.
 _HELD_DEVIATIONS = 1.5
 # The demand has to exceed the heat pump at this error level, counted down from the forecast's.
@@ -78,7 +80,7 @@ def with_second_source(
         noise_k=noise_k,
         pause_cost=model.pause_cost + is_held * _SPOILT_INTERVALS * running_cost,
         top_up=TopUp(
-            reach_k=model.k_per_kw * np.maximum(0.0, problem.backup_kw - 2 * swing_kw),
+            reach_k=model.k_per_kw * np.maximum(0.0, _REACH_SHARE * problem.backup_kw - 2 * swing_kw),
             cost_per_k=problem.backup_cost / model.k_per_kw,
             hold_k=np.minimum(hold_k, (model.max_c - model.floor_c) / 2),
             keeps_reserves=not (is_bid and problem.backup_electric_per_heat),
