@@ -80,7 +80,8 @@ def with_second_source(
         noise_k=noise_k,
         pause_cost=model.pause_cost + is_held * _SPOILT_INTERVALS * running_cost,
         top_up=TopUp(
-            reach_k=model.k_per_kw * np.maximum(0.0, _REACH_SHARE * problem.backup_kw - 2 * swing_kw),
+            reach_k=model.k_per_kw
+            * np.maximum(0.0, _REACH_SHARE * problem.backup_kw - 2 * swing_kw),
             cost_per_k=problem.backup_cost / model.k_per_kw,
             hold_k=np.minimum(hold_k, (model.max_c - model.floor_c) / 2),
             keeps_reserves=not (is_bid and problem.backup_electric_per_heat),
