@@ -82,6 +82,10 @@ class Problem(NamedTuple):
     def intervals(self) -> int:
         return len(self.demand_kw)
 
+    @property
+    def is_unblocked(self) -> Flags:
+        return ~self.is_blocked if len(self.is_blocked) else np.ones(self.intervals, bool)
+
     def holding(
         self, award: Offer | None, start: datetime, open_from: int | None = None
     ) -> Problem:

@@ -34,9 +34,9 @@ _REFUSALS = (
         "The contacts cannot choose a stage. Leave heat_pump.command out if the PLC can.",
     ),
     Refusal(
-        lambda site: site.heat_pump.duty != "heating" and site.backup.heat_kw,
-        '[backup] and a heat_pump.duty other than "heating"',
-        "A boiler or heater cannot help a cold tank. Leave [backup] out, and it to the PLC.",
+        lambda site: site.cools and site.backup.heat_kw,
+        '[backup] and heat_pump.duty = "cooling"',
+        "A boiler or heater cannot help a cold tank. Leave [backup] out.",
     ),
     Refusal(
         lambda site: site.grid_limit.mqtt and not site.mqtt.url,

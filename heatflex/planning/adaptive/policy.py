@@ -41,7 +41,7 @@ def bid(
     problem = problem.holding(compressors_part(award), forecast.start, window.start)
     problem.is_open[window.stop :] = False
     model = _with_late_starts(build_model(site, problem, forecast, state, signal), state)
-    free = problem.fixed_kw == 0
+    free = (problem.fixed_kw == 0) & problem.is_unblocked
     model, barred, _ = with_interruptions(site, model, state, free, free)
     heater_kw = held_by_heater(problem, award, forecast.start) * ~problem.is_open
     heater_kw += offered_by_heater(problem, model, barred)
@@ -83,7 +83,7 @@ def dispatch(
         model = _with_late_starts(model, state)
     # The bid has left room for the charges where it runs without a reserve.
     running = np.array((*award.since(forecast.start).on, *[True] * count)[:count])
-    free = problem.fixed_kw + heater_kw == 0
+    free = (problem.fixed_kw + heater_kw == 0) & problem.is_unblocked
     model, _, charges = with_interruptions(site, model, state, free, running)
     model = with_second_source(site, problem, model, heater_kw, is_bid=False)
     prices = opening_prices(model, site.planner)

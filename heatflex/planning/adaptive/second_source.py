@@ -6,6 +6,7 @@ it sells only a swing around heat that it has to give anyway, with the compresso
 
 from __future__ import annotations
 
+import math
 from datetime import datetime
 
 import numpy as np
@@ -19,8 +20,6 @@ from heatflex.site import Site
 
 # Of the tracker's range, so that the plan's share is mostly all that is needed.
 _HOLD_SHARE = 0.8
-# An error is answered only once it shows, so not all of the source's output is in time for it.
-_REACH_SHARE = 0.9
 # Under a reserve a heater cannot answer an error, so the tank is kept this many deviations higher.
 _HELD_DEVIATIONS = 1.5
 # The demand has to exceed the heat pump at this error level, counted down from the forecast's.
@@ -75,13 +74,14 @@ def with_second_source(
     if problem.backup_electric_per_heat:
         hold_k += _HELD_DEVIATIONS * noise_k * (is_held | (problem.fixed_kw > 0))
     running_cost = np.abs(model.electricity_cost).mean() * model.mid_kw
+    reach_k = model.k_per_kw * np.maximum(0.0, problem.backup_kw - 2 * swing_kw)
     return model._replace(
+        grid_c=_deepened_c(model.grid_c, float(reach_k.max())),
         demand_kw=model.demand_kw - swing_kw[:, None],
         noise_k=noise_k,
         pause_cost=model.pause_cost + is_held * _SPOILT_INTERVALS * running_cost,
         top_up=TopUp(
-            reach_k=model.k_per_kw
-            * np.maximum(0.0, _REACH_SHARE * problem.backup_kw - 2 * swing_kw),
+            reach_k=reach_k,
             cost_per_k=problem.backup_cost / model.k_per_kw,
             hold_k=np.minimum(hold_k, (model.max_c - model.floor_c) / 2),
             keeps_reserves=not (is_bid and problem.backup_electric_per_heat),
@@ -122,6 +122,14 @@ def with_backup_plan(
         changes["withdrawn_kw"] = award.reserves_from(plan.start, 1)[0]
         changes["warnings"] = (*plan.warnings, WITHDRAWN)
     return plan.model_copy(update=changes)
+
+
+def _deepened_c(grid_c: Array, reach_k: float) -> Array:
+    """The tank falls before it is topped up. A grid that ended above the source's reach would
+    hide that the source has a size."""
+    cell_k = grid_c[1] - grid_c[0]
+    count = min(math.ceil(reach_k / cell_k), len(grid_c))
+    return np.concatenate([grid_c[0] - cell_k * np.arange(count, 0, -1), grid_c])
 
 
 def _largest_swing_kw(problem: Problem) -> Array:

@@ -70,6 +70,8 @@ class Delays:
             time_s = float(rows.time_s[row])
             if asked[row] and rows.command_pct[row - 1] == 0 and rows.speed_pct[row - 1] == 0:
                 self.ordered_s = time_s
+            if math.isnan(rows.speed_pct[row]):  # A start straight into a charge cannot be timed.
+                self.ordered_s = None
             if self.ordered_s is not None and (running[row] or not asked[row]):
                 if running[row] and 0 <= time_s - self.ordered_s <= _LONGEST_START_S:
                     self.starts_s = [*self.starts_s, time_s - self.ordered_s][-_KEPT_STARTS:]
