@@ -13,6 +13,7 @@ from heatflex.site.section import Section
 from heatflex_twin.physics.parameters import PlantParameters
 
 WIDEST_BAND_K = 5.0
+_REFERENCE_KW_PER_K = 1.9
 
 
 class BandPeriod(Section):
@@ -86,18 +87,22 @@ class Building(Section):
             return ()
         return (ROOM_OFFSET, *room_points(self.sensors), *([SUN] if self.sun_sensor else []))
 
-    def added_to(self, plant: PlantParameters, pump: HeatPump) -> PlantParameters:
-        """`plant` with this building, whose emitters are sized to the heat pump."""
+    def added_to(self, plant: PlantParameters, pump: HeatPump, backup_kw: float) -> PlantParameters:
+        """`plant` with this building.
+
+        Its emitters are sized to the heat pump, and to as much of a backup as the heat loss needs.
+        """
         if not self.is_used:
             return plant
         usual = HeatPump()
-        size = pump.cop * pump.max_kw / (usual.cop * usual.max_kw)
+        pump_kw = plant.emitter_kw * (pump.cop * pump.max_kw / (usual.cop * usual.max_kw))
+        design_kw = plant.emitter_kw * (self.heat_loss_kw_per_k / _REFERENCE_KW_PER_K)
         return plant._replace(
             heat_loss_kw_per_k=self.heat_loss_kw_per_k,
             time_constant_h=self.time_constant_h,
             building_share=self.share,
             set_point_c=self.set_point_c,
-            emitter_kw=plant.emitter_kw * size,
+            emitter_kw=min(max(pump_kw, design_kw), pump_kw + backup_kw),
             room_sensors=self.sensors,
         )
 

@@ -135,7 +135,7 @@ class Site(Section):
         if self.cools:
             return self.as_heating().nameplate()
         plant, cylinder = nameplate(self.heat_pump, self.tank), self.hot_water
-        plant = self.building.added_to(plant, self.heat_pump)
+        plant = self.building.added_to(plant, self.heat_pump, self.backup.heat_kw)
         plant = plant._replace(
             backup_heat_kw=self.backup.heat_kw,
             backup_electric_per_heat=self.backup.electric_per_heat,

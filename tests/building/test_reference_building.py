@@ -42,6 +42,12 @@ def test_the_emitters_give_45_kw_for_each_7_k_between_tank_and_room():
     assert 360 * truth["asked_kwh"] == pytest.approx(40 + 10 * U, rel=1e-3)
 
 
+def test_a_backup_enlarges_the_emitters_only_of_a_building_that_needs_it():
+    backed = change_site(SITE, {"backup.heat_kw": 30})
+    large = change_site(backed, {"building.heat_loss_kw_per_k": 1.5 * U})
+    assert [own.nameplate().emitter_kw for own in (backed, large)] == pytest.approx([45, 67.5])
+
+
 def test_on_a_network_only_the_share_that_takes_part_gives_up_its_heat():
     truth = held(-1.0, 5.0, 1 / 360, site=change_site(SITE, {"building.share": 0.4}))
     assert 360 * truth["served_kwh"] == pytest.approx(3.0)
