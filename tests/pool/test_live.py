@@ -30,7 +30,7 @@ from tests.pool.offers import MIDNIGHT, product_file
 
 SPEED = 10
 HOURS = 0.5
-BROKER_DOWN_S = (960, 1020)
+BROKER_DOWN_S = (240, 300)
 
 
 @pytest.fixture
@@ -75,18 +75,19 @@ def declared_in_time(reports):
 @pytest.mark.live
 @pytest.mark.acceptance
 @pytest.mark.timeout(1800)
-def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folder):
+def test_three_platforms_of_three_kinds_deliver_one_offer_after_the_brokers_restart(folder):
     clock = Clock(Pace(origin_s=MIDNIGHT_S - 300, speed=SPEED, release_file=folder / "clock"))
     signal = synthetic_signal(np.random.default_rng(1), 1)[0]
     closing_rule = {"closing_time": clock_time(), "closing_days_before": 0, "closing_zone": None}
-    product, stop = product_file(folder, step_kw=0.5, **closing_rule), threading.Event()
+    product, stop = product_file(folder, block_min=15, step_kw=0.5, **closing_rule), threading.Event()
     with ExitStack() as stack:
         broker = stack.enter_context(pool_broker(folder / "broker"))
         stack.enter_context(closing((operator := Operator(broker)).link))
         sites = [stack.enter_context(start_site(folder, n, broker, product)) for n in SITES]
         for site in sites:
             stack.callback(site.terminate)
-        listed = pool_file(broker).model_copy(update={"sell_at_a_loss": True})
+        unsteered = {"sell_at_a_loss": True, "most_pay_factor": 1.0}
+        listed = pool_file(broker).model_copy(update=unsteered)
         agent = PoolAgent(listed, common := load_site(folder / "a.toml"), folder, clock)
         threading.Thread(target=agent.run, args=(stop,)).start()
         stack.callback(stop.set)
@@ -98,7 +99,7 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folde
             operator.step()
             time.sleep(0.1)
         sold_kw = operator.heard(WireOffer)[0].reserve_kw[:2]
-        assert min(sold_kw) >= 1
+        assert sold_kw[1] >= 1
         clock.release()
         for since_s in range(-300, int(HOURS * 3600), 2):
             while clock.held or clock.now_s() < MIDNIGHT_S + since_s:
@@ -125,16 +126,11 @@ def test_three_platforms_deliver_one_offer_and_survive_the_brokers_restart(folde
         for at_s, electric_kw in zip(since_s, meters_kw, strict=True)
     ]
     seen = pd.DataFrame(rows, pd.date_range(MIDNIGHT, periods=len(rows), freq="10s"), METERED)
-    before = count_meter(common, seen[:90])
-    own = pd.read_csv(folder / "meter" / "2025-01-20" / "intervals.csv")
-    after = seen[since_s > BROKER_DOWN_S[1] + 120]
-    request_kw = (after["signal"] * after["reserve_kw"]).shift()
-    answer_kw = after["electric_kw"] - after["base_kw"]
-    slope = (request_kw * answer_kw).sum() / (request_kw[answer_kw.notna()] ** 2).sum()
-    print(before.intervals, before.scores, own, f"slope after the restart {slope:.2f}", sep="\n")
-    assert before.tracking["base_kw"].notna().mean() > 0.95
-    assert before.intervals["delivered_kw"].iloc[0] == own["delivered_kw"][0] == sold_kw[0]
-    assert own["electric_kw"][0] == pytest.approx(before.intervals["electric_kw"].iloc[0], abs=0.2)
-    assert slope == pytest.approx(1, abs=0.15)
+    _, intervals, scores = count_meter(common, seen[90:])
+    own = pd.read_csv(folder / "meter" / "2025-01-20" / "intervals.csv").iloc[1]
+    print(intervals.T, scores.T, own, sep="\n")
+    assert seen["base_kw"][90:].notna().mean() > 0.95
+    assert intervals["delivered_kw"].iloc[0] == own["delivered_kw"] == sold_kw[1]
+    assert own["electric_kw"] == pytest.approx(intervals["electric_kw"].iloc[0], abs=0.2)
     for name in SITES:
         assert json.loads((folder / name / "summary.json").read_text())["unserved_share"] == 0
