@@ -199,7 +199,8 @@ class WireLimit(WireMessage):
 
 FROM_SITE: tuple[type[WireMessage], ...] = (WireOffer, WireWithdrawal, WireReport)
 TO_SITE: tuple[type[WireMessage], ...] = (WireCall, WireReceipt, WireAward, WireSignal)
-_BY_KIND = {model.kind: model for model in (*FROM_SITE, *TO_SITE, WireLimit)}
+_KINDS: tuple[type[WireMessage], ...] = (*FROM_SITE, *TO_SITE, WireLimit)
+_BY_KIND = {model.kind: model for model in _KINDS}
 
 
 def topic_filter(

@@ -54,6 +54,7 @@ class Control(Message):
     """The compressor's last start or stop."""
     grid_limits: tuple[GridLimit, ...] = ()
     """The grid operator's, in force or announced, from the point and from messages."""
+    duty: Duty = "heating"
 
 
 class SentLimits(Message):
@@ -61,7 +62,6 @@ class SentLimits(Message):
 
     time: UtcTime
     limits: tuple[GridLimit, ...]
-    duty: Duty = "heating"
 
 
 class Prediction(Message):
