@@ -91,13 +91,7 @@ class DeliveryCounter:
         in_part = (1 - np.abs(self._slopes - 1)).clip(0)
         answered = np.where(has_answered(self._slopes), 1.0, in_part)
         delivered_kw = np.median(ready_kw, axis=0) * is_counted * answered
-        pay, penalty = (
-            share_money(np.ones(1), weights[:, None], awarded_kw[:, None])
-            for weights in (delivered_kw, awarded_kw - delivered_kw)
-        )
-        rows = np.column_stack([awarded_kw, delivered_kw, pay, penalty]).round(9).tolist()
-        named = zip(self._sites, rows, strict=True)
-        return [Share(utc(self._start_s), site, *row) for site, row in named if row[0]]
+        return shares_of(utc(self._start_s), self._sites, awarded_kw, delivered_kw)
 
     def _slope(self, sums: Array) -> Array:
         """Of response on request, at the delay where they agree best."""
@@ -107,6 +101,18 @@ class DeliveryCounter:
         least_kw = _TELLING_SHARE * self._tolerance_kw
         is_telling = asked > least_kw**2 * count.clip(SAMPLES_PER_INTERVAL)
         return np.where(is_telling, products / asked.clip(1e-12), np.nan)
+
+
+def shares_of(
+    start: datetime, sites: Sequence[str], awarded_kw: Array, delivered_kw: Array
+) -> list[Share]:
+    """Of one quarter-hour, for the sites that have an award in it."""
+    pay, penalty = (
+        share_money(np.ones(1), weights[:, None], awarded_kw[:, None])
+        for weights in (delivered_kw, (awarded_kw - delivered_kw).round(6).clip(0))
+    )
+    rows = np.column_stack([awarded_kw, delivered_kw, pay, penalty]).round(9).tolist()
+    return [Share(start, site, *row) for site, row in zip(sites, rows, strict=True) if row[0]]
 
 
 def _sums_by_delay(request_kw: Array, response_kw: Array) -> Array:

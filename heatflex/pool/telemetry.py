@@ -46,14 +46,20 @@ class PoolRecorder:
             self._add("pool_hour", start.timestamp(), fields)
 
     def members(
-        self, shares: Sequence[Share], pay: float, penalty: float, counted_out: Container[str]
+        self,
+        shares: Sequence[Share],
+        pay: float,
+        penalty: float,
+        counted_out: Container[str] | None = None,
     ) -> None:
         """Of one quarter-hour, with the pool's pay and penalty in it."""
         for own in shares:
             fields = {
                 "awarded_kwh": own.awarded_kw * _HOURS,
                 "undelivered_kwh": (own.awarded_kw - own.delivered_kw) * _HOURS,
-                "counted_out_h": (own.site in counted_out) * _HOURS,
+                "counted_out_h": None
+                if counted_out is None
+                else (own.site in counted_out) * _HOURS,
                 "earnings": own.pay_share * pay - own.penalty_share * penalty,
             }
             tags = {"pool": self._id, "site": own.site}

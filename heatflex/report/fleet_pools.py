@@ -26,10 +26,11 @@ def add_pool(page: Page, fleet: Fleet, pool: str, worst: int, has_headlines: boo
         cells = [f"{value} {unit}".strip() for _, value, unit, _ in figures]
         page.table([label for label, *_ in figures], [cells], text_columns=0)
     troubles = fleet.ask(pool_queries.TROUBLES, pool).get("Trouble", pd.Series(dtype=str))
-    for time, text in troubles[troubles.astype(bool)].dropna().tail(1).items():
+    for time, text in troubles.dropna().tail(1).items():
         page.warnings([f"The latest trouble, on {time:%d %b, %H:%M}: {text}"])
     _add_charts(page, fleet, pool)
     if worst and len(members := fleet.ask(pool_queries.MEMBERS, pool)):
+        members = members.astype({"Hours counted out": float})
         ranked = members.sort_values("Undelivered", ascending=False, kind="stable").head(worst)
         caption = f"The {len(ranked)} of {len(members)} members with an award that missed most."
         page.table(_COLUMNS, [_row(member) for _, member in ranked.iterrows()], caption)
@@ -52,7 +53,9 @@ def _figures(fleet: Fleet, pool: str) -> list[tuple[str, str, str, str]]:
     earnings = number(total(pool_queries.EARNINGS, "Earnings"), 2)
     precision = number(total(pool_queries.PRECISION, "Precision"), 2)
     return [
-        ("Members heard", heard, f"of {members}", f"{out} counted out"),
+        ("Members heard", heard, f"of {members}", f"{out} counted out")
+        if heard.isdigit()
+        else ("Members", members, "", ""),
         ("Reserve delivered", f"{delivered:.0f}", f"of {sold:.0f} kW·h", share),
         ("Precision", precision, "", "on the meters of all members"),
         ("Earnings", earnings, ", ".join(currency), "after penalties"),
@@ -83,6 +86,6 @@ def _row(member: pd.Series) -> list[str | Cell]:
         member["site"],
         number(member["Awarded"], 1),
         number(member["Undelivered"], 1),
-        Cell(number(out_h, 2), "bad" if out_h else "plain"),
+        Cell(number(out_h, 2), "bad" if out_h > 0 else "plain"),
         number(member["Earnings"], 2),
     ]

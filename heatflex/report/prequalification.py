@@ -35,7 +35,7 @@ def write_step_test(verdict: StepTestVerdict, tracking: pd.DataFrame, out: Path)
     power.add_trace(line("Metered", x, tracking["electric_kw"], BLUE))
     page.chart(answer, "Request and answer", "The answer is the meter less the baseline.", "test")
     page.chart(power, "Power of all members", link="test")
-    rows = [
+    rows: list[list[str | Cell]] = [
         [check.name, Cell(check.figure, "good" if check.is_met else "bad"), check.limits]
         for check in verdict.checks
     ]

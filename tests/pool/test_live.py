@@ -79,7 +79,10 @@ def test_three_platforms_of_three_kinds_deliver_one_offer_after_the_brokers_rest
     clock = Clock(Pace(origin_s=MIDNIGHT_S - 300, speed=SPEED, release_file=folder / "clock"))
     signal = synthetic_signal(np.random.default_rng(1), 1)[0]
     closing_rule = {"closing_time": clock_time(), "closing_days_before": 0, "closing_zone": None}
-    product, stop = product_file(folder, block_min=15, step_kw=0.5, **closing_rule), threading.Event()
+    product, stop = (
+        product_file(folder, block_min=15, step_kw=0.5, **closing_rule),
+        threading.Event(),
+    )
     with ExitStack() as stack:
         broker = stack.enter_context(pool_broker(folder / "broker"))
         stack.enter_context(closing((operator := Operator(broker)).link))

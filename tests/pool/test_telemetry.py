@@ -1,12 +1,15 @@
 """A live pool's history: its files, a real InfluxDB, every panel, and the fleet report."""
 
+import json
 from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from heatflex.errors import InputError
 from heatflex.pool.file import PoolFile
+from heatflex.pool.simulation.telemetry import require_free
 from heatflex.site import Site, change_site
 from heatflex_agents.roles.pool_history import PoolHistory
 from heatflex_agents.runtime.clock import Clock
@@ -98,3 +101,29 @@ def test_a_time_in_which_the_agent_was_down_is_counted_as_withdrawn(tmp_path):
     intervals = pd.read_csv(tmp_path / "meter" / "2025-01-20" / "intervals.csv")
     assert intervals["withdrawn_kw"].tolist() == [0, 4, 0]
     assert intervals["delivered_kw"].tolist() == [4, 0, 4]
+
+
+def test_a_simulated_pool_does_not_overwrite_the_real_one(influx, folder):
+    real = PoolFile(id="north", telemetry=influx.settings("pools"))
+    with pytest.raises(InputError, match="real pool north"):
+        require_free(real, MIDNIGHT, END)
+    require_free(real.model_copy(update={"id": "south"}), MIDNIGHT, END)
+
+
+@pytest.mark.acceptance
+def test_a_simulated_pool_s_totals_in_the_database_equal_its_summary(influx, heatflex, tmp_path):
+    flags = ["--sites", 4, "--planning-pay", 150, "--no-comparisons", "--influx", influx.url]
+    assert heatflex("pool", *flags, "--out", tmp_path).code == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    day = MIDNIGHT, MIDNIGHT + timedelta(days=1)
+    answers = panel_answers(influx.database("heatflex"), *day, "pool", of_pool=True)
+    assert summary["reserve_pay"] > 0
+    for panel in ("Earnings", "Members, worst first"):
+        assert answers["Pool", panel, "A"]["Earnings"].sum() == pytest.approx(
+            summary["reserve_pay"]
+        )
+    assert answers["Pool", "Precision", "A"].iloc[0, 0] == pytest.approx(summary["precision"])
+    assert (
+        heatflex("fleet", "report", "--influx", influx.url, "--out", tmp_path / "fleet").code == 0
+    )
+    assert "Includes simulated plants" in (tmp_path / "fleet" / "report.html").read_text()

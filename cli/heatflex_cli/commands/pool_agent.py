@@ -39,8 +39,9 @@ def pool_agent(
     # A service's log needs times, and a trouble that comes back has to show again.
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    log.handlers, log.propagate = [handler], False
-    log.setLevel(logging.INFO)
+    for own in (log, logging.getLogger("heatflex.pool")):
+        own.handlers, own.propagate = [handler], False
+        own.setLevel(logging.INFO)
 
     stop = threading.Event()
     agent = PoolAgent(pool, common, options.prepare_out(state))

@@ -21,7 +21,7 @@ from heatflex.intervals import (
 )
 from heatflex.market.product import Product, pay_note, product_of
 from heatflex.pool.meter import METERED, count_meter
-from heatflex.pool.offers import Flags
+from heatflex.pool.offers import Array, Flags
 from heatflex.pool.sharing import share_money
 from heatflex.pool.simulation.member import MemberResult
 from heatflex.pool.simulation.record import PoolRecord
@@ -89,6 +89,9 @@ class PoolResults:
     tracking: pd.DataFrame
     scores: pd.DataFrame
     sites: pd.DataFrame
+    awarded_kw: Array
+    delivered_kw: Array
+    """Both by site and quarter-hour."""
 
 
 def count_pool(
@@ -167,7 +170,8 @@ def count_pool(
         ],
         warnings=dict(sorted(Counter(text for texts in said for text in texts).items())),
     )
-    return PoolResults(summary, intervals, blocks, tracking, scores, sites)
+    tables = intervals, blocks, tracking, scores, sites
+    return PoolResults(summary, *tables, record.awarded_kw, record.delivered_kw)
 
 
 def _known(value: float) -> float | None:
