@@ -13,7 +13,8 @@ from heatflex_twin.physics.readings import Readings
 # The bins reach to twice the site's highest power, and a stage may spread over seven of them.
 _BINS, _REACH = 80, 3
 _LONGEST_STEP_S = 330.0
-_FEWEST_HOURS = 6.0
+_FEWEST_HOURS = 4.0
+_STEADY_SHARE = 0.04
 _IN_STAGES_SHARE, _IN_EACH_SHARE = 0.96, 0.08
 # An inverter that is told to run near an end of its range does so too.
 _END_SHARE = 0.2
@@ -32,7 +33,10 @@ class PowerHistogram:
         running = (power_kw > RUNNING_SHARE * pump.min_speed_kw) & (steps_s <= _LONGEST_STEP_S)
         stood_s = np.maximum.accumulate(np.where(running, -np.inf, rows.time_s))
         asked = (rows.command_pct - pump.min_speed_pct) / (pump.max_speed_pct - pump.min_speed_pct)
-        counts = (rows.time_s - stood_s > pump.start_hold_s + 60) & np.append(running[1:], False)
+        # A reading that differs from the next may lie between two stages.
+        is_steady = np.abs(np.diff(power_kw, append=np.inf)) < _STEADY_SHARE * pump.max_speed_kw
+        counts = (rows.time_s - stood_s > pump.start_hold_s + 60) & is_steady
+        counts &= np.roll(is_steady, 1)
         counts &= running & ~(np.abs(asked - 0.5) > 0.5 - _END_SHARE)
         counts[:first_new] = False
         if counts.any():

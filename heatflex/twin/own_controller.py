@@ -51,8 +51,9 @@ class OwnControllerFit:
 
     def found(self, site: Site, outdoor_c: float) -> OwnController:
         min_c = float(lower_limit_c(site, outdoor_c))
-        band_k, (*points, raised) = site.tank.max_c - min_c, self._shares(site)
-        return OwnController(*(min_c + share * band_k for share in points), raised * band_k)
+        band_k, shares = site.tank.max_c - min_c, self._shares(site)
+        found = OwnController._make(min_c + share * band_k for share in shares)
+        return found._replace(raise_k=shares.raise_k * band_k)
 
     def _shares(self, site: Site) -> OwnController:
         tank, assumed = site.tank, commands.own_controller(site)
