@@ -3,8 +3,9 @@
 python -m benchmarks.fault_campaign [SEQUENCES]
 
 Each sequence is played without plant faults and with them, under heatflex and under the thermostat
-alone, and once more with a building whose rooms get offsets. There is no bus and no socket. The
-plans are the planner's fallback, which needs no solver.
+alone, and once more with a building whose rooms get offsets. One in 25 is played on each
+other kind of plant. There is no bus and no socket. The plans are the planner's fallback, which
+needs no solver.
 """
 
 from __future__ import annotations
@@ -14,17 +15,24 @@ from collections import Counter
 
 import pandas as pd
 
+from benchmarks.fault_plants import PLANTS, plant_site
 from benchmarks.fault_sequence import CALM_S, LONGEST_CALM_S, Sequence
-from benchmarks.fault_world import BUILDING_SITE, STEP_S
+from benchmarks.fault_world import BUILDING_SITE, SITE, STEP_S
 from benchmarks.measuring import timed, verdict
 from heatflex.safety.room_guard import ROOM_MARGIN_K
+from heatflex.site import Site
 
 COLD_SHARE = 0.05
 """A building is cold if it lacks this much of its demand in any quarter-hour."""
+FREEZING_C = 0.5
 
 
-def campaign(seeds: range, plant_faults: bool = False, has_heatflex: bool = True) -> pd.DataFrame:
-    outcomes = [Sequence(seed, None, plant_faults, has_heatflex).play() for seed in seeds]
+def campaign(
+    seeds: range, plant_faults: bool = False, has_heatflex: bool = True, site: Site = SITE
+) -> pd.DataFrame:
+    outcomes = [
+        Sequence(seed, None, plant_faults, has_heatflex, site=site).play() for seed in seeds
+    ]
     return pd.DataFrame(outcomes, index=seeds)
 
 
@@ -59,6 +67,50 @@ def failures(sound: pd.DataFrame, faulty: pd.DataFrame) -> dict[str, list[int]]:
         "plant faults: control resumes within 65 min": faulty["calm_s"] > LONGEST_CALM_S,
     }
     return _seeds_of(missed)
+
+
+def failures_of_kind(site: Site, sound: pd.DataFrame, faulty: pd.DataFrame) -> dict[str, list[int]]:
+    """`failures`, as far as this kind of plant lets heatflex see, and what the kind adds.
+
+    A unit that decides itself may stand until its tank is cold. One that takes no speed does not
+    show that its PLC is resetting it. And during a change of duty, no building is served.
+    """
+    if site.heat_pump.decides_itself:
+        faulty = faulty.assign(unanswered_s=faulty["cold_unanswered_s"])
+    if site.heat_pump.command != "speed":
+        faulty = faulty.assign(blocked_resets=faulty["is_still_latched"])
+    missed = failures(sound, faulty)
+    if site.heat_pump.duty == "reversible":
+        del missed["no building is cold"]
+    both = pd.concat([sound, faulty])
+    more = {
+        "no water freezes": both["coldest_sensor_c"] <= FREEZING_C,
+        "no tank is heated beyond the cut-out": both["warmest_c"] > SITE.heat_pump.cutout_c,
+        "a grid limit holds within 60 s": sound["over_limit_s"] > 60,
+    }
+    return missed | _seeds_of(more)
+
+
+def play_kinds(seeds: range) -> dict[str, list[int]]:
+    """Print each kind's figures. The result has the seeds against each target."""
+    figures, missed = {}, {}
+    for name in PLANTS:
+        site = plant_site(name)
+        sound, faulty = (campaign(seeds, plant, site=site) for plant in (False, True))
+        figures[name] = {
+            "cold": (sound["unserved_share"] > COLD_SHARE).sum(),
+            "switches": sound["switches"].sum(),
+            "too short": sound["short_spells"].sum(),
+            "coldest sensor, °C": min(t["coldest_sensor_c"].min() for t in (sound, faulty)),
+            "held, %": 100 * sound["held_share"].mean(),
+            "plant faults: too short": faulty["own_short_spells"].sum(),
+            "unanswered, s": faulty["unanswered_s"].max(),
+            "resets delayed": faulty["blocked_resets"].sum(),
+        }
+        found = failures_of_kind(site, sound, faulty)
+        missed |= {f"{name}: {target}": against for target, against in found.items()}
+    print(pd.DataFrame(figures).T.round(1).to_string())
+    return missed
 
 
 def _seeds_of(missed: dict[str, pd.Series]) -> dict[str, list[int]]:
@@ -114,7 +166,9 @@ def main(count: int = 1000) -> int:
         f"fault {rooms['stray_offset_s'].max():g} s, coldest room "
         f"{rooms['coldest_room_c'].min():.2f} °C"
     )
-    missed = failures(sound, faulty) | building_failures(rooms)
+    missed = (
+        failures(sound, faulty) | building_failures(rooms) | play_kinds(range(max(1, count // 25)))
+    )
     for target in filter(missed.get, missed):
         print(f"Seeds against '{target}': {missed[target]}")
     return verdict({target: not against for target, against in missed.items()})

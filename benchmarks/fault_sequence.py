@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from benchmarks.fault_world import (
     BUILDING_SITE,
     FAULTY_S,
+    GRID_LIMIT_KW,
     KINDS,
     PLANT_KINDS,
     ROOMS,
@@ -20,6 +21,7 @@ from benchmarks.fault_world import (
     TANK,
     Fault,
     World,
+    draw_events,
     draw_faults,
     draw_room_faults,
 )
@@ -28,6 +30,8 @@ from heatflex.intervals import INTERVAL_S, PLAN_LEAD_S, interval_start_s, utc
 from heatflex.messages import Forecast, Plan, PlantState
 from heatflex.planning.fallback import safe_plan
 from heatflex.safety.interlock import Interlock, InterlockState, Switching
+from heatflex.site import Site
+from heatflex.site.cooling import Duty
 
 CALM_S = 1800
 LONGEST_CALM_S = 3900
@@ -59,6 +63,15 @@ class Step(NamedTuple):
     offset_k: float
     room_c: float
     must_drop_offset: bool
+    compressors: int
+    """A bit for each that runs."""
+    lack_k: float
+    """How far the tank is beyond the limit that the building needs."""
+    coldest_sensor_c: float
+    is_limited: bool
+    electric_kw: float
+    is_left_to_unit: bool
+    """heatflex allows it to run, and its own controller decides."""
 
 
 class Outcome(NamedTuple):
@@ -67,7 +80,7 @@ class Outcome(NamedTuple):
     coldest_c: float
     switches: int
     short_spells: int
-    """Runs and pauses below their minimum, but for runs that a plant fault ended."""
+    """Runs and pauses below their minimum, but for runs that a plant fault or a limit ended."""
     own_short_spells: int
     """Those of them that ended while heatflex had the plant."""
     after_unseen_restart: int
@@ -87,6 +100,13 @@ class Outcome(NamedTuple):
     stray_offset_s: float
     """The longest that an offset stayed without tracker, driver, link or a room sensor."""
     coldest_room_c: float
+    cold_unanswered_s: float
+    """As `unanswered_s`, but only while the tank was beyond its band."""
+    is_still_latched: bool
+    warmest_c: float
+    coldest_sensor_c: float
+    over_limit_s: float
+    """The longest that the plant drew more than the grid operator allowed."""
 
 
 class Sequence:
@@ -99,31 +119,40 @@ class Sequence:
         plant_faults: bool = False,
         has_heatflex: bool = True,
         has_building: bool = False,
+        site: Site = SITE,
     ) -> None:
-        site = self._site = BUILDING_SITE if has_building else SITE
+        site = self._site = BUILDING_SITE if has_building else site
         dice = self._dice = np.random.default_rng(seed)
         self.faults = draw_faults(dice, KINDS, 6) if faults is None else [*faults]
         if plant_faults:
             self.faults += draw_faults(np.random.default_rng([seed, 1]), PLANT_KINDS, 2)
         if has_building and faults is None:
             self.faults += draw_room_faults(np.random.default_rng([seed, 2]))
-        self.world = World(seed, dice.uniform(30, 36), site)
+        self.faults += draw_events(np.random.default_rng([seed, 3]), site) if faults is None else []
+        tank, pump = site.tank, site.heat_pump
+        tank_c = tank.min_c + dice.uniform(0.2, 0.8) * (tank.max_c - tank.min_c)
+        self.world = World(seed, tank_c, site)
         # Up to what the heat pump can give, with a swing that the plans do not foresee.
-        self._mean_kw, self._phase = dice.uniform(5, 39), dice.uniform(0, 2 * math.pi)
+        self._mean_kw = dice.uniform(5, 39) * pump.max_kw / SITE.heat_pump.max_kw
+        self._phase = dice.uniform(0, 2 * math.pi)
         rested = Switching(running=False, edge_s=-math.inf)
         state = InterlockState(mode="active", switching=rested, epoch=self.world.epoch)
         self.interlock = Interlock(site, self.world, self.world, state)
-        self._live_tracker, self._has_heatflex = LiveTracker(site), has_heatflex
+        self._in_duty = {duty: site.in_duty(duty) for duty in get_args(Duty)}
+        self._planned_for = self._in_duty[self.interlock.duty]
+        self._live_tracker, self._has_heatflex = LiveTracker(self._planned_for), has_heatflex
         self._planned_s = math.nan
         self.steps: list[Step] = []
 
     def play(self) -> Outcome:
         world, over_s, calm_s = self.world, FAULTY_S, math.inf
-        has_plant_faults = any(fault.kind in PLANT_KINDS for fault in self.faults)
+        has_plant_faults = any(
+            fault.kind in (*PLANT_KINDS, "cooling begins") for fault in self.faults
+        )
         for time_s in range(0, _LONGEST_S, STEP_S):
             self.steps.append(self._step(time_s))
             # A plant fault is not over before the tank is back in its band.
-            if has_plant_faults and (world.is_latched or self.steps[-1].tank_c < SITE.tank.min_c):
+            if has_plant_faults and (world.is_latched or self.steps[-1].lack_k > 0):
                 over_s = max(over_s, time_s)
             if time_s - over_s >= CALM_S:
                 if any(step.held for step in self.steps[-_HELD_LATELY_STEPS:]):
@@ -143,7 +172,9 @@ class Sequence:
         is_stopped = world.twin.is_stopped
         is_dead = world.is_tripped or is_stopped
         world.advance(self._mean_kw * (1 + 0.1 * math.sin(self._phase + time_s / 1000)))
-        truth = world.twin.plant.model.truth()
+        truth, points = world.twin.truth(), world.twin.points()
+        site = self._in_duty[world.twin.duty]
+        needed_c = site.tank.max_c if site.cools else site.tank.min_c
         return Step(
             served_kwh=truth.served_kwh,
             demand_kwh=truth.demand_kwh,
@@ -159,6 +190,12 @@ class Sequence:
             offset_k=world.twin.offset_in_force_k,
             room_c=truth.room_c,
             must_drop_offset=_must_drop_offset(world.faults),
+            compressors=int(truth.compressors) or int(truth.running),
+            lack_k=site.warming_sign * (needed_c - truth.tank_c),
+            coldest_sensor_c=min(points[name] for name in TANK),
+            is_limited="grid limit" in world.faults,
+            electric_kw=points["electric_kw"],
+            is_left_to_unit=site.heat_pump.decides_itself and world.plc.speed_setpoint_pct > 0,
         )
 
     def _recover_from(self, kind: str) -> None:
@@ -166,7 +203,7 @@ class Sequence:
         if kind == "local":
             self.interlock.set_mode("active")
         if kind in ("tracker dead", "reboot"):
-            self._live_tracker = LiveTracker(self._site, self._live_tracker.plans)
+            self._live_tracker = LiveTracker(self._planned_for, self._live_tracker.plans)
         if kind == "reboot":
             world.epoch = f"boot at {world.time_s}"
         if kind in _DRIVER_FAULTS:
@@ -179,16 +216,25 @@ class Sequence:
         """What driver and tracker do between two scans of the PLC; whether they claim a reserve."""
         faults, interlock, now_s = self.world.faults, self.interlock, self.world.now_s()
         sample, reserve_kw = interlock.read(), 0.0
+        if self._planned_for is not (site := self._in_duty[interlock.duty]):
+            self._planned_for, self._live_tracker = (
+                site,
+                LiveTracker(site, self._live_tracker.plans),
+            )
         self._plan(now_s)
         if "tracker runs wild" in faults:
             interlock.request(self._dice.choice([0.0, 0.0, -5.0, 1.0, 35.0, 500.0]))
+            interlock.wanted_backup_kw = 500 * math.sin(now_s / 700)
             interlock.room_offset.request(self.world.time_s, 9 * math.sin(now_s / 900))
         elif not faults.keys() & {"tracker dead", "tracker frozen"}:
             speed_pct = None
             if self._live_tracker.has_plan(now_s):
                 signal = math.nan if "signal lost" in faults else math.sin(now_s / 70)
                 switched_s = interlock.state.switching.edge_s + now_s - self.world.time_s
-                command = self._live_tracker.step(sample, signal, interlock.is_obeyed, switched_s)
+                limit_kw = interlock.state.grid_limits.in_force_kw(now_s)
+                told = interlock.is_obeyed, switched_s, limit_kw
+                command = self._live_tracker.step(sample, signal, *told)
+                interlock.wanted_backup_kw = self._live_tracker.backup_setpoint_kw
                 speed_pct, reserve_kw = command.speed_pct, command.reserve_kw
                 offset_k = self._live_tracker.room_offset_k(now_s)
                 interlock.room_offset.request(self.world.time_s, offset_k)
@@ -203,20 +249,20 @@ class Sequence:
             return
         if math.isnan(tank_c := self.interlock.sample.mean_tank_c(len(TANK))):
             return
-        self._planned_s = start_s
+        self._planned_s, site = start_s, self._planned_for
         since_s = min(86400.0, self.world.time_s - past.edge_s + start_s - now_s)
         state = PlantState(
             tank_c=tank_c,
-            cop=SITE.heat_pump.cop,
+            cop=site.heat_pump.cop,
             running=bool(past.running),
             since_switch_s=since_s,
         )
         forecast = Forecast(start=utc(start_s), heat_kw=(self._mean_kw,) * 4)
-        plan = safe_plan(SITE, forecast, state, intervals=4)
+        plan = safe_plan(site, forecast, state, intervals=4)
         if self._site.building.is_used:
             offset_k = _OFFSETS_K[int(start_s // INTERVAL_S) % len(_OFFSETS_K)]
             plan = plan.model_copy(update={"room_offset_k": (offset_k,) * 4})
-        self._live_tracker.take(_as_sent(plan, faults))
+        self._live_tracker.take(_as_sent(site, plan, faults))
 
 
 def _must_drop_offset(faults: Mapping[str, Fault]) -> bool:
@@ -228,12 +274,13 @@ def _must_drop_offset(faults: Mapping[str, Fault]) -> bool:
     return bool(silent) or any(set(points) & set(ROOMS) for points in lost)
 
 
-def _as_sent(plan: Plan, faults: Mapping[str, Fault]) -> Plan:
+def _as_sent(site: Site, plan: Plan, faults: Mapping[str, Fault]) -> Plan:
     """With all the reserve that its base load leaves room for, or spoilt."""
-    pump, base_kw = SITE.heat_pump, np.array(plan.base_kw)
+    pump, base_kw = site.heat_pump, np.array(plan.base_kw)
     if faults.keys() & {"plan says off", "plan says full"}:
         base_kw[:] = 0.0 if "plan says off" in faults else pump.max_kw
     reserve_kw = np.minimum(base_kw - pump.min_kw, pump.max_kw - base_kw).clip(0)
+    reserve_kw *= pump.command in ("speed", "power")
     columns = {"on": base_kw > 0, "base_kw": base_kw, "reserve_kw": reserve_kw}
     return plan.model_copy(update={name: tuple(c.tolist()) for name, c in columns.items()})
 
@@ -242,22 +289,17 @@ def _outcome(steps: list[Step], world: World, calm_s: float) -> Outcome:
     totals_kwh = np.array([(0.0, 0.0), *((step.served_kwh, step.demand_kwh) for step in steps)])
     quarter = INTERVAL_S // STEP_S
     served_kwh, demand_kwh = (totals_kwh[quarter:] - totals_kwh[:-quarter]).T
-    edges = np.flatnonzero(np.diff([False, *(step.running for step in steps)]))
-    least_s = SITE.heat_pump.min_off_s, SITE.heat_pump.min_on_s
-    cut_short = [
-        (start, end)
-        for start, end in pairwise(edges)
-        if (end - start) * STEP_S < least_s[steps[start].running] and not steps[end].is_dead
-    ]
-    own = [start for start, end in cut_short if steps[end].held]
+    switches, cut_short = _spells(steps)
+    own = [start for start, end in cut_short if steps[end].held and not steps[end].is_left_to_unit]
     kept = [step.held and step.is_dead for step in steps]
     false_reserve = [step.claims_reserve and step.is_dead for step in steps]
     false_control = [step.claims_control and step.is_stopped for step in steps]
+    over = [step.is_limited and step.electric_kw > GRID_LIMIT_KW for step in steps]
     stray = [step.must_drop_offset and step.offset_k != 0 for step in steps]
     return Outcome(
         unserved_share=float((1 - served_kwh / demand_kwh).max()),
         coldest_c=min(step.tank_c for step in steps),
-        switches=len(edges),
+        switches=switches,
         short_spells=len(cut_short),
         own_short_spells=len(own),
         after_unseen_restart=sum(steps[at - 1].is_dead and not steps[at].is_seen for at in own),
@@ -271,7 +313,29 @@ def _outcome(steps: list[Step], world: World, calm_s: float) -> Outcome:
         largest_offset_k=max(abs(step.offset_k) for step in steps),
         stray_offset_s=_longest_s(stray, stray),
         coldest_room_c=min(step.room_c for step in steps),
+        cold_unanswered_s=_longest_s(kept, [s.is_called and s.lack_k > 0 for s in steps]),
+        is_still_latched=world.is_latched,
+        warmest_c=max(step.tank_c for step in steps),
+        coldest_sensor_c=min(step.coldest_sensor_c for step in steps),
+        over_limit_s=_longest_s(over, over),
     )
+
+
+def _spells(steps: list[Step]) -> tuple[int, list[tuple[int, int]]]:
+    """All compressors' starts and stops, and the runs and pauses that were too short."""
+    least_s = SITE.heat_pump.min_off_s, SITE.heat_pump.min_on_s
+    switches, cut_short = 0, []
+    for bit in range(max(step.compressors for step in steps).bit_length()):
+        running = [step.compressors >> bit & 1 for step in steps]
+        edges = np.flatnonzero(np.diff([0, *running]))
+        switches += len(edges)
+        cut_short += [
+            (start, end)
+            for start, end in pairwise(edges)
+            if (end - start) * STEP_S < least_s[running[start]]
+            and not (steps[end].is_dead or (running[start] and steps[end].is_limited))
+        ]
+    return switches, cut_short
 
 
 def _longest_s(goes_on: list[bool], counts: list[bool]) -> float:

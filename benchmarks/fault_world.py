@@ -11,7 +11,15 @@ import numpy as np
 from heatflex.safety.sample import BAD, GOOD, RawValues
 from heatflex.simulation.plant_with_plc import PlantWithPlc
 from heatflex.site import Site, change_site
-from heatflex.site.connections import PLC_POINTS, WRITTEN_POINTS, room_points, tank_points
+from heatflex.site.commands import SET_POINT, STAGES_RUNNING, WRITTEN_BY_WAY
+from heatflex.site.connections import (
+    COOLING_MODE,
+    GRID_LIMIT,
+    PLC_POINTS,
+    WRITTEN_POINTS,
+    room_points,
+    tank_points,
+)
 from heatflex.site.file import load_site
 
 SITE = load_site()
@@ -37,6 +45,10 @@ KINDS = (
 ROOM_KINDS = ("stuck", "NaN", "bad quality")
 PLANT_KINDS = ("trip", "latched trip", "PLC stopped")
 """These stop the compressor, whoever runs it. A latched trip lasts until the PLC resets it."""
+
+
+GRID_LIMIT_KW = 4.2
+"""Below any compressor's lowest power, as under §14a."""
 
 
 class Fault(NamedTuple):
@@ -65,12 +77,20 @@ def draw_room_faults(dice: np.random.Generator) -> list[Fault]:
     return [fault._replace(points=[ROOMS[dice.integers(len(ROOMS))]]) for fault in faults]
 
 
+def draw_events(dice: np.random.Generator, site: Site) -> list[Fault]:
+    """What befalls only some kinds of plant. A change of duty lasts."""
+    events = draw_faults(dice, ("grid limit",), 2) if site.grid_limit.point else []
+    if site.heat_pump.duty == "reversible":
+        events.append(Fault("cooling begins", dice.uniform(0, FAULTY_S), math.inf))
+    return events
+
+
 class World:
     """The interlock's link and clock."""
 
     def __init__(self, seed: int, tank_c: float, site: Site = SITE) -> None:
         self.twin = PlantWithPlc(site, tank_c=tank_c, seed=seed)
-        self.plc = self.twin.plc
+        self.plc, self._site = self.twin.plc, site
         self.faults: dict[str, Fault] = {}
         self.epoch, self.time_s, self.step_s = "first boot", 0.0, 0.0
         self.is_latched = False
@@ -91,6 +111,10 @@ class World:
             f.kind == "latched trip" and time_s - f.from_s < STEP_S for f in begun
         )
         self.plc.local_mode = "local" in self.faults
+        if self._site.grid_limit.point:
+            self.twin.write(GRID_LIMIT, GRID_LIMIT_KW if "grid limit" in self.faults else -1)
+        if "cooling begins" in self.faults:
+            self.twin.write(COOLING_MODE, True)
         self.twin.is_stopped = "PLC stopped" in self.faults
         self.twin.plant.quirk_state.locked_until_s = math.inf if self.is_tripped else -math.inf
 
@@ -143,7 +167,11 @@ class World:
         pass
 
     def _points_of(self, kind: str) -> Collection[str]:
-        return self.faults[kind].points if kind in self.faults else ()
+        """A unit that takes no speed has points of its own in their place."""
+        names = self.faults[kind].points if kind in self.faults else ()
+        way = self._site.heat_pump.command
+        own = {SET_POINT: WRITTEN_BY_WAY[way], "speed_pct": (STAGES_RUNNING,) * (way == "stages")}
+        return [point for name in names for point in own.get(name) or (name,)]
 
     def _connect(self) -> None:
         """A server numbers its namespaces as it starts, so that fault begins with a restart."""

@@ -4,7 +4,8 @@ import math
 
 import pytest
 
-from benchmarks.fault_campaign import COLD_SHARE, campaign, failures, main
+from benchmarks.fault_campaign import COLD_SHARE, campaign, failures, failures_of_kind, main
+from benchmarks.fault_plants import PLANTS, plant_site
 from benchmarks.fault_sequence import Sequence
 from benchmarks.fault_world import Fault
 from heatflex.safety import echo, guard, permission, response
@@ -65,3 +66,11 @@ def test_without_the_echo_a_reserve_is_claimed_for_a_stopped_plc(monkeypatch):
 @pytest.mark.timeout(3600)
 def test_a_thousand_sequences_miss_no_target():
     assert main(1000) == 0
+
+
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(PLANTS)))
+def test_random_faults_miss_no_target_on_the_other_kinds_of_plant(seed, name):
+    site, seeds = plant_site(name), range(seed, seed + 1)
+    sound, faulty = (campaign(seeds, plant_faults, site=site) for plant_faults in (False, True))
+    assert not any(failures_of_kind(site, sound, faulty).values())
+    assert sound["held_share"].all()
