@@ -18,6 +18,7 @@ from heatflex.site.connections import OpcUa
 from heatflex.site.forecasting import Forecasting
 from heatflex.site.platform_driver import PlatformDriver
 from heatflex_agents.links.mqtt_login import with_login_in
+from heatflex_agents.rehearsal.market_files import with_private_files_in
 from heatflex_agents.rehearsal.telemetry import with_token_in
 from heatflex_agents.runtime.clock import Pace
 from heatflex_agents.runtime.settings import Rehearsal, Settings
@@ -74,6 +75,7 @@ def write_agent_settings(
         "opcua": OpcUa(url=url),
         "platform_driver": PlatformDriver(),
         "forecast": forecast,
+        "market": with_private_files_in(sandbox.inputs, site.market),
         "telemetry": with_token_in(sandbox.inputs, site.telemetry),
         "mqtt": with_login_in(sandbox.inputs, site.mqtt),
     }
