@@ -120,3 +120,12 @@ def test_doctor_asks_for_the_points_and_doubts_a_limit_of_zero():
     found = {name: level for level, name, _ in check_points(loop.site, "opcua", points)}
     names = "backup_setpoint_kw", "backup_kw", "grid_limit_kw", "relayed_limit_kw"
     assert [found[name] for name in names] == ["FAIL", "warn", "warn", "ok"]
+
+
+def test_a_reversible_unit_leaves_its_boiler_off_while_it_cools():
+    site = change_site(BOILER, {"heat_pump.duty": "reversible"})
+    loop = Loop(site)
+    assert loop.ask(30, 25, 20)["backup_kw"] == 25
+    loop.world.twin.write("cooling_mode", 1)
+    points = loop.ask(30, 25, 60, demand_kw=0)
+    assert loop.interlock.duty == "cooling" and points["backup_kw"] == 0
