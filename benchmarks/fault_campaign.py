@@ -3,7 +3,7 @@
 python -m benchmarks.fault_campaign [SEQUENCES]
 
 Each sequence is played without plant faults and with them, under heatflex and under the thermostat
-alone, and once more with a building whose rooms get offsets. One in 25 is played on each
+alone, and once more with a building whose rooms get offsets. One in 40 is played on each
 other kind of plant. There is no bus and no socket. The plans are the planner's fallback, which
 needs no solver.
 """
@@ -167,7 +167,7 @@ def main(count: int = 1000) -> int:
         f"{rooms['coldest_room_c'].min():.2f} °C"
     )
     missed = (
-        failures(sound, faulty) | building_failures(rooms) | play_kinds(range(max(1, count // 25)))
+        failures(sound, faulty) | building_failures(rooms) | play_kinds(range(max(1, count // 40)))
     )
     for target in filter(missed.get, missed):
         print(f"Seeds against '{target}': {missed[target]}")

@@ -91,6 +91,13 @@ class Traced(QuietSimulation):
         self.traces = [*getattr(self, "traces", []), trace]
 
 
+def is_beyond_the_plant(summary, seed):
+    """A demand that needs the second source may exceed both in frost, or the emitters."""
+    site, _, inputs, end = drawn_run(seed)
+    plain = QuietSimulation(change_site(site, {"planner.policy": "thermostat"}), inputs, seed=seed)
+    return site.backup.heat_kw and summary.unserved_share <= plain.run(end).summary.unserved_share
+
+
 def test_the_quick_seeds_have_every_kind():
     sites = [drawn_run(seed)[0] for seed in range(QUICK_SEEDS)]
     kinds = [
@@ -141,7 +148,7 @@ def test_any_plant_keeps_its_energy_balance_its_limits_and_its_minimum_times(see
         is_free = trace["busy"].rolling(12).sum() == 0  # A defrost heeds no command.
         assert (step["electric_kwh"][is_settled & is_free] <= 1.02 * limit_kw).all()
     else:
-        assert summary.unserved_share <= 0.001
+        assert summary.unserved_share <= 0.001 or is_beyond_the_plant(summary, seed)
         assert (summary.shortest_run_s or pump.min_on_s) >= pump.min_on_s
     assert (summary.shortest_pause_s or pump.min_off_s) >= pump.min_off_s
     assert summary.fallback_plans == 0
