@@ -21,6 +21,7 @@ from typing import Any
 from benchmarks.measuring import SEASON_DAYS, SEASON_START, SHARED, verdict
 
 HERE = Path(__file__).resolve().parents[1]
+_ADAPTIVE = '[planner]\npolicy = "adaptive"\n'
 _BUILDING = "[building]\nheat_loss_kw_per_k = 1.9\n"
 # It runs under both versions, so it keeps to what 0.1 offers.
 _SEASON = """
@@ -85,7 +86,7 @@ def season_targets(earlier: Path, days: int, folder: Path) -> dict[str, bool]:
     sides = {"version 0.1": (earlier, ""), "now": (HERE, ""), "with a building": (HERE, _BUILDING)}
     seasons, results = {}, dict[str, Any]()
     for index, (name, (checkout, site)) in enumerate(sides.items()):
-        (folder / f"{index}.toml").write_text(site)
+        (folder / f"{index}.toml").write_text(_ADAPTIVE + site)
         seasons[name] = _start_season(checkout, folder / f"{index}.toml", days)
         _next_line(seasons[name], after_a_turn=False)
     while len(results) < len(seasons):

@@ -16,6 +16,7 @@ from heatflex.messages import BandGuide
 from heatflex.site import Site
 from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.heat_pump import cop_kept
+from heatflex_twin.physics.parameters import WATER_KJ_PER_L_K
 
 AS_PLANNED, OFF, LOWEST, HIGHEST = range(4)
 
@@ -77,7 +78,7 @@ def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
         min_off_s=pump.min_off_s,
         start_hold_s=pump.start_hold_s,
         heat_lag_s=pump.heat_lag_s,
-        cop_loss_per_k=site.nameplate().cop_loss_per_k,
+        cop_loss_per_k=pump.cop_loss_per_tank_k,
         slight_kh=slight_kh,
         # In a pool, the other sites make up for a reserve that is given up.
         costly_kh=slight_kh if site.market.pooled else risk_kh * _COSTLY_DAYS,
@@ -88,7 +89,7 @@ def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
         k_per_kw_s=guide.k_per_kwh / 3600,
         shuts_off=guide.shuts_off,
         fills_when_quiet=guide.fills_when_quiet,
-        k_per_kj=1 / site.nameplate().capacity_kj_per_k,
+        k_per_kj=1 / (tank.volume_l * WATER_KJ_PER_L_K),
     )
 
 

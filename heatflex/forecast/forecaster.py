@@ -46,11 +46,14 @@ class _Night:
     day: date
     history_days: float
     past: Past | None
+    history: Known | None = None
+    """The latest that was searched for rows that came late."""
     grid: Grid | None = None
     weather: tuple[Trace, Floats] | None = None
     """The latest forecast, and its temperatures on the grid."""
     trained: dict[bool, Trained] = field(default_factory=dict)
-    outlooks: dict[bool, tuple[bytes, Prediction]] = field(default_factory=dict)
+    outlooks: dict[bool, tuple[bytes, bytes, Prediction]] = field(default_factory=dict)
+    """Each with the temperatures that it was last asked for, and those of them that it used."""
 
 
 class Forecaster:
@@ -86,14 +89,20 @@ class Forecaster:
     def forecast_from(
         self, now: datetime, start: datetime, intervals: int, history: Known, weather: Trace
     ) -> Forecast:
-        """`forecast` without pandas, which would take a third of its time."""
+        """`forecast` without pandas, which would take a third of its time.
+
+        While the same `history` comes again, it may gain no row from before today.
+        """
         _check_request(now, start, intervals)
         now_s, start_s = now.timestamp(), start.timestamp()
         known, coming = history.earlier(now_s), self._felt(weather)
         known = Known(known.heat_kw, self._felt(known.outdoor_c))
         # A start later than the next hour is a look ahead, and no reason to leave today.
         today = utc(min(start_s, now_s + 3600)).astimezone(self._zone).date()
-        night = self._night_before(today, known, coming)
+        night = self._night
+        if night is None or night.day != today or night.history is not history:
+            night = self._night_before(today, known, coming)
+            night.history = history if now_s >= self._cutoff_s(today) else None
         grid = self._grid(night, end_s=start_s + intervals * INTERVAL_S)
         first = int(start_s - grid.edges_s[0]) // INTERVAL_S
         wanted = slice(first, first + intervals)
@@ -144,8 +153,11 @@ class Forecaster:
             return outdoor_c
         return HEATING_LIMIT_C + COOLING_LIMIT_C - outdoor_c
 
+    def _cutoff_s(self, today: date) -> float:
+        return day_start(today, self._zone).timestamp() - self._lead_s
+
     def _night_before(self, today: date, known: Known, weather: Trace) -> _Night:
-        cutoff_s = day_start(today, self._zone).timestamp() - self._lead_s
+        cutoff_s = self._cutoff_s(today)
         known = known.earlier(cutoff_s).since(cutoff_s - HISTORY_DAYS * DAY_S)
         history_days, night = known.heat_kw.days_with_values, self._night
         # History that arrives late, as after a restart, is worth a second training.
@@ -174,8 +186,10 @@ class Forecaster:
             outdoor_c = np.zeros(len(grid.middles_s))
         elif np.isnan(outdoor_c).any():
             outdoor_c = or_else(outdoor_c, temperatures_at(known.outdoor_c, grid.middles_s))
+        asked_for, made_for, outlook = night.outlooks.get(with_weather, (b"", b"", None))
+        if outlook is not None and asked_for == outdoor_c.tobytes():
+            return outlook
         coming_c = grid.to_table(outdoor_c)[LOOK_BACK_DAYS:]
-        made_for, outlook = night.outlooks.get(with_weather, (b"", None))
         if outlook is None or made_for != coming_c.tobytes():
             outlook = self._trained(night, past, with_weather).outlook(
                 grid,
@@ -183,7 +197,7 @@ class Forecaster:
                 self._calendar.days_off(grid.days[LOOK_BACK_DAYS:]),
                 past.weather_error_k if with_weather else 0.0,
             )
-            night.outlooks[with_weather] = coming_c.tobytes(), outlook
+        night.outlooks[with_weather] = outdoor_c.tobytes(), coming_c.tobytes(), outlook
         return outlook
 
     def _trained(self, night: _Night, past: Past, with_weather: bool) -> Trained:
@@ -229,7 +243,7 @@ def _check_request(now: datetime, start: datetime, intervals: int) -> None:
 
 def _has_a_week(table: DayTable) -> bool:
     # Rounded, because the seventh day is not quite over when its night's training runs.
-    return round(np.count_nonzero(table.usable) / table.slots) >= LEAST_DAYS
+    return round(table.usable_days) >= LEAST_DAYS
 
 
 def _without_gaps(outdoor_c: Floats) -> list[float]:

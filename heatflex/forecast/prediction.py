@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -34,15 +35,20 @@ class Reading:
     @classmethod
     def latest(cls, heat: Trace, now_s: float, high_kw: float) -> Reading | None:
         heat = heat.between(now_s - LOOK_BACK_DAYS * 86400 - heat.step_s, now_s)
-        logged = np.flatnonzero(np.isfinite(heat.values))
+        (logged,) = np.isfinite(heat.values).nonzero()
         if not len(logged):
             return None
-        end_s = heat.starts_s[logged[-1]] + heat.step_s
-        edges_s = end_s - max(heat.step_s, INTERVAL_S) * np.array([2.0, 1.0, 0.0])
-        before_kw, heat_kw = mean_powers(heat, edges_s)
-        if np.isnan(heat_kw) or is_spike(heat_kw, before_kw, high_kw):
+        last, length_s = int(logged[-1]), max(heat.step_s, INTERVAL_S)
+        start_s = int(heat.stamps[last]) / heat.ticks_per_s
+        end_s = start_s + heat.step_s
+        follows = last > 0 and int(heat.stamps[last - 1]) / heat.ticks_per_s == start_s - length_s
+        if follows and length_s == heat.step_s:  # The two rows are what is wanted.
+            before_kw, heat_kw = np.maximum(heat.values[last - 1 : last + 1], 0).tolist()
+        else:
+            before_kw, heat_kw = mean_powers(heat, end_s - length_s * np.array([2.0, 1.0, 0.0]))
+        if math.isnan(heat_kw) or is_spike(heat_kw, before_kw, high_kw):
             return None
-        return cls(heat_kw, edges_s[1], end_s)
+        return cls(heat_kw, end_s - length_s, end_s)
 
     def age_s(self, time_s: float) -> float:
         return time_s - (self.start_s + self.end_s) / 2

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -71,6 +72,10 @@ class DayTable:
     @property
     def slots(self) -> int:
         return self.heat_kw.shape[1]
+
+    @cached_property
+    def usable_days(self) -> float:
+        return np.count_nonzero(self.usable) / self.slots
 
     @property
     def day_numbers(self) -> NDArray[np.int64]:

@@ -16,7 +16,7 @@ from heatflex.intervals import (
     day_start,
     intervals_between,
 )
-from heatflex.market.product import Product, market_zone, product_of
+from heatflex.market.product import market_zone, product_of
 from heatflex.messages import Offer
 from heatflex.site import Site
 
@@ -37,16 +37,18 @@ def due_windows(site: Site, start: datetime) -> list[Window]:
     The first is what is left of today. A day is due in the last cycle before its closing time.
     """
     zone = market_zone(site)
-    days = _coming_days(product_of(site), zone, start.astimezone(zone).date())
+    days = _coming_days(product_of(site).closes_at, zone, start.astimezone(zone).date())
     due_by = start - PLAN_LEAD + INTERVAL
     return [Window(max(start, day.start), *day[1:]) for day in days if day.closes < due_by]
 
 
 @lru_cache(maxsize=16)
-def _coming_days(product: Product, zone: ZoneInfo, today: date) -> tuple[Window, ...]:
+def _coming_days(
+    closes_at: Callable[[date, ZoneInfo], datetime], zone: ZoneInfo, today: date
+) -> tuple[Window, ...]:
     days = [today + timedelta(days=ahead) for ahead in range(4)]
     return tuple(
-        Window(day_start(day, zone), day_start(after, zone), product.closes_at(day, zone))
+        Window(day_start(day, zone), day_start(after, zone), closes_at(day, zone))
         for day, after in pairwise(days)
     )
 
@@ -87,6 +89,8 @@ def standing(awards: Iterable[Offer], start: datetime) -> Offer | None:
     current = next((award for award in ahead if award.end > start), ahead[-1]).since(start)
 
     def summed(part: Callable[[Offer, datetime, int], tuple[float, ...]]) -> tuple[float, ...]:
+        if len(ahead) == 1:
+            return part(ahead[0], start, count)
         return tuple(map(sum, zip(*(part(award, start, count) for award in ahead), strict=True)))
 
     return current.model_copy(

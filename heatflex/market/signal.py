@@ -45,12 +45,11 @@ class SignalMonitor:
         means, magnitudes, reserves_kw, misses_kw = self._columns
         mean = _mean(means)
         totals = np.concatenate([[0.0], (means - mean).cumsum()])
-        sums = (totals[count:] - totals[:-count] for count in range(1, _LONGEST_SUM + 1))
         miss_kw, miss_per_reserve = _fit_miss(reserves_kw, misses_kw)
         return SignalStatistics(
             intervals=len(means),
             mean=mean,
-            sum_variance=[max(0.0, part @ part / len(part) - _mean(part) ** 2) for part in sums],
+            sum_variance=_sum_variances(totals),
             mean_magnitude=_mean(magnitudes),
             miss_kw=miss_kw,
             miss_per_reserve=miss_per_reserve,
@@ -65,12 +64,24 @@ class SignalMonitor:
         # As in the score, the response may come one sample late.
         late_kw = np.interp(time_s + SAMPLE_S, time_s, response_kw)
         miss_kw = np.abs(late_kw - signal * reserve_kw)
-        figures = tuple(map(_mean, (signal, np.abs(signal), reserve_kw, miss_kw)))
+        figures = np.add.reduce([signal, np.abs(signal), reserve_kw, miss_kw], axis=1) / len(signal)
         earlier = self._columns if self._columns.shape[1] == len(self.intervals) else None
-        self.intervals.append(figures)
+        self.intervals.append(tuple(figures.tolist()))
         if earlier is not None:
-            latest = np.array(figures)[:, None]
-            self._columns = np.concatenate([earlier, latest], axis=1)[:, -_KEPT_INTERVALS:]
+            self._columns = np.concatenate([earlier, figures[:, None]], axis=1)[
+                :, -_KEPT_INTERVALS:
+            ]
+
+
+def _sum_variances(totals: NDArray[np.float64]) -> list[float]:
+    """Of the sums over 1, 2, ... quarter-hours. `totals` is their running total."""
+    firsts, lasts = totals[:_LONGEST_SUM].tolist(), totals[-_LONGEST_SUM:].tolist()
+    variances = []
+    for count in range(1, _LONGEST_SUM + 1):
+        sums = totals[count:] - totals[:-count]
+        mean = (sum(lasts[-count:]) - sum(firsts[:count])) / len(sums)
+        variances.append(max(0.0, float(sums.dot(sums)) / len(sums) - mean**2))
+    return variances
 
 
 def _mean(values: NDArray[np.float64]) -> float:

@@ -151,6 +151,8 @@ def in_clock_blocks(problem: Problem, site: Site, start: datetime) -> Problem:
 
 def _lock(problem: Problem, intervals: int) -> Problem:
     """Keep the compressor as it is for the first `intervals`."""
+    if intervals == 0 and problem.block[-1] == problem.intervals - 1:
+        return problem
     locked = np.arange(problem.intervals) < intervals
     may_run = ~problem.whole_blocks(~problem.may_run | (locked & (not problem.running)))
     must_run = problem.whole_blocks(problem.must_run | (locked & problem.running))

@@ -11,6 +11,7 @@ import sys
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from heatflex import intervals
@@ -79,7 +80,7 @@ class Controls(NamedTuple):
 
     def hand_backs(self) -> list[str]:
         """Why the PLC had the plant, at any time so far."""
-        met = int(self.driver_state[0].causes)
+        met = int(np.asarray(self.driver_state)["causes"][0])
         causes = [cause for bit, cause in enumerate(permission.CAUSES) if cause and met >> bit & 1]
         return [f"The plant was handed back to its thermostat: {cause}." for cause in causes]
 

@@ -45,7 +45,7 @@ from heatflex.simulation.plants.choice import BUILTIN, PlantChoice, start_tank_c
 from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.plants.interface import PlantFactory
 from heatflex.simulation.plc import program_of
-from heatflex.simulation.stretch import Stretch
+from heatflex.simulation.stretch import Stretch, Stretches
 from heatflex.simulation.weather_error import with_weather_error
 from heatflex.site import Site, change_site
 from heatflex.site.connections import tank_points
@@ -113,6 +113,7 @@ class Simulation:
         self._controls = Controls.in_charge(*seen, self.tracker, begin_s)
         self._band, self._plc_band = map(WeatherBand, seen)
         self._demand, self._weather = MeteredDemand(inputs), Trace.of(inputs.weather)
+        self._stretches = Stretches(self._yardstick, inputs)
         self.monitor = SignalMonitor()
         self.decisions = DecisionLog()
         self.listener = listener or Listener()
@@ -229,7 +230,7 @@ class Simulation:
 
     def _prepare(self, trace: np.ndarray) -> tuple[Stretch, Readings]:
         plant = self.plant
-        stretch = Stretch.of(self._yardstick, self.inputs, plant.time_s, len(trace))
+        stretch = self._stretches.at(plant.time_s, len(trace))
         stretch = stretch.with_offsets(self.site, plant.time_s, self.tracker.room_offsets_k)
         self._follow_weather(float(stretch.outdoor_c[len(trace) // 2]))
         stretch = self._mirror.reflected(stretch)

@@ -40,7 +40,7 @@ class MeteredDemand:
         counts = (rows >= self._first) & np.isfinite(readings.demand_kw)
         rows = rows[counts]
         np.add.at(self._sums_kw, rows, readings.demand_kw[counts])
-        np.add.at(self._counts, rows, 1)
+        np.add.at(self._counts, rows, 1.0)
         self._heat_kw[rows] = self._sums_kw[rows] / self._counts[rows] - self._mean_shifted_kw[rows]
 
     def take_out(self, shifted: Iterable[ShiftedHeat]) -> None:

@@ -18,6 +18,7 @@ from heatflex_twin.physics.plant import TICK_S, TRUTH
 
 TICKS_PER_SAMPLE = round(SAMPLE_S / TICK_S)
 TICKS_PER_SIGNAL = round(SIGNAL_STEP_S / TICK_S)
+_AHEAD_SAMPLES = 4 * 3600 // SAMPLE_S
 FIRST_TRUTH, FIRST_SENSOR = TRACE.index(TRUTH[0]), len(TRACE)
 AFTER_TRUTH = FIRST_TRUTH + len(TRUTH)
 _BUSY, _HOT_WATER = TRACE.index("busy"), TRACE.index("sensed_hot_water_c")
@@ -63,6 +64,24 @@ class Stretch(NamedTuple):
             return self
         times_s = start_s + SAMPLE_S * np.arange(len(self.demand_kw), dtype=float)
         return self._replace(room_request_k=asked(times_s), room_band_k=room_band_k(site, times_s))
+
+
+class Stretches:
+    """Works out some hours at a time, which takes little longer than a quarter of one."""
+
+    def __init__(self, site: Site, inputs: Inputs) -> None:
+        self._site, self._inputs = site, inputs
+        self._start_s, self._ahead = 0.0, Stretch._make(np.zeros((len(Stretch._fields), 0)))
+
+    def at(self, start_s: float, samples: int) -> Stretch:
+        first, odd_s = divmod(start_s - self._start_s, SAMPLE_S)
+        if odd_s or not 0 <= first <= len(self._ahead.demand_kw) - samples:
+            first, self._start_s = 0, start_s
+            self._ahead = Stretch.of(
+                self._site, self._inputs, start_s, max(samples, _AHEAD_SAMPLES)
+            )
+        rows = slice(int(first), int(first) + samples)
+        return Stretch._make([column[rows] for column in self._ahead])
 
 
 def needed_supply_c(site: Site, outdoor_c: Array) -> Array:

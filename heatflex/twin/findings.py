@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -48,13 +49,13 @@ def findings(
         found[METERS_DISAGREE] = "meters"
     if "volume_l" in calibrator.settings.fixed and has_worked:
         fitted = calibrator.estimates["volume_l"]
-        distance = abs(np.log(fitted.value / calibrator.start.volume_l))
+        distance = abs(math.log(fitted.value / calibrator.start.volume_l))
         tolerance = calibrator.volume_tolerance
         if exceeds(VOLUME_DISAGREES, distance, fitted.std / fitted.value, tolerance):
             found[VOLUME_DISAGREES] = "volume"
-    for column in np.flatnonzero(known.stuck.stuck):
+    for column in known.stuck.stuck.nonzero()[0]:
         found[f"{_sensor_name(column)} is stuck at one value and is ignored. Check it."] = "stuck"
-    for sensor in np.flatnonzero(known.odd.odd):
+    for sensor in known.odd.odd.nonzero()[0]:
         name = _sensor_name(FIRST_TANK + sensor)
         found[f"{name} disagrees with its neighbours. Check it."] = "sensor"
     return found

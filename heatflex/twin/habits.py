@@ -33,6 +33,7 @@ NO_OUTDOOR_READING = "The outdoor sensor is lost, so the heating curve stands at
 
 _SENSOR_FADING_INTERVALS = 48
 _BATCH_S = INTERVAL_S - 15.0
+_WELL_KNOWN_MOVES = 1000
 _LONGEST_STEP_S = 120.0
 # What 10-second readings can tell apart from the nameplate.
 _NOTABLE_START_S, _NOTABLE_DELAY_S, _NOTABLE_RAMP_SHARE = 30.0, 5.0, 0.7
@@ -80,6 +81,7 @@ class Habits:
         self._new: list[NDArray[np.float64]] = []
         self._cylinder_c, self._cylinder_s, self._is_busy = math.nan, -math.inf, False
         self._outdoor_c = math.nan
+        self._stage_warnings: list[str] | None = None
 
     def dump(self) -> dict[str, Any]:
         return dict(json.loads(_STORED.dump_json(self._learnt)))
@@ -93,13 +95,13 @@ class Habits:
             return readings
         busy, cylinder_c, *_ = activity or Activity(np.zeros(count, bool), np.full(count, np.nan))
         self._follow_switches(plant, readings, busy)
-        if busy.any():
+        if np.count_nonzero(busy):
             readings = self._as_the_tank_saw_it(readings, busy)
-        if np.isfinite(cylinder_c[-1]):
+        if math.isfinite(cylinder_c[-1]):
             self._cylinder_c, self._cylinder_s = float(cylinder_c[-1]), float(readings.time_s[-1])
         self._is_busy, self._outdoor_c = bool(busy[-1]), float(readings.outdoor_c[-1])
         self._new.append(np.column_stack([np.where(busy, np.nan, cylinder_c), readings.table()]))
-        if not 0 <= readings.time_s[-1] - self._new[0][0, 1] < _BATCH_S:
+        if not 0 <= readings.time_s[-1] - self._new[0][0, 1] < self._batch_s():
             self._learn(plant)
         return readings
 
@@ -128,7 +130,9 @@ class Habits:
         return OwnPoints(**found._asdict())
 
     def hidden_stages(self) -> list[str]:
-        return self._learnt.powers.warnings(self._site.heat_pump)
+        if self._stage_warnings is None:
+            self._stage_warnings = self._learnt.powers.warnings(self._site.heat_pump)
+        return self._stage_warnings
 
     def completed(
         self,
@@ -188,14 +192,17 @@ class Habits:
         learnt = self._learnt
         if readings.time_s[0] < learnt.run_state.seen_s:  # The clock was set back.
             learnt.run_state = RunState()
-        learnt.has_been_busy |= bool(busy.any())
-        # A compressor that stands while the unit is busy stays what it was.
-        is_unclear = busy & ~(readings.speed_pct > 0)
-        unknown = {
-            name: np.where(is_unclear, np.nan, getattr(readings, name))
-            for name in ("speed_pct", "electric_kw")
-        }
-        clear = readings._replace(**unknown)
+        is_busy = bool(np.count_nonzero(busy))
+        learnt.has_been_busy |= is_busy
+        clear = readings
+        if is_busy:
+            # A compressor that stands while the unit is busy stays what it was.
+            is_unclear = busy & ~(readings.speed_pct > 0)
+            unknown = {
+                name: np.where(is_unclear, np.nan, getattr(readings, name))
+                for name in ("speed_pct", "electric_kw")
+            }
+            clear = readings._replace(**unknown)
         learnt.run_state.follow(plant, clear)
         if plant.stages:
             learnt.stages.follow(plant.stages, clear)
@@ -208,6 +215,12 @@ class Habits:
             electric_kw=np.where(busy, 0.0, readings.electric_kw),
             heat_kw=np.where(busy, np.minimum(readings.heat_kw, 0.0), readings.heat_kw),
         )
+
+    def _batch_s(self) -> float:
+        """Delays that are well known can wait for an hour's readings, which is quicker."""
+        site, is_known = self._site, self._learnt.delays.moves >= _WELL_KNOWN_MOVES
+        learns_more = site.hot_water.volume_l or site.heat_pump.decides_itself
+        return _BATCH_S + (3 * INTERVAL_S if is_known and not learns_more else 0)
 
     def _learn(self, plant: PlantParameters) -> None:
         new = np.concatenate(self._new)
@@ -222,6 +235,7 @@ class Habits:
             self._learnt.own_controller.learn(self._site, Readings.from_table(new[:, 1:]))
         elif pump.follows_signals:
             self._learnt.powers.learn(pump, rows, first_new)
+            self._stage_warnings = None
         if pump.command != "power_limit":  # A limit orders no start.
             self._learnt.delays.learn(plant, rows, first_new)
         if cylinder := self._site.hot_water.kwh_per_k:

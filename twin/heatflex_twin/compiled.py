@@ -16,7 +16,11 @@ import numpy as np
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
+_MOST_RECORDS = 1000
+
 _unregistered: list[Callable[..., Any]] = []
+_records: dict[int, tuple[Any, np.void]] = {}
+"""By the identity of the tuple, which is kept so that no other takes its place."""
 
 
 def jitable(function: Kernel) -> Kernel:
@@ -54,22 +58,23 @@ def _record_kind(holder: type) -> np.dtype[Any] | None:
     return np.dtype(list(kinds.items()), align=True)
 
 
-@functools.lru_cache(maxsize=64, typed=True)
-def _as_constant_record(numbers: tuple[Any, ...]) -> np.void:
-    record: np.void = np.array([numbers], _record_kind(type(numbers)))[0]
-    return record
-
-
 def _by_reference(argument: Any) -> Any:
     """Named tuples of numbers become records, which read alike.
 
     Numba would spell out every field in every call, which is slow to compile and to run.
     """
+    if known := _records.get(id(argument)):
+        return known[1]
     if not hasattr(argument, "_make"):
         return argument
-    if _record_kind(type(argument)) is not None:
-        return _as_constant_record(argument)
-    return argument._make(_each_by_reference(argument))
+    holder: type = type(argument)
+    if (kind := _record_kind(holder)) is None:
+        return argument._make(_each_by_reference(argument))
+    if len(_records) >= _MOST_RECORDS:
+        _records.clear()
+    record = np.array([argument], kind)[0]
+    _records[id(argument)] = argument, record
+    return record
 
 
 def _each_by_reference(values: tuple[Any, ...]) -> list[Any]:
@@ -124,7 +129,7 @@ def compiled(*callees: ModuleType, allocates: bool = True) -> Callable[[Kernel],
         except RuntimeError:  # No folder to cache in: a read-only install, a user without a home.
             kernel = numba.njit(**options)(function)
         if kernel is function:
-            return cast(Kernel, kernel)
+            return function
         if inspect.isgeneratorfunction(function):
             return cast(Kernel, functools.partial(_generate, kernel))
 

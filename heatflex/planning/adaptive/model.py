@@ -105,12 +105,12 @@ class Model(NamedTuple):
 def build_model(
     site: Site, problem: Problem, forecast: Forecast, state: PlantState, signal: SignalStatistics
 ) -> Model:
-    pump, tank, plant = site.heat_pump, site.tank, site.nameplate()
+    pump, tank = site.heat_pump, site.tank
     errors = demand_errors(forecast, problem.intervals)
     mid_kw = (pump.min_kw + pump.max_kw) / 2
     cop_std = min(state.cop_std, _LASTING_COP_DOUBT * state.cop)
     lasting_kw = np.hypot(errors.revealed_std_kw, cop_std * mid_kw)
-    demand_kw = np.maximum(0, problem.demand_kw[:, None] + np.outer(lasting_kw, errors.levels))
+    demand_kw = np.maximum(0, problem.demand_kw[:, None] + lasting_kw[:, None] * errors.levels)
     loss_kw = tank.loss_w_per_k / 1000 * ((tank.min_c + tank.max_c) / 2 - tank.room_c)
     pause, run = shortest_pause(pump), shortest_run(pump)
     lock = min(locked_intervals(pump, state), (run if state.running else pause) - 1)
@@ -133,7 +133,7 @@ def build_model(
         start_cost=problem.start_cost,
         peak_cost=problem.peak_cost,
         peak_kw=problem.peak_kw,
-        grid_c=_grid_c(problem._replace(min_c=float(problem.floor_c.min()))),
+        grid_c=_grid_c(problem),
         levels=errors.levels,
         transitions=errors.transitions,
         demand_kw=demand_kw + loss_kw,
@@ -141,8 +141,8 @@ def build_model(
         signal_mean=signal_mean,
         signal_std=signal_std,
         signal_magnitude=signal_magnitude(signal),
-        cop_loss_per_k=_known(state.cop_loss_per_k, plant.cop_loss_per_k),
-        cop_loss_per_kw=_known(state.cop_loss_per_kw, plant.cop_loss_per_kw),
+        cop_loss_per_k=_known(site, state, "cop_loss_per_k"),
+        cop_loss_per_kw=_known(site, state, "cop_loss_per_kw"),
         mid_kw=mid_kw,
         early_share=pump.start_hold_s / INTERVAL_S,
         lag_share=min(pump.heat_lag_s, pump.start_hold_s) / INTERVAL_S,
@@ -175,19 +175,21 @@ def _shut_off_k(pump: HeatPump, problem: Problem) -> float:
     return float(min(run_k + 2 * QUIET_MARGIN_K, 2 / 3 * (problem.max_c - problem.min_c)))
 
 
-def _known(calibrated: float | None, nameplate: float) -> float:
-    return nameplate if calibrated is None else calibrated
+def _known(site: Site, state: PlantState, name: str) -> float:
+    calibrated = getattr(state, name)
+    return float(getattr(site.nameplate(), name) if calibrated is None else calibrated)
 
 
 def _grid_c(problem: Problem) -> Array:
     """The band, with a margin for one interval's overshoot and for the start; limits are nodes."""
-    band_k = problem.max_c - problem.min_c
+    min_c = float(problem.floor_c.min())
+    band_k = problem.max_c - min_c
     swing_k = problem.k_per_kw * float((problem.cop * problem.min_kw).max())
-    outside_k = max(problem.min_c - problem.start_c, problem.start_c - problem.max_c)
-    margin_k = float(np.clip(max(swing_k, 1.2 * outside_k), 0.2 * band_k, 1.5 * band_k))
+    outside_k = max(min_c - problem.start_c, problem.start_c - problem.max_c)
+    margin_k = min(max(swing_k, 1.2 * outside_k, 0.2 * band_k), 1.5 * band_k)
     cells = min(_CELLS_PER_BAND, int(_MOST_CELLS * band_k / (band_k + 2 * margin_k)))
     extra = round(margin_k / band_k * cells)
-    return problem.min_c + np.arange(-extra, cells + extra + 1) * band_k / cells
+    return min_c + np.arange(-extra, cells + extra + 1) * band_k / cells
 
 
 def opening_prices(model: Model, planner: Planner) -> Prices:

@@ -25,6 +25,8 @@ from heatflex.site import Site
 
 # Hot water is drawn in lumps, so the tank strays further than the model's smooth noise expects.
 _HOT_WATER_RISK_SHARE = 0.25
+# Lasting errors further ahead hardly bear on a dispatch's first move, and take most of its time.
+_NEAR_INTERVALS = 16
 
 
 def bid(
@@ -52,7 +54,9 @@ def bid(
         risk_kh = planner.comfort_risk_kh_per_day * _HOT_WATER_RISK_SHARE
         planner = planner.model_copy(update={"comfort_risk_kh_per_day": risk_kh})
     found = find_bid(planner, model, menu, window)
-    path, top_up_kw = _path(found.model, found.prices, found.reserve_kw, found.skew_kw, window.stop)
+    path, top_up_kw = _path(
+        found.model, found.prices, found.reserve_kw, found.skew_kw, window.stop, count
+    )
     # The offer is what was chosen, even where the nominal path would withdraw some of it.
     chosen = path._replace(
         reserve_kw=found.reserve_kw[: window.stop], skew_kw=found.skew_kw[: window.stop]
@@ -79,17 +83,22 @@ def dispatch(
     heater_kw = held_by_heater(problem, award, forecast.start)
     model = build_model(site, problem, forecast, state, signal)
     # An award from before the delay was known is held as well as the plant can.
-    if not _starts_into_a_reserve(award.since(forecast.start)):
+    if state.timing and not _starts_into_a_reserve(award.since(forecast.start)):
         model = _with_late_starts(model, state)
     # The bid has left room for the charges where it runs without a reserve.
-    running = np.array((*award.since(forecast.start).on, *[True] * count)[:count])
+    running = np.ones(count, bool)
+    if state.hot_water:
+        running = np.array((*award.since(forecast.start).on, *running)[:count])
     free = (problem.fixed_kw + heater_kw == 0) & problem.is_unblocked
     model, _, charges = with_interruptions(site, model, state, free, running)
     model = with_second_source(site, problem, model, heater_kw, is_bid=False)
-    prices = opening_prices(model, site.planner)
     if outlook := award.outlook:
         prices = Prices(outlook.violation_price, outlook.withdrawal_price, outlook.start_price)
-    path, top_up_kw = _path(model, prices, problem.fixed_kw, problem.fixed_skew_kw, intervals)
+    else:
+        prices = opening_prices(model, site.planner)
+    path, top_up_kw = _path(
+        model, prices, problem.fixed_kw, problem.fixed_skew_kw, intervals, _NEAR_INTERVALS
+    )
     plan = path.as_plan(_nominal(problem, intervals), forecast.start, own_award)
     plan = with_backup_plan(plan, problem, top_up_kw, heater_kw, award)
     for_tracker = {
@@ -126,10 +135,10 @@ def _horizon(forecast: Forecast, intervals: int) -> int:
 
 
 def _path(
-    model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array, count: int
+    model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array, count: int, near: int
 ) -> tuple[Solution, Array]:
     """The compressor's plan, and the heat with which a second source tops the tank up."""
-    base_kw, withdrawn_kw, top_up_kw = nominal_path(model, prices, reserve_kw, skew_kw)
+    base_kw, withdrawn_kw, top_up_kw = nominal_path(model, prices, reserve_kw, skew_kw, near)
     base_kw[base_kw == BLOCKED_KW] = 0.0
     keeps = withdrawn_kw == 0
     columns = base_kw > 0, base_kw, reserve_kw * keeps, skew_kw * keeps, np.zeros(len(keeps))

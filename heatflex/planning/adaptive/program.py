@@ -27,7 +27,6 @@ from heatflex.planning.adaptive.moves import (
     violation_kh,
 )
 from heatflex.planning.adaptive.spreading import (
-    NEGLIGIBLE,
     Rows,
     copy,
     expect,
@@ -52,6 +51,7 @@ KERNEL_MODULES = (
 )
 _PLANNED_BASES = 3
 _DISPATCHED_BASES = 13
+_NEGLIGIBLE = 1e-12
 _MOVE_RECORD = np.dtype((np.record, MOVE))
 
 
@@ -94,7 +94,7 @@ class Solved(NamedTuple):
     """The best dispatch for given reserves, by interval."""
 
     choices: Choices
-    """The best move from each state."""
+    """The best move from each state; empty like `chances`."""
     aims: Array
     """The value of aiming at a mode and temperature, if the forecast holds."""
     path_kw: Array
@@ -108,7 +108,7 @@ class Solved(NamedTuple):
     def blank(cls, count: int, states: tuple[int, ...], with_chances: bool) -> Solved:
         modes, levels, cells = states
         return cls(
-            choices=np.empty((count, modes * levels * cells), np.int16),
+            choices=np.empty((count * with_chances, modes * levels * cells), np.int16),
             aims=np.empty((count, modes, cells)),
             path_kw=np.zeros((3, count)),
             chances=np.zeros((count + 1 if with_chances else 0, *states)),
@@ -117,12 +117,15 @@ class Solved(NamedTuple):
 
 
 def nominal_path(
-    model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array
+    model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array, near: int
 ) -> tuple[Array, Array, Array]:
-    """The best base load, the reserve withdrawn and the backup's heat, if the forecast holds."""
+    """The best base load, the reserve withdrawn and the backup's heat, if the forecast holds.
+
+    Beyond the `near` intervals it allows for noise, but not for errors that last.
+    """
     scratch = Scratch.at_the_end(model, prices)
     solved = Solved.blank(len(reserve_kw), scratch.values.shape, with_chances=False)
-    _solve(model, prices, reserve_kw, skew_kw, scratch, solved)
+    _solve(model, prices, reserve_kw, skew_kw, near, scratch, solved)
     return solved.path_kw[0], solved.path_kw[1], solved.path_kw[2]
 
 
@@ -134,7 +137,7 @@ def outcomes(
     solved = Solved.blank(len(reserve_kw), scratch.values.shape, with_chances=True)
     place = (model.start_c - grid_c[0]) / (grid_c[1] - grid_c[0])
     _deposit(solved.chances[0, model.first_mode, LEVELS // 2], 0, len(grid_c), place, 1.0)
-    _solve(model, prices, reserve_kw, skew_kw, scratch, solved)
+    _solve(model, prices, reserve_kw, skew_kw, len(reserve_kw), scratch, solved)
     return float(np.vdot(solved.chances[0], scratch.values)), solved
 
 
@@ -144,17 +147,22 @@ def _solve(
     prices: Prices,
     reserve_kw: Array,
     skew_kw: Array,
+    near: int,
     scratch: Scratch,
     solved: Solved,
 ) -> None:
     """One kernel for all three passes, so that what they share is compiled once."""
     count, modes, _ = solved.aims.shape
     for step in range(count - 1, -1, -1):
-        reach = step_back(model, prices, step, (reserve_kw[step], skew_kw[step]), scratch)
-        copy(scratch.flat_choices, solved.choices[step])
+        held, levels = (reserve_kw[step], skew_kw[step]), LEVELS if step < near else 1
+        reach = step_back(model, prices, step, held, levels, scratch)
+        if len(solved.choices):
+            copy(scratch.flat_choices, solved.choices[step])
         for mode in range(modes):
-            first = row_start(scratch.values, reach, mode, LEVELS // 2)
+            first = row_start(scratch.values, reach, mode, levels // 2)
             copy(scratch.rows.spread[first:], solved.aims[step, mode])
+            for level in range(LEVELS if step == near else 0):
+                copy(scratch.values[mode, 0], scratch.values[mode, level])
     _follow_forecast(model, prices, reserve_kw, skew_kw, solved.aims, scratch.moves, solved.path_kw)
     for step in range(len(solved.chances) - 1):
         _step_forward(model, prices, step, (reserve_kw[step], skew_kw[step]), scratch, solved)
@@ -168,33 +176,39 @@ def _between(values: Array, place: float) -> float:
 
 
 @jitable
-def step_back(model: Model, prices: Prices, step: int, held: Held, scratch: Scratch) -> int:
+def step_back(
+    model: Model, prices: Prices, step: int, held: Held, levels: int, scratch: Scratch
+) -> int:
     """Turn the values after this interval into those before it, and note the best moves.
 
+    It does all `levels`, or else 1: the forecast's own, kept in the place of the first.
     The result is the noise's reach, with which the rows of `expect` can be found.
     """
     values, flat_values, flat_choices, moves, rows, own, total = scratch
     if top_up.tops_up(model, step, held[0]):
         top_up.top_up_values(model, step, values)
     reach = noise_reach(model, step, held[0], rows.weights)
-    expect(model.transitions, reach, values, rows)
+    expect(model.transitions, levels, reach, values, rows)
     grid_c, min_c, max_c = model.grid_c, model.floor_c[step], model.max_c
     cells, cell_k = len(grid_c), grid_c[1] - grid_c[0]
-    for state in range(len(flat_values)):
-        flat_values[state], flat_choices[state] = np.inf, 0
+    for mode in range(len(values)):
+        best, chosen = flat_values[mode * len(total) :], flat_choices[mode * len(total) :]
+        for state in range(levels * cells):
+            best[state], chosen[state] = np.inf, 0
     for index in range(list_moves(model, prices, step, held, _PLANNED_BASES, moves)):
         move = moves[index]
         for cell in range(cells):
             discomfort = violation_kh(min_c, max_c, move, grid_c[cell], COLD_WEIGHT)
             own[cell] = move.cost + prices.violation * discomfort
-        for level in range(LEVELS):
-            slope, offset_c = course(model, move, model.demand_kw[step, level])
+        for level in range(levels):
+            demand_kw = model.demand_kw[step, level + (LEVELS - levels) // 2]
+            slope, offset_c = course(model, move, demand_kw)
             place = ((slope - 1) * grid_c[0] + offset_c) / cell_k
             first = row_start(values, reach, move.next_mode, level)
             look_up(rows, first, place, slope, own, total[level * cells :])
         for mode in range(move.first_mode, move.last_mode + 1):
             best, chosen = flat_values[mode * len(total) :], flat_choices[mode * len(total) :]
-            for state in range(len(total)):
+            for state in range(levels * cells):
                 cost, lowest, choice = total[state], best[state], chosen[state]
                 best[state], chosen[state] = min(lowest, cost), index if cost < lowest else choice
     return reach
@@ -256,7 +270,7 @@ def _step_forward(
         for level in range(LEVELS):
             for cell in range(cells):
                 chance = chances[mode, level, cell]
-                if chance <= NEGLIGIBLE:
+                if chance <= _NEGLIGIBLE:
                     continue
                 move = scratch.moves[solved.choices[step, (mode * LEVELS + level) * cells + cell]]
                 slope, offset_c = course(model, move, model.demand_kw[step, level])

@@ -17,7 +17,7 @@ from heatflex.planning.adaptive.uncertainty import LEVELS
 from heatflex.planning.problem import Array
 from heatflex_twin.compiled import jitable
 
-NEGLIGIBLE = 1e-12
+assert LEVELS % 3 == 0
 
 
 class Rows(NamedTuple):
@@ -65,13 +65,14 @@ def row_start(states: Array, reach: int, mode: int, level: int) -> int:
 
 
 @jitable
-def expect(transitions: Array, reach: int, after: Array, rows: Rows) -> None:
+def expect(transitions: Array, levels: int, reach: int, after: Array, rows: Rows) -> None:
     """The value of aiming at a state, before the noise and the next error level are known.
 
     It goes into `rows.spread`, from each `row_start` on, and as straight lines into the others.
+    `levels` is all of them, or 1 for an error that is taken to stay as it is.
     """
     modes, _, cells = after.shape
-    for level in range(LEVELS):
+    for level in range(levels):
         for mode in range(modes):
             row, wide = after[mode, level], rows.laid_out[row_start(after, reach, mode, level) :]
             inner = wide[reach:]
@@ -80,9 +81,13 @@ def expect(transitions: Array, reach: int, after: Array, rows: Rows) -> None:
                 wide[reach - beyond] = row[0] + beyond * (row[0] - row[1])
                 inner[cells - 1 + beyond] = row[-1] + beyond * (row[-1] - row[-2])
     per_level = modes * (cells + 2 * reach)
-    _spread(transitions, False, reach, per_level, rows)
     _, offsets, slopes, spread = rows
-    for place in range(LEVELS * per_level):
+    _blur(reach, levels * per_level, rows)
+    if levels == LEVELS:
+        _mix(transitions, False, per_level, rows)
+    else:
+        copy(rows.blurred, spread[:per_level])
+    for place in range(levels * per_level):
         slopes[place] = spread[place + 1] - spread[place]
         offsets[place] = spread[place] - place * slopes[place]
 
@@ -108,7 +113,8 @@ def scatter(transitions: Array, reach: int, rows: Rows, chances: Array) -> None:
     Those are in `rows.laid_out`, from twice the `reach` after each `row_start`, between zeros.
     """
     modes, _, cells = chances.shape
-    _spread(transitions, True, reach, modes * (cells + 2 * reach), rows)
+    _blur(reach, LEVELS * modes * (cells + 2 * reach), rows)
+    _mix(transitions, True, modes * (cells + 2 * reach), rows)
     for level in range(LEVELS):
         for mode in range(modes):
             row, wide = chances[mode, level], rows.spread[row_start(chances, reach, mode, level) :]
@@ -120,19 +126,29 @@ def scatter(transitions: Array, reach: int, rows: Rows, chances: Array) -> None:
 
 
 @jitable
-def _spread(transitions: Array, is_forward: bool, reach: int, per_level: int, rows: Rows) -> None:
-    weights, laid_out, blurred, spread = rows
-    for place in range(LEVELS * per_level):
-        blurred[place] = spread[place] = 0.0
-    for tap in range(reach + 1):
-        weight = weights[tap] / 2 if tap == reach else weights[tap]
-        colder, warmer = laid_out[tap:], laid_out[2 * reach - tap :]
-        for place in range(LEVELS * per_level):
+def _blur(reach: int, length: int, rows: Rows) -> None:
+    weights, laid_out, blurred, _ = rows
+    weight, middle = weights[reach], laid_out[reach:]
+    for place in range(length):
+        blurred[place] = weight * middle[place]
+    for tap in range(reach):
+        weight, colder, warmer = weights[tap], laid_out[tap:], laid_out[2 * reach - tap :]
+        for place in range(length):
             blurred[place] += weight * (colder[place] + warmer[place])
+
+
+@jitable
+def _mix(transitions: Array, is_forward: bool, per_level: int, rows: Rows) -> None:
+    """From three levels at a time, since storing a sum takes longer than adding to it."""
+    _, _, blurred, spread = rows
+    for place in range(LEVELS * per_level):
+        spread[place] = 0.0
     for level in range(LEVELS):
         mixed = spread[level * per_level :]
-        for other in range(LEVELS):
-            chance = transitions[other, level] if is_forward else transitions[level, other]
-            part = blurred[other * per_level :]
-            for place in range(per_level if chance > NEGLIGIBLE else 0):
-                mixed[place] += chance * part[place]
+        chances = transitions[:, level] if is_forward else transitions[level]
+        for other in range(0, LEVELS, 3):
+            low, middle, high = chances[other], chances[other + 1], chances[other + 2]
+            lows, middles = blurred[other * per_level :], blurred[(other + 1) * per_level :]
+            highs = blurred[(other + 2) * per_level :]
+            for place in range(per_level):
+                mixed[place] += low * lows[place] + middle * middles[place] + high * highs[place]

@@ -15,6 +15,7 @@ from heatflex.planning.adaptive.program import (
     step_back,
 )
 from heatflex.planning.adaptive.spreading import copy
+from heatflex.planning.adaptive.uncertainty import LEVELS
 from heatflex.planning.problem import Array
 from heatflex_twin.compiled import compiled, jitable
 
@@ -95,7 +96,7 @@ def _sweep(
             for earlier in range(step, (first if listed > 1 else step) - 1, -1):
                 pick = trials[trial, earlier]
                 held = menu.reserve_kw[earlier, pick], menu.skew_kw[earlier, pick]
-                step_back(model, prices, earlier, held, scratch)
+                step_back(model, prices, earlier, held, LEVELS, scratch)
                 cost -= menu.pay[earlier, pick]
                 if earlier == step:
                     copy(tried, values[trial])

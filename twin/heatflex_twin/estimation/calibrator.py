@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -144,16 +145,13 @@ class Calibrator:
         observer.follow(self.fitted, drive, rows.tank_c)
         ahead_s = min(time_s - self.time_s, _LONGEST_OUTLOOK_S)
         if ahead_s > 0:
-            recent = rows.time_s >= self.time_s - _RECENT_S
-            this_run = recent & (rows.time_s > switching.switched_s)
-            electric_kw = 0.0
-            if switching.running and this_run.any():
-                electric_kw = drive.electric_kw[this_run].mean()
-            demand_kw, heater_kw = drive.demand_kw[recent].mean(), drive.heater_kw[-1]
-            held = np.array([0, electric_kw, demand_kw, drive.outdoor_c[-1], heater_kw])
-            onward = np.array([held, held]).T
-            onward[0, 1] = ahead_s
-            observer.follow(self.believed, Drive(*onward))
+            recent = rows.time_s.searchsorted(self.time_s - _RECENT_S)
+            this_run = max(recent, rows.time_s.searchsorted(switching.switched_s, side="right"))
+            run_kw = drive.electric_kw[this_run:].tolist()
+            electric_kw = fmean(run_kw) if switching.running and run_kw else 0.0
+            demand_kw, heater_kw = fmean(drive.demand_kw[recent:].tolist()), drive.heater_kw[-1]
+            held = electric_kw, demand_kw, drive.outdoor_c[-1], heater_kw
+            observer.follow(self.believed, Drive(*np.array([(0, *held), (ahead_s, *held)]).T))
         seen_s = float(observer.carried[SEEN])
         return PredictedState(observer.mean_c, switching, float(drive.outdoor_c[-1]), seen_s)
 
@@ -316,12 +314,15 @@ class Calibrator:
         # A coil or an element that heats from below keeps the layers slightly inverted for hours.
         tolerance_k = self.settings.sensor_tolerance_k * (3 if is_sharp else 1)
         known.odd.check(tank_c, known.switching.running and not is_sharp, tolerance_k)
+        verdicts = known.stuck.stuck.tobytes(), known.odd.odd.tobytes()
+        if verdicts == (was_stuck.tobytes(), was_odd.tobytes()):
+            return False
         newly_stuck = known.stuck.stuck & ~was_stuck
         if newly_stuck.any():
             self._forget(known.stuck.moved_s[newly_stuck].min())
         if (known.odd.odd & ~was_odd).any():
             self._forget(table[-1, 0] - _SUSPECT_S)
-        return bool((known.stuck.stuck != was_stuck).any() or (known.odd.odd != was_odd).any())
+        return True
 
     def _forget(self, since_s: float) -> None:
         known = self.known

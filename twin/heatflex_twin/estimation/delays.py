@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from heatflex_twin.estimation.windows import WINDOW_S
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
 
@@ -92,7 +93,8 @@ class Delays:
         reach = plant.ramp_pct_per_s * steps_s
         errors = ((aimed.clip(-reach, reach) - moves[counts]) ** 2).sum(axis=1)
         if np.isfinite(errors).all():
-            self.speed_errors = (_KEPT_SHARE * np.array(self.speed_errors) + errors).tolist()
+            kept = _KEPT_SHARE ** max(1, round((time_s[-1] - time_s[first]) / WINDOW_S))
+            self.speed_errors = (kept * np.array(self.speed_errors) + errors).tolist()
             self.moves += int(counts.sum())
 
     def _compare_heat(self, plant: PlantParameters, rows: Readings, first_new: int) -> None:

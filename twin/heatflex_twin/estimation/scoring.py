@@ -80,7 +80,7 @@ class Misfit:
     def learn(
         self, predicted: Observer | None, seen: Observer, plant: PlantParameters, drive: Drive
     ) -> None:
-        if predicted is None or is_frosty(plant, drive.outdoor_c.min()):
+        if predicted is None or (plant.follows_outdoor and is_frosty(plant, drive.outdoor_c.min())):
             return
         miss_k = (predicted.mean_c - predicted.layers_c[-1]) - (seen.mean_c - seen.layers_c[-1])
         self.windows = min(self.windows + 1, 96)

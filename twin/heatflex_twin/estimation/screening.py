@@ -70,42 +70,50 @@ class StuckSensors:
     ) -> None:
         """A value that rests is stuck if it used to be noisy, or if all around it moves.
 
-        `tank_c` is the tank's mean, or NaN while that is unknown.
+        `tank_c` is the tank's mean, or NaN while that is unknown. Time, speeds and weather may
+        rest as long as they like.
         """
         moves = table[1:] - table[:-1]
-        steps = np.abs(moves)
-        changes, rests = (steps > 0).sum(axis=0), (steps == 0).sum(axis=0)
-        # A meter at zero is idle, and a column without values is missing.
-        idle = (table[-1] == 0) | (changes + rests == 0)
-        moved = changes > 0
-        share = changes / np.maximum(changes + rests, 1)
-        turning = (moves[1:] * moves[:-1] < 0).sum(axis=0) > _NOISY_TURNS * (len(moves) - 1)
-        share[FIRST_TANK:] *= turning[FIRST_TANK:]
-        share[ELECTRIC] *= turning[ELECTRIC] or len(moves) == 1
-        # A log with one row a window shows its liveliness only over many windows.
-        pace = np.minimum(0.3, 0.03 * (changes + rests)) * (~idle & ~self.stuck)
-        self.liveliness += pace * (share - self.liveliness) * np.where(moved, 1, 0.1)
-        fresh = moved | idle
-        self.still_rows = np.where(fresh, 0, self.still_rows + rests)
-        self.still_switches = np.where(fresh, 0, self.still_switches + switches)
-        self.moved_s[fresh] = table[0, 0]
-        self.tank_then_c[fresh | ~(self.tank_then_c > 0)] = tank_c
-
-        noisy = self.liveliness > _LIVELY
-        noisy[ELECTRIC] &= table[-1, ELECTRIC] > standby_kw
-        left_behind = self.still_switches >= _STUCK_SWITCHES
-        left_behind[DEMAND] = False
+        counts = np.abs(moves) > 0, moves == 0, moves[1:] * moves[:-1] < 0
+        changes, rests, turns = (np.add.reduce(flags).tolist() for flags in counts)
+        latest = table[-1].tolist()
         # Above and below a sharp front, the water does keep its temperature while the mean moves.
-        if not is_sharp and spread_k(table[-1, FIRST_TANK:].tolist()) < SHARP_K:
-            travel_k = np.abs(tank_c - self.tank_then_c[FIRST_TANK:])
-            left_behind[FIRST_TANK:] |= travel_k > _STUCK_TRAVEL_K
-        else:
-            self.tank_then_c[:] = tank_c
-            left_behind[FIRST_TANK:] = self.still_switches[FIRST_TANK:] >= 4 * _STUCK_SWITCHES
-        self.stuck = ~fresh & (
-            self.stuck | (self.still_rows >= _STUCK_ROWS) & (noisy | left_behind)
-        )
-        self.stuck[[0, 2, 3, 6]] = False  # Time, speeds and weather may rest as long as they like.
+        is_mixed = not is_sharp and spread_k(latest[FIRST_TANK:]) < SHARP_K
+        stuck = np.zeros(len(latest), bool)
+        for column in (ELECTRIC, HEAT, DEMAND, *range(FIRST_TANK, len(latest))):
+            steps = changes[column] + rests[column]
+            # A meter at zero is idle, and a column without values is missing.
+            is_idle = latest[column] == 0 or steps == 0
+            if not is_idle and not self.stuck[column]:
+                turns_round = turns[column] > _NOISY_TURNS * (len(moves) - 1)
+                needs_turns = column >= FIRST_TANK or (column == ELECTRIC and len(moves) > 1)
+                share = changes[column] / steps if turns_round or not needs_turns else 0.0
+                # A log with one row a window shows its liveliness only over many windows.
+                pace = min(0.3, 0.03 * steps) * (1 if changes[column] else 0.1)
+                self.liveliness[column] += pace * (share - self.liveliness[column])
+            if changes[column] or is_idle:
+                self.still_rows[column] = self.still_switches[column] = 0
+                self.moved_s[column], self.tank_then_c[column] = table[0, 0], tank_c
+                continue
+            self.still_rows[column] += rests[column]
+            self.still_switches[column] += switches
+            if not (is_mixed and self.tank_then_c[column] > 0):
+                self.tank_then_c[column] = tank_c
+            can_be_noisy = column != ELECTRIC or latest[ELECTRIC] > standby_kw
+            is_suspect = can_be_noisy and self.liveliness[column] > _LIVELY
+            is_suspect |= self._is_left_behind(column, tank_c, is_mixed)
+            has_rested = self.still_rows[column] >= _STUCK_ROWS
+            stuck[column] = self.stuck[column] or (has_rested and is_suspect)
+        self.stuck = stuck
+
+    def _is_left_behind(self, column: int, tank_c: float, is_mixed: bool) -> bool:
+        switches = self.still_switches[column]
+        if column < FIRST_TANK:
+            return bool(column != DEMAND and switches >= _STUCK_SWITCHES)
+        if not is_mixed:
+            return bool(switches >= 4 * _STUCK_SWITCHES)
+        travel_k = abs(tank_c - self.tank_then_c[column])
+        return bool(switches >= _STUCK_SWITCHES or travel_k > _STUCK_TRAVEL_K)
 
 
 @dataclass
@@ -129,8 +137,8 @@ class OddSensors:
 
         `mixing` says that the compressor runs, and that its flow keeps the layers close together.
         """
-        profile_c = tank_c.mean(axis=0)
-        present = np.flatnonzero(np.isfinite(profile_c))
+        profile_c = np.add.reduce(tank_c) / len(tank_c)
+        present = np.isfinite(profile_c).nonzero()[0]
         self.blame *= _BLAME_KEPT
         if len(present) >= 2:
             self._blame_inversion(profile_c[present], present, tolerance_k)

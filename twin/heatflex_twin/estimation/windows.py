@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from heatflex_twin.estimation.layering import front_doubt_k
 from heatflex_twin.estimation.meters import LEAST_PRESENT, fill, is_whole
 from heatflex_twin.estimation.observer import PART_LOAD, Course, Drive
 from heatflex_twin.physics import heat_pump, parameters
-from heatflex_twin.physics.heat_pump import is_frosty, power_share, source_rise_k, steady_power_kw
+from heatflex_twin.physics.heat_pump import is_frosty, power_share, source_rise_k
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
 
@@ -100,7 +100,7 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     terms = law_terms(plant, course.bottom_c, load_kw, drive.outdoor_c)
     under_way_kw = terms[:, 0] * course.lagged_kw[0] - terms[:, -1] * course.lagged_kw[-1]
     law_kwh = terms @ (weights_h * drive.electric_kw) + under_way_kw * (plant.heat_lag_s / 3600)
-    sensed, hours = np.isfinite(rows.tank_c).any(axis=1), weights_h.sum()
+    sensed, hours = np.isfinite(np.fmax.reduce(rows.tank_c, axis=1)), weights_h.sum()
     is_sensed = np.count_nonzero(sensed) / len(sensed) >= LEAST_PRESENT
     informed = is_whole(rows.electric_kw) and is_sensed
     running = drive.electric_kw > 0
@@ -129,8 +129,9 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     if heater_kwh:
         row["unseen_kwh2"] += _heater_doubt_kwh2(plant, rows, drive, weights_h)
 
-    row["may_defrost"] = is_frosty(plant, drive.outdoor_c.min() - _FROST_MARGIN_K)
-    row["frosty"] = is_frosty(plant, drive.outdoor_c.max())
+    if plant.follows_outdoor:
+        row["may_defrost"] = is_frosty(plant, drive.outdoor_c.min() - _FROST_MARGIN_K)
+        row["frosty"] = is_frosty(plant, drive.outdoor_c.max())
     settled = course.lagged_kw > 0.8 * least_kw
     if row["may_defrost"]:
         expected_kw = plant.cop * course.lagged_kw
@@ -155,27 +156,17 @@ def _heater_doubt_kwh2(
 
 def _map_terms(plant: PlantParameters, speed_pct: np.ndarray, drive: Drive) -> NDArray[np.float64]:
     """The terms of `steady_power_kw`, and how far the source is below its reference."""
-    units = _unit_maps(plant.min_speed_pct, plant.max_speed_pct)
-    terms = [steady_power_kw(unit, speed_pct) for unit in units]  # type: ignore[arg-type]
+    share = (speed_pct - plant.min_speed_pct) / (plant.max_speed_pct - plant.min_speed_pct)
+    terms = 1 - share, share, 4 * share * (1 - share)
     cold_k = max(0.0, -source_rise_k(plant, float(drive.outdoor_c.mean())))
     return np.array([*terms, np.full(len(speed_pct), cold_k)])
-
-
-@cache
-def _unit_maps(min_speed_pct: float, max_speed_pct: float) -> list[PlantParameters]:
-    """For each parameter of the map, a plant in which it is 1 and the others are 0."""
-    line = PlantParameters(min_speed_pct=min_speed_pct, max_speed_pct=max_speed_pct)
-    return [
-        line._replace(min_speed_kw=low, max_speed_kw=high, power_bow_kw=bow)
-        for low, high, bow in np.eye(3).tolist()
-    ]
 
 
 def remember(windows: Windows, window: Windows, capacity: int) -> Windows:
     """Add `window`. Runs and pauses displace only their like, so a summer erases no COP."""
     runs = windows["running"] > 0
     is_run = window["running"][0] > 0
-    alike = np.flatnonzero(runs == is_run)
+    alike = (runs == is_run).nonzero()[0]
     oldest = alike[0] if len(alike) >= (capacity if is_run else capacity // 2) else len(windows)
     # As plain numbers, because numpy joins records field by field, which is slow.
     parts = (windows[:oldest], windows[oldest + 1 :], window)
