@@ -106,7 +106,7 @@ def _column(own: Outcome, burns_fuel: bool) -> dict[str, str]:
         "Peak charge": own.peak,
         "Wear of starts": own.starts,
         "Penalties": own.penalties,
-        **({"Heat left in tank and building": own.stored_heat} if has_rooms else {}),
+        **({"Restoring tank and building": own.stored_heat} if has_rooms else {}),
         "Pay for reserves": -own.reserves,
         "Total": own.total,
     }
