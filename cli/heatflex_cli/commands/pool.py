@@ -119,7 +119,9 @@ def pool(
     ] = 0.0,
     lose_at: Annotated[
         str | None,
-        Option(metavar="TIME", help="Local date and time.", show_default="the last noon"),
+        Option(
+            metavar="TIME", help="Local date and time, or random.", show_default="the last noon"
+        ),
     ] = None,
     lose_hours: Annotated[float, Option(help="How long they stay cut off.")] = 1.0,
     seed: options.Seed = 0,
@@ -149,7 +151,7 @@ def pool(
     demands = [*(demand or ()), *(Path(entry.demand) for entry in listed.sites if entry.demand)]
     shared = share_out(common, reading, {"demand": next(iter(demands), None), "signal": signal})
     inputs, notes = pool_inputs(common, signal, first, days, seed, shared)
-    outage = _outage(lose, lose_at, lose_hours, inputs, days)
+    outage = _outage(lose, lose_at, lose_hours, inputs, days, seed)
     options.prepare_out(out)
     if sites is not None:
         if not 0 <= demand_scale < math.inf:
@@ -181,8 +183,10 @@ def _with_zones(files: list[Path], zones: list[str], common: Site) -> list[tuple
     return list(zip(files, clocks or [common.zone] * len(files), strict=True))
 
 
-def _outage(share: float, at: str | None, hours: float, inputs: Inputs, days: int) -> Outage | None:
-    from heatflex.pool.simulation.loop import Outage
+def _outage(
+    share: float, at: str | None, hours: float, inputs: Inputs, days: int, seed: int
+) -> Outage | None:
+    from heatflex.pool.simulation.loop import Outage, drawn_moment
 
     if not 0 <= share <= 1 or (at and not share):
         raise InputError(f"--lose {share:g}: give a share above 0 and up to 1, such as 0.1.")
@@ -190,11 +194,15 @@ def _outage(share: float, at: str | None, hours: float, inputs: Inputs, days: in
         raise InputError(f"--lose-hours {hours:g}: give a time above 0, such as 1.")
     if not share:
         return None
+    if at == "random":
+        at = drawn_moment(inputs.day_start(), inputs.day_start(days), seed).isoformat()
     try:
         moment = datetime.fromisoformat(at or f"{inputs.start + timedelta(days=days - 1)}T12:00")
         moment = moment.replace(tzinfo=moment.tzinfo or inputs.zone).astimezone(timezone.utc)
     except (ValueError, OverflowError):
-        raise InputError(f"--lose-at {at!r} is no time. Write it as YYYY-MM-DDTHH:MM.") from None
+        raise InputError(
+            f"--lose-at {at!r} is no time. Write it as YYYY-MM-DDTHH:MM, or random."
+        ) from None
     if not inputs.day_start() <= moment < inputs.day_start(days):
         raise InputError(f"--lose-at {at}: lies outside the run. Change it, --start or --days.")
     return Outage(share, moment, moment + timedelta(hours=hours))

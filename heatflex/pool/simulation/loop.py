@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -48,6 +48,12 @@ class Outage:
     share: float
     start: datetime
     end: datetime
+
+
+def drawn_moment(start: datetime, end: datetime, seed: int) -> datetime:
+    """A whole second between the two, by lot."""
+    seconds = np.random.default_rng([seed, 2]).integers(int((end - start).total_seconds()))
+    return start + timedelta(seconds=int(seconds))
 
 
 class PoolSimulation:
