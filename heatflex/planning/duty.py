@@ -40,11 +40,15 @@ def duty_plan(
 ) -> Plan:
     """Holds `award` in the first `open_from` of `count` intervals, and offers in the rest."""
     pump = site.heat_pump
-    problem = pose(site, forecast, state, count, award).holding(award, forecast.start, open_from)
+    problem, is_open = pose(site, forecast, state, count, award), np.arange(count) >= open_from
+    # Its reserve lies in the timing of its switches, so it holds it whether it runs or rests.
+    held = award or Offer(start=forecast.start, reserve_kw=())
+    held_kw = np.array(held.reserves_from(forecast.start, count)) * ~is_open
+    held_skew_kw = np.array(held.skews_from(forecast.start, count)) * ~is_open
     stages_kw = stage_powers_kw(pump, state.power_map_kw)
     needed_kw = problem.demand_kw / problem.cop
     gains = problem.k_per_kw * problem.cop / INTERVAL_S
-    is_sold = problem.is_open | (problem.fixed_kw > 0)
+    is_sold = is_open | (held_kw > 0)
     each = zip(*(v.tolist() for v in (problem.floor_c, gains, needed_kw, is_sold)), strict=True)
     cycles = [cycle_of(pump, stages_kw, low_c, problem.max_c, *rest) for low_c, *rest in each]
     on_c, off_c, coldest_c, _, step_kw, duty, _ = np.array(cycles).T
@@ -56,9 +60,9 @@ def duty_plan(
     pay_per_mwh = per_interval(forecast.reserve_per_mwh or (market_per_mwh,), count)
     eagerness = np.clip(pay_per_mwh / max(market_per_mwh, 1e-9), 0.0, 4.0) ** _PAY_EXPONENT
     offered_kw = _RESERVE_SHARE * step_kw * 4 * duty * (1 - duty) * eagerness
-    offered_kw *= problem.is_open & is_able
-    reserve_kw = offered_kw + problem.fixed_kw * is_able
-    skew_kw = offered_kw * product_of(site).only_side + problem.fixed_skew_kw * is_able
+    offered_kw *= is_open & is_able
+    reserve_kw = offered_kw + held_kw * is_able
+    skew_kw = offered_kw * product_of(site).only_side + held_skew_kw * is_able
 
     # The slack for the pool warms the tank, and the extra starts wear the compressor.
     loss = (on_c - coldest_c) * (state.cop_loss_per_k or site.nameplate().cop_loss_per_k)

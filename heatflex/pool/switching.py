@@ -14,8 +14,13 @@ FEWEST_UNITS = 10
 
 # The gap that is let pass, in steps of one unit, by the starts that the units have to spare.
 # Below half a step, each switch would call for the opposite one.
-_SPARE_STARTS = (-2.0, -0.5, 0.5)
-_DEAD_BAND_STEPS = (3.0, 1.0, 0.52)
+_SPARE_STARTS = (-2.0, -0.7, 0.0)
+_DEAD_BAND_STEPS = (3.0, 1.0, 0.65)
+# It widens as the units that may switch run out, by this many steps over their number. Spent on
+# every ripple, they would all be within their minimum times when the signal makes a real move.
+_SCARCITY_STEPS = 6.0
+# Of the number of units: the most steps that this adds, or a small pool would never switch.
+_WIDEST_SHARE = 0.02
 
 
 def choose_switches(
@@ -30,7 +35,8 @@ def choose_switches(
     ranked = able[np.argsort(reports[f"{kind}_due_s"][able], kind="stable")]
     steps_kw = reports[f"{kind}_kw"][ranked]
     left_kw = abs(gap_kw) - (np.cumsum(steps_kw) - steps_kw)
-    dead_band_kw = steps_kw * np.interp(spare_starts, _SPARE_STARTS, _DEAD_BAND_STEPS)
+    scarcity = np.minimum(_SCARCITY_STEPS / np.arange(len(ranked), 0, -1), is_free.sum() * _WIDEST_SHARE)
+    dead_band_kw = steps_kw * (np.interp(spare_starts, _SPARE_STARTS, _DEAD_BAND_STEPS) + scarcity)
     is_needed = np.logical_and.accumulate(left_kw > np.maximum(dead_band_kw, filled_kw))
     switches = np.zeros(len(reports), np.int64)
     switches[ranked[is_needed]] = switch

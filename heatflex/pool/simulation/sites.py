@@ -62,7 +62,7 @@ def varied_pool(
     """`count` copies of the plant of `site`, or of `plants` in turn, each with a demand of its own.
 
     The weeks of `files` are dealt out by lot, and none twice while another is left. Each is scaled
-    so that the highest hours of the four weeks before it take 85 to 100 % of the heat pump's
+    so that the highest hour of the four weeks before it takes 85 to 100 % of the heat pump's
     output, times `load`. Without `files` the demand is synthetic.
     """
     noise, kinds = np.random.default_rng(seed), list((plants or {"": site}).items())
@@ -79,15 +79,15 @@ def varied_pool(
             note=f"The {count} sites are copies of {copied}, on synthetic demand.",
         )
 
-    weeks = [week for file in files for week in _weeks(*file, site, start, days, options)]
-    deals = [noise.permutation(len(weeks)) for _ in range(math.ceil(count / len(weeks)))]
-    for number, dealt in enumerate(np.concatenate(deals)[:count]):
-        week, own = weeks[dealt], kinds[number % len(kinds)][1]
+    weeks = [_weeks(*file, site, start, days, options) for file in files]
+    for number, week in enumerate(_dealt(weeks, count, noise)):
+        own = kinds[number % len(kinds)][1]
         output_kw = load * _output_kw(own, week.coldest_c) * noise.uniform(*_DESIGN_LOADS)
         scale = float(f"{output_kw / week.highest_kw:.4g}")
         entries[number] = entries[number].model_copy(update={**week.keys, "scale": scale})
+    different = min(count, sum(map(len, weeks)))
     note = (
-        f"The {count} sites are copies of {copied}, on {min(count, len(weeks))} different weeks of "
+        f"The {count} sites are copies of {copied}, on {different} different weeks of "
         f"{', '.join(path.name for path, _ in files)}, varied in scale. "
         "They are more alike than real sites."
     )
@@ -99,7 +99,18 @@ class _Week(NamedTuple):
     """Of an `Entry` that plays it."""
     highest_kw: float
     coldest_c: float
-    """Both of the weeks before it, without their few most extreme hours."""
+    """Both are hourly means, of the weeks before it."""
+
+
+def _dealt(weeks: Sequence[list[_Week]], count: int, noise: np.random.Generator) -> list[_Week]:
+    """Each building's `weeks` by lot. Of those with a new week left, the least used gives one."""
+    decks, used = [noise.permutation(len(own)) for own in weeks], [0] * len(weeks)
+    dealt = []
+    for _ in range(count):
+        turn = min(range(len(weeks)), key=lambda n: (used[n] >= len(weeks[n]), used[n]))
+        dealt.append(weeks[turn][decks[turn][used[turn] % len(weeks[turn])]])
+        used[turn] += 1
+    return [dealt[place] for place in noise.permutation(count)]
 
 
 def _weeks(
@@ -129,7 +140,7 @@ def _weeks(
     weeks = []
     for first in fits.index[fits]:
         before = hourly[(hourly.index < first) & (hourly.index >= first - _SIZED_OVER)]
-        extremes = before["heat_kw"].quantile(0.98), before["outdoor_c"].quantile(0.02)
+        extremes = before["heat_kw"].max(), before["outdoor_c"].min()
         weeks.append(_Week({**keys, "start": first.date()}, *extremes))
     return [week for week in weeks if week.highest_kw > 0]
 
