@@ -35,7 +35,9 @@ def choose_switches(
     ranked = able[np.argsort(reports[f"{kind}_due_s"][able], kind="stable")]
     steps_kw = reports[f"{kind}_kw"][ranked]
     left_kw = abs(gap_kw) - (np.cumsum(steps_kw) - steps_kw)
-    scarcity = np.minimum(_SCARCITY_STEPS / np.arange(len(ranked), 0, -1), is_free.sum() * _WIDEST_SHARE)
+    scarcity = np.minimum(
+        _SCARCITY_STEPS / np.arange(len(ranked), 0, -1), is_free.sum() * _WIDEST_SHARE
+    )
     dead_band_kw = steps_kw * (np.interp(spare_starts, _SPARE_STARTS, _DEAD_BAND_STEPS) + scarcity)
     is_needed = np.logical_and.accumulate(left_kw > np.maximum(dead_band_kw, filled_kw))
     switches = np.zeros(len(reports), np.int64)
