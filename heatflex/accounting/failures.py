@@ -17,6 +17,7 @@ NEXT_TO_NOTHING_SHARE = 0.2
 
 _FULL_LOAD_SHARE = 0.9
 _IDLE_LOAD_SHARE = 0.15
+_MOSTLY = 0.8
 
 
 def cold_building(site: Site, intervals: pd.DataFrame, unserved_share: float) -> str | None:
@@ -55,6 +56,15 @@ def _why_cold(site: Site, intervals: pd.DataFrame) -> str:
         return (
             f"The grid operator's limit of {limits_kw.min():g} kW lasted longer than the tank. A "
             "larger tank or a boiler bridges it, and earlier notice lets the plan fill the tank."
+        )
+    is_in_band = intervals["tank_c"].between(site.tank.min_c, site.tank.max_c)
+    is_in_band &= intervals["tank_c"] >= intervals["min_c"]
+    if site.building.is_used and lack_kw[is_in_band].sum() > _MOSTLY * lack_kw.sum():
+        return (
+            "The tank was in its band then, so the building's emitters were the limit. The "
+            f"simulated ones are made for {site.nameplate().emitter_kw:,.1f} kW, by the plant's "
+            "size and building.heat_loss_kw_per_k. Check that key, the demand's unit and "
+            "--demand-scale."
         )
     mean = intervals[["asked_kw", "electric_kw", "heat_kw"]].mul(lack_kw, axis=0).sum()
     mean /= lack_kw.sum()

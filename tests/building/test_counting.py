@@ -25,6 +25,7 @@ def counted(site=SITE, **columns):
         **dict.fromkeys(("tank_c", "supply_c"), 33.0),
         "room_c": 21.0,
         "worst_room_c": np.nan,
+        "grid_limit_kw": np.inf,
     }
     return count_results(site, trace.assign(**usual | columns), DecisionLog()).summary
 
@@ -42,6 +43,11 @@ def test_rooms_are_counted_against_the_band_of_the_moment_and_the_worst_one_apar
     assert summary.worst_room_violation_kh_per_day == pytest.approx(12 * 0.5 + 12 * 1.25)
     assert summary.room_mean_deviation_k == pytest.approx(-0.75)
     assert summary.lowest_room_c == 19.5
+
+
+def test_heat_that_lacks_beside_a_warm_tank_is_laid_to_the_emitters():
+    assert "emitters were the limit" in counted(asked_kwh=50 * HOURS).cold_building
+    assert "emitters" not in counted(asked_kwh=50 * HOURS, tank_c=25.0).cold_building
 
 
 def test_heat_taken_from_tank_and_building_is_paid_for_and_only_with_a_building():

@@ -75,7 +75,8 @@ def test_every_panel_has_rows_and_the_fleet_s_show_the_sums(influx, fleet):
     assert len(answers) >= 20
     assert [name for name, table in answers.items() if table.empty] == []
     blank = {column for table in answers.values() for column in table if table[column].isna().all()}
-    assert blank == {"Trouble", "Rooms"}
+    of_other_plants = {"Rooms", "Too warm", "Grid limit", "Fuel", "Backup heat"}
+    assert blank == {"Trouble", *of_other_plants}
 
     summaries = pd.DataFrame(run.results.summary.model_dump() for run in fleet.values())
     for panel in ("Reserve", "Reserve by hour"):
