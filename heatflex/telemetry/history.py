@@ -11,6 +11,7 @@ import pandas as pd
 from heatflex.errors import InputError
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S, day_start
 from heatflex.market.tariff import read_tariff
+from heatflex.series.kinds.building_log import with_mean_room
 from heatflex.simulation.inputs import Inputs
 from heatflex.site import Site
 from heatflex.site.cooling import Duty
@@ -24,7 +25,10 @@ HISTORY = timedelta(days=400)
 MOST_RAW_DAYS = 366
 _DAY = timedelta(days=1)
 _HELD_SIGNAL_STEPS = 2
-_LOGGED = "/^((electric|demand|heat)_kw|speed_pct|outdoor_c|tank_[0-9]+_c)$/"
+_LOGGED = (
+    "/^((electric|demand|heat)_kw|speed_pct|outdoor_c|tank_[0-9]+_c"
+    "|room(_[0-9]+)?_c|room_offset_k|sun_w_per_m2)$/"
+)
 
 
 class History:
@@ -85,14 +89,14 @@ class History:
         return pd.Series(steps).ffill(limit=_HELD_SIGNAL_STEPS).to_numpy().reshape(days, -1)
 
     def plant_log(self, start: date, days: int) -> pd.DataFrame:
-        """The columns of a plant log, every 10 s."""
+        """The columns of a plant log, with the rooms of a building, every 10 s."""
         table = self._ask_by_day(of_site(_LOGGED, "plant"), start, days).dropna(axis=1, how="all")
         if not {"electric_kw", "tank_1_c"} <= set(table):
             raise self._nothing("power and tank temperatures", start, days)
         sensors = max(int(name.split("_")[1]) for name in table.filter(like="tank_"))
         first = ["electric_kw", "demand_kw", *(f"tank_{n + 1}_c" for n in range(sensors))]
         table = table.reindex(columns=[*first, *table.columns.difference(first)])
-        return table.tz_convert(self.site.zone).asfreq(f"{SAMPLE_S}s")
+        return with_mean_room(table).tz_convert(self.site.zone).asfreq(f"{SAMPLE_S}s")
 
     def _span(self, start: date, days: int) -> tuple[datetime, datetime]:
         first, end = (day_start(start + offset * _DAY, self.site.zone) for offset in (0, days))

@@ -8,6 +8,7 @@ import pytest
 from heatflex.intervals import utc
 from heatflex.safety.sample import Sample
 from heatflex.site import change_site
+from heatflex.telemetry.history import History
 from heatflex.telemetry.listener import RecordingListener
 from heatflex.telemetry.recorder import Recorder
 from heatflex.telemetry.rooms import sampled_rooms
@@ -30,6 +31,8 @@ def test_a_simulated_buildings_totals_equal_its_summary_and_its_rooms_are_shown(
     assert_totals_equal(database, site.id, summary.model_dump())
     stored_kh = database.query("SELECT sum(room_deviation_kh) FROM hour")["sum"][0]
     assert stored_kh == pytest.approx(2 * summary.room_mean_deviation_k) == pytest.approx(-1)
+    logged = History(site).plant_log(START.astimezone(site.zone).date(), 1)
+    assert (logged["room_c"] - logged["room_offset_k"]).mean() == pytest.approx(21, abs=0.02)
     answers = panel_answers(database, START, START + timedelta(hours=2), site.id, has_rooms=True)
     last = answers["Site", "Room temperature", "A"].iloc[-1].to_dict()
     assert last == {"Low": 20, "High": 22, "Rooms": 20.5, "Set point with offset": 20.5}
