@@ -90,6 +90,7 @@ def without_and_with(market: str, days: int, shared: Path = SHARED) -> tuple[Pla
 def targets(held: Played, shifted: Played) -> dict[str, bool]:
     colder_k = held.summary.room_mean_deviation_k - shifted.summary.room_mean_deviation_k
     return {
+        "no plan failed": not held.summary.fallback_plans + shifted.summary.fallback_plans,
         "offsets lower the bill": shifted.summary.bill.total < held.summary.bill.total,
         "the rooms are at most 0.05 K colder": colder_k <= 0.05,
         "no zone is too cold for over 0.1 K·h a day": shifted.worst_kh_per_day(-1) <= 0.1,
