@@ -27,7 +27,7 @@ from heatflex.safety.sample import STALE, STUCK, UNREACHABLE, Sample, judge
 from heatflex.safety.stuck import StuckWatch
 from heatflex.safety.unit_link import as_speed_link
 from heatflex.site import Site
-from heatflex.site.commands import SET_POINT
+from heatflex.site.commands import CALLED, SET_POINT
 from heatflex.site.connections import BACKUP, BACKUP_SETPOINT, EVER_WRITTEN, HOT_WATER_REQUEST
 from heatflex.site.cooling import Duty
 
@@ -142,7 +142,7 @@ class Interlock:
         self._seen = Measured(
             electric_kw=compressor_kw(self._limits.backup, metered_kw, backup_kw),
             speed_pct=sample.value("speed_pct"),
-            command_pct=sample.value("command_pct"),
+            command_pct=sample.values.get(CALLED, sample.value("command_pct")),
             tank_c=self._mirror.temperature_c(sample.mean_tank_c(self.site.tank.sensors)),
             demand_kw=sample.value("demand_kw"),
             remote_active=sample.value("remote_active"),

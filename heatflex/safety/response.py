@@ -51,7 +51,7 @@ def observe(limits: SafetyLimits, state: ResponseState, time_s: float, seen: Mea
     if math.isnan(seen.speed_pct):
         return
     step_s, state.checked_s = min(_LONGEST_STEP_S, max(0.0, time_s - state.checked_s)), time_s
-    has_run = state.ran_s > 0
+    has_run, is_cut_short = state.ran_s > 0, 0 < state.ran_s < limits.min_on_s - _PROOF_OF_RUNNING_S
     running = is_running(has_run, seen.speed_pct, seen.busy)
     state.ran_s = state.ran_s + step_s if running else 0.0
     if state.fault != ANSWERS:
@@ -62,7 +62,8 @@ def observe(limits: SafetyLimits, state: ResponseState, time_s: float, seen: Mea
         or seen.remote_active == 0
         or seen.busy
         or (seen.limit_kw < limits.min_speed_kw and not running)
-    ) or (not running and state.asked_pct > 0 and _may_stand(limits, state.asked_pct, seen.tank_c)):
+        or (not (running or is_cut_short) and _may_stand(limits, state.asked_pct, seen.tank_c))
+    ):
         state.unanswered_s = 0.0
     elif has_run and not running and state.asked_pct > 0:
         _fail(state, time_s, STOPPED)
@@ -72,11 +73,14 @@ def observe(limits: SafetyLimits, state: ResponseState, time_s: float, seen: Mea
 
 @jitable
 def _may_stand(limits: SafetyLimits, asked_pct: float, tank_c: float) -> bool:
-    """A unit that is merely allowed to run may choose not to, unless its tank is cold."""
+    """A unit that is merely allowed to run may choose not to, unless its tank is cold.
+
+    It keeps its minimum run, so a stop within that is a trip.
+    """
     is_allowed = limits.way == POWER_LIMIT or (
         limits.way == SG_READY and asked_pct < limits.max_speed_pct
     )
-    return is_allowed and tank_c >= limits.min_c
+    return is_allowed and asked_pct > 0 and tank_c >= limits.min_c
 
 
 @jitable

@@ -104,7 +104,7 @@ def command_pct(
     busy = driver.is_busy = defrosts or plc.charges
     electric_kw = backup.compressor_kw(limits.backup, electric_kw, backup_kw)
     seen = Measured(
-        electric_kw, speed_pct, plc.shown_pct, tank_c, demand_kw, active, busy, plc.grid_limit_kw
+        electric_kw, speed_pct, plc.command_pct, tank_c, demand_kw, active, busy, plc.grid_limit_kw
     )
     permission.observe(limits, driver, time_s, seen)
     if not driver.is_obeyed:

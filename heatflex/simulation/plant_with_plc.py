@@ -19,7 +19,7 @@ from heatflex.simulation.plants.field_plant import FieldPlant
 from heatflex.simulation.plants.interface import Commands, Surroundings, Truth
 from heatflex.simulation.plc import Plc, offset_in_force_k, program_of
 from heatflex.site import Site
-from heatflex.site.commands import STAGES_RUNNING, WRITTEN_BY_WAY, displaced_points
+from heatflex.site.commands import CALLED, STAGES_RUNNING, WRITTEN_BY_WAY, displaced_points
 from heatflex.site.connections import (
     BACKUP_SETPOINT,
     COOLING_MODE,
@@ -166,6 +166,7 @@ class PlantWithPlc:
         sensed[HOT_WATER_REQUEST] = self.plc.hot_water_request
         sensed[BACKUP_SETPOINT] = self.plc.backup_setpoint_kw
         sensed |= {name: as_point(getattr(self.plc, name)) for name in LIMIT_POINTS}
+        sensed[CALLED] = self.plc.command_pct > 0
         sensed[STAGES_RUNNING] = stage_at(self.plc.program.stages, sensed["speed_pct"])
         rooms_c = sensed["room_c"]
         if ROOM_OFFSET in self.extra_points:

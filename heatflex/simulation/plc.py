@@ -59,7 +59,7 @@ class PlcState(UnitState, stages.StageLocks):
     command_pct: float = 0.0
     """What the compressor is told."""
     shown_pct: float = 0.0
-    """What heatflex knows of that. Of a unit that takes no speed, only its own command."""
+    """What the twin is told of that. Of a unit that takes no speed, only its own command."""
     toggled: bool = False
     """Latched, since two toggles of the heartbeat between two scans would look like none."""
     beat_s: float = -math.inf

@@ -9,6 +9,7 @@ Way = Literal["speed", "power", "power_limit", "stages", "sg_ready"]
 
 SET_POINT = "speed_setpoint_pct"
 STAGES_RUNNING = "stages_running"
+CALLED = "compressor_called"
 CONTACTS = ("sg_ready_1", "sg_ready_2")
 WRITTEN_BY_WAY: dict[Way, tuple[str, ...]] = {
     "speed": (),
@@ -23,7 +24,9 @@ UNIT_COMMANDS = tuple(name for names in WRITTEN_BY_WAY.values() for name in name
 
 def points_of(way: Way) -> tuple[str, ...]:
     """Beyond those of a unit that takes a speed."""
-    return (*WRITTEN_BY_WAY[way], *([STAGES_RUNNING] if way == "stages" else []))
+    if way == "speed":
+        return ()
+    return (*WRITTEN_BY_WAY[way], *([STAGES_RUNNING] if way == "stages" else []), CALLED)
 
 
 def displaced_points(extras: Collection[str]) -> set[str]:

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from heatflex.site.commands import CONTACTS, STAGES_RUNNING, UNIT_COMMANDS, displaced_points
+from heatflex.site.commands import CALLED, CONTACTS, STAGES_RUNNING, UNIT_COMMANDS, displaced_points
 from heatflex.site.section import Section
 
 SENSED_POINTS = ("electric_kw", "speed_pct", "heat_kw", "demand_kw", "outdoor_c", "command_pct")
@@ -35,6 +35,7 @@ EVER_WRITTEN = (
 COOLING_MODE = "cooling_mode"
 SWITCHES = (
     *CONTACTS,
+    CALLED,
     COOLING_MODE,
     "heartbeat",
     "remote_enable",
@@ -42,7 +43,7 @@ SWITCHES = (
     "busy",
     HOT_WATER_REQUEST,
 )
-OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo", "busy", SUN)
+OPTIONAL_POINTS = ("outdoor_c", "command_pct", "heartbeat_echo", "busy", SUN, CALLED)
 """heatflex works without these, so one that cannot be read is no fault."""
 PASSWORD_VARIABLE = "HEATFLEX_OPCUA_PASSWORD"
 _SECURITY_FILES = ("certificate_file", "private_key_file", "server_certificate_file")
@@ -68,6 +69,7 @@ ANY_EXTRA_POINTS = (
     *LIMIT_POINTS,
     *UNIT_COMMANDS,
     STAGES_RUNNING,
+    CALLED,
 )
 """Those that some plant may have."""
 

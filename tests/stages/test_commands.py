@@ -6,6 +6,7 @@ from itertools import product
 import pytest
 import tomlkit
 
+from heatflex.equipment.thermostat import SetPoints
 from heatflex.equipment.unit_points import commanded_pct, unit_command
 from heatflex.market.suitability import what_it_is_good_for
 from heatflex.simulation.loop import Simulation
@@ -79,6 +80,22 @@ def test_a_unit_that_stands_while_its_tank_gets_cold_is_handed_back(site):
     rig.unit.plant.quirk_state.locked_until_s = 1e9
     rig.ask(ORDERED, 1760, demand_kw=60 if site is LIMIT else 10)
     assert rig.interlock.cause == "the compressor did not start"
+
+
+def test_a_stop_within_the_minimum_run_is_a_trip_and_not_the_units_choice():
+    rig = Rig(LIMIT, tank_c=35.5)
+    assert rig.ask(50, 600)["speed_pct"] > 0
+    rig.unit.plant.quirk_state.locked_until_s = 1e9
+    rig.ask(50, 20)
+    assert rig.interlock.cause == "the compressor stopped by itself"
+
+
+def test_a_start_that_the_plc_has_called_for_is_not_cut_short():
+    rig = Rig(POWER)
+    rig.unit.plant.quirk_state.locked_until_s = 1e9
+    rig.unit.plc.program = rig.unit.plc.program._replace(thermostat=SetPoints(35, 37))
+    rig.unit.tick(0.0, ticks=40)
+    assert rig.ask(0, 20)["compressor_called"] and not rig.interlock.holding
 
 
 def test_a_block_ends_after_two_hours():

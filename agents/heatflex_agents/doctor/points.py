@@ -10,7 +10,7 @@ from typing import NamedTuple
 from heatflex.safety.room_guard import ROOM_MARGIN_K
 from heatflex.safety.sample import GOOD, judge
 from heatflex.site import Site
-from heatflex.site.commands import STAGES_RUNNING
+from heatflex.site.commands import CALLED, STAGES_RUNNING
 from heatflex.site.connections import (
     BACKUP,
     COOLING_MODE,
@@ -29,6 +29,7 @@ from heatflex_agents.platform.findings import Finding
 _DISPENSABLE = {
     "outdoor_c": "",
     "command_pct": "",
+    CALLED: "",
     SUN: "",
     "heat_kw": "the COP cannot be measured directly",
     "demand_kw": "the forecast learns the demand from the tank's balance, which is coarser",
