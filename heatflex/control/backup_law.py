@@ -7,22 +7,17 @@ is on the meter, so under a reserve it keeps to the plan, or else the reserve is
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST
+from heatflex.control.control_law import Schedule, TrackerSettings
 from heatflex.equipment.backup import SecondSource
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Plan
 from heatflex_twin.compiled import jitable
-
-if TYPE_CHECKING:
-    from heatflex.control.control_law import Schedule, TrackerSettings
-
-FIELDS = [("backup_set_kw", "f8"), ("backup_tank_c", "f8"), ("given_up_until_s", "f8")]
-"""What it adds to the tracker's state."""
 
 _FILTER_SHARE = 0.5 / 30
 """Of each half second, for a filter of 30 s."""

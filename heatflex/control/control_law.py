@@ -13,9 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex.control import (
-    backup_law,
     band_watch,
-    limit_law,
     make_up,
     sg_ready,
     signal_trend,
@@ -62,8 +60,10 @@ STATE = np.dtype(
         *band_watch.FIELDS,
         *signal_trend.FIELDS,
         *make_up.FIELDS,
-        *backup_law.FIELDS,
-        *limit_law.FIELDS,
+        ("backup_set_kw", "f8"),  # These three are `backup_law`'s.
+        ("backup_tank_c", "f8"),
+        ("given_up_until_s", "f8"),
+        ("is_blocked", "?"),  # By a grid limit; see `limit_law`.
         *staging.FIELDS,
         *sg_ready.FIELDS,
     ],

@@ -3,18 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from heatflex.control.backup_law import give_up_reserve
+from heatflex.control.control_law import Schedule, TrackerSettings
 from heatflex.equipment.grid_limit import limited_pct
 from heatflex.intervals import INTERVAL_S
 from heatflex_twin.compiled import jitable
-
-if TYPE_CHECKING:
-    from heatflex.control.control_law import Schedule, TrackerSettings
-
-FIELDS = [("is_blocked", "?")]
-"""What it adds to the tracker's state."""
 
 
 @jitable

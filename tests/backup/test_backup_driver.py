@@ -1,5 +1,6 @@
 """The driver's interlock and the PLC, with a second source and a grid limit."""
 
+import asyncio
 import math
 
 import pytest
@@ -8,6 +9,7 @@ from benchmarks.fault_world import Fault, World
 from heatflex.intervals import utc
 from heatflex.messages import GridLimit
 from heatflex.safety.interlock import Interlock, InterlockState, Switching
+from heatflex.simulation.servers import bacnet, point_map
 from heatflex.site import change_site
 from heatflex_agents.doctor.points import Point, check_points
 from tests.backup.test_second_source import BOILER, HEATER
@@ -129,3 +131,11 @@ def test_a_reversible_unit_leaves_its_boiler_off_while_it_cools():
     loop.world.twin.write("cooling_mode", 1)
     points = loop.ask(30, 25, 60, demand_kw=0)
     assert loop.interlock.duty == "cooling" and points["backup_kw"] == 0
+
+
+def test_a_served_bacnet_plant_has_no_limit_until_one_is_written():
+    async def defaults():
+        points = point_map.served_points(6, ("grid_limit_kw", "relayed_limit_kw"))[-2:]
+        return [(own.presentValue, own.relinquishDefault) for own in map(bacnet._object, points)]
+
+    assert asyncio.run(defaults()) == [(-1, -1)] * 2

@@ -77,7 +77,7 @@ def _broker(site: Site) -> Finding:
     # Under another name, or the broker would drop the running agent's connection.
     login = site.mqtt.model_copy(update={"user": site.mqtt.user or site.id})
     try:
-        kinds = [*TO_SITE, *[WireLimit] * site.grid_limit.mqtt]
+        kinds = (*TO_SITE, WireLimit) if site.grid_limit.mqtt else TO_SITE
         link = MqttLink(login, f"{site.id}-doctor", site.id, kinds)
     except InputError as error:
         return Finding("FAIL", "broker", str(error))

@@ -80,8 +80,6 @@ class PacedPlant:
             ticks = math.floor((min(clock.steady_s(), sample_s) - plant.time_s) / TICK_S)
             if ticks > 0:
                 plant.plc.watchdog_s = clock.patience_s(WATCHDOG_S)
-                if self._inputs.grid_limits.windows:  # Otherwise a client may write the point.
-                    plant.plc.grid_limit_kw = float(self._limit_kw[row])
                 plant.tick(self._demand_kw[row], self._outdoor_c[row], ticks, self._tapped_kw[row])
                 await (self._record() if plant.time_s >= sample_s else self.server.show())
 
@@ -102,6 +100,8 @@ class PacedPlant:
         return trace.reindex(columns=[*TRACE, *self._sensors])[counted]
 
     async def _record(self) -> None:
+        if self._inputs.grid_limits.windows:  # Otherwise a client may write the point.
+            self.twin.plc.grid_limit_kw = float(self._limit_kw[self._count])
         await self.server.show()
         points = self.twin.points()
         values = points | self.twin.truth()._asdict()

@@ -16,7 +16,6 @@ from heatflex.equipment.switching import locked_intervals, shortest_pause, short
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, PlantState, SignalStatistics
 from heatflex.planning.adaptive.stage_modes import NO_STAGE_MOVES, stage_moves
-from heatflex.planning.adaptive.top_up import TopUp
 from heatflex.planning.adaptive.uncertainty import (
     demand_errors,
     signal_magnitude,
@@ -46,6 +45,17 @@ class Prices(NamedTuple):
     withdrawal: float
     """For giving up 1 kW of reserve for a quarter-hour."""
     start: float
+
+
+class TopUp(NamedTuple):
+    """What a second source can add to the tank, by interval; empty without one."""
+
+    reach_k: Array = np.zeros(0)
+    cost_per_k: Array = np.zeros(0)
+    hold_k: Array = np.zeros(0)
+    """How far above the lower limit it holds the tank."""
+    keeps_reserves: bool = True
+    """Whether it may run beside a reserve of the compressor's."""
 
 
 class Model(NamedTuple):

@@ -13,8 +13,7 @@ import numpy as np
 
 from heatflex.equipment.backup import second_source_of
 from heatflex.messages import BackupPlan, Offer, Plan
-from heatflex.planning.adaptive.model import Model
-from heatflex.planning.adaptive.top_up import TopUp
+from heatflex.planning.adaptive.model import Model, TopUp
 from heatflex.planning.problem import WITHDRAWN, Array, Flags, Problem
 from heatflex.site import Site
 

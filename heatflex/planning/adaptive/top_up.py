@@ -6,26 +6,9 @@ That needs no further moves. A plan that lets the tank fall has chosen the secon
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
-
+from heatflex.planning.adaptive.model import Model
 from heatflex.planning.problem import Array
 from heatflex_twin.compiled import jitable
-
-if TYPE_CHECKING:
-    from heatflex.planning.adaptive.model import Model
-
-
-class TopUp(NamedTuple):
-    """By interval; empty without a second source."""
-
-    reach_k: Array = np.zeros(0)
-    cost_per_k: Array = np.zeros(0)
-    hold_k: Array = np.zeros(0)
-    """How far above the lower limit it holds the tank."""
-    keeps_reserves: bool = True
-    """Whether it may run beside a reserve of the compressor's."""
 
 
 @jitable

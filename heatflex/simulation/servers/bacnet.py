@@ -21,9 +21,10 @@ from bacpypes3.local.binary import BinaryInputObject, BinaryValueObjectCmd
 from bacpypes3.local.device import DeviceObject
 from bacpypes3.pdu import IPv4Address
 
+from heatflex.equipment.grid_limit import NO_LIMIT_KW
 from heatflex.simulation.plant_with_plc import WRITABLE_POINTS, PlantWithPlc
 from heatflex.simulation.servers.point_map import BACNET_DEVICE_ID, HOST, ServedPoint, served_points
-from heatflex.site.connections import COOLING_MODE
+from heatflex.site.connections import COOLING_MODE, LIMIT_POINTS
 
 PLC_PRIORITY = 10
 """At which the PLC's program commands its own output, `command_pct`."""
@@ -121,7 +122,7 @@ def _object(point: ServedPoint) -> Any:
     return _CLASSES[point.object_type](
         objectIdentifier=(point.object_type, point.instance),
         objectName=point.name,
-        presentValue=0,
+        presentValue=NO_LIMIT_KW if point.name in LIMIT_POINTS else 0,
         eventState="normal",
         reliability="noFaultDetected",
         outOfService=False,

@@ -13,7 +13,7 @@ from heatflex.intervals import utc
 from heatflex.simulation.plant_with_plc import WRITABLE_POINTS, PlantWithPlc
 from heatflex.simulation.plc import Plc
 from heatflex.simulation.servers.point_map import HOST, NAMESPACE
-from heatflex.site.connections import SWITCHES, OpcUa
+from heatflex.site.connections import GRID_LIMIT, SWITCHES, OpcUa
 
 
 class TwinServer:
@@ -51,7 +51,9 @@ class TwinServer:
 
     async def show(self) -> None:
         points = self.twin.points()
-        await self._set({name: points[name] for name in points if name not in WRITABLE_POINTS})
+        # A grid limit may come from the plant's owner as well as from a client.
+        shown = (name for name in points if name not in WRITABLE_POINTS or name == GRID_LIMIT)
+        await self._set({name: points[name] for name in shown})
 
     async def _build(self) -> Server:
         server = Server()
