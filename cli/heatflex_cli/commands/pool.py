@@ -15,6 +15,7 @@ from heatflex.errors import InputError
 from heatflex_cli import options
 from heatflex_cli.console import progress
 from heatflex_cli.groups import grouped, read_flags, site_and_policy_flags
+from heatflex_cli.influx import WriteTo, web_address
 
 if TYPE_CHECKING:
     from zoneinfo import ZoneInfo
@@ -132,12 +133,14 @@ def pool(
     ] = True,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    influx: WriteTo = None,
 ) -> None:
     """Play many sites as one offer, and write results and a report."""
     from heatflex.pool.file import require_size, write_pool_file
     from heatflex.pool.simulation.inputs import pool_inputs
     from heatflex.pool.simulation.loop import PoolSimulation
     from heatflex.pool.simulation.sites import read_sites, varied_pool
+    from heatflex.pool.simulation.telemetry import record_pool, require_free
     from heatflex.report.pool import write_pool_results
     from heatflex.simulation.conditions import parse_conditions
     from heatflex.site_files import share_out
@@ -165,12 +168,18 @@ def pool(
         notes.append(
             f"The sites plan with a pay of {pay:g} per MW and hour, and earn the market's."
         )
+    if influx is not None:
+        address = listed.telemetry.model_copy(update={"url": web_address(influx, "--influx")})
+        listed = listed.model_copy(update={"telemetry": address})
+        require_free(listed, inputs.day_start(), inputs.day_start(days))
     members = read_sites(listed, common, first, days, twin, seed, reading, plants)
     how = workers, scheduler, listed.steering, field, float(comparisons)
     run = PoolSimulation(common, inputs, members, listed.margin_share, outage, seed, *how)
     with progress(f"Simulating {len(members)} sites") as advance:
         results = run.run(inputs.day_start(days), advance, [*filter(None, [listed.note]), *notes])
     write_pool_results(results, out)
+    if influx is not None:
+        record_pool(listed, results, out)
     _print_summary(results.summary, out)
 
 
