@@ -1,4 +1,4 @@
-"""heatflex 0.1 itself, from git's history, and today's tree as pip would get it."""
+"""The releases themselves, from git's history, and today's tree as pip would get it."""
 
 import io
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-COMMIT = "550c78f"
+COMMIT, SECOND_COMMIT = "550c78f", "caf8493"
 ROOT = Path(__file__).parents[2]
 _SERVE = """
 import sys, time
@@ -31,10 +31,15 @@ def _git(*arguments):
     return done.stdout
 
 
-def unpack_release(folder):
-    with tarfile.open(fileobj=io.BytesIO(_git("archive", COMMIT))) as archive:
+def unpack_release(folder, commit=COMMIT):
+    with tarfile.open(fileobj=io.BytesIO(_git("archive", commit))) as archive:
         archive.extractall(folder)
     return folder
+
+
+def environment_of(release):
+    folders = [release, *(release / name for name in ("twin", "agents", "cli"))]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
 
 
 def copy_today(folder):
@@ -61,11 +66,9 @@ class ReleasedPlc:
 @contextmanager
 def released_plc(release):
     """The twin behind a PLC of the released contract, served by the released code."""
-    folders = [release, *(release / name for name in ("twin", "agents", "cli"))]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     command = [sys.executable, "-c", _SERVE]
-    with subprocess.Popen(command, cwd=release, env=environment, **pipes) as process:
+    with subprocess.Popen(command, cwd=release, env=environment_of(release), **pipes) as process:
         try:
             yield ReleasedPlc(process)
         finally:
