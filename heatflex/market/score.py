@@ -92,14 +92,17 @@ def _accuracy_and_delay(
     request_kw: Array, response_kw: Array, reserve_kw: Array
 ) -> tuple[float, float]:
     """Arrays below have a row a shift and a column a window."""
-    length = _HOUR + _WINDOW - 1
-    held = reserve_kw > 0
+    # Only windows that begin with a reserve are scored, so the others are left out.
+    first, last = np.flatnonzero(reserve_kw[:_HOUR])[[0, -1]]
+    span, count = slice(first, last + 1 + LOOK_AHEAD), last + 1 - first
+    request_kw, response_kw, reserve_kw = request_kw[span], response_kw[span], reserve_kw[span]
+    length, held = count + _WINDOW - 1, reserve_kw > 0
     counts = held[:length] & sliding_window_view(held, length)
     # With a reserve throughout, all shifts count alike, and one row can stand for them.
     counts = (counts[:1] if held.all() else counts).astype(float)
     samples = _window_sums(counts)
     usable = samples >= _FEWEST_SAMPLES
-    scored = usable[0] & held[:_HOUR]
+    scored = usable[0] & held[:count]
     if not scored.any():
         return 0.0, 0.0
     samples = np.maximum(samples, 2)
@@ -128,7 +131,7 @@ def _accuracy_and_delay(
     total = np.where(usable, accuracy + _DELAY_SCORES, -1.0)
     best = total.argmax(axis=0)
     follows = above_noise.any(axis=0)
-    best_accuracy = accuracy[best, np.arange(_HOUR)] * follows
+    best_accuracy = accuracy[best, np.arange(count)] * follows
     best_delay = _DELAY_SCORES[best, 0] * follows
     return float(best_accuracy[scored].mean()), float(best_delay[scored].mean())
 

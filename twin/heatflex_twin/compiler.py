@@ -21,6 +21,11 @@ _FOR_CLOSURES_AND_ARRAYS = ("InlineClosureLikes", "MakeFunctionToJitFunction", "
 
 
 class _KernelLibrary(JITCodeLibrary):
+    def finalize(self) -> None:
+        # The linker takes in only what is called already, so callers have to come first.
+        self._linking_libraries = list(reversed(_callees_first(self, {})))
+        super().finalize()
+
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
 
@@ -43,10 +48,7 @@ class _KernelLibrary(JITCodeLibrary):
 class _HelperLibrary(_KernelLibrary):
     """Only ever linked into a kernel."""
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
@@ -56,6 +58,15 @@ class _HelperLibrary(_KernelLibrary):
     @property
     def codegen(self) -> Any:
         return _Unloaded(self._codegen)
+
+
+def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
+    for callee in library._linking_libraries:
+        if callee not in found:
+            if isinstance(callee, _HelperLibrary):
+                _callees_first(callee, found)
+            found[callee] = None
+    return found
 
 
 class _Unloaded:
