@@ -72,13 +72,11 @@ def failures(sound: pd.DataFrame, faulty: pd.DataFrame) -> dict[str, list[int]]:
 def failures_of_kind(site: Site, sound: pd.DataFrame, faulty: pd.DataFrame) -> dict[str, list[int]]:
     """`failures`, as far as this kind of plant lets heatflex see, and what the kind adds.
 
-    A unit that decides itself may stand until its tank is cold. One that takes no speed does not
-    show that its PLC is resetting it. And during a change of duty, no building is served.
+    A unit that decides itself may stand until its tank is cold. During a change of duty, no
+    building is served.
     """
     if site.heat_pump.decides_itself:
         faulty = faulty.assign(unanswered_s=faulty["cold_unanswered_s"])
-    if site.heat_pump.command != "speed":
-        faulty = faulty.assign(blocked_resets=faulty["is_still_latched"])
     missed = failures(sound, faulty)
     if site.heat_pump.duty == "reversible":
         del missed["no building is cold"]

@@ -102,7 +102,6 @@ class Outcome(NamedTuple):
     coldest_room_c: float
     cold_unanswered_s: float
     """As `unanswered_s`, but only while the tank was beyond its band."""
-    is_still_latched: bool
     warmest_c: float
     coldest_sensor_c: float
     over_limit_s: float
@@ -314,7 +313,6 @@ def _outcome(steps: list[Step], world: World, calm_s: float) -> Outcome:
         stray_offset_s=_longest_s(stray, stray),
         coldest_room_c=min(step.room_c for step in steps),
         cold_unanswered_s=_longest_s(kept, [s.is_called and s.lack_k > 0 for s in steps]),
-        is_still_latched=world.is_latched,
         warmest_c=max(step.tank_c for step in steps),
         coldest_sensor_c=min(step.coldest_sensor_c for step in steps),
         over_limit_s=_longest_s(over, over),

@@ -150,6 +150,9 @@ class Interlock:
             limit_kw=self.state.grid_limits.in_force_kw(time_s),
         )
         permission.observe(self._limits, self._safety, steady_s, self._seen)
+        if self.site.heat_pump.decides_itself and self._safety.is_assumed and self._safety.running:
+            # Its start went unseen, so a stop that comes soon need not be a trip.
+            self._safety.ran_s = max(self._safety.ran_s, self._limits.min_on_s)
         self.state.switching.update(self._safety)
         self.state.was_local |= sample.value("local_mode") == 1 and self.state.mode == "active"
         self.sample, self._read_s = sample, steady_s
