@@ -12,6 +12,7 @@ from heatflex.simulation.loop import Listener, Simulation
 from heatflex.site import Site, change_site, load_site
 from heatflex.twin.file import TwinFile
 from heatflex.workflows.calibrate import calibrate_log
+from heatflex.workflows.validate.trial import _stuck_off
 from heatflex_twin.physics.plant import Plant
 from heatflex_twin.physics.stages import stage_pct
 from tests.simulation.runs import ADAPTIVE, play_hours, steady_inputs
@@ -89,6 +90,12 @@ def test_a_stage_that_is_asked_for_takes_the_place_of_the_plans():
     intervals = simulation.run(inputs.day_start() + pd.Timedelta(hours=4)).intervals
     assert intervals["electric_kw"].iloc[0] == pytest.approx(12, abs=0.1)
     assert intervals["tank_c"].max() < 38.6 and intervals["electric_kw"].min() < 7
+
+
+def test_the_gates_stuck_tracker_works_with_stages():
+    start = steady_inputs(TWO, 20).day_start()
+    tracker = _stuck_off(TWO, start, start + pd.Timedelta(hours=1))
+    assert tracker.step(start.timestamp(), 0.0, 0.0, 0.0, 25.0).speed_pct == 0
 
 
 class Log(Listener):

@@ -23,6 +23,7 @@ from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.loop import Simulation
 from heatflex.simulation.plants.choice import BUILTIN, PlantChoice, start_tank_c
 from heatflex.site import Site, change_site
+from heatflex.site.file import restated_site
 from heatflex.site.market import Market
 from heatflex.twin import draw_plants, load_plant
 from heatflex.wording import worded
@@ -185,7 +186,7 @@ def _stuck_off(settings: Site, start: datetime, end: datetime) -> Tracker:
     )
     # This policy's tracker has no band watch, and so follows the plan wherever the tank goes.
     bare = {"planner.policy": "affine", "building.heat_loss_kw_per_k": 0.0}
-    tracker = Tracker(change_site(settings, bare))
+    tracker = Tracker(restated_site(settings, bare, "the gate"))  # It need not be able to plan.
     tracker.follow(plan)
     return tracker
 
