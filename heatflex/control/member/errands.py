@@ -43,15 +43,17 @@ def _race(member: Member, since_s: float, excess_pct: float) -> int:
     rise_pct = law.seen_pct - state.last_speed_pct
     if tracker.stages or not tracker.feeds_forward or not law.on or state.last_speed_pct == 0:
         return NONE
+    kw_per_pct = (tracker.max_speed_kw - tracker.min_speed_kw) / (
+        tracker.max_speed_pct - tracker.min_speed_pct
+    )
     if state.errand == RACE:
+        if state.is_rising and since_s > 2 * SAMPLE_S:  # A shorter one may be a late set point.
+            state.raced_kw_per_s = max(state.raced_kw_per_s, rise_pct * kw_per_pct / SAMPLE_S)
         if rise_pct < 0 and state.is_rising:
             state.racing_s, state.is_rising = since_s - SAMPLE_S, False
         return RACE if law.seen_pct - law.set_pct > _RACE_END_PCT else NONE
     if not (rise_pct > 0 and excess_pct > _RACE_PCT):
         return NONE
-    kw_per_pct = (tracker.max_speed_kw - tracker.min_speed_kw) / (
-        tracker.max_speed_pct - tracker.min_speed_pct
-    )
     state.levels_kw[1] += excess_pct * kw_per_pct
     state.is_rising = True
     return RACE

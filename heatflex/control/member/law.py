@@ -7,7 +7,7 @@ from typing import Any
 
 from heatflex.control.band_watch import AS_PLANNED
 from heatflex.control.member import errands, modulating, stepped, switches
-from heatflex.control.member.records import Member, interval_of
+from heatflex.control.member.records import Member, interval_of, ramp_kw_per_s
 from heatflex.equipment.commands import POWER_LIMIT, SG_READY
 from heatflex.intervals import SAMPLE_S
 from heatflex_twin.compiled import jitable
@@ -28,7 +28,7 @@ def make_report(member: Member, time_s: float, is_obeyed: bool, report: Any) -> 
     is_ours = is_obeyed and index >= 0
     per_heat = tracker.backup.electric_per_heat
     report.time_s, report.electric_kw = time_s, law.seen_kw + per_heat * law.backup_kw
-    report.delay_s, report.ramp_kw_per_s = tracker.response_s, settings.ramp_kw_per_s
+    report.delay_s, report.ramp_kw_per_s = tracker.response_s, ramp_kw_per_s(member)
     state.room_kw[0] = state.room_kw[1] = report.start_kw = report.stop_kw = 0.0
     report.mean_kw = report.next_base_kw = math.nan
     if decides_itself(member):

@@ -38,6 +38,7 @@ STATE = np.dtype(
         ("errand", "i8"),
         ("errand_s", "f8"),
         ("racing_s", "f8"),
+        ("raced_kw_per_s", "f8"),
         ("is_rising", "?"),
         ("defrost_shares", "f8", DEFROST_SAMPLES),
         ("last_speed_pct", "f8"),
@@ -79,6 +80,13 @@ def interval_of(plan: Schedule, time_s: float) -> int:
     """-1 outside the plan."""
     index = int((time_s - plan.start_s) // INTERVAL_S)
     return index if 0 <= index < len(plan.on) else -1
+
+
+@jitable
+def ramp_kw_per_s(member: Member) -> float:
+    """A race shows the ramp, often before the twin has learnt it."""
+    raced_kw_per_s, stated_kw_per_s = member.states[0].raced_kw_per_s, member.settings.ramp_kw_per_s
+    return float(min(raced_kw_per_s, stated_kw_per_s)) if raced_kw_per_s else stated_kw_per_s
 
 
 @jitable

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from heatflex.control.band_watch import AS_PLANNED, OFF, is_watching, verdict
+from heatflex.control.member.errands import DEFROST
 from heatflex.control.member.records import Member, in_samples_s, interval_of, is_sold_soon
 from heatflex.control.staging import power_kw
 from heatflex.equipment.switching import locked_for_s
@@ -89,12 +90,13 @@ def _is_wanted(member: Member, time_s: float) -> bool:
 
 @jitable
 def keep_up(member: Member, time_s: float) -> None:
-    """Take over a switch that the watch, the PLC or the unit made, and time our own."""
+    """Take over a switch that the watch, the PLC or the unit made, and time each that we can."""
     state, law, tracker = member.states[0], member.tracker_states[0], member.tracker
     stage = law.stage if tracker.stages else int(law.on)
     if law.has_seen and stage != state.stage:
-        switch(state, stage, time_s - SAMPLE_S if tracker.stages else law.switched_s, False)
-    if not state.awaits_switch or law.seen_busy or math.isnan(law.seen_kw):
+        told_s = time_s - SAMPLE_S / 2 if tracker.stages else law.switched_s
+        switch(state, stage, told_s, seen_stage(member) != stage)
+    if not state.awaits_switch or state.errand == DEFROST or math.isnan(law.seen_kw):
         state.awaits_switch = False
     elif seen_stage(member) == state.stage:
         _time_switch(member, time_s)
