@@ -26,7 +26,7 @@ from heatflex.site import Site
 # Hot water is drawn in lumps, so the tank strays further than the model's smooth noise expects.
 _HOT_WATER_RISK_SHARE = 0.25
 # Lasting errors further ahead hardly bear on a dispatch's first move, and take most of its time.
-_NEAR_INTERVALS = 16
+_NEAR_INTERVALS = 24
 
 
 def bid(
