@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -136,7 +136,7 @@ def _accuracy_and_delay(
     return float(best_accuracy[scored].mean()), float(best_delay[scored].mean())
 
 
-def _window_sums(values: Array) -> Array:
+def _window_sums(values: NDArray[Any]) -> Array:
     totals = np.cumsum(values, axis=1)
     sums = totals[:, _WINDOW - 1 :].copy()
     sums[:, 1:] -= totals[:, :-_WINDOW]

@@ -72,12 +72,12 @@ def _broker(site: Site) -> Finding:
     if not site.mqtt.url:
         return Finding("warn", "broker", "No offer is sent and no signal comes. Set mqtt.url.")
     from heatflex.connectors.mqtt import MqttLink
-    from heatflex.connectors.mqtt_messages import TO_SITE, WireLimit
+    from heatflex.connectors.mqtt_messages import TO_SITE, WireLimit, WireMessage
 
     # Under another name, or the broker would drop the running agent's connection.
     login = site.mqtt.model_copy(update={"user": site.mqtt.user or site.id})
     try:
-        kinds = (*TO_SITE, WireLimit) if site.grid_limit.mqtt else TO_SITE
+        kinds: list[type[WireMessage]] = [*TO_SITE, *[WireLimit] * site.grid_limit.mqtt]
         link = MqttLink(login, f"{site.id}-doctor", site.id, kinds)
     except InputError as error:
         return Finding("FAIL", "broker", str(error))

@@ -71,7 +71,8 @@ def pool_flags(
     from heatflex.site.file import parse_settings
 
     listed = read_pool_file(pool_file) if pool_file else PoolFile()
-    site_file, *others = site_files or [Path(listed.site) if listed.site else None]
+    others = (site_files or [])[1:]
+    site_file = site_files[0] if site_files else Path(listed.site) if listed.site else None
     timezone, product = timezone or listed.timezone, product or listed.product or None
     money = prices, reserve_prices, replay_prices, reserve_down_prices
     common = site_and_policy_flags(site_file, timezone, policy, product, *money)

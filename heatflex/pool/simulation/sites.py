@@ -135,8 +135,8 @@ def _weeks(
             f"{path}: has no {start:%A} after a week of heating with {_HISTORY_DAYS} days of log "
             f"before it and {days} from it on. Give a longer one, or list the sites in a pool file."
         )
-    keys = {"demand": str(path.resolve()), "timezone": zone.key}
-    keys["reading"] = Entry(id="any", reading=site_files.as_table(reading)).reading
+    own_reading = Entry(id="any", reading=site_files.as_table(reading)).reading
+    keys = {"demand": str(path.resolve()), "timezone": zone.key, "reading": own_reading}
     weeks = []
     for first in fits.index[fits]:
         before = hourly[(hourly.index < first) & (hourly.index >= first - _SIZED_OVER)]
