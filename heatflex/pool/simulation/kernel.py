@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.control import band_watch
+from heatflex.control import band_watch, staging
 from heatflex.control.member import errands, law, modulating, records, stepped, switches
 from heatflex.control.member.law import make_report, take_offset, take_switch
 from heatflex.control.member.records import Member
-from heatflex.equipment import cycling, stages, switching
+from heatflex.equipment import commands, cycling, stages, switching
 from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
 from heatflex.pool.offers import Array
 from heatflex_twin.compiled import compiled
 from heatflex_twin.physics import heat_pump
+from heatflex_twin.physics import stages as plant_stages
 
 STEPS = SAMPLE_S // SIGNAL_STEP_S
 ORDER = np.dtype([("signal", "f8", STEPS), ("offset_kw", "f8", STEPS), ("switch", "i8")])
@@ -28,9 +29,10 @@ TOLD = ("signal", "base_kw", "reserve_kw")
 """The columns of a trace in which a member differs from what its control law is handed."""
 
 _MEMBER = (errands, law, modulating, records, stepped, switches)
+_SITE = (band_watch, staging, commands, cycling, stages, switching, heat_pump, plant_stages)
 
 
-@compiled(*_MEMBER, band_watch, cycling, stages, switching, heat_pump, allocates=False)
+@compiled(*_MEMBER, *_SITE, allocates=False)
 def reporting(
     member: Member,
     start_s: float,
