@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import gc
 import inspect
+from functools import partial
 from typing import Any
 
 import numba
@@ -17,7 +18,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _IS_TRIED = numba.version_info.short == (0, 68)
-_FOR_CLOSURES_AND_ARRAYS = ("InlineClosureLikes", "MakeFunctionToJitFunction", "NopythonRewrites")
+# These serve closures and array arithmetic.
+_NEEDLESS_PASSES = ("InlineClosureLikes", "MakeFunctionToJitFunction", "NopythonRewrites")
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -82,6 +84,12 @@ class _Unloaded:
         pass
 
 
+def _run_pass(manager: Any, _index: int, compiler_pass: Any, state: Any) -> None:
+    """Without the timing, logging and checking that numba does around each."""
+    compiler_pass.analysis = manager._analysis
+    compiler_pass.run_pass(state)
+
+
 class KernelCompiler(Compiler):
     library_class = _KernelLibrary
 
@@ -91,17 +99,18 @@ class KernelCompiler(Compiler):
             return super().define_pipelines()
         state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_name)
         state.library.enable_object_caching()
-        has_closures = any(map(inspect.iscode, state.func_id.code.co_consts))
-        needless = () if has_closures or state.flags.nrt else _FOR_CLOSURES_AND_ARRAYS
         (manager,) = super().define_pipelines()
-        manager.passes = [step for step in manager.passes if step[0].__name__ not in needless]
-        manager.finalize()
+        has_closures = any(map(inspect.iscode, state.func_id.code.co_consts))
+        if not (has_closures or state.flags.nrt or state.func_id.is_generator):
+            kept = [step for step in manager.passes if step[0].__name__ not in _NEEDLESS_PASSES]
+            manager.passes, manager._runPass = kept, partial(_run_pass, manager)
+            manager.finalize()
         return [manager]
 
     def compile_extra(self, func: Any) -> Any:
         # Compiling makes millions of objects, which would set off collection after collection.
         thresholds = gc.get_threshold()
-        gc.set_threshold(100_000)
+        gc.set_threshold(100_000, 1000)
         try:
             return super().compile_extra(func)
         finally:
