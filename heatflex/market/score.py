@@ -96,7 +96,7 @@ def _accuracy_and_delay(
     first, last = np.flatnonzero(reserve_kw[:_HOUR])[[0, -1]]
     span, count = slice(first, last + 1 + LOOK_AHEAD), last + 1 - first
     request_kw, response_kw, reserve_kw = request_kw[span], response_kw[span], reserve_kw[span]
-    length, held = count + _WINDOW - 1, reserve_kw > 0
+    length, held = int(count) + _WINDOW - 1, reserve_kw > 0
     counts = held[:length] & sliding_window_view(held, length)
     # With a reserve throughout, all shifts count alike, and one row can stand for them.
     counts = (counts[:1] if held.all() else counts).astype(float)
