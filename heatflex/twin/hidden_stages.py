@@ -60,7 +60,10 @@ class PowerHistogram:
             found_kw.append(float(kwh[near].sum() / hours[near].sum()))
             hours[near] = kwh[near] = 0.0
         low_kw, high_kw = sorted(found_kw)
-        is_apart = high_kw - low_kw >= _LEAST_GAP_SHARE * (pump.max_kw - pump.min_kw)
+        # Two spreads that touch would cover a narrow range of any inverter.
+        spread_kw = (2 * _REACH + 2) * 2 * pump.max_speed_kw / _BINS
+        least_gap_kw = max(spread_kw, _LEAST_GAP_SHARE * (pump.max_kw - pump.min_kw))
+        is_apart = high_kw - low_kw >= least_gap_kw
         is_clear = hours.sum() <= (1 - _IN_STAGES_SHARE) * total_h
         return (low_kw, high_kw) if is_apart and is_clear else None
 

@@ -54,7 +54,7 @@ def test_a_second_push_writes_nothing_though_grafana_rewrote_the_first(push):
             rule["keep_firing_for"] = "0s"  # As after an upgrade of Grafana.
         assert changed(push(url)) == {}
     assert grafana.writes == []
-    assert (len(grafana.folders), len(grafana.boards), len(grafana.rules)) == (1, 5, 7)
+    assert (len(grafana.folders), len(grafana.boards), len(grafana.rules)) == (1, 5, 10)
     source = grafana.sources["heatflex-influxdb"]
     assert source["url"] == INFLUX
     assert source["secureJsonData"] == {"httpHeaderValue1": "Token read-secret"}

@@ -182,7 +182,8 @@ def test_a_listed_site_plays_its_own_date_by_its_own_clock(tmp_path):
 
 
 def test_bids_made_on_dask_are_those_made_here(tmp_path):
-    common = change_site(ADAPTIVE, {"market.product": str(product_file(tmp_path))})
+    worthwhile = {"market.product": str(product_file(tmp_path)), "market.reserve_per_mwh": 150}
+    common = change_site(ADAPTIVE, worthwhile)
     inputs, _ = pool_inputs(common, None, START, 1, 0, ReadOptions())
     sites = read_sites(varied_pool(3, [], common, START, 1), common, START, 1)
     end = inputs.day_start() + timedelta(hours=1)

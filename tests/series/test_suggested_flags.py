@@ -212,6 +212,7 @@ def test_a_pasted_flag_settles_its_message(heatflex, tmp_path, name):
 
 DEMAND, SIGNAL = rows("heat_kw", 20, 21), "time,signal\n00:00:00,0.5\n"
 PRICES = rows("price (EUR/MWh)", 50, 60)
+CHILLER = '[heat_pump]\nduty = "cooling"\n[tank]\nvolume_l = 5000\nmin_c = 6\nmax_c = 12\n'
 RUNS = {
     "the demand's zone": case({"prices": PRICES}, "--file-timezone Asia/Tokyo"),
     "the demand's stamps": case({"prices": PRICES}, "--stamps end"),
@@ -219,6 +220,7 @@ RUNS = {
     "two prices": case({"prices": PRICES, "reserve-prices": rows("A (€/MWh),B (€/MWh)", "1,2")}),
     "areas": case({"prices": TWO.replace("heat_kw", "price (EUR/MWh)")}),
     "empty signal": case({"signal": "time,signal,b\n00:00:00,,0.5\n"}, NAME="b"),
+    "heat for a chiller": case({"site": CHILLER}),
     "watts": case({"demand": rows("heat_kw", 20e3, 21e3)}, NAME="heat_kw", UNIT="W"),
 }
 

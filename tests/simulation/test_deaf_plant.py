@@ -17,6 +17,8 @@ from heatflex.site import change_site
 from tests.simulation.runs import ADAPTIVE, BUILDINGS
 
 SIGNALS = {"fcr": "frequency/continental.csv", "fcr-n": "frequency/nordic.csv"}
+# The measured frequency has no disturbance that would call FCR-D.
+FOLLOWED = [name for name in shipped_products() if not name.startswith("fcr-d")]
 HOURS = [8, pytest.param(72, marks=pytest.mark.acceptance)]
 
 
@@ -39,7 +41,7 @@ def selling(shared, product):
 
 
 @pytest.mark.parametrize("hours", HOURS)
-@pytest.mark.parametrize("product", shipped_products())
+@pytest.mark.parametrize("product", FOLLOWED)
 def test_a_plant_that_is_deaf_to_the_signal_delivers_under_a_tenth(shared, product, hours):
     site, inputs = selling(shared, product)
     unheard, traces = replace(inputs, signal_days=0 * inputs.signal_days), Traces()

@@ -90,7 +90,10 @@ def test_validate_plays_the_chosen_plant_in_its_workers(heatflex, plant, tmp_pat
 @pytest.mark.parametrize(
     ("plant", "message"),
     [
-        ("my_plant", "is no plant. Give builtin, energyplus, or MODULE:FACTORY"),
+        (
+            "my_plant",
+            "is no plant. Give builtin, energyplus, energyplus-apartments, or MODULE:FACTORY",
+        ),
         ("absent:Plant", "No module named 'absent'"),
         ("absent.py:Plant", "No such file"),
         ("misspelt:Plant", "misspelt.py, line 1"),

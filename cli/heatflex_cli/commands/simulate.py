@@ -51,10 +51,10 @@ def simulate(
     limits = PlayedLimits.parse(grid_limit or (), limit_notice_h)
     first_day = options.parse_start(start)
     choose = partial(choose_plant, twin=twin, name=plant, conditions=condition, makes_demand=True)
+    choice = choose(site)  # Refuses a plant before any file is read.
     if plant == APARTMENTS:
         from heatflex.simulation.apartment_demand import write_apartment_demand
 
-        choice = choose(site)
         if demand or demand_scale != 1:
             raise InputError(
                 f"--plant {plant} has a demand and weather of its own. Drop --demand and "
@@ -66,8 +66,9 @@ def simulate(
         raise InputError("Missing option --demand. Give the building's heat demand.")
     reading, for_draws = split_off(reading, "hot-water", hot_water)
     inputs = read_inputs(demand, signal, first_day, site, demand_scale, reading)
-    site = site.in_duty(inputs.duty)
-    choice = choose(site)
+    if site.heat_pump.duty == "reversible":
+        site = site.in_duty(inputs.duty)
+        choice = choose(site)
     inputs = replace(with_logged_draws(inputs, site, hot_water, for_draws), grid_limits=limits)
     if influx is None:
         play_and_write(site, inputs, days, choice, seed, out, compare=compare)

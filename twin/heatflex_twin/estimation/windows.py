@@ -12,7 +12,7 @@ from heatflex_twin.estimation.layering import front_doubt_k
 from heatflex_twin.estimation.meters import LEAST_PRESENT, fill, is_whole
 from heatflex_twin.estimation.observer import PART_LOAD, Course, Drive
 from heatflex_twin.physics import heat_pump, parameters
-from heatflex_twin.physics.heat_pump import is_frosty, power_share, source_rise_k
+from heatflex_twin.physics.heat_pump import is_frosty, power_share, source_rise_k, speed_share
 from heatflex_twin.physics.parameters import PlantParameters
 from heatflex_twin.physics.readings import Readings
 
@@ -156,7 +156,7 @@ def _heater_doubt_kwh2(
 
 def _map_terms(plant: PlantParameters, speed_pct: np.ndarray, drive: Drive) -> NDArray[np.float64]:
     """The terms of `steady_power_kw`, and how far the source is below its reference."""
-    share = (speed_pct - plant.min_speed_pct) / (plant.max_speed_pct - plant.min_speed_pct)
+    share = speed_share(plant, speed_pct)
     terms = 1 - share, share, 4 * share * (1 - share)
     cold_k = max(0.0, -source_rise_k(plant, float(drive.outdoor_c.mean())))
     return np.array([*terms, np.full(len(speed_pct), cold_k)])

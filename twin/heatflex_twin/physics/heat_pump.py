@@ -53,7 +53,8 @@ class PowerLine(Protocol):
 
 
 @jitable
-def _speed_share(line: PowerLine, speed_pct: float) -> float:
+def speed_share(line: PowerLine, speed_pct: Any) -> Any:
+    """From 0 at the lowest speed to 1 at the highest, for one speed or an array of them."""
     span_pct = line.max_speed_pct - line.min_speed_pct  # 0 for a single fixed speed.
     return (speed_pct - line.min_speed_pct) / (span_pct if span_pct else 100.0)
 
@@ -61,7 +62,8 @@ def _speed_share(line: PowerLine, speed_pct: float) -> float:
 @jitable
 def line_power_kw(line: PowerLine, speed_pct: float) -> float:
     span_kw = line.max_speed_kw - line.min_speed_kw
-    return line.min_speed_kw + _speed_share(line, speed_pct) * span_kw
+    share: float = speed_share(line, speed_pct)
+    return line.min_speed_kw + share * span_kw
 
 
 @jitable
@@ -72,7 +74,7 @@ def line_speed_pct(line: PowerLine, electric_kw: float) -> float:
 
 @jitable
 def steady_power_kw(plant: PlantParameters, speed_pct: float) -> float:
-    share = _speed_share(plant, speed_pct)
+    share: float = speed_share(plant, speed_pct)
     return line_power_kw(plant, speed_pct) + 4 * share * (1 - share) * plant.power_bow_kw
 
 
