@@ -186,7 +186,7 @@ def test_bids_made_on_dask_are_those_made_here(tmp_path):
     common = change_site(ADAPTIVE, worthwhile)
     inputs, _ = pool_inputs(common, None, START, 1, 0, ReadOptions())
     sites = read_sites(varied_pool(3, [], common, START, 1), common, START, 1)
-    end = inputs.day_start() + timedelta(hours=1)
+    end = inputs.day_start() + timedelta(hours=2)
     here = PoolSimulation(common, inputs, sites).run(end)
     with local_cluster(1) as cluster:
         address = cluster.scheduler_address
