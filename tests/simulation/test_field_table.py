@@ -47,11 +47,14 @@ FIELD = Row(
     *(0.25, 0.97, 0.80),
     conditions=("field",),
     first_day_tells=False,
-    missed="oil returns on a slow ramp spoil about one reserve in twenty",
 )
 ROWS = {
     "field": FIELD,
-    "field on EnergyPlus": replace(FIELD, plant_model="energyplus"),
+    "field on EnergyPlus": replace(
+        FIELD,
+        plant_model="energyplus",
+        missed="oil returns and the first day spoil one reserve in thirty",
+    ),
     "air without defrosts": Row(
         0.25, 0.99, 0.90, AIR | {"heat_pump.defrost_share": 0}, first_day_tells=False
     ),
