@@ -64,7 +64,8 @@ class FieldbusRig(Rig):
         self._note("load", round(os.getloadavg()[0], 1))
         if self._priority and self._priority > PLC_PRIORITY:
             await self.until(lambda: self.plc.remote_active, PATIENCE_S)
-            self._fill_plcs_slots(SET_POINT)
+            # No set point of ours: a 0 would hide nothing while the plan has the compressor off.
+            self.server.command(SET_POINT, 1)
             await self.until(lambda: "priority" in self._problems_of_driver(), PATIENCE_S)
             self._note("while_hidden", [self.plc.remote_active, self._problems_of_driver()])
         self._note("doctor", await self._doctor())
