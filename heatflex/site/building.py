@@ -73,11 +73,6 @@ class Building(Section):
         return self.heat_loss_kw_per_k > 0
 
     @property
-    def shiftable_kw_per_k(self) -> float:
-        """The heat loss of the buildings that take the offset."""
-        return self.share * self.heat_loss_kw_per_k
-
-    @property
     def widest_band_k(self) -> float:
         return max([self.band_k, *(period.band_k for period in self.periods)])
 
