@@ -79,7 +79,7 @@ def _arguments(
 ) -> Iterator[tuple[Any, ...]]:
     assert isinstance(plant.model, BuiltinPlant)
     physics, quirk_state = plant.model.physics, as_record(plant.quirk_state)
-    state = physics.parameters, physics.memory, physics.noise, plant.quirks, quirk_state
+    state = physics.noise, physics.parameters, physics.memory, plant.quirks, quirk_state
     yield (*state, controls, stretch, readings, trace, np.empty(physics.parameters.room_sensors))
     plant.time_s, plant.quirk_state = physics.time_s, QuirkState(*quirk_state.item())
 
@@ -88,9 +88,10 @@ _CALLEES = (conditions, stretch_module, trace_module, *CONTROL_MODULES, *KERNEL_
 
 
 @compiled(*_CALLEES, allocates=False)
-def _play_each(rows: int, *arguments: Any) -> Iterator[int]:
+def _play_each(rows: int, noise: np.random.Generator, *arguments: Any) -> Iterator[int]:
+    # Within `arguments`, the noise would make numba work out all their types anew at each call.
     for row in range(rows):
-        _play(row, row + 1, *arguments)
+        _play(row, row + 1, noise, *arguments)
         yield row
 
 
@@ -98,9 +99,9 @@ def _play_each(rows: int, *arguments: Any) -> Iterator[int]:
 def _play(
     first_row: int,
     end_row: int,
+    noise: np.random.Generator,
     plant: PlantParameters,
     memory: PlantMemory,
-    noise: np.random.Generator,
     quirks: Quirks,
     quirk_states: NDArray[Any],
     controls: Controls,
