@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from heatflex.control import (
     band_watch,
     make_up,
+    oil_return,
     sg_ready,
     signal_trend,
     staging,
@@ -60,6 +61,7 @@ STATE = np.dtype(
         *band_watch.FIELDS,
         *signal_trend.FIELDS,
         *make_up.FIELDS,
+        *oil_return.FIELDS,
         ("backup_set_kw", "f8"),  # These three are `backup_law`'s.
         ("backup_tank_c", "f8"),
         ("given_up_until_s", "f8"),
@@ -100,6 +102,9 @@ class TrackerSettings(NamedTuple):
     stages: int = 0
     way: int = SPEED
     own: OwnController = OwnController()
+    ramp_kw_per_s: float = math.inf
+    is_pooled: bool = False
+    """Then the pool makes up for an oil return."""
 
 
 class Schedule(NamedTuple):
@@ -136,6 +141,8 @@ def control(
     """
     note_readings(state, electric_kw, speed_pct, tank_c, busy)
     _notice_switch(settings, state, time_s, speed_pct, busy)
+    if settings.feeds_forward and settings.way == SPEED and not settings.stages:
+        oil_return.notice(state, time_s, math.nan if busy else speed_pct, settings.response_s)
     if busy:  # Its power says nothing about the map or the tank.
         electric_kw, state.watched_s = math.nan, -math.inf
     request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
@@ -190,10 +197,17 @@ def control(
     if not settings.feeds_forward:
         return _pi(settings, state, electric_kw, speed_pct)
     aim_kw = state.target_kw + _coming_step_kw(settings, schedule, time_s, index, request)
-    if settings.lead_s > 0:
-        coming = signal_trend.signal_ahead(state, time_s, PERIOD_S, request, settings.lead_s)
+    races = state.oil_length_s > 0 and not settings.is_pooled
+    if settings.lead_s > 0 or races:
+        coming = request
+        if settings.lead_s > 0:
+            coming = signal_trend.signal_ahead(state, time_s, PERIOD_S, request, settings.lead_s)
         make_up.note_answer(state, time_s, PERIOD_S, request, electric_kw, settings.response_s)
-        aim_kw += (make_up.enlarged(state, coming) - request) * state.reserve_kw
+        coming = make_up.corrected(state, coming, _reserve_left_s(schedule, time_s, index))
+        aim_kw += (coming - request) * state.reserve_kw
+    if races and state.reserve_kw > 0:
+        room_kw = settings.max_speed_kw - state.target_kw
+        aim_kw -= oil_return.dip_kw(state, room_kw, settings.ramp_kw_per_s, settings.response_s)
     return _feed_forward(settings, state, aim_kw, electric_kw, speed_pct)
 
 
@@ -213,6 +227,7 @@ def resume(state: Any, switched_s: float) -> None:
     state.switched_s, state.watched_s = switched_s, -math.inf
     state.set_pct = state.surprise_kw = state.overruled_until_s = 0.0
     state.overruling = AS_PLANNED
+    oil_return.forget_set_points(state)
 
 
 @jitable
@@ -259,6 +274,18 @@ def _is_paused(settings: TrackerSettings, state: Any, time_s: float) -> bool:
 @jitable
 def _reserve_kw(schedule: Schedule, index: int, request: float) -> float:
     return schedule.reserve_kw[index] + np.sign(request) * schedule.skew_kw[index]
+
+
+@jitable
+def _reserve_left_s(schedule: Schedule, time_s: float, index: int) -> float:
+    """In this hour."""
+    left_s, hour_end_s = 0.0, (time_s // make_up.HOUR_S + 1) * make_up.HOUR_S
+    for coming in range(max(0, index), len(schedule.reserve_kw)):
+        end_s = schedule.start_s + (coming + 1) * INTERVAL_S
+        if end_s > hour_end_s:
+            break
+        left_s += min(INTERVAL_S, end_s - time_s) if schedule.reserve_kw[coming] > 0 else 0.0
+    return left_s
 
 
 @jitable

@@ -53,6 +53,7 @@ def _timed(settings: TrackerSettings, site: Site, timing: Timing) -> TrackerSett
         early_start_s=pump.start_hold_s + timing.start_delay_s + half_range_s,
         response_s=late_s,
         s_per_kw=s_per_kw,
+        ramp_kw_per_s=timing.ramp_pct_per_s * pump.kw_per_pct,
         lead_s=max(0.0, late_s + half_range_s / 6 - SAMPLE_S),
     )
 
@@ -87,6 +88,8 @@ class Tracker:
             stages=len(pump.stages_kw),
             way=way_of(site),
             own=own_controller(site),
+            ramp_kw_per_s=pump.ramp_pct_per_s * pump.kw_per_pct,
+            is_pooled=site.market.pooled,
         )
         self.state = np.zeros(1, STATE).view(np.recarray)
         resume(self.state[0], -math.inf)

@@ -21,6 +21,7 @@ from heatflex.control import (
     control_law,
     limit_law,
     make_up,
+    oil_return,
     sg_ready,
     signal_trend,
     staging,
@@ -40,7 +41,7 @@ from heatflex_twin.physics import stages as compressors
 
 CONTROL_MODULES = (
     *(band, switching, thermostat, heat_pump, intervals),
-    *(band_watch, signal_trend, make_up, control_law),
+    *(band_watch, signal_trend, make_up, oil_return, control_law),
     *(commands, compressors, sg_ready, stages, staging, unit_controller),
     *(backup, backup_law, grid_limit, limit_law, grid_guard),
     *(guard, permission, response, room_guard, plc_model, sys.modules[__name__]),
