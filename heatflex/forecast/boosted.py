@@ -20,12 +20,15 @@ HALF_LIFE_DAYS = 40.0
 # In hours, not rows: neighbouring quarter-hours tell little more than their hour does.
 SMALLEST_LEAF_H = 30
 SHRINKAGE_H = 40
+# With less of the scored days logged, each day matters, and all boosters are trained every night.
+_LONG_SHARE = 0.75
 _PARAMETERS = {
     "objective": "l2",
     "learning_rate": 0.06,
     "num_leaves": 12,
     "feature_fraction": 0.6,
     "max_bin": 63,
+    "bin_construct_sample_cnt": 2000,
     "boost_from_average": False,
     "num_threads": 1,
     "deterministic": True,
@@ -53,34 +56,56 @@ class _Rows:
 
 
 class BoostedModel:
-    """The mean of three boosters. Each leaves out a third of the recent days, to hindcast them."""
+    """The mean of three boosters. Each leaves out a third of the recent days, to hindcast them.
+
+    On a long history each learns only from before its latest such day. It then serves for three
+    nights, and a restarted forecaster still trains the same one.
+    """
 
     def __init__(self, seed: int) -> None:
         self._seed = seed
+        self._by_fold: dict[int, tuple[bytes, lightgbm.Booster | None]] = {}
+        """Each with the cells that it was taught."""
 
     def fit(self, past: DayTable) -> None:
-        self._past, self._rows = past, _rows_of(past, lead_days=0)
-        scored = np.arange(past.days)[-SCORED_DAYS:]
-        folds = past.day_numbers[scored] % FOLDS
-        self._held_out = [scored[folds == fold] for fold in range(FOLDS)]
-        self._boosters = [self._train(days, fold) for fold, days in enumerate(self._held_out)]
+        """The work waits for the first forecast, whose rows include those to train on."""
+        self._past = past
+        self._rows: _Rows | None = None
 
     def hindcast(self, lead_days: int) -> Floats:
-        rows = _rows_of(self._past, lead_days) if lead_days else self._rows
-        heat_kw = np.full(rows.backbone_kw.shape, np.nan)
-        for booster, days in zip(self._boosters, self._held_out, strict=True):
+        past, rows = self._past, self._rows or self._train_on(_rows_of(self._past, 0))
+        rows = _rows_of(past, lead_days) if lead_days else rows
+        heat_kw = np.full(past.heat_kw.shape, np.nan)
+        for fold, (_, booster) in self._by_fold.items():
+            days = _held_out(past, fold, past.days)
             heat_kw[days] = rows.forecast(booster, days)
         return heat_kw[-SCORED_DAYS:]
 
     def predict(self, table: DayTable, days: int) -> Floats:
         rows, coming = _rows_of(table, lead_days=0), np.arange(table.days)[-days:]
-        return np.mean([rows.forecast(booster, coming) for booster in self._boosters], axis=0)
+        if self._rows is None:
+            self._train_on(rows)
+        return np.mean([rows.forecast(trees, coming) for _, trees in self._by_fold.values()], 0)
 
-    def _train(self, held_out: NDArray[np.int64], fold: int) -> lightgbm.Booster | None:
-        past, rows = self._past, self._rows
-        miss = (past.heat_kw - rows.backbone_kw) / rows.level_kw
-        teaches = past.usable & np.isfinite(miss)
-        teaches[held_out] = False
+    def _train_on(self, rows: _Rows) -> _Rows:
+        past = self._past
+        miss = (past.heat_kw - rows.backbone_kw[: past.days]) / rows.level_kw[: past.days]
+        usable = past.usable & np.isfinite(miss)
+        is_long = usable[-SCORED_DAYS:].mean() > _LONG_SHARE and past.days >= SCORED_DAYS
+        for fold in range(FOLDS):
+            end = _held_out(past, fold, past.days)[-1] if is_long else past.days
+            teaches = usable[:end].copy()
+            teaches[_held_out(past, fold, end)] = False
+            taught = str(past.first_day).encode() + teaches.tobytes()
+            if not is_long or self._by_fold.get(fold, (b"",))[0] != taught:
+                self._by_fold[fold] = taught, self._train(rows, miss, teaches, fold)
+        self._rows = rows
+        return rows
+
+    def _train(
+        self, rows: _Rows, miss: Floats, teaches: NDArray[np.bool_], fold: int
+    ) -> lightgbm.Booster | None:
+        past = self._past
         day, slot = (index[-MOST_ROWS:] for index in np.nonzero(teaches))
         leaf_rows = max(SMALLEST_LEAF_H * past.slots // 24, 10)
         if len(day) < 2 * leaf_rows:
@@ -96,6 +121,12 @@ class BoostedModel:
         )
         # Otherwise it writes the trees out as text, and reads them in again.
         return lightgbm.train(parameters, data, TREES, keep_training_booster=True)
+
+
+def _held_out(past: DayTable, fold: int, end: int) -> NDArray[np.int64]:
+    """The fold's days among the last `SCORED_DAYS` before the day `end`."""
+    scored = np.arange(end)[-SCORED_DAYS:]
+    return scored[past.day_numbers[scored] % FOLDS == fold]
 
 
 def _rows_of(table: DayTable, lead_days: int) -> _Rows:

@@ -22,6 +22,8 @@ from heatflex.site.model import Site
 from heatflex.wording import worded
 
 HISTORY_DAYS = 400
+_DROPPED_DAYS = 21
+"""Old days go this many at once, so that what a model learnt from the rest holds in between."""
 LEAST_DAYS = 7
 LONGEST_HORIZON_DAYS = 14
 GUESS_RELATIVE_STD = 0.5
@@ -158,7 +160,8 @@ class Forecaster:
 
     def _night_before(self, today: date, known: Known, weather: Trace) -> _Night:
         cutoff_s = self._cutoff_s(today)
-        known = known.earlier(cutoff_s).since(cutoff_s - HISTORY_DAYS * DAY_S)
+        kept_days = HISTORY_DAYS - (-today.toordinal()) % _DROPPED_DAYS
+        known = known.earlier(cutoff_s).since(self._cutoff_s(today - timedelta(days=kept_days)))
         history_days, night = known.heat_kw.days_with_values, self._night
         # History that arrives late, as after a restart, is worth a second training.
         if night is None or night.day != today or history_days > night.history_days:

@@ -60,6 +60,20 @@ def test_a_restarted_forecaster_answers_as_one_that_kept_running():
         assert getattr(fresh, field) == pytest.approx(getattr(kept, field))
 
 
+def test_a_long_history_trains_one_booster_a_night_and_a_restart_changes_nothing(monkeypatch):
+    trained, train = [], BoostedModel._train
+    monkeypatch.setattr(BoostedModel, "_train", lambda *given: trained.append(1) or train(*given))
+    history, running = building(days_before=430), Forecaster(SITE)
+    counts = []
+    for start in pd.date_range(end=MIDNIGHT, periods=5, freq="24h"):
+        kept, before = ask(history, start, forecaster=running), len(trained)
+        assert ask(history, start).heat_kw == pytest.approx(kept.heat_kw)
+        counts.append(before)
+        trained.clear()
+    assert counts[0] == 3
+    assert counts[1:].count(1) >= 3  # On one night in 21, old days go and all are trained.
+
+
 def test_it_trains_once_a_day_even_when_asked_about_tomorrow(monkeypatch):
     trained, fit = [], BoostedModel.fit
     monkeypatch.setattr(BoostedModel, "fit", lambda *both: (trained.append(1), fit(*both)))
