@@ -5,7 +5,8 @@ from heatflex.messages import Forecast, SignalStatistics
 from heatflex.planning import Bidder
 from heatflex.planning.adaptive.bidding import TOO_SMALL
 from heatflex.planning.adaptive.model import build_model, opening_prices
-from heatflex.planning.adaptive.sweeps import Menu, judge, sweep
+from heatflex.planning.adaptive.passes import judge, sweep
+from heatflex.planning.adaptive.sweeps import Menu
 from heatflex.planning.adaptive.uncertainty import demand_errors, signal_mean_and_std
 from heatflex.planning.controllers import LITTLE_HISTORY
 from heatflex.planning.posing import pose
@@ -92,6 +93,7 @@ def test_a_sweep_lowers_the_cost_and_no_probability_is_lost(seed):
     menu = Menu(sizes_kw, 0 * sizes_kw, 1.5 * sizes_kw, np.arange(32))
     picks = np.random.default_rng(seed).integers(0, 3, 32)
     before = judge(model, prices, menu, picks)
-    after = judge(model, prices, menu, sweep(model, prices, menu, picks, before.chances, 2))
+    better, after = sweep(model, prices, menu, picks, before.chances, 2)
+    assert after.cost == pytest.approx(judge(model, prices, menu, better).cost)
     assert after.cost < before.cost
     assert after.chances.sum(axis=(1, 2, 3)) == pytest.approx(1, abs=1e-6)

@@ -14,7 +14,8 @@ from scipy.ndimage import maximum_filter1d
 from heatflex.messages import BidExpectation
 from heatflex.planning.adaptive.menu import without
 from heatflex.planning.adaptive.model import Model, Prices, opening_prices
-from heatflex.planning.adaptive.sweeps import Judgement, Menu, Picks, judge, sweep
+from heatflex.planning.adaptive.passes import Judgement, judge, sweep
+from heatflex.planning.adaptive.sweeps import Menu, Picks
 from heatflex.planning.problem import Array
 from heatflex.site.control import Planner
 
@@ -85,8 +86,7 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
     limits = np.array([allowed_kh, planner.withdrawal_risk_share, allowed_starts])
     has_found = False
     for round_number in range(_MOST_ROUNDS):
-        picks = sweep(model, prices, menu, picks, judged.chances, _LOOK_BACK)
-        judged = judge(model, prices, menu, picks)
+        picks, judged = sweep(model, prices, menu, picks, judged.chances, _LOOK_BACK)
         bid = _bid(model, prices, menu, picks, judged, window)
         added_kh, withdrawn_kw, _ = (judged.expected - idle)[window].sum(axis=0)
         offered_kw = max(bid.reserve_kw[window].sum(), 1e-9)

@@ -10,7 +10,7 @@ from heatflex.planning.adaptive.bidding import find_bid
 from heatflex.planning.adaptive.interruptions import with_interruptions
 from heatflex.planning.adaptive.menu import build_menu, without
 from heatflex.planning.adaptive.model import BLOCKED_KW, Model, Prices, build_model, opening_prices
-from heatflex.planning.adaptive.program import nominal_path
+from heatflex.planning.adaptive.passes import nominal_path
 from heatflex.planning.adaptive.second_source import (
     compressors_part,
     held_by_heater,

@@ -1,4 +1,4 @@
-"""The dynamic program: values backward, the distribution of the state forward.
+"""The dynamic program's steps: values backward, the distribution of the state forward.
 
 Values and distributions are arrays by mode, error level and temperature. The kernels allocate
 nothing: they work in place, and in a `Scratch`.
@@ -28,7 +28,6 @@ from heatflex.planning.adaptive.moves import (
 )
 from heatflex.planning.adaptive.spreading import (
     Rows,
-    copy,
     expect,
     look_up,
     noise_reach,
@@ -37,7 +36,7 @@ from heatflex.planning.adaptive.spreading import (
 )
 from heatflex.planning.adaptive.uncertainty import LEVELS
 from heatflex.planning.problem import Array
-from heatflex_twin.compiled import compiled, jitable
+from heatflex_twin.compiled import jitable
 from heatflex_twin.physics import heat_pump
 
 Choices = NDArray[np.int16]
@@ -116,58 +115,6 @@ class Solved(NamedTuple):
         )
 
 
-def nominal_path(
-    model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array, near: int
-) -> tuple[Array, Array, Array]:
-    """The best base load, the reserve withdrawn and the backup's heat, if the forecast holds.
-
-    Beyond the `near` intervals it allows for noise, but not for errors that last.
-    """
-    scratch = Scratch.at_the_end(model, prices)
-    solved = Solved.blank(len(reserve_kw), scratch.values.shape, with_chances=False)
-    _solve(model, prices, reserve_kw, skew_kw, near, scratch, solved)
-    return solved.path_kw[0], solved.path_kw[1], solved.path_kw[2]
-
-
-def outcomes(
-    model: Model, prices: Prices, reserve_kw: Array, skew_kw: Array
-) -> tuple[float, Solved]:
-    """The expected cost of the best dispatch, before any pay for reserves, and what comes of it."""
-    scratch, grid_c = Scratch.at_the_end(model, prices), model.grid_c
-    solved = Solved.blank(len(reserve_kw), scratch.values.shape, with_chances=True)
-    place = (model.start_c - grid_c[0]) / (grid_c[1] - grid_c[0])
-    _deposit(solved.chances[0, model.first_mode, LEVELS // 2], 0, len(grid_c), place, 1.0)
-    _solve(model, prices, reserve_kw, skew_kw, len(reserve_kw), scratch, solved)
-    return float(np.vdot(solved.chances[0], scratch.values)), solved
-
-
-@compiled(*KERNEL_MODULES, allocates=False)
-def _solve(
-    model: Model,
-    prices: Prices,
-    reserve_kw: Array,
-    skew_kw: Array,
-    near: int,
-    scratch: Scratch,
-    solved: Solved,
-) -> None:
-    """One kernel for all three passes, so that what they share is compiled once."""
-    count, modes, _ = solved.aims.shape
-    for step in range(count - 1, -1, -1):
-        held, levels = (reserve_kw[step], skew_kw[step]), LEVELS if step < near else 1
-        reach = step_back(model, prices, step, held, levels, scratch)
-        if len(solved.choices):
-            copy(scratch.flat_choices, solved.choices[step])
-        for mode in range(modes):
-            first = row_start(scratch.values, reach, mode, levels // 2)
-            copy(scratch.rows.spread[first:], solved.aims[step, mode])
-            for level in range(LEVELS if step == near else 0):
-                copy(scratch.values[mode, 0], scratch.values[mode, level])
-    _follow_forecast(model, prices, reserve_kw, skew_kw, solved.aims, scratch.moves, solved.path_kw)
-    for step in range(len(solved.chances) - 1):
-        _step_forward(model, prices, step, (reserve_kw[step], skew_kw[step]), scratch, solved)
-
-
 @jitable
 def _between(values: Array, place: float) -> float:
     """Linear between nodes, and beyond the ends."""
@@ -215,7 +162,7 @@ def step_back(
 
 
 @jitable
-def _follow_forecast(
+def follow_forecast(
     model: Model,
     prices: Prices,
     reserve_kw: Array,
@@ -246,7 +193,7 @@ def _follow_forecast(
 
 
 @jitable
-def _deposit(chances: Array, first: int, cells: int, place: float, chance: float) -> None:
+def deposit(chances: Array, first: int, cells: int, place: float, chance: float) -> None:
     place = min(max(0.0, place), cells - 1.0)
     left = min(int(place), cells - 2)
     chances[first + left] += chance * (left + 1 - place)
@@ -254,7 +201,7 @@ def _deposit(chances: Array, first: int, cells: int, place: float, chance: float
 
 
 @jitable
-def _step_forward(
+def step_forward(
     model: Model, prices: Prices, step: int, held: Held, scratch: Scratch, solved: Solved
 ) -> None:
     """Fill in what is expected of this interval, and the chances after it."""
@@ -276,7 +223,7 @@ def _step_forward(
                 slope, offset_c = course(model, move, model.demand_kw[step, level])
                 place = (slope * grid_c[cell] + offset_c - grid_c[0]) / (grid_c[1] - grid_c[0])
                 first = row_start(chances, reach, move.next_mode, level) + 2 * reach
-                _deposit(rows.laid_out, first, cells, place, chance)
+                deposit(rows.laid_out, first, cells, place, chance)
                 violation += chance * violation_kh(min_c, max_c, move, grid_c[cell], 1.0)
                 withdrawn_kw += chance * move.withdrawn_kw
                 starts += chance * move.starts

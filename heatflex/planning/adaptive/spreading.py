@@ -19,6 +19,9 @@ from heatflex_twin.compiled import jitable
 
 assert LEVELS % 3 == 0
 
+_FRACTION_BITS = 24
+_WHOLE = 1 << _FRACTION_BITS
+
 
 class Rows(NamedTuple):
     weights: Array
@@ -99,11 +102,14 @@ def look_up(rows: Rows, first: int, place: float, stride: float, own: Array, int
     They are linear between nodes, and beyond the ends. This is the planner's innermost loop.
     """
     _, offsets, slopes, _ = rows
-    place, lowest, highest = first + place, float(first), first + len(own) - 2.0
+    place, highest = first + place, first + len(own) - 2
+    # A fixed-point copy of the place gives its node sooner than rounding would.
+    fixed_place, fixed_stride = int(place * _WHOLE), int(stride * _WHOLE)
     for cell in range(len(own)):
-        left = np.uint32(min(max(lowest, place), highest))
+        left = np.uint64(min(max(first, fixed_place >> _FRACTION_BITS), highest))
         into[cell] = own[cell] + offsets[left] + place * slopes[left]
         place += stride
+        fixed_place += fixed_stride
 
 
 @jitable
@@ -127,14 +133,19 @@ def scatter(transitions: Array, reach: int, rows: Rows, chances: Array) -> None:
 
 @jitable
 def _blur(reach: int, length: int, rows: Rows) -> None:
+    """From two taps at a time, for the same reason as in `_mix`."""
     weights, laid_out, blurred, _ = rows
     weight, middle = weights[reach], laid_out[reach:]
+    odd_weight, colder, warmer = weights[0] * (reach % 2), laid_out, laid_out[2 * reach :]
     for place in range(length):
-        blurred[place] = weight * middle[place]
-    for tap in range(reach):
-        weight, colder, warmer = weights[tap], laid_out[tap:], laid_out[2 * reach - tap :]
+        blurred[place] = weight * middle[place] + odd_weight * (colder[place] + warmer[place])
+    for tap in range(reach % 2, reach, 2):
+        far, near = weights[tap], weights[tap + 1]
+        coldest, warmest = laid_out[tap:], laid_out[2 * reach - tap :]
+        colder, warmer = laid_out[tap + 1 :], laid_out[2 * reach - tap - 1 :]
         for place in range(length):
-            blurred[place] += weight * (colder[place] + warmer[place])
+            outer = far * (coldest[place] + warmest[place])
+            blurred[place] += outer + near * (colder[place] + warmer[place])
 
 
 @jitable

@@ -1,4 +1,4 @@
-"""Judging an offer on the dynamic program, and improving it a few intervals at a time."""
+"""Improving an offer on the dynamic program, a few intervals at a time."""
 
 from __future__ import annotations
 
@@ -8,16 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex.planning.adaptive.model import Model, Prices
-from heatflex.planning.adaptive.program import (
-    KERNEL_MODULES,
-    Scratch,
-    outcomes,
-    step_back,
-)
+from heatflex.planning.adaptive.program import Scratch, step_back
 from heatflex.planning.adaptive.spreading import copy
 from heatflex.planning.adaptive.uncertainty import LEVELS
 from heatflex.planning.problem import Array
-from heatflex_twin.compiled import compiled, jitable
+from heatflex_twin.compiled import jitable
 
 Picks = NDArray[np.int64]
 
@@ -38,74 +33,70 @@ class Menu(NamedTuple):
     """The first interval of each interval's block; all of a block make the same choice."""
 
 
-class Judgement(NamedTuple):
-    cost: float
-    """Expected, with the prices on violation, withdrawal and starts."""
-    expected: Array
-    """Expected violation in K·h, reserve withdrawn, and starts, by interval."""
+class Search(NamedTuple):
+    """What one sweep works with."""
+
+    menu: Menu
+    trials: Picks
+    """The first row is the best offer so far."""
     chances: Array
-    """The distribution of the state at the start of each interval."""
+    """Of the states before each interval, under the offer that the sweep began with."""
+    look_back: int
+    values: Array
+    """A row for each trial, before the interval `judged_at`; a last one to put values aside in."""
+    judged_at: Picks
+
+    @classmethod
+    def of(cls, menu: Menu, picks: Picks, chances: Array, look_back: int) -> Search:
+        trials = np.tile(picks, (menu.pay.shape[1] + 1, 1))
+        chances = chances.reshape(len(chances), -1)
+        values = np.empty((len(trials) + 1, chances.shape[1]))
+        return cls(menu, trials, chances, look_back, values, np.array([len(picks)]))
 
 
-def judge(model: Model, prices: Prices, menu: Menu, picks: Picks) -> Judgement:
-    """What comes of offering the choices `picks`, under the best dispatch."""
-    picked = np.arange(len(picks)), picks
-    cost, solved = outcomes(model, prices, menu.reserve_kw[picked], menu.skew_kw[picked])
-    return Judgement(cost - float(menu.pay[picked].sum()), solved.expected, solved.chances)
+_NONE, _NO_PICKS = np.zeros((0, 0)), np.zeros(0, np.int64)
+NO_SEARCH = Search(
+    Menu(_NONE, _NONE, _NONE, _NO_PICKS), _NO_PICKS.reshape(0, 0), _NONE, 0, _NONE, _NO_PICKS
+)
 
 
-def sweep(
-    model: Model, prices: Prices, menu: Menu, picks: Picks, chances: Array, look_back: int
-) -> Picks:
-    """Go through the blocks from the last, and keep each small change that lowers the cost.
-
-    A change is judged `look_back` intervals earlier, so that the dispatcher can prepare for it.
-    """
-    scratch, trials = Scratch.at_the_end(model, prices), np.tile(picks, (menu.pay.shape[1] + 1, 1))
-    values = np.tile(scratch.flat_values, (len(trials) + 1, 1))
-    flat_chances = chances.reshape(len(chances), -1)
-    _sweep(model, prices, menu, trials, flat_chances, look_back, values, scratch)
-    return trials[0]
-
-
-@compiled(*KERNEL_MODULES, allocates=False)
-def _sweep(
-    model: Model,
-    prices: Prices,
-    menu: Menu,
-    trials: Picks,
-    chances: Array,
-    look_back: int,
-    values: Array,
-    scratch: Scratch,
+@jitable
+def improve_block(
+    model: Model, prices: Prices, step: int, search: Search, scratch: Scratch
 ) -> None:
-    """The first of `trials` is the best so far, and `values` has each one's before this interval.
+    """Where a block ends with `step`, change its choice if that lowers the cost.
 
-    Its last row has those after the interval.
+    `scratch` has the values after `step`, and is left with them.
     """
-    count, after, tried = trials.shape[1], values[-1], scratch.flat_values
-    for step in range(count - 1, -1, -1):
-        ends_block = step + 1 == count or menu.block_first[step + 1] > step
-        listed = _list_neighbours(menu, trials, step) if ends_block else 1
-        first = menu.block_first[step]
-        first = max(0, min(first - look_back, menu.block_first[max(0, first - 1)]))
-        lowest, best = np.inf, 0
-        for trial in range(listed):
-            copy(after, tried)
-            cost = 0.0
-            for earlier in range(step, (first if listed > 1 else step) - 1, -1):
-                pick = trials[trial, earlier]
+    menu, trials, chances, look_back, values, judged_at = search
+    ends_block = step + 1 == trials.shape[1] or menu.block_first[step + 1] > step
+    listed = _list_neighbours(menu, trials, step) if ends_block else 1
+    if listed == 1:
+        return
+    first, after, tried = menu.block_first[step], values[-1], scratch.flat_values
+    first = max(0, min(first - look_back, menu.block_first[max(0, first - 1)]))
+    copy(tried, after)
+    lowest, best = np.inf, 0
+    for trial in range(listed):
+        # The best offer so far goes on from where it was last judged.
+        goes_on = trial == 0 and judged_at[0] <= step
+        copy(values[0] if goes_on else after, tried)
+        cost = 0.0
+        for earlier in range(step, first - 1, -1):
+            pick = trials[trial, earlier]
+            cost -= menu.pay[earlier, pick]
+            if not goes_on or earlier < judged_at[0]:
                 held = menu.reserve_kw[earlier, pick], menu.skew_kw[earlier, pick]
                 step_back(model, prices, earlier, held, LEVELS, scratch)
-                cost -= menu.pay[earlier, pick]
-                if earlier == step:
-                    copy(tried, values[trial])
-            cost += _mean(chances[first], tried)
-            if cost < lowest - 1e-9:
-                lowest, best = cost, trial
-        copy(values[best], after)
-        for trial in range(len(trials) if listed > 1 else 0):
-            copy(trials[best], trials[trial])
+        copy(tried, values[trial])
+        cost += _mean(chances[first], tried)
+        if cost < lowest - 1e-9:
+            lowest, best = cost, trial
+    judged_at[0] = first
+    copy(values[best], values[0])
+    copy(after, tried)
+    for trial in range(len(trials)):
+        copy(trials[best], trials[trial])
 
 
 @jitable
