@@ -62,6 +62,7 @@ class Watch(NamedTuple):
     shuts_off: bool = False
     fills_when_quiet: bool = False
     k_per_kj: float = 0.0
+    start_delay_s: float = 0.0
 
 
 def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
@@ -163,7 +164,7 @@ def _chills(watch: Watch, state: Any, pause_s: float, tolerated_kh: float) -> bo
     lag_k = (draw - state.heating_k_per_s) * watch.heat_lag_s
     fall_k += lag_k if pause_s else max(0.0, lag_k)
     if pause_s or not state.on:
-        fall_k += max(0.0, draw - lowest) * watch.start_hold_s
+        fall_k += draw * watch.start_delay_s + max(0.0, draw - lowest) * watch.start_hold_s
     beyond_k = _depth_k(tolerated_kh / COLD_WEIGHT, min(draw, highest - draw))
     return state.tank_c - fall_k < watch.min_c - beyond_k
 

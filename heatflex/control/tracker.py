@@ -51,6 +51,7 @@ def _timed(settings: TrackerSettings, site: Site, timing: Timing) -> TrackerSett
         kp=gains.kp * trust,
         ki=gains.ki * trust,
         early_start_s=pump.start_hold_s + timing.start_delay_s + half_range_s,
+        watch=settings.watch._replace(start_delay_s=timing.start_delay_s),
         response_s=late_s,
         s_per_kw=s_per_kw,
         ramp_kw_per_s=timing.ramp_pct_per_s * pump.kw_per_pct,

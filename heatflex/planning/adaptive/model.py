@@ -1,11 +1,13 @@
 """The tank as a Markov decision process.
 
 A state is (mode, error level, temperature). The modes are "off" with 0, 1, ... intervals of its
-minimum pause left, then "on" with 0, 1, ... intervals of its minimum run left.
+minimum pause left, then "on" with 0, 1, ... intervals of its minimum run left. For a unit that
+starts late, the pause is counted to the moment from which a start is ready for a reserve.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -106,8 +108,10 @@ class Model(NamedTuple):
     own: OwnController
     pause_cost: Array
     """For standing in an interval in which the cylinder is to be charged."""
-    starts_late: bool = False
-    """Whether the compressor is not yet ready for a reserve in the interval in which it starts."""
+    delay_share: float = 0.0
+    """From the command to a running compressor, as a share of an interval."""
+    late_modes: int = 0
+    """With up to this much of its pause left the unit may start, but is late for a reserve."""
     top_up: TopUp = TopUp()
     limit_kw: Array = np.zeros(0)
 
@@ -124,6 +128,12 @@ def build_model(
     loss_kw = tank.loss_w_per_k / 1000 * ((tank.min_c + tank.max_c) / 2 - tank.room_c)
     pause, run = shortest_pause(pump), shortest_run(pump)
     lock = min(locked_intervals(pump, state), (run if state.running else pause) - 1)
+    delay_s = state.timing.start_delay_s if state.timing else 0.0
+    late_modes = _late_modes(pump, delay_s)
+    if not state.running and state.since_switch_s is not None:
+        is_rested = state.since_switch_s >= (pause + late_modes) * INTERVAL_S - pump.start_hold_s
+        lock += 0 if is_rested else late_modes
+    pause += late_modes
     by_stage, first_mode = NO_STAGE_MOVES, lock + pause * state.running
     if pump.stages_kw:
         by_stage, run, first_mode = stage_moves(pump, state)
@@ -165,7 +175,17 @@ def build_model(
         own=own_controller(site, state.own_points),
         limit_kw=np.where(problem.is_blocked, BLOCKED_KW, problem.limit_kw),
         pause_cost=np.zeros(problem.intervals),
+        delay_share=delay_s / INTERVAL_S,
+        late_modes=late_modes,
     )
+
+
+def _late_modes(pump: HeatPump, delay_s: float) -> int:
+    """The tracker starts earlier for a reserve, by the delay, but never within the pause."""
+    if not (delay_s and pump.follows_signals):
+        return 0
+    ready_s = pump.min_off_s + delay_s + pump.start_hold_s
+    return math.ceil(ready_s / INTERVAL_S) - shortest_pause(pump)
 
 
 def _planned_floor_c(site: Site, problem: Problem) -> Array:

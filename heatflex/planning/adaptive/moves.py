@@ -44,10 +44,12 @@ _SHUT_OFF_H = 0.1
 _OUT_OF_REACH_KH = 1000.0
 # A run that a grid limit cuts short is as bad as this many starts.
 _CUT_STARTS = 1000.0
+# The chance that a reserve fails if the compressor is still held at low speed when it begins.
+_LATE_FAILURE_SHARE = 0.4
 
 
 def most_moves(model: Model, base_levels: int) -> int:
-    return max(len(model.stage_moves), model.pause + 1 + (model.run + 1) * (base_levels + 2))
+    return max(len(model.stage_moves), model.pause + 1 + (model.run + 2) * (base_levels + 2))
 
 
 @jitable
@@ -89,14 +91,17 @@ def _open_moves(model: Model, step: int, held: Held, base_levels: int, moves: ND
 
     room_kw = high_kw - low_kw - 2 * reserve_kw
     levels = base_levels if room_kw > 1e-6 else int(room_kw > -1e-6)
-    for way in range(max(2, run)):
+    # Only for a reserve does it matter whether a start is late, which is way -1.
+    may_be_late = model.late_modes > 0 and reserve_kw > 0
+    for way in range(-1 if may_be_late else 0, max(2, run)):
         first, last, to = pause + way, pause + way, pause + way - 1
-        if way == 0:
-            first, last, to = 0, 0, pause + run - 1
+        if way < 0:
+            first, last, to = 1, model.late_modes, pause + run - 1
+        elif way == 0:
+            first, last, to = 0, 0 if may_be_late else model.late_modes, pause + run - 1
         elif way == 1:
             first, last = pause, pause + min(1, run - 1)
-        is_ready = not (way == 0 and model.starts_late and reserve_kw > 0)
-        for level in range(levels if is_ready else 0):
+        for level in range(levels):
             base_kw = low_kw + reserve_kw - skew_kw + room_kw * level / (base_levels - 1)
             count = _add(moves, count, first, last, to, base_kw, 0.0)
         if reserve_kw > 0:
@@ -126,17 +131,25 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
     electric_kw = move.base_kw + model.signal_mean * reserve_kw + model.signal_magnitude * skew_kw
     heat_kw = _heat_kw(model, step, electric_kw)
     was_on, is_on = move.first_mode >= model.pause, move.base_kw > 0
-    move.safe_c = np.inf
+    move.safe_c, risked_kw = np.inf, move.withdrawn_kw
     if was_on and model.shut_off_k:
         lagging_kw = _heat_kw(model, step, model.mid_kw) * model.lag_share
         move.safe_c = model.max_c - QUIET_MARGIN_K - model.k_per_kw * lagging_kw
     if is_on and not was_on:
         move.starts = max(1.0, move.starts)
-        early_kw = _heat_kw(model, step, idle_kw) * model.early_share
+        early_share = model.early_share
+        # The first interval's plan comes too late to make up for the delay.
+        if model.delay_share and not (reserve_kw > 0 and move.first_mode == 0 and step > 0):
+            early_share = max(model.lag_share, early_share - model.delay_share)
+            risked_kw += _LATE_FAILURE_SHARE * reserve_kw
+            # So much of the hold at low speed falls into the interval.
+            electric_kw -= (electric_kw - idle_kw) * min(model.delay_share, model.early_share)
+            heat_kw = _heat_kw(model, step, electric_kw)
+        early_kw = _heat_kw(model, step, idle_kw) * early_share
         heat_kw += early_kw - heat_kw * model.lag_share
-        electric_kw += idle_kw * model.early_share
-        drawn_kw = model.demand_kw[step, len(model.levels) // 2] * model.early_share
-        early_heat_share = 1 - model.lag_share / max(model.early_share, 1e-9)
+        electric_kw += idle_kw * early_share
+        drawn_kw = model.demand_kw[step, len(model.levels) // 2] * early_share
+        early_heat_share = 1 - model.lag_share / max(early_share, 1e-9)
         move.lift_k = model.k_per_kw * min(early_kw, drawn_kw) * early_heat_share
         if model.shut_off_k:
             move.safe_c = model.max_c - model.shut_off_k - model.k_per_kw * drawn_kw
@@ -154,7 +167,7 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
     move.cost += _CUT_STARTS * prices.start if is_cut else 0.0
     move.cost += (model.start_cost + prices.start) * move.starts
     move.cost += model.peak_cost * max(0.0, move.base_kw + skew_kw + reserve_kw - model.peak_kw)
-    move.cost += (prices.withdrawal + model.reserve_benefit[step]) * move.withdrawn_kw
+    move.cost += (prices.withdrawal + model.reserve_benefit[step]) * risked_kw
     if move.withdrawn_kw:
         move.cost += model.skew_benefit[step] * held[1]
 

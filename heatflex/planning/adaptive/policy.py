@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from heatflex.intervals import INTERVAL_S, LOOK_PAST_MIDNIGHT
+from heatflex.intervals import LOOK_PAST_MIDNIGHT
 from heatflex.messages import BandGuide, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.adaptive.bidding import find_bid
 from heatflex.planning.adaptive.interruptions import with_interruptions
@@ -42,7 +42,7 @@ def bid(
     problem = pose(site, forecast, state, count, award)
     problem = problem.holding(compressors_part(award), forecast.start, window.start)
     problem.is_open[window.stop :] = False
-    model = _with_late_starts(build_model(site, problem, forecast, state, signal), state)
+    model = build_model(site, problem, forecast, state, signal)
     free = (problem.fixed_kw == 0) & problem.is_unblocked
     model, barred, _ = with_interruptions(site, model, state, free, free)
     heater_kw = held_by_heater(problem, award, forecast.start) * ~problem.is_open
@@ -82,9 +82,6 @@ def dispatch(
     problem = pose(site, forecast, state, count, award).holding(own_award, forecast.start)
     heater_kw = held_by_heater(problem, award, forecast.start)
     model = build_model(site, problem, forecast, state, signal)
-    # An award from before the delay was known is held as well as the plant can.
-    if state.timing and not _starts_into_a_reserve(award.since(forecast.start)):
-        model = _with_late_starts(model, state)
     # The bid has left room for the charges where it runs without a reserve.
     running = np.ones(count, bool)
     if state.hot_water:
@@ -109,19 +106,6 @@ def dispatch(
         "hot_water": tuple((charges[:intervals] & path.on).tolist()) if state.hot_water else (),
     }
     return plan.model_copy(update=for_tracker)
-
-
-def _starts_into_a_reserve(award: Offer) -> bool:
-    pairs = zip(award.on, award.reserve_kw[1:], strict=False)
-    return any(reserve_kw > 0 and not was_on for was_on, reserve_kw in pairs)
-
-
-def _with_late_starts(model: Model, state: PlantState) -> Model:
-    """The delay uses up the early start, so the hold at low speed falls into the interval."""
-    if state.timing is None or not state.timing.start_delay_s:
-        return model
-    early_share = max(model.lag_share, model.early_share - state.timing.start_delay_s / INTERVAL_S)
-    return model._replace(early_share=early_share, starts_late=True)
 
 
 def _band_guide(model: Model, forecast: Forecast) -> BandGuide:
