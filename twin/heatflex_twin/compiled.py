@@ -88,18 +88,11 @@ def _generate(kernel: Callable[..., Iterator[Any]], *arguments: Any) -> Iterator
 
 
 def _register_jitables() -> None:
+    from heatflex_twin.compiler import compile_in_place_of
+
     while _unregistered:
         function = _unregistered.pop()
-        _compile_in_place_of(function, function)
-
-
-def _compile_in_place_of(called: Callable[..., Any], function: Callable[..., Any]) -> None:
-    from numba.extending import overload
-
-    from heatflex_twin.compiler import HelperCompiler
-
-    options: Any = {"pipeline_class": HelperCompiler, "no_cfunc_wrapper": True}
-    overload(called, jit_options=options, strict=False)(lambda *_, **__: function)
+        compile_in_place_of(function, function)
 
 
 def compiled(*callees: ModuleType, allocates: bool = True) -> Callable[[Kernel], Kernel]:
@@ -113,7 +106,7 @@ def compiled(*callees: ModuleType, allocates: bool = True) -> Callable[[Kernel],
     """
     import numba
 
-    from heatflex_twin.compiler import KernelCompiler
+    from heatflex_twin.compiler import KernelCompiler, compile_in_place_of
 
     _register_jitables()
     source = b"".join(Path(inspect.getfile(module)).read_bytes() for module in callees)
@@ -137,7 +130,7 @@ def compiled(*callees: ModuleType, allocates: bool = True) -> Callable[[Kernel],
         def call(*arguments: Any) -> Any:
             return kernel(*_each_by_reference(arguments))
 
-        _compile_in_place_of(call, function)
+        compile_in_place_of(call, function)
         return cast(Kernel, call)
 
     return decorate

@@ -9,17 +9,24 @@ from __future__ import annotations
 
 import gc
 import inspect
+import operator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import numba
 from llvmlite import binding as llvm
+from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.extending import overload
 
 _IS_TRIED = numba.version_info.short == (0, 68)
 # These serve closures and array arithmetic.
 _NEEDLESS_PASSES = ("InlineClosureLikes", "MakeFunctionToJitFunction", "NopythonRewrites")
+_ARITHMETIC = {*filter(callable, vars(operator).values()), bool, min, max, abs}
+_signatures: dict[Any, Any] = {}
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -90,6 +97,29 @@ def _run_pass(manager: Any, _index: int, compiler_pass: Any, state: Any) -> None
     compiler_pass.run_pass(state)
 
 
+def _resolve_once(resolve: Callable[..., Any], called: Any, given: Any, named: Any) -> Any:
+    """Numba would search all of numpy's rules anew for each sum of two numbers."""
+    function = getattr(called, "typing_key", called)
+    is_plain = not named and all(isinstance(kind, types.Number | types.Boolean) for kind in given)
+    if not (is_plain and function in _ARITHMETIC):
+        return resolve(called, given, named)
+    if (key := (called, *given)) not in _signatures:
+        _signatures[key] = resolve(called, given, named)
+    return _signatures[key]
+
+
+@contextmanager
+def _remembering_signatures(typing: Any) -> Iterator[None]:
+    if not _IS_TRIED or "resolve_function_type" in vars(typing):
+        yield
+        return
+    typing.resolve_function_type = partial(_resolve_once, typing.resolve_function_type)
+    try:
+        yield
+    finally:
+        del typing.resolve_function_type
+
+
 class KernelCompiler(Compiler):
     library_class = _KernelLibrary
 
@@ -112,10 +142,34 @@ class KernelCompiler(Compiler):
         thresholds = gc.get_threshold()
         gc.set_threshold(100_000, 1000)
         try:
-            return super().compile_extra(func)
+            with _remembering_signatures(self.state.typingctx):
+                return super().compile_extra(func)
         finally:
             gc.set_threshold(*thresholds)
 
 
 class HelperCompiler(KernelCompiler):
     library_class = _HelperLibrary
+
+
+def compile_in_place_of(called: Callable[..., Any], function: Callable[..., Any]) -> None:
+    """Where compiled code calls `called`, it gets `function`."""
+    options: Any = {"pipeline_class": HelperCompiler, "no_cfunc_wrapper": True}
+    if not _IS_TRIED:
+        overload(called, jit_options=options, strict=False)(lambda *_, **__: function)
+        return
+    from numba.core.targetconfig import ConfigStack
+    from numba.core.typing.templates import infer_global, make_overload_template
+
+    by_mode: dict[tuple[bool, str], Any] = {}
+
+    def compiler_for(_template: Any, given: Any, _named: Any) -> tuple[Any, Any]:
+        # Numba's would compile anew for any flag of the caller's, though only these are inherited.
+        flags = ConfigStack().top()
+        if (mode := (flags.nrt, flags.error_model)) not in by_mode:
+            by_mode[mode] = numba.njit(no_cpython_wrapper=True, **options)(function)
+        return by_mode[mode], given
+
+    template: Any = make_overload_template(called, function, options, False, "never")
+    template._get_impl = compiler_for
+    infer_global(called, types.Function(template))

@@ -48,6 +48,8 @@ class Search(NamedTuple):
 
     @classmethod
     def of(cls, menu: Menu, picks: Picks, chances: Array, look_back: int) -> Search:
+        # Another layout than that of `NO_SEARCH` would have the kernel compiled a second time.
+        menu = Menu._make(map(np.ascontiguousarray, menu))
         trials = np.tile(picks, (menu.pay.shape[1] + 1, 1))
         chances = chances.reshape(len(chances), -1)
         values = np.empty((len(trials) + 1, chances.shape[1]))
