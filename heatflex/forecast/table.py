@@ -75,7 +75,7 @@ class DayTable:
 
     @cached_property
     def usable_days(self) -> float:
-        return np.count_nonzero(self.usable) / self.slots
+        return int(np.count_nonzero(self.usable)) / self.slots
 
     @property
     def day_numbers(self) -> NDArray[np.int64]:

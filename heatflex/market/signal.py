@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +13,8 @@ from heatflex.messages import SignalStatistics
 
 _KEPT_INTERVALS = 14 * 96
 _LONGEST_SUM = 8
+# With more than a day behind them, the statistics hardly move within an hour.
+_SETTLED_INTERVALS, _REUSED_INTERVALS = 96, 4
 
 
 class SignalMonitor:
@@ -24,6 +27,7 @@ class SignalMonitor:
         self._open: list[NDArray[np.float64]] = []
         self._columns = np.empty((4, 0))
         """`intervals` as an array, which takes too long to make anew every quarter-hour."""
+        self._latest, self._closed_since = SignalStatistics(), 0
 
     def observe(
         self, time_s: ArrayLike, signal: ArrayLike, reserve_kw: ArrayLike, response_kw: ArrayLike
@@ -31,13 +35,20 @@ class SignalMonitor:
         """Take one sample or many, at most 10 s apart. The response is power less base load."""
         samples = np.array([time_s, signal, reserve_kw, response_kw], float).reshape(4, -1)
         indexes = samples[0] // INTERVAL_S
-        for index in sorted(set(indexes.tolist())):
+        changes = ((indexes[1:] != indexes[:-1]).nonzero()[0] + 1).tolist()
+        for first, end in pairwise([0, *changes, len(indexes)] if len(indexes) else []):
+            index = indexes[first]
             if index != self._open_index:
                 self._close()
                 self._open_index = int(index)
-            self._open.append(samples[:, indexes == index])
+            self._open.append(samples[:, first:end])
 
     def statistics(self) -> SignalStatistics:
+        if self._latest.intervals < _SETTLED_INTERVALS or self._closed_since >= _REUSED_INTERVALS:
+            self._latest, self._closed_since = self._fresh_statistics(), 0
+        return self._latest
+
+    def _fresh_statistics(self) -> SignalStatistics:
         if len(self.intervals) < 2 * _LONGEST_SUM:
             return SignalStatistics(intervals=len(self.intervals))
         if self._columns.shape[1] != len(self.intervals):  # Some were restored.
@@ -58,7 +69,9 @@ class SignalMonitor:
     def _close(self) -> None:
         samples = np.concatenate([np.empty((4, 0)), *self._open], axis=1)
         self._open = []
-        time_s, signal, reserve_kw, response_kw = samples[:, ~np.isnan(samples).any(axis=0)]
+        if np.count_nonzero(missing := np.isnan(samples)):
+            samples = samples[:, ~missing.any(axis=0)]
+        time_s, signal, reserve_kw, response_kw = samples
         if len(signal) < SAMPLES_PER_INTERVAL // 2:
             return
         # As in the score, the response may come one sample late.
@@ -67,6 +80,7 @@ class SignalMonitor:
         figures = np.add.reduce([signal, np.abs(signal), reserve_kw, miss_kw], axis=1) / len(signal)
         earlier = self._columns if self._columns.shape[1] == len(self.intervals) else None
         self.intervals.append(tuple(figures.tolist()))
+        self._closed_since += 1
         if earlier is not None:
             self._columns = np.concatenate([earlier, figures[:, None]], axis=1)[
                 :, -_KEPT_INTERVALS:

@@ -70,6 +70,8 @@ class PlayedLimits:
 
     def known(self, now: datetime, zone: ZoneInfo) -> tuple[GridLimit, ...]:
         """What the site has been told by `now`."""
+        if not self.windows:
+            return ()
         horizon = now + timedelta(hours=self.notice_h)
         told = [
             limit

@@ -287,7 +287,7 @@ class Calibrator:
             self._allow_for(jump)
         # The more there is to go by since the last jump, the less a new window can change.
         settled = np.count_nonzero(known.windows["end_s"] > known.balance.changed_s)
-        due = 1 if count < 8 else _WINDOWS_A_CHECK * min(1 + settled // 64, 2 + settled // 600)
+        due = 1 if count < 8 else _WINDOWS_A_CHECK * min(1 + settled // 64, 2 + settled // 250)
         if jump or (count >= 3 and known.unfitted >= due):
             self.refit()
 

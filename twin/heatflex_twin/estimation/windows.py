@@ -100,7 +100,9 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     terms = law_terms(plant, course.bottom_c, load_kw, drive.outdoor_c)
     under_way_kw = terms[:, 0] * course.lagged_kw[0] - terms[:, -1] * course.lagged_kw[-1]
     law_kwh = terms @ (weights_h * drive.electric_kw) + under_way_kw * (plant.heat_lag_s / 3600)
-    sensed, hours = np.isfinite(np.fmax.reduce(rows.tank_c, axis=1)), weights_h.sum()
+    sensed, hours = np.isfinite(rows.tank_c[:, 0]), weights_h.sum()
+    if np.count_nonzero(sensed) < len(sensed):
+        sensed = np.isfinite(rows.tank_c).any(axis=1)
     is_sensed = np.count_nonzero(sensed) / len(sensed) >= LEAST_PRESENT
     informed = is_whole(rows.electric_kw) and is_sensed
     running = drive.electric_kw > 0
