@@ -25,6 +25,7 @@ from numba.extending import overload
 _IS_TRIED = numba.version_info.short == (0, 68)
 # These serve closures and array arithmetic.
 _NEEDLESS_PASSES = ("InlineClosureLikes", "MakeFunctionToJitFunction", "NopythonRewrites")
+_PRUNING_PASSES = ("sroa", "instruction_combine", "simplify_cfg", "ipsccp", "dead_arg_elimination")
 _ARITHMETIC = {*filter(callable, vars(operator).values()), bool, min, max, abs}
 _signatures: dict[Any, Any] = {}
 
@@ -46,10 +47,16 @@ class _KernelLibrary(JITCodeLibrary):
         if any(function.name == "NRT_decref" for function in self._final_module.functions):
             super()._optimize_final_module()  # Its two rounds drop needless reference counts.
             return
-        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=1)
         # Our loops are short, so unrolling them only makes more code to compile.
         tuning.loop_unrolling = tuning.loop_interleaving = tuning.slp_vectorization = False
         tuning.loop_vectorization = True
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        # Tuples of arrays are passed field by field. Without the unused ones, a quarter is left.
+        pruning = llvm.create_new_module_pass_manager()
+        for name in _PRUNING_PASSES:
+            getattr(pruning, f"add_{name}_pass")()
+        pruning.run(self._final_module, builder)
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 
