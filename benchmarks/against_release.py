@@ -1,6 +1,6 @@
 """A season of `heatflex.simulate`, and a first `demo`, beside an earlier release in the same run.
 
-python -m benchmarks.against_release FOLDER [season|compiling] [--days N]
+python -m benchmarks.against_release FOLDER [season|compiling] [--start DATE] [--days N]
 
 FOLDER is a checkout of version 0.1. Times are CPU seconds. A busy machine stretches even those, so
 the seasons take turns day by day, and meet the same load.
@@ -15,6 +15,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -60,8 +61,8 @@ def _environment(checkout: Path) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, path)), "OMP_NUM_THREADS": "1"}
 
 
-def _start_season(checkout: Path, site_file: Path, days: int) -> subprocess.Popen[str]:
-    given = SHARED.resolve() / "data", site_file, SEASON_START, days
+def _start_season(checkout: Path, site_file: Path, span: tuple[date, int]) -> subprocess.Popen[str]:
+    given = SHARED.resolve() / "data", site_file, *span
     return subprocess.Popen(
         [sys.executable, "-c", _SEASON, *map(str, given)],
         cwd=site_file.parent,
@@ -82,12 +83,12 @@ def _next_line(season: subprocess.Popen[str], after_a_turn: bool) -> str:
     return line.strip()
 
 
-def season_targets(earlier: Path, days: int, folder: Path) -> dict[str, bool]:
+def season_targets(earlier: Path, start: date, days: int, folder: Path) -> dict[str, bool]:
     sides = {"version 0.1": (earlier, ""), "now": (HERE, ""), "with a building": (HERE, _BUILDING)}
     seasons, results = {}, dict[str, Any]()
     for index, (name, (checkout, site)) in enumerate(sides.items()):
         (folder / f"{index}.toml").write_text(_ADAPTIVE + site)
-        seasons[name] = _start_season(checkout, folder / f"{index}.toml", days)
+        seasons[name] = _start_season(checkout, folder / f"{index}.toml", (start, days))
         _next_line(seasons[name], after_a_turn=False)
     while len(results) < len(seasons):
         for name, season in seasons.items():
@@ -129,13 +130,14 @@ def main() -> int:
     parser = argparse.ArgumentParser()
     parser.add_argument("folder", type=Path)
     parser.add_argument("part", nargs="?", choices=("season", "compiling"))
+    parser.add_argument("--start", type=date.fromisoformat, default=SEASON_START)
     parser.add_argument("--days", type=int, default=SEASON_DAYS)
     given, targets = parser.parse_args(), {}
     with tempfile.TemporaryDirectory() as folder:
         if given.part != "season":
             targets |= compiling_targets(given.folder.resolve(), Path(folder))
         if given.part != "compiling":
-            targets |= season_targets(given.folder.resolve(), given.days, Path(folder))
+            targets |= season_targets(given.folder.resolve(), given.start, given.days, Path(folder))
     return verdict(targets)
 
 

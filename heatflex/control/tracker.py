@@ -112,6 +112,7 @@ class Tracker:
         first = round((plan.start.timestamp() - old.start_s) / INTERVAL_S)
         if first < old.firm_index or not self._takes_plans:
             return
+        settings_before = self.settings
         if plan.own_points:
             own = own_controller(self._band.site, plan.own_points)
             self.settings = self.settings._replace(own=own)
@@ -128,6 +129,8 @@ class Tracker:
             self.settings = _timed(self.settings, self._band.site, plan.timing)
         if plan.backup:
             self.settings = self.settings._replace(backup_available_kw=plan.backup.available_kw)
+        if self.settings == settings_before:  # Compiled code keeps a record of each tuple.
+            self.settings = settings_before
         backup_kw, heater_reserve_kw = planned_backup_kw(plan)
         base_kw = np.array(plan.base_kw) - self.settings.backup.electric_per_heat * backup_kw
         # A plan comes ahead of time, so the interval before it is still running.

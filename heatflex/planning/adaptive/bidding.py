@@ -96,7 +96,6 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
         if round_number + 1 >= _ROUNDS and has_found:
             break
         prices = _reprice(prices, used / limits, opening)
-        judged = judge(model, prices, menu, picks)
     cost_share = max(0.0, 1 - (best.worth - idle_worth) / best.pay) if best.pay > 0 else 0.0
     return best._replace(warnings=(TOO_SMALL,) if is_too_small else (), cost_share=cost_share)
 

@@ -207,11 +207,10 @@ def violation_kh(min_c: float, max_c: float, move: Any, tank_c: float, cold_weig
     A move that heads back into the band leaves only the tip of a triangle outside.
     """
     cold_k, warm_k = min_c - tank_c - move.lift_k, tank_c + move.lift_k - max_c
-    if tank_c < move.coldest_c or tank_c > move.warmest_c:
-        return _OUT_OF_REACH_KH
-    if cold_k > 0:
-        return _HOURS * cold_weight * (cold_k * cold_k) / max(cold_k, move.drift_k)
-    risked_kh = _SHUT_OFF_H * max(0.0, tank_c - move.safe_c)
-    if warm_k > 0:
-        return risked_kh + _HOURS * (warm_k * warm_k) / max(warm_k, -move.drift_k)
-    return risked_kh
+    # Without a branch, so that a row of temperatures goes through the vector units.
+    is_cold, is_reached = cold_k > 0, (tank_c >= move.coldest_c) & (tank_c <= move.warmest_c)
+    drift_k, risked_kh = move.drift_k, _SHUT_OFF_H * max(0.0, tank_c - move.safe_c)
+    outside_k, back_k = max(0.0, max(cold_k, warm_k)), drift_k if is_cold else -drift_k
+    tip_kh = _HOURS * (outside_k * outside_k) / max(max(outside_k, back_k), 1e-12)
+    total_kh = cold_weight * tip_kh if is_cold else risked_kh + tip_kh
+    return total_kh if is_reached else _OUT_OF_REACH_KH

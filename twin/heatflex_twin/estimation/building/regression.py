@@ -85,10 +85,15 @@ class _Whitened:
 
     def misfit(self, errors: Array, ridge: Array) -> float:
         """Minus twice the log likelihood, with the noise at its best size."""
-        errors, matrix = self.of(errors), self.gram + np.diag(ridge)
+        from scipy.linalg.lapack import dposv
+
+        errors = self.of(errors)
         moments = self.columns.T @ errors
-        squares = float(errors @ errors - moments @ np.linalg.solve(matrix, moments))
-        freedom = np.linalg.slogdet(matrix)[1] - np.log(ridge).sum()
+        factor, coefficients, has_failed = dposv(self.gram + np.diag(ridge), moments)
+        if has_failed:
+            return math.inf
+        squares = float(errors @ errors - moments @ coefficients)
+        freedom = np.log(factor.diagonal() ** 2 / ridge).sum()
         return float(len(errors) * math.log(max(squares, 1e-12)) + freedom)
 
 
