@@ -241,6 +241,8 @@ class Offer(Message):
     """Whether a pool has to switch a fixed-speed unit for it."""
     heater_kw: tuple[float, ...] = ()
     """The reserve again, where an electric heater is to hold it in the compressor's place."""
+    firm_share: float = 1.0
+    """In a pool: the share of the time for which defrosts are expected to leave it standing."""
 
     @property
     def end(self) -> datetime:
@@ -305,6 +307,10 @@ class BandGuide(Message):
     """As in `Forecast`."""
     fills_when_quiet: bool = False
     """Whether the building comes back from a shut-off with a surge that needs a full tank."""
+    spill_k: float = 0.0
+    """What a run for hot water adds to a tank that nothing draws from."""
+    charge_s: float = 0.0
+    """How long the next charge of the cylinder will leave the tank without heat."""
 
 
 class BackupPlan(Message):
@@ -330,7 +336,8 @@ class Plan(Message):
     peak_kw: float = 0.0
     cost_share: float = 0.0
     is_switched: bool = False
-    """All four as in `Offer`."""
+    firm_share: float = 1.0
+    """All five as in `Offer`."""
     withdrawn_kw: float = 0.0
     """Reserve of the first interval that was awarded and is given up."""
     outlook: BidExpectation | None = None
@@ -367,6 +374,7 @@ class Plan(Message):
             outlook=self.outlook,
             cost_share=self.cost_share,
             is_switched=self.is_switched,
+            firm_share=self.firm_share,
             heater_kw=self.backup.reserve_kw if self.backup else (),
             warnings=self.warnings,
         )

@@ -83,7 +83,8 @@ class WireOffer(Reserves):
     product: str = Field("", max_length=64)
     cost_share: float = Field(0.0, ge=0)
     is_switched: bool = False
-    """Both for a pool, as in `Offer`."""
+    firm_share: float = Field(1.0, gt=0, le=1)
+    """All three for a pool, as in `Offer`."""
 
 
 class WireCall(Record):
@@ -151,6 +152,8 @@ class Readiness(Message):
     start_due_s: float = 0.0
     stop_due_s: float = 0.0
     spare_starts: float = Field(0.0, ge=-MOST_SPARE_STARTS, le=MOST_SPARE_STARTS)
+    later_kw: tuple[float, ...] = Field((), max_length=_LONGEST_COURSE)
+    later_s: tuple[float, ...] = Field((), max_length=_LONGEST_COURSE)
 
 
 class Declared(Message):

@@ -23,6 +23,7 @@ def notice_samples(notice_s: float) -> int:
 
 
 LONGEST_COURSE = notice_samples(LONGEST_NOTICE_S) + 1
+LATER_SPELLS = 6
 
 
 class MemberReport(NamedTuple):
@@ -53,6 +54,9 @@ class MemberReport(NamedTuple):
     """How soon it would make that switch by itself."""
     spare_starts: float = 0.0
     """Starts that it has saved up; below 0 if it has made more than its owner allows."""
+    later_kw: tuple[float, ...] = ()
+    later_s: tuple[float, ...] = ()
+    """What it will draw if it is cut off from the pool: each power until so long from now."""
 
 
 class MemberOrder(NamedTuple):
@@ -64,18 +68,28 @@ class MemberOrder(NamedTuple):
     """1 to start a compressor, -1 to stop one. It is repeated for up to 10 s, and means one."""
 
 
-_KINDS = {"holds": ("?",), "course_kw": ("f8", LONGEST_COURSE)}
+SERIES = {"course_kw": LONGEST_COURSE, "later_kw": LATER_SPELLS, "later_s": LATER_SPELLS}
+_KINDS = {"holds": ("?",)} | {name: ("f8", length) for name, length in SERIES.items()}
 REPORT = np.dtype([(name, *_KINDS.get(name, ("f8",))) for name in MemberReport._fields], align=True)
-"""A `MemberReport` as a row of a table. A shorter course is filled up with NaN."""
+"""A `MemberReport` as a row of a table. A shorter series is filled up with NaN."""
 
 
 def as_rows(*reports: MemberReport) -> NDArray[Any]:
-    filling = (math.nan,) * LONGEST_COURSE
-    rows = [own._replace(course_kw=(*own.course_kw, *filling)[:LONGEST_COURSE]) for own in reports]
+    rows = [
+        own._replace(**{name: _filled(getattr(own, name), size) for name, size in SERIES.items()})
+        for own in reports
+    ]
     return np.array([tuple(row) for row in rows], REPORT)
+
+
+def _filled(values: tuple[float, ...], length: int) -> Any:
+    return (*values, *(math.nan,) * length)[:length]
 
 
 def as_report(row: Any) -> MemberReport:
     report = MemberReport(*row.item())
-    known_kw = (float(kw) for kw in report.course_kw if not math.isnan(kw))
-    return report._replace(course_kw=tuple(known_kw))
+    known: dict[str, Any] = {
+        name: tuple(float(value) for value in getattr(report, name) if not math.isnan(value))
+        for name in SERIES
+    }
+    return report._replace(**known)

@@ -29,6 +29,7 @@ class Cycle(NamedTuple):
     """The share of the time that it spends on the higher of the two stages."""
     thermostat_s: float
     """About how long a cycle of its thermostat would take."""
+    lower_kw: float
 
 
 @jitable
@@ -56,4 +57,4 @@ def cycle_of(
     slack_k = min(warmest_c - coldest_c - swing_k, _SLACK_SHARE * band_k) if is_sold else 0.0
     on_c = coldest_c + slack_k / 2
     thermostat_s = usual_k / rise + usual_k / fall if rise * fall > 0 else math.inf
-    return Cycle(on_c, on_c + swing_k, coldest_c, warmest_c, step_kw, duty, thermostat_s)
+    return Cycle(on_c, on_c + swing_k, coldest_c, warmest_c, step_kw, duty, thermostat_s, lower_kw)

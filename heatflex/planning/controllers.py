@@ -14,6 +14,7 @@ from heatflex.mirror import Mirror, through_mirror
 from heatflex.planning.building.shifting import BuildingPlanner
 from heatflex.planning.duty import duty_plan, is_switched_by_pool
 from heatflex.planning.fallback import safe_plan
+from heatflex.planning.frost import with_firm_share
 from heatflex.planning.posing import in_blocks, in_clock_blocks, on_call, pose
 from heatflex.planning.problem import Flags, Problem, Solution
 from heatflex.site import Site
@@ -86,6 +87,7 @@ class Bidder(_Planner):
 
                 signal = signal or SignalStatistics()
                 plan = bid(site, shift.forecast, state, signal, award, slice(open_from, count))
+                plan = with_firm_share(plan, state.frost) if site.market.pooled else plan
             else:
                 free = pose(site, shift.forecast, state, count, award)
                 # A bid over given rows has no place in a day: its blocks count from the first row.

@@ -51,7 +51,7 @@ def duty_plan(
     is_sold = is_open | (held_kw > 0)
     each = zip(*(v.tolist() for v in (problem.floor_c, gains, needed_kw, is_sold)), strict=True)
     cycles = [cycle_of(pump, stages_kw, low_c, problem.max_c, *rest) for low_c, *rest in each]
-    on_c, off_c, coldest_c, _, step_kw, duty, _ = np.array(cycles).T
+    on_c, off_c, coldest_c, _, step_kw, duty, *_ = np.array(cycles).T
     base_kw = _mean_kw(problem, (on_c + off_c) / 2, stages_kw[-1])
 
     is_able = np.minimum(duty, 1 - duty) >= _LEAST_DUTY

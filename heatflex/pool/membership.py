@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.control.pool_messages import MemberReport
+from heatflex.control.pool_messages import SERIES, MemberReport
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Offer
 from heatflex.pool.offers import Array, Flags
@@ -25,7 +25,7 @@ _UNUSUAL_TIMES = 30.0
 _REPORT_TIMES_LIMIT = 2.0
 _SMALLEST_USUAL_KW = 1.0
 _POWERS = tuple(
-    name for name in MemberReport._fields if name.endswith("_kw") and name != "course_kw"
+    name for name in MemberReport._fields if name.endswith("_kw") and name not in SERIES
 )
 
 # The pool's loop makes up for a member that answers weakly, and its pay falls in proportion.
@@ -58,7 +58,10 @@ class Membership:
         claimed_kw = np.fmax(rows["base_kw"], np.fmax.reduce(rows["course_kw"], axis=1))
         agreed_kw = np.minimum(claimed_kw, rows["electric_kw"])
         self._shown_kw[places] = shown_kw = np.fmax(self._shown_kw[places], agreed_kw)
-        largest_kw = np.fmax.reduce(np.abs([claimed_kw, *(rows[name] for name in _POWERS)]))
+        later_kw = np.fmax.reduce(rows["later_kw"], axis=1)
+        largest_kw = np.fmax.reduce(
+            np.abs([claimed_kw, later_kw, *(rows[name] for name in _POWERS)])
+        )
         stated_kw, unstated_kw = self.max_kw[places], np.maximum(shown_kw, self._usual_kw)
         return largest_kw <= np.where(
             np.isfinite(stated_kw), _REPORT_TIMES_LIMIT * stated_kw, _UNUSUAL_TIMES * unstated_kw

@@ -59,8 +59,9 @@ def less_margin_kw(total_kw: Array, largest_kw: Array | float, margin_share: flo
 
 
 def stack_sides(offers: Sequence[Offer], start: datetime, count: int) -> Array:
-    """By site, side and interval."""
-    return np.reshape([sides_kw(offer, start, count) for offer in offers], (-1, 2, count))
+    """What can be counted on, by site, side and interval."""
+    firm = [sides_kw(offer, start, count) * offer.firm_share for offer in offers]
+    return np.reshape(firm, (-1, 2, count))
 
 
 def join_offers(

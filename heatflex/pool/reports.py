@@ -16,7 +16,8 @@ Places = NDArray[np.intp]
 
 SILENCE_S = 30.0
 """A member that has not reported for this long is lost, and the others take its share."""
-# A lost member goes on cycling, so its last power says less and less, and its usual power more.
+# Past the end of what a lost member has told, its last power says less and less, and its usual
+# power more.
 _FORGETTING_S = 900.0
 _USUAL_OVER_S = 7200.0
 
@@ -66,8 +67,19 @@ class Reports:
         self._usual_kw += weight * (np.minimum(mean_kw, max_kw) - self._usual_kw)
         self._last_kw += (self._usual_kw - self._last_kw) * SAMPLE_S / _FORGETTING_S
         self._last_kw[alive] = courses_kw[alive, -1]
-        courses_kw[~alive] = self._last_kw[~alive, None]
+        if len(lost := np.flatnonzero(~alive)):
+            told_kw = np.clip(self._later_kw(lost, now_s), 0.0, max_kw[lost, None])
+            courses_kw[lost] = np.where(np.isnan(told_kw), self._last_kw[lost, None], told_kw)
+            self._last_kw[lost] = courses_kw[lost, -1]
         return courses_kw
+
+    def _later_kw(self, places: Places, now_s: float) -> Array:
+        """What these members said that they would draw without the pool; NaN beyond that."""
+        rows = self.latest[places]
+        since_s = (now_s - rows["time_s"])[:, None] + SAMPLE_S * self._steps
+        is_within = since_s[..., None] < rows["later_s"][:, None]
+        spells_kw = np.take_along_axis(rows["later_kw"], is_within.argmax(axis=2), axis=1)
+        return np.where(is_within.any(axis=2), spells_kw, np.nan)
 
     def _guessed_kw(self, now_s: float, is_counted: Flags) -> Array:
         """From base loads by the quarter-hour, as members of an earlier version send them."""

@@ -34,6 +34,8 @@ def paying_blocks(
     cost_kw = np.zeros(span[1])
     for (offer, call), own_kw in zip(offers, costly_kw, strict=True):
         factors = np.array(call.factors_from(*span)) if call else 1.0
-        cost_kw += own_kw * np.minimum(offer.cost_share * factors, most_pay_factor)
+        cost_kw += own_kw * np.minimum(
+            offer.cost_share * factors / offer.firm_share, most_pay_factor
+        )
     pays = np.bincount(block, joined.reserve_kw) >= np.bincount(block, cost_kw)
     return with_sides(joined, sides_kw(joined, *span) * pays[block])

@@ -82,7 +82,7 @@ class OperatorLink:
             return
         wire = as_wire_offer(tender, product)
         if self._is_pooled:
-            terms = tender.offer.model_dump(include={"cost_share", "is_switched"})
+            terms = tender.offer.model_dump(include={"cost_share", "is_switched", "firm_share"})
             wire = wire.model_copy(update=terms)
         if not tender.sent:
             tender.sent = True

@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from heatflex.control.band_watch import AS_PLANNED
-from heatflex.control.member import errands, modulating, stepped, switches
-from heatflex.control.member.records import Member, interval_of, ramp_kw_per_s
+from heatflex.control.member import errands, modulating, outlook, stepped, switches
+from heatflex.control.member.records import SILENT_S, Member, interval_of, ramp_kw_per_s
 from heatflex.equipment.commands import POWER_LIMIT, SG_READY
 from heatflex.intervals import SAMPLE_S
 from heatflex_twin.compiled import jitable
@@ -31,6 +31,7 @@ def make_report(member: Member, time_s: float, is_obeyed: bool, report: Any) -> 
     report.delay_s, report.ramp_kw_per_s = tracker.response_s, ramp_kw_per_s(member)
     state.room_kw[0] = state.room_kw[1] = report.start_kw = report.stop_kw = 0.0
     report.mean_kw = report.next_base_kw = math.nan
+    outlook.forget(report)
     if decides_itself(member):
         report.base_kw, report.holds = law.base_kw, is_obeyed and law.reserve_kw > 0
         state.held_kw[0] = state.held_kw[1] = law.reserve_kw
@@ -58,10 +59,12 @@ def make_report(member: Member, time_s: float, is_obeyed: bool, report: Any) -> 
         if is_ours and math.isinf(state.next_s):
             switches.announce_planned_switch(member, time_s)
         modulating.set_course(member, time_s)
+        if is_ours:
+            outlook.tell_plan(member, time_s, report)
     elif is_ours:
         state.levels_kw[0] = switches.stage_kw(member, state.stage, 0)
         stepped.set_course(member, time_s, report)
-        is_steered = time_s - state.ordered_s <= 3 * SAMPLE_S and not math.isnan(report.mean_kw)
+        is_steered = time_s - state.ordered_s <= SILENT_S and not math.isnan(report.mean_kw)
         report.holds = report.holds and is_steered
     if is_ours and time_s >= state.next_s:
         switches.switch(state, state.next_stage, time_s, True)

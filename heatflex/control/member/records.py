@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heatflex.control.control_law import Schedule, TrackerSettings
-from heatflex.control.pool_messages import LONGEST_COURSE
+from heatflex.control.pool_messages import LATER_SPELLS, LONGEST_COURSE
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
 from heatflex_twin.compiled import jitable
 
 DEFROST_SAMPLES = 90
+SILENT_S = 3 * SAMPLE_S
+"""Without an order for this long, a member is on its own."""
+STILL_K_PER_S = 1e-5
 
 STATE = np.dtype(
     [
@@ -44,6 +47,10 @@ STATE = np.dtype(
         ("last_speed_pct", "f8"),
         ("last_set_pct", "f8", 2),
         ("spare_starts", "f8"),
+        # Its switches if it is cut off, the lower of their two stages, and where they begin.
+        ("promised_s", "f8", LATER_SPELLS),
+        ("promised_stage", "i8"),
+        ("promised_high", "?"),
     ],
     align=True,
 )

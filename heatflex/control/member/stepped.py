@@ -6,7 +6,14 @@ import math
 from typing import Any
 
 from heatflex.control.band_watch import is_watching
-from heatflex.control.member.records import Member, interval_of, is_sold_soon
+from heatflex.control.member.outlook import promise_cycle, promised_stage
+from heatflex.control.member.records import (
+    SILENT_S,
+    STILL_K_PER_S,
+    Member,
+    interval_of,
+    is_sold_soon,
+)
 from heatflex.control.member.switches import announce, notice_s, stage_kw
 from heatflex.equipment.cycling import cycle_of
 from heatflex.equipment.stages import fewest_stages, most_stages
@@ -19,7 +26,6 @@ _MOST_SPARE_STARTS = 3.0
 _DRAW_MARGIN = 1.1
 # The pool cannot count on a start that takes longer.
 _LATEST_START_S = 60.0
-_STILL_K_PER_S = 1e-5
 
 
 @jitable
@@ -44,20 +50,26 @@ def set_course(member: Member, time_s: float, report: Any) -> None:
     run_k = (gain * more_kw - draw) * (tracker.min_on_s + watch.heat_lag_s)
     pause_k = (_DRAW_MARGIN * draw - gain * less_kw) * (tracker.min_off_s + state.start_delay_s)
     can_start, can_stop = tank_c + run_k <= cycle.warmest_c, tank_c - pause_k >= cycle.coldest_c
-    start_due_s = (tank_c - cycle.on_c) / max(-rise, _STILL_K_PER_S)
-    stop_due_s = (cycle.off_c - tank_c) / max(rise, _STILL_K_PER_S)
-    is_steered = time_s - state.ordered_s <= 3 * SAMPLE_S and plan.reserve_kw[index] > 0
-    on_c, off_c = (cycle.coldest_c, cycle.warmest_c) if is_steered else (cycle.on_c, cycle.off_c)
+    start_due_s = (tank_c - cycle.on_c) / max(-rise, STILL_K_PER_S)
+    stop_due_s = (cycle.off_c - tank_c) / max(rise, STILL_K_PER_S)
     if math.isinf(state.next_s):
         start_s, stop_s = time_s + notice_s(member, True), time_s + notice_s(member, False)
+        promised = promised_stage(state, start_s) if time_s - state.ordered_s > SILENT_S else -1
+        is_timed = time_s - state.ordered_s <= SILENT_S or promised >= 0
+        has_slack = is_timed and plan.reserve_kw[index] > 0
+        on_c = cycle.coldest_c if has_slack else cycle.on_c
+        off_c = cycle.off_c if can_stop and not has_slack else cycle.warmest_c
         started_c = tank_c + rise * (start_s + state.start_delay_s - time_s)
         stopped_c = tank_c + rise * (stop_s + state.stop_delay_s + watch.heat_lag_s - time_s)
-        is_cold = not law.is_blocked and started_c <= on_c and (rise <= 0 or stage == 0)
-        is_warm = stopped_c >= (off_c if can_stop else cycle.warmest_c) and rise >= 0
-        if is_cold and stage < most_stages(tracker, law, start_s):
+        is_cold = started_c <= on_c and (rise <= 0 or stage == 0)
+        starts = is_cold or (can_start and promised > stage)
+        stops = (stopped_c >= off_c and rise >= 0) or (can_stop and 0 <= promised < stage)
+        if starts and not law.is_blocked and stage < most_stages(tracker, law, start_s):
             announce(state, higher, start_s)
-        elif is_warm and stage > fewest_stages(tracker, law, stop_s):
+        elif stops and stage > fewest_stages(tracker, law, stop_s):
             announce(state, lower, stop_s)
+    if time_s - state.ordered_s <= SAMPLE_S:
+        promise_cycle(member, time_s, cycle, tank_c, draw, report)
 
     if state.start_delay_s > _LATEST_START_S or not tracker.feeds_forward:
         return

@@ -78,14 +78,18 @@ def _is_wanted(member: Member, time_s: float) -> bool:
     following = index + 1
     if following >= len(plan.on) or not plan.on[following]:
         return False
-    lead_s = tracker.early_start_s
+    lead_s = early_start_s(member)
     if plan.reserve_kw[following] == 0 and following > plan.firm_index:
         # The next plan comes too late for the notice, so the one in force has to be trusted.
         if notice_s(member, True) == 0:
             return False
-        lead_s = min(lead_s, PLAN_LEAD_S)
-    lead_s += member.settings.lot * _START_SPREAD_S
+        lead_s -= max(0.0, tracker.early_start_s - PLAN_LEAD_S)
     return plan.start_s + following * INTERVAL_S - time_s <= lead_s
+
+
+@jitable
+def early_start_s(member: Member) -> float:
+    return member.tracker.early_start_s + member.settings.lot * _START_SPREAD_S
 
 
 @jitable

@@ -42,13 +42,16 @@ def with_interruptions(
     found = Interruptions(model, np.zeros(len(free), bool), np.zeros(len(free), bool))
     if state.frost is not None:
         found = _with_frost(found, state.frost, site.heat_pump.max_speed_kw - site.heat_pump.max_kw)
+        # No bid can foresee a defrost's quarter-hour. In a pool, the others make up for it.
+        if not site.market.pooled:
+            found = found._replace(barred=spoils_reserves(state.frost, len(free)))
     if state.hot_water is not None:
         found = _with_hot_water(found, state.hot_water, free, running)
     return found
 
 
 def _with_frost(found: Interruptions, frost: Frost, headroom_kw: float) -> Interruptions:
-    """No bid can foresee a defrost's quarter-hour, so frost means no reserve and a fuller tank."""
+    """Frost means less heat, and a fuller tank."""
     model, chances = found.model, per_interval(frost.chances, len(found.barred))
     lost_s = frost.downtime_s + frost.heat_share * frost.cycle_s
     dip_k = model.k_per_kw * model.cop * model.mid_kw * lost_s / INTERVAL_S
@@ -60,7 +63,7 @@ def _with_frost(found: Interruptions, frost: Frost, headroom_kw: float) -> Inter
         # The headroom is for tracking. In frost the building needs it more.
         max_kw=model.max_kw + headroom_kw * (chances > 0.5),
     )
-    return found._replace(model=model, barred=found.barred | spoils_reserves(frost, len(chances)))
+    return found._replace(model=model)
 
 
 def _with_hot_water(

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex.control import band_watch, staging
-from heatflex.control.member import errands, law, modulating, records, stepped, switches
+from heatflex.control.member import errands, law, modulating, outlook, records, stepped, switches
 from heatflex.control.member.law import make_report, take_offset, take_switch
 from heatflex.control.member.records import Member
 from heatflex.equipment import commands, cycling, stages, switching
@@ -28,7 +28,7 @@ ORDER = np.dtype([("signal", "f8", STEPS), ("offset_kw", "f8", STEPS), ("switch"
 TOLD = ("signal", "base_kw", "reserve_kw")
 """The columns of a trace in which a member differs from what its control law is handed."""
 
-_MEMBER = (errands, law, modulating, records, stepped, switches)
+_MEMBER = (errands, law, modulating, outlook, records, stepped, switches)
 _SITE = (band_watch, staging, commands, cycling, stages, switching, heat_pump, plant_stages)
 
 
