@@ -66,7 +66,8 @@ class Delays:
 
     def _time_starts(self, rows: Readings, first_new: int) -> None:
         asked, running = rows.command_pct > 0, rows.speed_pct > 0
-        changes = np.flatnonzero((asked[1:] != asked[:-1]) | (running[1:] != running[:-1])) + 1
+        states = np.array([asked, running, np.isnan(rows.speed_pct)])
+        changes = np.flatnonzero((states[:, 1:] != states[:, :-1]).any(axis=0)) + 1
         for row in changes[changes >= first_new]:
             time_s = float(rows.time_s[row])
             if asked[row] and rows.command_pct[row - 1] == 0 and rows.speed_pct[row - 1] == 0:
