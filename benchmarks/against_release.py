@@ -35,19 +35,22 @@ site = heatflex.load_site(site_file, timezone="America/Los_Angeles")
 files = data / "demand/berkeley.csv", data / "signal"
 inputs = heatflex.read_inputs(*files, date.fromisoformat(start), site, 0.0768)
 heatflex.simulate(site, inputs, 1)  # Loads the compiled code.
-played = 0
+played, day_ends_s = 0, []
 
 def take_turns(share):
     global played
     if share * days >= played:
         played += 1
+        day_ends_s.append(time.process_time())
         print(flush=True)
         input()
 
 began_s = time.process_time()
 summary = heatflex.simulate(site, inputs, days, progress=take_turns).summary
 peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-print(json.dumps(summary.model_dump() | {"cpu_s": time.process_time() - began_s, "mb": peak_mb}))
+months_s = [end_s - start_s for start_s, end_s in zip(day_ends_s[::30], day_ends_s[30::30])]
+spent = {"cpu_s": time.process_time() - began_s, "months_s": months_s, "mb": peak_mb}
+print(json.dumps(summary.model_dump() | spent))
 """
 _FIGURES = (
     *("flexible_share", "delivered_share", "score", "band_violation_kh_per_day"),
@@ -100,6 +103,8 @@ def season_targets(earlier: Path, start: date, days: int, folder: Path) -> dict[
         figures = ", ".join(f"{figure} {result[figure]:.5g}" for figure in _FIGURES)
         share = result["cpu_s"] / then["cpu_s"]
         print(f"{name}: {result['cpu_s']:.1f} s ({share:.2f}), {result['mb']:.0f} MB\n  {figures}")
+        months = zip(result["months_s"], then["months_s"], strict=True)
+        print("  by 30 days:", *(f"{own_s:.0f} s ({own_s / old_s:.2f})" for own_s, old_s in months))
     return {
         f"{days} days in half the time": now["cpu_s"] <= then["cpu_s"] / 2,
         "with a building, in no more than all of it": building["cpu_s"] <= then["cpu_s"],

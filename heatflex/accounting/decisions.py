@@ -64,7 +64,8 @@ class DecisionLog:
         row["withdrawn_kw"] = max(reserve_kw, row.get("withdrawn_kw", 0.0))
 
     def add_warnings(self, warnings: Iterable[str]) -> None:
-        self.warnings.update(warnings)
+        for warning in warnings:
+            self.warnings[warning] += 1
 
     def table(self, index: pd.DatetimeIndex) -> pd.DataFrame:
         """`COLUMNS` for the quarter-hours of `index`."""

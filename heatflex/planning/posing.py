@@ -26,7 +26,10 @@ _CALLED_RISK_SHARE = 1 / 3
 def per_interval(values: Sequence[float], intervals: int) -> Array:
     """`values` cut to `intervals`, or carried on with the last."""
     result = np.empty(intervals)
-    result[: len(values)], result[len(values) :] = values[:intervals], values[-1]
+    if len(values) < intervals:
+        result.fill(values[-1])
+    if len(values) > 1 or intervals == 1:
+        result[: len(values)] = values[:intervals]
     return result
 
 

@@ -57,6 +57,8 @@ class Twin:
         self._nameplate = site.nameplate()
         self._drift: dict[str, Drift] = {}
         self._overstated_kw = 0.0
+        self._middle_terms: tuple[object, np.ndarray] = None, np.zeros(0)
+        """Of the COP law, with the fit that they are for."""
         self._habits = Habits(site)
         self._backup = BackupWatch(site.backup)
         self._building = BuildingTwin(site, calibration) if site.building.is_used else None
@@ -251,8 +253,11 @@ class Twin:
         calibrator = self._calibrator
         if "cop" in calibrator.settings.fixed:
             return 0.0
-        plant, conditions = calibrator.believed, np.array([[*self._middle(), outdoor_c]]).T
-        std = calibrator.known.balance.cop_std(law_terms(calibrator.fitted, *conditions)[:, 0])
+        plant, fitted = calibrator.believed, calibrator.fitted
+        if fitted.follows_outdoor or self._middle_terms[0] is not fitted:
+            conditions = np.array([[*self._middle(), outdoor_c]]).T
+            self._middle_terms = fitted, law_terms(fitted, *conditions)[:, 0]
+        std = calibrator.known.balance.cop_std(self._middle_terms[1])
         doubt = calibrator.known.misfit.cop_doubt
         if is_frosty(plant, outdoor_c):
             doubt = math.hypot(doubt, calibrator.estimates["defrost_share"].std)

@@ -37,7 +37,20 @@ def as_record(state: Any) -> np.recarray:
     kind = _record_kind(holder)
     assert kind is not None
     assert kind.names is not None
-    return np.array([tuple(getattr(state, name) for name in kind.names)], kind).view(np.recarray)
+    values = tuple(getattr(state, name) for name in kind.names)
+    return np.array([values], _subclassed(kind, np.record)).view(np.recarray)
+
+
+class _Settings(np.void):
+    """Numba asks for `data` in every call, and numpy's own spells out all fields each time."""
+
+    data: Any = None
+
+
+@functools.cache
+def _subclassed(kind: np.dtype[Any], scalar: type[np.void]) -> np.dtype[Any]:
+    """The same object each time, since numba remembers a type by its identity."""
+    return np.dtype((scalar, kind))
 
 
 @functools.cache
@@ -72,7 +85,9 @@ def _by_reference(argument: Any) -> Any:
         return argument._make(_each_by_reference(argument))
     if len(_records) >= _MOST_RECORDS:
         _records.clear()
-    record = np.array([argument], kind)[0]
+    one = np.array([argument], _subclassed(kind, _Settings))
+    record = one[0]
+    record.data = one.view(np.uint8)
     _records[id(argument)] = argument, record
     return record
 

@@ -42,8 +42,9 @@ class DemandErrors(NamedTuple):
 
 
 def demand_errors(forecast: Forecast, intervals: int) -> DemandErrors:
-    assumed_kw = [_PRIOR_DEMAND_STD_SHARE * kw for kw in forecast.heat_kw]
-    std_kw = per_interval(forecast.day_ahead_std_kw or assumed_kw, intervals)
+    stated_kw = forecast.day_ahead_std_kw
+    std_kw = per_interval(stated_kw or forecast.heat_kw, intervals)
+    std_kw *= 1.0 if stated_kw else _PRIOR_DEMAND_STD_SHARE
     age = np.inf if forecast.error_age_s is None else forecast.error_age_s / INTERVAL_S
     correlation = forecast.error_autocorrelation or (1.0,)
     needed = min(max(age, _PERSISTENCE_LAGS + _COMMITTED_INTERVALS), len(correlation))
