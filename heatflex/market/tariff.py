@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cached_property
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from heatflex.errors import InputError
-from heatflex.intervals import INTERVAL, day_start
+from heatflex.intervals import INTERVAL, day_start, intervals_between
 from heatflex.market.price_files import read_price_files
 from heatflex.market.product import flat_reserve_per_mwh, market_zone
 from heatflex.messages import Forecast
@@ -34,6 +36,7 @@ TAKEN_AS_EXPECTED = (
 
 _DAY = pd.Timedelta(days=1)
 _LOOK_BACK_DAYS = 3
+_SPARE_INTERVALS = 2 * 96
 # Each day counts half as much as the one after it. On a winter of Swedish and German auctions
 # this had a smaller squared error than yesterday's price or the week's mean.
 _AUCTION_WEIGHTS = 0.5 ** np.arange(8)
@@ -85,6 +88,25 @@ class PriceFile:
         weights = _AUCTION_WEIGHTS @ ~np.isnan(prices)
         return _AUCTION_WEIGHTS @ np.nan_to_num(prices) / np.where(weights > 0, weights, np.nan)
 
+    def ahead(self, prices: Callable[..., Array], forecast: Forecast, *given: Any) -> Array:
+        """`prices`, a method, for the intervals of `forecast`.
+
+        They are worked out for two days more, and kept: pandas would take longer than the plan.
+        """
+        start, count = forecast.start, len(forecast.heat_kw)
+        kept_for, kept_from, kept = self._kept.get(prices, (None, start, np.zeros(0)))
+        first = intervals_between(kept_from, start)
+        is_on_grid = start == kept_from + first * INTERVAL
+        if kept_for != given or not is_on_grid or not 0 <= first <= len(kept) - count:
+            index = pd.date_range(start, periods=count + _SPARE_INTERVALS, freq=INTERVAL)
+            first, kept = 0, prices(self, index, *given)
+            self._kept[prices] = given, start, kept
+        return kept[first : first + count]
+
+    @cached_property
+    def _kept(self) -> dict[Callable[..., Array], tuple[Any, datetime, Array]]:
+        return {}
+
     @cached_property
     def _by_clock(self) -> Array:
         """Whole days of 96 prices. The hour that a clock change leaves out takes the one before."""
@@ -131,44 +153,50 @@ class Tariff:
         """
         if not (self.electricity or self.reserve) or not site.market.plan_with_prices:
             return forecast
-        index = pd.date_range(forecast.start, periods=len(forecast.heat_kw), freq=INTERVAL)
+        count, zone = len(forecast.heat_kw), market_zone(site)
         electricity = reserve = cleared = None
         warnings = list(forecast.warnings)
         if self.electricity:
-            until = index[-1] + INTERVAL if now is None else _published_until(site, now)
-            electricity = self.electricity.known(index, until)
+            until = (
+                forecast.start + count * INTERVAL if now is None else _published_until(site, now)
+            )
+            electricity = self.electricity.ahead(PriceFile.known, forecast, until)
             warnings += [UNPRICED] if np.isnan(electricity).any() else []
         if self.reserve:
-            reserve, warning = _expected_pay(self.reserve, index, market_zone(site), now)
+            reserve, warning = _expected_pay(self.reserve, forecast, zone, now)
             warnings += [warning] if warning else []
-            cleared = next((float(p) for p in self.reserve.at(index[:1]) if np.isfinite(p)), None)
-        electricity, reserve = _filled(site, len(index), electricity, reserve)
-        skew = (
-            _expected_pay(self.skew, index, market_zone(site), now)[0] if self.skew else np.zeros(0)
-        )
+            paid = self.reserve.ahead(PriceFile.at, forecast)[:1]
+            cleared = next((float(price) for price in paid if np.isfinite(price)), None)
+        electricity, reserve = _filled(site, count, electricity, reserve)
+        skew, cleared_skew = [], 0.0
+        if self.skew:
+            skew = np.nan_to_num(_expected_pay(self.skew, forecast, zone, now)[0]).tolist()
+            cleared_skew = float(np.nan_to_num(self.skew.ahead(PriceFile.at, forecast)[0]))
         return forecast.model_copy(
             update={
                 "electricity_per_mwh": tuple(electricity.tolist()),
                 "reserve_per_mwh": tuple(reserve.tolist()),
-                "skew_per_mwh": tuple(np.nan_to_num(skew).tolist()),
+                "skew_per_mwh": tuple(skew),
                 "cleared_reserve_per_mwh": cleared,
-                "cleared_skew_per_mwh": float(self.actual_skew(index[:1])[0]),
+                "cleared_skew_per_mwh": cleared_skew,
                 "warnings": tuple(warnings),
             }
         )
 
 
 def _expected_pay(
-    file: PriceFile, index: pd.DatetimeIndex, zone: ZoneInfo, now: datetime | None
+    file: PriceFile, forecast: Forecast, zone: ZoneInfo, now: datetime | None
 ) -> tuple[Array, str]:
     """And a warning, or an empty text. Today's auction has closed, whatever the product."""
     if now is None:
-        until = day_start(index[0].astimezone(zone).date(), zone)
+        until = day_start(forecast.start.astimezone(zone).date(), zone)
     else:
         until = day_start(now.astimezone(zone).date() + timedelta(days=1), zone)
-    pay = file.estimated(index, until, zone)
-    if now is None and np.isnan(pay).all() and not np.isnan(given := file.at(index)).all():
-        return given, TAKEN_AS_EXPECTED
+    pay = file.ahead(PriceFile.estimated, forecast, until, zone)
+    if now is None and np.isnan(pay).all():
+        given = file.ahead(PriceFile.at, forecast)
+        if not np.isnan(given).all():
+            return given, TAKEN_AS_EXPECTED
     return pay, NO_EARLIER_AUCTIONS if np.isnan(pay).any() else ""
 
 
