@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
+from heatflex.control import oil_return
 from heatflex.control.member.records import DEFROST_SAMPLES, Member
 from heatflex.intervals import SAMPLE_S
 from heatflex_twin.compiled import jitable
@@ -11,7 +13,6 @@ from heatflex_twin.compiled import jitable
 NONE, DEFROST, HOT_WATER, RACE = range(4)
 """In a race the compressor runs faster than it is told, as it does to return its oil."""
 
-_RACE_PCT = 1.5
 _RACE_END_PCT = 1.0
 # A unit that may do either is making hot water if it still draws power after this long.
 _TELLING_S = 40.0
@@ -22,9 +23,8 @@ _LEARNING_WEIGHT = 0.2
 def notice(member: Member, time_s: float) -> None:
     settings, state, law = member.settings, member.states[0], member.tracker_states[0]
     errand, since_s, speed_pct = state.errand, time_s - state.errand_s, law.seen_pct
-    set_pct = max(law.set_pct, state.last_set_pct[0], state.last_set_pct[1])
     if not law.seen_busy:
-        errand = _race(member, since_s, speed_pct - set_pct)
+        errand = _race(member)
     elif errand not in (DEFROST, HOT_WATER):
         errand = DEFROST if settings.defrosts and law.seen_running else HOT_WATER
     elif since_s == _TELLING_S and settings.makes_hot_water and speed_pct > 0:
@@ -33,30 +33,29 @@ def notice(member: Member, time_s: float) -> None:
         _learn_defrost(member, int(since_s // SAMPLE_S), errand != DEFROST)
     if errand != state.errand:
         state.errand, state.errand_s = errand, time_s
-    state.last_speed_pct = speed_pct
-    state.last_set_pct[1], state.last_set_pct[0] = state.last_set_pct[0], law.set_pct
 
 
 @jitable
-def _race(member: Member, since_s: float, excess_pct: float) -> int:
+def _race(member: Member) -> int:
+    """It lasts until the speed is back at its set point."""
     state, law, tracker = member.states[0], member.tracker_states[0], member.tracker
-    rise_pct = law.seen_pct - state.last_speed_pct
-    if tracker.stages or not tracker.feeds_forward or not law.on or state.last_speed_pct == 0:
+    if not law.seen_running:
         return NONE
-    kw_per_pct = (tracker.max_speed_kw - tracker.min_speed_kw) / (
-        tracker.max_speed_pct - tracker.min_speed_pct
-    )
+    if _races(law, 0.0) or _races(law, tracker.response_s):
+        return RACE
     if state.errand == RACE:
-        if state.is_rising and since_s > 2 * SAMPLE_S:  # A shorter one may be a late set point.
-            state.raced_kw_per_s = max(state.raced_kw_per_s, rise_pct * kw_per_pct / SAMPLE_S)
-        if rise_pct < 0 and state.is_rising:
-            state.racing_s, state.is_rising = since_s - SAMPLE_S, False
-        return RACE if law.seen_pct - law.set_pct > _RACE_END_PCT else NONE
-    if not (rise_pct > 0 and excess_pct > _RACE_PCT):
-        return NONE
-    state.levels_kw[1] += excess_pct * kw_per_pct
-    state.is_rising = True
-    return RACE
+        return RACE if law.race_pct > 0 or law.seen_pct - law.set_pct > _RACE_END_PCT else NONE
+    return NONE
+
+
+@jitable
+def _races(law: Any, ahead_s: float) -> bool:
+    """Whether the readings will show the compressor heading for its top speed by then."""
+    if law.race_pct > 0 and (
+        law.oil_length_s == 0 or law.run_s + ahead_s <= law.race_from_s + law.oil_length_s
+    ):
+        return True
+    return bool(0 <= oil_return.ends_in_s(law) - ahead_s < law.oil_length_s)
 
 
 @jitable
@@ -72,11 +71,8 @@ def _learn_defrost(member: Member, sample: int, has_ended: bool) -> None:
 
 
 @jitable
-def runs_flat_out(member: Member, time_s: float) -> bool:
-    state = member.states[0]
-    if state.errand == RACE:
-        return bool(state.is_rising and time_s - state.errand_s <= state.racing_s)
-    return bool(state.errand == HOT_WATER)
+def runs_flat_out(member: Member, ahead_s: float) -> bool:
+    return bool(member.states[0].errand == HOT_WATER) or _races(member.tracker_states[0], ahead_s)
 
 
 @jitable

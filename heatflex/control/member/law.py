@@ -7,7 +7,7 @@ from typing import Any
 
 from heatflex.control.band_watch import AS_PLANNED
 from heatflex.control.member import errands, modulating, outlook, stepped, switches
-from heatflex.control.member.records import SILENT_S, Member, interval_of, ramp_kw_per_s
+from heatflex.control.member.records import SILENT_S, Member, interval_of
 from heatflex.equipment.commands import POWER_LIMIT, SG_READY
 from heatflex.intervals import SAMPLE_S
 from heatflex_twin.compiled import jitable
@@ -28,7 +28,7 @@ def make_report(member: Member, time_s: float, is_obeyed: bool, report: Any) -> 
     is_ours = is_obeyed and index >= 0
     per_heat = tracker.backup.electric_per_heat
     report.time_s, report.electric_kw = time_s, law.seen_kw + per_heat * law.backup_kw
-    report.delay_s, report.ramp_kw_per_s = tracker.response_s, ramp_kw_per_s(member)
+    report.delay_s, report.ramp_kw_per_s = tracker.response_s, tracker.ramp_kw_per_s
     state.room_kw[0] = state.room_kw[1] = report.start_kw = report.stop_kw = 0.0
     report.mean_kw = report.next_base_kw = math.nan
     outlook.forget(report)
@@ -39,7 +39,7 @@ def make_report(member: Member, time_s: float, is_obeyed: bool, report: Any) -> 
 
     switches.keep_up(member, time_s)
     errands.notice(member, time_s)
-    if not is_ours:
+    if not is_ours or law.seen_busy:  # A busy unit takes no stop.
         state.next_stage, state.next_s = state.stage, math.inf
     elif time_s >= state.next_s:
         switches.switch(state, state.next_stage, time_s, True)
@@ -56,7 +56,7 @@ def make_report(member: Member, time_s: float, is_obeyed: bool, report: Any) -> 
     report.holds = reserve_kw > 0
 
     if not tracker.stages:
-        if is_ours and math.isinf(state.next_s):
+        if is_ours and math.isinf(state.next_s) and not law.seen_busy:
             switches.announce_planned_switch(member, time_s)
         modulating.set_course(member, time_s)
         if is_ours:

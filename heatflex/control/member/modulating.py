@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST
 from heatflex.control.member import errands
-from heatflex.control.member.records import Member, interval_of, ramp_kw_per_s
+from heatflex.control.member.records import Member, interval_of
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
 from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.heat_pump import line_power_kw
@@ -36,7 +36,7 @@ def set_course(member: Member, time_s: float) -> None:
     lowest_kw, highest_kw = reach_kw(member)
     released_s = state.switched_s + state.start_delay_s + settings.start_hold_s
     is_forced = law.overruling != AS_PLANNED or state.errand in (errands.HOT_WATER, errands.RACE)
-    move_kw = ramp_kw_per_s(member) * SAMPLE_S * (1.0 if is_forced else _RAMP_SHARE)
+    move_kw = tracker.ramp_kw_per_s * SAMPLE_S * (1.0 if is_forced else _RAMP_SHARE)
     levels_kw = state.levels_kw
     levels_kw[0] = min(highest_kw, max(lowest_kw, levels_kw[1]))
     for step in range(1, settings.ahead + 1):
@@ -48,8 +48,8 @@ def set_course(member: Member, time_s: float) -> None:
             is_stopping = then_s < state.switched_s + state.stop_delay_s + 6 * tracker.power_lag_s
             levels_kw[step] = before_kw if is_stopping else lowest_kw
             continue
-        if law.overruling == HIGHEST or errands.runs_flat_out(member, then_s):
-            aim_kw = highest_kw
+        if law.overruling == HIGHEST or errands.runs_flat_out(member, then_s - time_s):
+            aim_kw, move_kw = highest_kw, tracker.ramp_kw_per_s * SAMPLE_S
         elif law.overruling != AS_PLANNED:
             aim_kw = tracker.min_kw
         else:
@@ -61,7 +61,7 @@ def set_course(member: Member, time_s: float) -> None:
     late = min(settings.ahead - 1e-6, tracker.response_s / SAMPLE_S + 0.5)
     step = int(late)
     state.drive_kw = levels_kw[step] + (levels_kw[step + 1] - levels_kw[step]) * (late - step)
-    if is_forced:
+    if is_forced or errands.runs_flat_out(member, late * SAMPLE_S):
         state.drive_kw = _planned_kw(member, time_s)
     if (
         state.takes_offsets
@@ -92,7 +92,7 @@ def _planned_kw(member: Member, time_s: float) -> float:
     if following < len(plan.on) and plan.on[following]:
         is_held, will_be_held = plan.reserve_kw[index] > 0, plan.reserve_kw[following] > 0
         share = 0.5 if is_held == will_be_held else 1.0 if will_be_held else 0.0
-        ramp_s = abs(plan.base_kw[following] - now_kw) / ramp_kw_per_s(member) / _RAMP_SHARE
+        ramp_s = abs(plan.base_kw[following] - now_kw) / tracker.ramp_kw_per_s / _RAMP_SHARE
         if plan.start_s + following * INTERVAL_S - time_s < min(share * ramp_s, _LONGEST_LEAD_S):
             return float(plan.base_kw[following])
     return float(now_kw)

@@ -40,12 +40,7 @@ STATE = np.dtype(
         # What the unit does on its own, and since when.
         ("errand", "i8"),
         ("errand_s", "f8"),
-        ("racing_s", "f8"),
-        ("raced_kw_per_s", "f8"),
-        ("is_rising", "?"),
         ("defrost_shares", "f8", DEFROST_SAMPLES),
-        ("last_speed_pct", "f8"),
-        ("last_set_pct", "f8", 2),
         ("spare_starts", "f8"),
         # Its switches if it is cut off, the lower of their two stages, and where they begin.
         ("promised_s", "f8", LATER_SPELLS),
@@ -61,7 +56,6 @@ class MemberSettings(NamedTuple):
     """Samples until the first whose baseline is still open."""
     lot: float
     """From 0 to 1. It staggers this member against the others."""
-    ramp_kw_per_s: float
     start_hold_s: float
     defrosts: bool
     makes_hot_water: bool
@@ -87,13 +81,6 @@ def interval_of(plan: Schedule, time_s: float) -> int:
     """-1 outside the plan."""
     index = int((time_s - plan.start_s) // INTERVAL_S)
     return index if 0 <= index < len(plan.on) else -1
-
-
-@jitable
-def ramp_kw_per_s(member: Member) -> float:
-    """A race shows the ramp, often before the twin has learnt it."""
-    raced_kw_per_s, stated_kw_per_s = member.states[0].raced_kw_per_s, member.settings.ramp_kw_per_s
-    return float(min(raced_kw_per_s, stated_kw_per_s)) if raced_kw_per_s else stated_kw_per_s
 
 
 @jitable

@@ -34,7 +34,6 @@ class MemberTracker(Tracker):
         self._own = MemberSettings(
             ahead=notice_samples(product_of(site).baseline_notice_s),
             lot=float(np.random.default_rng(zlib.crc32(site.id.encode())).random()),
-            ramp_kw_per_s=pump.ramp_pct_per_s * pump.kw_per_pct,
             start_hold_s=pump.start_hold_s,
             defrosts=pump.source == "air",
             makes_hot_water=bool(site.hot_water.volume_l),
@@ -43,12 +42,12 @@ class MemberTracker(Tracker):
         self._states = np.zeros(1, STATE).view(np.recarray)
         state = self._states[0]
         state.switched_s = state.ordered_s = -math.inf
-        state.next_s = state.racing_s = math.inf
+        state.next_s = math.inf
         state.start_delay_s = state.stop_delay_s = pump.dead_time_s
         state.defrost_shares[:] = math.nan
         note_readings(self.state[0], math.nan, math.nan, math.nan, False)
         self._rows = as_rows(MemberReport(-math.inf, math.nan, 0.0, False)).view(np.recarray)
-        self._plan, self._kw_per_pct = self.schedule, pump.kw_per_pct
+        self._plan = self.schedule
         self.take(None, True)
         self.report: MemberReport | None = None
         """Renewed by the first step of every 10 s."""
@@ -72,9 +71,6 @@ class MemberTracker(Tracker):
         self.settings = self.settings._replace(lead_s=0.0)
         if plan.band_guide:
             self._own = self._own._replace(k_per_kw_s=plan.band_guide.k_per_kwh / 3600)
-        if plan.timing and not self.settings.stages:
-            ramp_kw_per_s = plan.timing.ramp_pct_per_s * self._kw_per_pct
-            self._own = self._own._replace(ramp_kw_per_s=ramp_kw_per_s)
         if self.report is not None:
             law.write_course(self.member, self.report.time_s)
 

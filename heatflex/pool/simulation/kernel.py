@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heatflex.control import band_watch, staging
+from heatflex.control import band_watch, oil_return, staging
 from heatflex.control.member import errands, law, modulating, outlook, records, stepped, switches
 from heatflex.control.member.law import make_report, take_offset, take_switch
 from heatflex.control.member.records import Member
@@ -29,7 +29,17 @@ TOLD = ("signal", "base_kw", "reserve_kw")
 """The columns of a trace in which a member differs from what its control law is handed."""
 
 _MEMBER = (errands, law, modulating, outlook, records, stepped, switches)
-_SITE = (band_watch, staging, commands, cycling, stages, switching, heat_pump, plant_stages)
+_SITE = (
+    band_watch,
+    oil_return,
+    staging,
+    commands,
+    cycling,
+    stages,
+    switching,
+    heat_pump,
+    plant_stages,
+)
 
 
 @compiled(*_MEMBER, *_SITE, allocates=False)
