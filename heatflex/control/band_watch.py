@@ -63,6 +63,8 @@ class Watch(NamedTuple):
     fills_when_quiet: bool = False
     k_per_kj: float = 0.0
     start_delay_s: float = 0.0
+    spill_k: float = 0.0
+    charge_s: float = 0.0
 
 
 def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
@@ -90,6 +92,8 @@ def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
         k_per_kw_s=guide.k_per_kwh / 3600,
         shuts_off=guide.shuts_off,
         fills_when_quiet=guide.fills_when_quiet,
+        spill_k=guide.spill_k,
+        charge_s=guide.charge_s,
         k_per_kj=1 / (tank.volume_l * WATER_KJ_PER_L_K),
     )
 
@@ -135,27 +139,37 @@ def verdict(watch: Watch, state: Any, wanted: bool, at_stake: bool, since_switch
     A reserve is `at_stake` if one is held now, or would be by the end of a pause.
     """
     tolerated_kh = watch.costly_kh if at_stake else watch.slight_kh
-    if _chills(watch, state, 0.0, tolerated_kh if state.reserve_kw else watch.slight_kh):
+    if _chills(watch, state, 0.0, tolerated_kh if state.reserve_kw else watch.slight_kh, False):
         return HIGHEST
     draw, lowest = _draw(watch, state), _gain(watch, state.tank_c) * watch.min_kw
     bound_s = locked_for_s(watch, True, since_switch_s if state.on else 0.0)
     # Where the heating shuts off, a small draw is one that is just ending, or noise.
     relied_on = 0.0 if watch.shuts_off and draw < lowest / 2 else draw
-    overheats = _overheats(watch, state, max(0.0, lowest - relied_on) * bound_s, tolerated_kh)
+    # A tank that nothing draws from has to keep room for the rest of a run for hot water.
+    bound_k = max(0.0, lowest - relied_on) * bound_s + (0.0 if relied_on else watch.spill_k)
+    overheats = _overheats(watch, state, bound_k, tolerated_kh)
     awaits_surge = watch.fills_when_quiet and state.watched_s - state.quiet_until_s < SURGE_S
     if awaits_surge and state.reserve_kw == 0 and (draw > lowest or not overheats):
         return HIGHEST if draw > lowest and not overheats else LOWEST
     if not state.on:
         return OFF if wanted and overheats else AS_PLANNED
     # Putting off a stop also puts off the end of the pause, which can cost the next reserve.
-    pause_chills = _chills(watch, state, watch.min_off_s, tolerated_kh)
+    pause_chills = _chills(watch, state, watch.min_off_s, tolerated_kh, True)
     if wanted and overheats:
         return LOWEST if pause_chills or bound_s > 0 else OFF
     return LOWEST if not wanted and pause_chills and not overheats else AS_PLANNED
 
 
 @jitable
-def _chills(watch: Watch, state: Any, pause_s: float, tolerated_kh: float) -> bool:
+def bears_charge(watch: Watch, state: Any) -> bool:
+    """Whether the tank stays in its band while the cylinder gets all the heat."""
+    if not is_watching(watch, state):
+        return True
+    return not _chills(watch, state, watch.charge_s, watch.slight_kh, False)
+
+
+@jitable
+def _chills(watch: Watch, state: Any, pause_s: float, tolerated_kh: float, stops: bool) -> bool:
     """Whether the tank gets too cold, though the heat pump does its most after `pause_s`."""
     draw = max(0.0, _draw(watch, state) - watch.k_per_kj * state.cover_kw)
     gain = _gain(watch, state.tank_c)
@@ -163,7 +177,7 @@ def _chills(watch: Watch, state: Any, pause_s: float, tolerated_kh: float) -> bo
     fall_k = draw * pause_s + max(0.0, draw - highest) * SURGE_S
     lag_k = (draw - state.heating_k_per_s) * watch.heat_lag_s
     fall_k += lag_k if pause_s else max(0.0, lag_k)
-    if pause_s or not state.on:
+    if stops or not state.on:
         fall_k += draw * watch.start_delay_s + max(0.0, draw - lowest) * watch.start_hold_s
     beyond_k = _depth_k(tolerated_kh / COLD_WEIGHT, min(draw, highest - draw))
     return state.tank_c - fall_k < watch.min_c - beyond_k

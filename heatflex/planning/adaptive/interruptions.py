@@ -33,6 +33,8 @@ class Interruptions(NamedTuple):
     """Where no reserve is to be offered."""
     charges: Flags
     """Where a hot-water charge is to begin."""
+    charge_s: float = 0.0
+    """How long the first of them takes."""
 
 
 def with_interruptions(
@@ -46,7 +48,7 @@ def with_interruptions(
         if not site.market.pooled:
             found = found._replace(barred=spoils_reserves(state.frost, len(free)))
     if state.hot_water is not None:
-        found = _with_hot_water(found, state.hot_water, free, running)
+        found = _with_hot_water(found, state.hot_water, free, running, site.heat_pump.min_on_s)
     return found
 
 
@@ -67,13 +69,23 @@ def _with_frost(found: Interruptions, frost: Frost, headroom_kw: float) -> Inter
 
 
 def _with_hot_water(
-    found: Interruptions, need: HotWaterNeed, free: Flags, running: Flags
+    found: Interruptions, need: HotWaterNeed, free: Flags, running: Flags, min_on_s: float
 ) -> Interruptions:
     model, count = found.model, len(free)
     interval_kwh = need.charge_kw * _HOURS
     length = max(1, math.ceil(need.capacity_kwh / interval_kwh - _OVERRUN_SHARE))
     is_room = np.convolve(~free, np.ones(length), "full")[length - 1 :] == 0
-    charge_kwh, std_kwh = _plan_charges(need, model.electricity_cost, is_room, running, length)
+    # A charge can wait for a tank that would not last through it.
+    first_kwh = min(need.capacity_kwh, need.capacity_kwh - need.stored_kwh + need.draw_size_kwh)
+    first_dip_k = model.k_per_kw * model.demand_kw[0].mean() * first_kwh / interval_kwh
+    is_room[0] &= model.start_c - first_dip_k >= model.floor_c[0]
+    choices = [is_room & running, is_room]
+    if model.shut_off_k:
+        choices[:0] = [own & ~_may_surge(model) for own in choices]
+        rest_s = max(0.0, min_on_s - need.capacity_kwh / need.charge_kw * 3600)
+        spill_k = model.k_per_kw * model.cop[0] * model.mid_kw * rest_s / INTERVAL_S
+        model = model._replace(spill_k=min(spill_k, (model.max_c - model.min_c) / 3))
+    charge_kwh, std_kwh = _plan_charges(need, model.electricity_cost, choices, length)
     # The share of each interval that goes to the cylinder.
     shares = np.zeros(count + length)
     for first in np.flatnonzero(charge_kwh):
@@ -82,7 +94,10 @@ def _with_hot_water(
     lost_kw = shares[:count] * model.cop * model.mid_kw
     k_per_kwh = model.k_per_kw * model.cop * model.mid_kw / interval_kwh
     # The building draws on while the tank gets nothing, which the interval's end does not show.
-    feared_share = np.minimum(1.0, (charge_kwh + std_kwh) / interval_kwh)
+    feared_kwh = charge_kwh + std_kwh
+    if model.spill_k:  # The room for that keeps the tank low.
+        feared_kwh = np.maximum(feared_kwh, _unplanned_kwh(need, model.pause, count))
+    feared_share = np.minimum(1.0, feared_kwh / interval_kwh)
     dip_k = model.k_per_kw * model.demand_kw.mean(axis=1) * feared_share
     running_cost = np.abs(model.electricity_cost).mean() * model.mid_kw
     model = model._replace(
@@ -93,11 +108,26 @@ def _with_hot_water(
     )
     charges = charge_kwh > 0
     is_taken = np.convolve(charges, np.ones(length))[:count] > 0
-    return Interruptions(model, found.barred | is_taken, charges)
+    charge_s = first_kwh / interval_kwh * INTERVAL_S
+    return Interruptions(model, found.barred | is_taken, charges, charge_s)
+
+
+def _unplanned_kwh(need: HotWaterNeed, pause: int, count: int) -> Array:
+    """The charge that the PLC may begin unasked. It is a whole one if a pause can use that up."""
+    drawn_kwh = per_interval(need.draw_kw, count) * (1 + per_interval(need.doubt_share, count))
+    drawn_kwh *= pause * _HOURS
+    high_kwh = drawn_kwh + _DRAW_DEVIATIONS * np.sqrt(need.draw_size_kwh * drawn_kwh)
+    return np.minimum(1.0, high_kwh / need.capacity_kwh) ** 2 * need.capacity_kwh
+
+
+def _may_surge(model: Model) -> Flags:
+    """Around the intervals in which the building may take all that the heat pump gives."""
+    is_high = model.demand_kw.max(axis=1) > model.cop * model.max_kw
+    return np.convolve(is_high, np.ones(3))[1:-1] > 0
 
 
 def _plan_charges(
-    need: HotWaterNeed, price: Array, is_room: Flags, running: Flags, length: int
+    need: HotWaterNeed, price: Array, choices: list[Flags], length: int
 ) -> tuple[Array, Array]:
     """The heat that each charge takes, and its deviation, at the interval in which it begins."""
     count = len(price)
@@ -111,7 +141,7 @@ def _plan_charges(
         latest = first + int(np.searchsorted(high_kwh, stored_kwh))
         # Right after a charge another would gain nothing, however heavy the draw.
         latest = max(latest, first + (stored_kwh >= need.capacity_kwh))
-        if latest >= count or (at := _best_moment(first, latest, price, is_room, running)) is None:
+        if latest >= count or (at := _best_moment(first, latest, price, choices)) is None:
             break
         used_kwh = need.capacity_kwh - stored_kwh + drawn_kwh[first : at + 1].sum()
         charge_kwh[at] = max(1e-6, min(need.capacity_kwh, used_kwh))
@@ -121,14 +151,12 @@ def _plan_charges(
     return charge_kwh, std_kwh
 
 
-def _best_moment(
-    first: int, latest: int, price: Array, is_room: Flags, running: Flags
-) -> int | None:
-    """The cheapest of the late intervals with room, or else the first one after them."""
-    for fits in (is_room & running, is_room):
+def _best_moment(first: int, latest: int, price: Array, choices: list[Flags]) -> int | None:
+    """The cheapest late interval of the first choice that has any, or else the next with room."""
+    for fits in choices:
         options = first + np.flatnonzero(fits[first : latest + 1])
         if len(options):
             late = options[options >= options[-1] - int(_EARLY_SHARE * (latest - first))][::-1]
             return int(late[np.argmin(price[late])])
-    later = np.flatnonzero(is_room[latest:])
+    later = np.flatnonzero(choices[-1][latest:])
     return latest + int(later[0]) if len(later) else None

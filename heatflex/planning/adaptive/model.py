@@ -114,6 +114,8 @@ class Model(NamedTuple):
     """With up to this much of its pause left the unit may start, but is late for a reserve."""
     top_up: TopUp = TopUp()
     limit_kw: Array = np.zeros(0)
+    spill_k: float = 0.0
+    """As in `BandGuide`; 0 for a building that never shuts off."""
 
 
 def build_model(

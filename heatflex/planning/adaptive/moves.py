@@ -155,6 +155,7 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
             move.safe_c = model.max_c - model.shut_off_k - model.k_per_kw * drawn_kw
     elif was_on and not is_on:
         heat_kw = _heat_kw(model, step, model.mid_kw) * model.lag_share
+    move.safe_c -= model.spill_k
     move.rise_k = model.k_per_kw * heat_kw
     move.drift_k = (
         move.rise_k - move.lift_k - model.k_per_kw * model.demand_kw[step, len(model.levels) // 2]

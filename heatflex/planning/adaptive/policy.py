@@ -44,7 +44,7 @@ def bid(
     problem.is_open[window.stop :] = False
     model = build_model(site, problem, forecast, state, signal)
     free = (problem.fixed_kw == 0) & problem.is_unblocked
-    model, barred, _ = with_interruptions(site, model, state, free, free)
+    model, barred, *_ = with_interruptions(site, model, state, free, free)
     heater_kw = held_by_heater(problem, award, forecast.start) * ~problem.is_open
     heater_kw += offered_by_heater(problem, model, barred)
     model = with_second_source(site, problem, model, heater_kw, is_bid=True)
@@ -87,7 +87,7 @@ def dispatch(
     if state.hot_water:
         running = np.array((*award.since(forecast.start).on, *running)[:count])
     free = (problem.fixed_kw + heater_kw == 0) & problem.is_unblocked
-    model, _, charges = with_interruptions(site, model, state, free, running)
+    model, _, charges, charge_s = with_interruptions(site, model, state, free, running)
     model = with_second_source(site, problem, model, heater_kw, is_bid=False)
     if outlook := award.outlook:
         prices = Prices(outlook.violation_price, outlook.withdrawal_price, outlook.start_price)
@@ -100,7 +100,7 @@ def dispatch(
     plan = with_backup_plan(plan, problem, top_up_kw, heater_kw, award)
     for_tracker = {
         "power_map_kw": state.power_map_kw,
-        "band_guide": _band_guide(model, forecast),
+        "band_guide": _band_guide(model, forecast, charge_s),
         "timing": state.timing,
         "own_points": state.own_points,
         "hot_water": tuple((charges[:intervals] & path.on).tolist()) if state.hot_water else (),
@@ -108,9 +108,10 @@ def dispatch(
     return plan.model_copy(update=for_tracker)
 
 
-def _band_guide(model: Model, forecast: Forecast) -> BandGuide:
+def _band_guide(model: Model, forecast: Forecast, charge_s: float) -> BandGuide:
     band_k = model.max_c - model.min_c
-    return band_guide(forecast, model.k_per_kw, model.cop[0], model.max_kw[0], band_k)
+    guide = band_guide(forecast, model.k_per_kw, model.cop[0], model.max_kw[0], band_k)
+    return guide.model_copy(update={"spill_k": model.spill_k, "charge_s": charge_s})
 
 
 def _horizon(forecast: Forecast, intervals: int) -> int:
