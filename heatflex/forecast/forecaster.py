@@ -15,6 +15,7 @@ from heatflex.forecast.past import Past, read_past
 from heatflex.forecast.prediction import LOOK_BACK_DAYS, Corrected, Prediction, Reading, Trained
 from heatflex.forecast.table import DayTable, Grid, or_else
 from heatflex.forecast.uncertainty import NORMAL_HALF_WIDTH, prior_autocorrelation
+from heatflex.forecast.weather_error import WeatherError
 from heatflex.intervals import INTERVAL_S, PLAN_LEAD, day_start, utc
 from heatflex.messages import Forecast
 from heatflex.site.calendar import Calendar
@@ -111,7 +112,7 @@ class Forecaster:
 
         past = night.past
         if night.weather is None or night.weather[0] is not weather:
-            offset_k = past.sensor_offset_k if past else 0
+            offset_k = past.weather_error.offset_k if past else 0
             night.weather = weather, temperatures_at(coming, grid.middles_s) + offset_k
         outdoor_c = night.weather[1]
         reading = Reading.latest(known.heat_kw, now_s, past.high_kw if past else np.inf)
@@ -121,7 +122,12 @@ class Forecaster:
             reading = None  # The yardstick is yesterday as it was.
         informed = has_weather & (past is not None and _has_a_week(past.with_weather))
         outlook = self._outlook(night, grid, known, outdoor_c if informed.any() else None)
-        result = outlook.corrected(wanted, reading)
+        colder_k = np.nan
+        if reading and outlook.weather:
+            then_s = np.array([(reading.start_s + reading.end_s) / 2])
+            sensed_c = temperatures_at(known.outdoor_c, then_s)
+            colder_k = float((np.interp(then_s, grid.middles_s, outdoor_c) - sensed_c)[0])
+        result = outlook.corrected(wanted, reading, colder_k)
         if informed.any() and not informed.all():
             blind = self._outlook(night, grid, known, None).corrected(wanted, reading)
             result = Corrected(*np.where(informed, result, blind))
@@ -131,12 +137,12 @@ class Forecaster:
             heat_kw=result.heat_kw.tolist(),
             day_ahead_kw=result.day_ahead_kw.tolist(),
             day_ahead_std_kw=result.day_ahead_std_kw.tolist(),
-            error_autocorrelation=outlook.autocorrelation_at(lags_s).tolist(),
+            error_autocorrelation=outlook.joint_autocorrelation(lags_s).tolist(),
             error_age_s=reading.age_s(start_s + INTERVAL_S / 2) if reading else None,
             low_kw=np.maximum(result.heat_kw - result.half_width_kw, 0).tolist(),
             high_kw=(result.heat_kw + result.half_width_kw).tolist(),
             outdoor_c=_without_gaps(self._felt_c(outdoor_c[wanted])),
-            outdoor_error_k=past.weather_error_k if past else 0.0,
+            outdoor_error_k=past.weather_error.std_k if past else 0.0,
             shuts_off=past is not None and past.shuts_off,
             recent_peak_kw=past.recent_peak_kw if past else 0.0,
             model=model,
@@ -198,7 +204,7 @@ class Forecaster:
                 grid,
                 coming_c,
                 self._calendar.days_off(grid.days[LOOK_BACK_DAYS:]),
-                past.weather_error_k if with_weather else 0.0,
+                past.weather_error if with_weather else WeatherError(),
             )
         night.outlooks[with_weather] = outdoor_c.tobytes(), coming_c.tobytes(), outlook
         return outlook

@@ -9,14 +9,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from heatflex.forecast.known import DAY_S, Floats, Known, Trace, mean_powers, temperatures_at
+from heatflex.forecast.known import Floats, Known, Trace, mean_powers, temperatures_at
 from heatflex.forecast.table import DayTable, Grid, fill_from_earlier_days, or_else, slots_for
+from heatflex.forecast.weather_error import WeatherError
 from heatflex.intervals import utc
 from heatflex.site.calendar import Calendar
 
 SPIKE_FACTOR = 4.0
-WEATHER_COMPARED_DAYS = 14
-_LEAST_WEATHER_OVERLAP = 96
 _RECENT_DAYS = 28
 _SHUT_OFF_HOURS = 2
 
@@ -27,10 +26,7 @@ class Past:
     without_weather: DayTable
     high_kw: float
     """A demand that is rarely passed, by which a meter's spikes are known."""
-    sensor_offset_k: float
-    """How much warmer the site's sensor has read than the weather forecast."""
-    weather_error_k: float
-    """Standard deviation of that difference."""
+    weather_error: WeatherError
     shuts_off: bool
     recent_peak_kw: float
 
@@ -54,8 +50,8 @@ def read_past(
 
     measured_c = temperatures_at(known.outdoor_c, grid.middles_s)
     forecast_c = temperatures_at(weather, grid.middles_s)
-    offset_k, error_k = _compare(measured_c, forecast_c)
-    outdoor_c = grid.to_table(or_else(measured_c, forecast_c + offset_k))
+    error = WeatherError.between(measured_c, forecast_c)
+    outdoor_c = grid.to_table(or_else(measured_c, forecast_c + error.offset_k))
     blind = DayTable(
         first_day, heat_kw, np.zeros(grid.shape), np.isfinite(heat_kw), calendar.days_off(grid.days)
     )
@@ -64,7 +60,7 @@ def read_past(
     )
     recent_kw = heat_kw[-_RECENT_DAYS:]
     peak_kw = float(or_else(recent_kw, 0.0).max())
-    return Past(informed, blind, high_kw, offset_k, error_k, _shuts_off(recent_kw), peak_kw)
+    return Past(informed, blind, high_kw, error, _shuts_off(recent_kw), peak_kw)
 
 
 def is_spike(heat_kw: Floats, neighbour_kw: Floats, high_kw: float) -> np.ndarray:
@@ -88,12 +84,3 @@ def _shuts_off(heat_kw: Floats) -> bool:
     spans = sliding_window_view(series_kw, hour + lasting)
     falls = (spans[:, 0] > usual_kw / 3) & (spans[:, hour:] < usual_kw / 20).all(axis=1)
     return int(np.count_nonzero(falls[1:] & ~falls[:-1])) >= 2
-
-
-def _compare(measured_c: Floats, forecast_c: Floats) -> tuple[float, float]:
-    difference_k = (measured_c - forecast_c)[-WEATHER_COMPARED_DAYS * DAY_S // 900 :]
-    difference_k = difference_k[np.isfinite(difference_k)]
-    if len(difference_k) < _LEAST_WEATHER_OVERLAP:
-        return 0.0, 0.0
-    # Tenths, so that a measured series that stands in for the forecast counts as exact.
-    return round(float(difference_k.mean()), 1), round(float(difference_k.std()), 1)

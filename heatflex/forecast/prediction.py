@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from heatflex.forecast.known import Floats, Trace, mean_powers
 from heatflex.forecast.models import SCORED_DAYS, Model
 from heatflex.forecast.past import is_spike
 from heatflex.forecast.table import DayTable, Grid, day_means, fading_mean
-from heatflex.forecast.uncertainty import Errors, expected_errors
+from heatflex.forecast.uncertainty import NORMAL_HALF_WIDTH, Errors, expected_errors
+from heatflex.forecast.weather_error import WeatherError
 from heatflex.intervals import INTERVAL_S
 
 LOOK_BACK_DAYS = 2
@@ -22,6 +23,8 @@ LOOK_BACK_DAYS = 2
 FAMILIAR_DAYS = 14
 EXTRAPOLATION_RELATIVE_STD = 0.25
 _LONGEST_SCORED_LEAD_DAYS = 6
+# Further from the weather forecast, it is more likely the sensor that is wrong.
+_MOST_DEVIATIONS = 3.0
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,16 @@ class Corrected(NamedTuple):
     half_width_kw: Floats
 
 
+class WeatherPart(NamedTuple):
+    """The part of a forecast's error that a wrong weather forecast makes."""
+
+    error: WeatherError
+    added_kw: Floats
+    """To the demand, if it is one standard deviation colder than forecast."""
+    share: float
+    """Of the variance of the whole error."""
+
+
 @dataclass(frozen=True)
 class Prediction:
     """One entry for each quarter-hour between `edges_s`."""
@@ -77,8 +90,38 @@ class Prediction:
     std_kw: Floats
     half_width_kw: Floats
     autocorrelation_at: Callable[[Floats], Floats]
+    """These three are of the model's own errors, with the weather known."""
+    weather: WeatherPart | None = None
 
-    def corrected(self, wanted: slice, reading: Reading | None) -> Corrected:
+    def corrected(
+        self, wanted: slice, reading: Reading | None, colder_k: float = math.nan
+    ) -> Corrected:
+        """`colder_k` is what the sensor read below the weather forecast, during `reading`."""
+        if self.weather is None:
+            return self._by_reading(wanted, reading)
+        error, added_kw, _ = self.weather
+        kept, expected_kw = np.zeros(len(added_kw)), self.day_ahead_kw
+        if reading and math.isfinite(colder_k):
+            kept = error.autocorrelation_at(reading.lags_s(self.edges_s[:-1] + INTERVAL_S / 2))
+            deviations = np.clip(colder_k / error.std_k, -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+            expected_kw = np.maximum(expected_kw + added_kw * deviations * kept, 0)
+        own = replace(self, day_ahead_kw=expected_kw)._by_reading(wanted, reading)
+        left_kw = NORMAL_HALF_WIDTH * (added_kw * np.sqrt(1 - kept**2))[wanted]
+        return Corrected(
+            own.heat_kw,
+            self.day_ahead_kw[wanted],
+            np.hypot(own.day_ahead_std_kw, added_kw[wanted]),
+            np.hypot(own.half_width_kw, left_kw),
+        )
+
+    def joint_autocorrelation(self, lags_s: Floats) -> Floats:
+        """Of both parts of the error, each by its share of the variance."""
+        own = self.autocorrelation_at(lags_s)
+        if self.weather is None:
+            return own
+        return own + self.weather.share * (self.weather.error.autocorrelation_at(lags_s) - own)
+
+    def _by_reading(self, wanted: slice, reading: Reading | None) -> Corrected:
         day_ahead_kw, std_kw = self.day_ahead_kw[wanted], self.std_kw[wanted]
         as_it_is = Corrected(day_ahead_kw, day_ahead_kw, std_kw, self.half_width_kw[wanted])
         if reading is None:
@@ -113,7 +156,7 @@ class Trained:
         self._scored: dict[int, tuple[Floats, Errors]] = {}
 
     def outlook(
-        self, grid: Grid, outdoor_c: Floats, day_off: NDArray[np.bool_], weather_error_k: float
+        self, grid: Grid, outdoor_c: Floats, day_off: NDArray[np.bool_], weather_error: WeatherError
     ) -> Prediction:
         """`grid` has the look-back days and those of `outdoor_c`, which begins today."""
         heat_kw = self._predict(outdoor_c, day_off)
@@ -123,20 +166,25 @@ class Trained:
         # Recent errors do not tell how good a forecast is beyond all recent demand.
         highest_kw = np.fmax.reduce(self._past.heat_kw[-FAMILIAR_DAYS:], axis=0)
         std_kw = np.hypot(std_kw, EXTRAPOLATION_RELATIVE_STD * np.fmax(heat_kw - highest_kw, 0))
-        if weather_error_k:
-            # Hindcasts know the measured temperature, so they lack this part of the error.
-            std_kw = np.hypot(std_kw, self._predict(outdoor_c - weather_error_k, day_off) - heat_kw)
         hindcast_kw, today = self._score(0)
 
         def by_quarter(earlier: Floats, coming: Floats) -> Floats:
             return grid.to_quarters(np.vstack([earlier[-LOOK_BACK_DAYS:], coming]))
 
+        weather = None
+        if weather_error.std_k:
+            # Hindcasts know the measured temperature, so they lack this part of the error.
+            added_kw = self._predict(outdoor_c - weather_error.std_k, day_off) - heat_kw
+            share = float((added_kw**2).sum() / ((added_kw**2 + std_kw**2).sum() + 1e-12))
+            added_kw = by_quarter(np.zeros_like(hindcast_kw), added_kw)
+            weather = WeatherPart(weather_error, added_kw, share)
         return Prediction(
             grid.edges_s,
             by_quarter(hindcast_kw, heat_kw),
             by_quarter(today.hindcast_std_kw, std_kw),
             by_quarter(np.nan * hindcast_kw, std_kw * [[e.half_width] for e in errors]),
             today.autocorrelation_at,
+            weather,
         )
 
     def _predict(self, outdoor_c: Floats, day_off: NDArray[np.bool_]) -> Floats:
