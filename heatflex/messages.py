@@ -68,6 +68,8 @@ class Forecast(Message):
     model: str = "given"
     history_days: float = 0.0
     warnings: tuple[str, ...] = ()
+    weather_error_share: float = 0.0
+    """Of the variance of `day_ahead_kw`'s error, what a wrong weather forecast makes."""
 
 
 class Timing(Message):

@@ -148,6 +148,7 @@ class Forecaster:
             model=model,
             history_days=night.history_days,
             warnings=[worded(text, self._site.heat_pump.duty) for text in warnings],
+            weather_error_share=outlook.weather.share if outlook.weather else 0.0,
         )
 
     def _felt(self, outdoor: Trace) -> Trace:

@@ -97,3 +97,23 @@ def test_a_sweep_lowers_the_cost_and_no_probability_is_lost(seed):
     assert after.cost == pytest.approx(judge(model, prices, menu, better).cost)
     assert after.cost < before.cost
     assert after.chances.sum(axis=(1, 2, 3)) == pytest.approx(1, abs=1e-6)
+
+
+def test_the_worth_of_an_offer_holds_none_of_the_prices_on_its_risks():
+    """The plant is too small, so it runs flat out and is cold at any price."""
+    forecast, state = learned_forecast(52.0, intervals=24), tank(29.0)
+    problem = pose(ADAPTIVE, forecast, state, 24)
+    model = build_model(ADAPTIVE, problem, forecast, state, SignalStatistics())
+    nothing = Menu(*np.zeros((3, 24, 1)), np.arange(24)), np.zeros(24, np.int64)
+    prices = opening_prices(model, ADAPTIVE.planner)
+    low, high = (judge(model, prices._replace(violation=each), *nothing) for each in (200, 800))
+    assert high.cost > 2 * low.cost
+    assert high.worth == pytest.approx(low.worth, rel=0.01)
+    assert low.worth == pytest.approx(-24 * 12.8, rel=0.1)
+
+
+def test_errors_from_the_weather_have_lighter_tails_than_the_models_own():
+    own = learned_forecast(22.0)
+    from_weather = own.model_copy(update={"weather_error_share": 0.9})
+    assert demand_errors(own, 96).levels.max() > 4
+    assert demand_errors(from_weather, 96).levels.max() == pytest.approx(3, abs=0.1)

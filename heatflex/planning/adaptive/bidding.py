@@ -32,6 +32,8 @@ _STARTS_HEADROOM = 0.5
 _ROUNDS = 5
 _MOST_ROUNDS = 10
 _LOOK_BACK = 2
+# A violation that happens anyway also answers to its price, by about this share of itself.
+_ELASTIC_SHARE = 0.4
 
 
 class Bid(NamedTuple):
@@ -74,7 +76,9 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
     # A tank that merely starts outside its band is back within these first intervals.
     settled = slice(max(window.start, _RECOVERY_INTERVALS), window.stop)
     is_too_small = idle[settled, 0].sum() > noticeable_kh * max(days, 1)
+    elastic_kh = 0.0
     if idle[window, 0].sum() > noticeable_kh * max(days, 1):
+        elastic_kh = _ELASTIC_SHARE * idle[window, 0].sum()
         troubled = idle[:, 0] > noticeable_kh / _CLEARANCE_INTERVALS / 2
         menu = without(menu, maximum_filter1d(troubled, 2 * _CLEARANCE_INTERVALS + 1))
 
@@ -95,14 +99,18 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
             has_found, best = True, max(best, bid, key=lambda bid: bid.worth)
         if round_number + 1 >= _ROUNDS and has_found:
             break
-        prices = _reprice(prices, used / limits, opening)
+        prices = _reprice(prices, used, limits, elastic_kh, opening)
     cost_share = max(0.0, 1 - (best.worth - idle_worth) / best.pay) if best.pay > 0 else 0.0
     return best._replace(warnings=(TOO_SMALL,) if is_too_small else (), cost_share=cost_share)
 
 
-def _reprice(prices: Prices, usage: Array, opening: Prices) -> Prices:
+def _reprice(
+    prices: Prices, used: Array, limits: Array, elastic_kh: float, opening: Prices
+) -> Prices:
     """Aim a little below each limit. Starts answer weakly to their price, so it moves further."""
-    factors = np.clip((np.maximum(usage, 0) / (0.85, 0.7, 0.97)) ** (1, 0.7, 12), 0.4, 4)
+    damping = np.array([elastic_kh, 0, 0])
+    usage = np.maximum(used + damping, 0) / (limits * (0.85, 0.7, 0.97) + damping)
+    factors = np.clip(usage ** (1, 0.7, 12), 0.4, 4)
     floors = np.array(opening) * (0.02, 0.5, 1)
     return Prices(*np.maximum(np.array(prices) * factors, floors).tolist())
 
@@ -121,6 +129,5 @@ def _bid(
         withdrawal_price=prices.withdrawal,
         start_price=prices.start,
     )
-    worth = judged.expected.sum(axis=0) @ np.array(prices) - judged.cost
     pay = float(menu.pay[picked][window].sum())
-    return Bid(model, prices, reserve_kw, menu.skew_kw[picked], worth, outlook, pay)
+    return Bid(model, prices, reserve_kw, menu.skew_kw[picked], judged.worth, outlook, pay)

@@ -16,6 +16,7 @@ from heatflex.planning.adaptive.program import (
     follow_forecast,
     step_back,
     step_forward,
+    stored_worth,
 )
 from heatflex.planning.adaptive.spreading import copy, row_start
 from heatflex.planning.adaptive.sweeps import NO_SEARCH, Menu, Picks, Search, improve_block
@@ -31,6 +32,8 @@ class Judgement(NamedTuple):
     """Expected violation in K·h, reserve withdrawn, and starts, by interval."""
     chances: Array
     """The distribution of the state at the start of each interval."""
+    worth: float
+    """Pay less what is spent. It holds none of the prices, so it compares across them."""
 
 
 def nominal_path(
@@ -70,8 +73,10 @@ def _judge(model: Model, prices: Prices, menu: Menu, picks: Picks, search: Searc
     steps = np.arange(count)
     reserve_kw, skew_kw = menu.reserve_kw[steps, picks], menu.skew_kw[steps, picks]
     _solve(model, prices, reserve_kw, skew_kw, count, search, scratch, solved)
-    cost = np.vdot(solved.chances[0], scratch.values) - menu.pay[steps, picks].sum()
-    return Judgement(float(cost), solved.expected, solved.chances)
+    pay = menu.pay[steps, picks].sum()
+    cost = np.vdot(solved.chances[0], scratch.values) - pay
+    worth = pay - solved.spent.sum() + (solved.chances[-1] @ stored_worth(model)).sum()
+    return Judgement(float(cost), solved.expected, solved.chances, float(worth))
 
 
 @compiled(*KERNEL_MODULES, sweeps, allocates=False)

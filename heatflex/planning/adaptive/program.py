@@ -79,14 +79,18 @@ class Scratch(NamedTuple):
 
 
 def _final_values(model: Model, prices: Prices) -> Array:
-    """Heat left in the tank is worth what it would cost to make."""
     grid_c = model.grid_c
     values = np.empty((model.pause + model.run, LEVELS, len(grid_c)))
-    heat_price = model.electricity_cost.mean() / model.cop[-1] / model.k_per_kw
     # What is outside the band at the end is taken to last an hour.
     outside_k = np.maximum(0.0, np.maximum(model.floor_c[-1] - grid_c, grid_c - model.max_c))
-    values[:] = prices.violation * outside_k - heat_price * (grid_c - model.start_c)
+    values[:] = prices.violation * outside_k - stored_worth(model)
     return values
+
+
+def stored_worth(model: Model) -> Array:
+    """Heat left in the tank is worth what it would cost to make; by temperature."""
+    heat_price = model.electricity_cost.mean() / model.cop[-1] / model.k_per_kw
+    return heat_price * (model.grid_c - model.start_c)
 
 
 class Solved(NamedTuple):
@@ -102,6 +106,8 @@ class Solved(NamedTuple):
     """The distribution of the state at the interval's start; empty where it is not wanted."""
     expected: Array
     """Violation, withdrawal and starts."""
+    spent: Array
+    """The expected cost, without the prices on those three."""
 
     @classmethod
     def blank(cls, count: int, states: tuple[int, ...], with_chances: bool) -> Solved:
@@ -112,6 +118,7 @@ class Solved(NamedTuple):
             path_kw=np.zeros((3, count)),
             chances=np.zeros((count + 1 if with_chances else 0, *states)),
             expected=np.zeros((count, 3)),
+            spent=np.zeros(count),
         )
 
 
@@ -211,7 +218,7 @@ def step_forward(
     reach = noise_reach(model, step, held[0], rows.weights)
     for index in range(len(rows.laid_out)):
         rows.laid_out[index] = 0.0
-    violation = withdrawn_kw = starts = 0.0
+    violation = withdrawn_kw = starts = cost = 0.0
     modes, _, cells = chances.shape
     for mode in range(modes):
         for level in range(LEVELS):
@@ -227,8 +234,10 @@ def step_forward(
                 violation += chance * violation_kh(min_c, max_c, move, grid_c[cell], 1.0)
                 withdrawn_kw += chance * move.withdrawn_kw
                 starts += chance * move.starts
+                cost += chance * move.cost
     expected = solved.expected[step]
     expected[0], expected[1], expected[2] = violation, withdrawn_kw, starts
     scatter(model.transitions, reach, rows, following)
     if top_up.tops_up(model, step, held[0]):
-        top_up.top_up_chances(model, step, following)
+        cost += top_up.top_up_chances(model, step, following)
+    solved.spent[step] = cost - prices.withdrawal * withdrawn_kw - prices.start * starts

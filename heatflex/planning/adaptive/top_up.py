@@ -37,8 +37,10 @@ def top_up_values(model: Model, step: int, values: Array) -> None:
 
 
 @jitable
-def top_up_chances(model: Model, step: int, chances: Array) -> None:
+def top_up_chances(model: Model, step: int, chances: Array) -> float:
+    """Turn the chances before the top-up into those after it. The result is its expected cost."""
     modes, levels, cells = chances.shape
+    mean_rise_k = 0.0
     for cell in range(cells - 1, -1, -1):
         rise_k, left, share = _landing(model, step, cell)
         for mode in range(modes if rise_k > 0 else 0):
@@ -47,6 +49,8 @@ def top_up_chances(model: Model, step: int, chances: Array) -> None:
                 chance, row[cell] = row[cell], 0.0
                 row[left] += chance * (1 - share)
                 row[left + 1] += chance * share
+                mean_rise_k += chance * rise_k
+    return float(model.top_up.cost_per_k[step] * mean_rise_k)
 
 
 @jitable

@@ -48,12 +48,16 @@ def demand_errors(forecast: Forecast, intervals: int) -> DemandErrors:
     age = np.inf if forecast.error_age_s is None else forecast.error_age_s / INTERVAL_S
     correlation = forecast.error_autocorrelation or (1.0,)
     needed = min(max(age, _PERSISTENCE_LAGS + _COMMITTED_INTERVALS), len(correlation))
-    levels, transitions, revealed, hidden = _unit_errors(correlation[: int(needed) + 2], age)
+    # The weather's errors are near normal, and the excess of a sum's tails falls with the square.
+    stretch = _TAIL_STRETCH * (1 - forecast.weather_error_share) ** 2
+    levels, transitions, revealed, hidden = _unit_errors(
+        correlation[: int(needed) + 2], age, stretch
+    )
     return DemandErrors(levels, transitions, std_kw * revealed, std_kw * hidden)
 
 
 @lru_cache(maxsize=64)
-def _unit_errors(autocorrelation: tuple[float, ...], age: float) -> DemandErrors:
+def _unit_errors(autocorrelation: tuple[float, ...], age: float, stretch: float) -> DemandErrors:
     """For a deviation of 1 kW. The autocorrelation changes only once a day."""
     correlation = np.clip(autocorrelation, 0, 1)
 
@@ -71,7 +75,7 @@ def _unit_errors(autocorrelation: tuple[float, ...], age: float) -> DemandErrors
 
     weights = np.exp(-(_NODES**2) / 2)
     weights /= weights.sum()
-    levels = _NODES * (1 + _TAIL_STRETCH * _NODES**2)
+    levels = _NODES * (1 + stretch * _NODES**2)
     return DemandErrors(
         levels=levels / np.sqrt(weights @ levels**2),
         transitions=_transitions(weights, persistence),
