@@ -83,6 +83,23 @@ def test_the_building_takes_the_heat_of_a_reserve_that_the_tank_could_not_hold()
     assert by_hour(shift.forecast.heat_kw)[:4].sum() > 4 * 37 - 20
 
 
+def test_a_reserve_in_mild_weather_finds_the_building_drawing_and_the_tank_low():
+    """Holding heat back would pay in the dear hour before it."""
+    prices = np.where(np.arange(HOURS) == 0, 60.0, 20.0)
+    award = Offer(start=START, reserve_kw=(0.0,) * 4 + (2.3,) * 8)
+    drawn_kw = shift_of(None, forecast_of(prices, 14.0), state_of(33.0), award).forecast.heat_kw
+    assert drawn_kw[3] > 29 / 2
+    assert min(drawn_kw[4:12]) > 24
+
+
+def test_a_plan_counts_on_the_building_for_errors_only_where_the_band_leaves_room():
+    forecast = forecast_of().model_copy(update={"day_ahead_std_kw": (4.0,) * 4 * HOURS})
+    shift = shift_of(forecast=forecast)
+    offset_k, std_kw = np.array(shift.offset_k), np.array(shift.forecast.day_ahead_std_kw)
+    assert std_kw[offset_k > 0.95] == pytest.approx(4, abs=0.1)
+    assert std_kw[offset_k < 0] == pytest.approx(2)
+
+
 def test_a_bid_gathers_the_running_time_into_the_blocks_that_it_sells():
     site = site_with({"market.product": "fcr", "market.reserve_per_mwh": 60.0})
     shift = BuildingPlanner().for_bid(site, forecast_of(100.0), state_of(), None, 0)

@@ -24,7 +24,10 @@ _HOURLY_H = 12
 # A bid leaves part of the band to later plans, which absorb the forecast's errors in it.
 _BID_BAND_SHARE = 0.8
 _ERRORS_LEFT_SHARE = 0.5
-# Within the hour, offsets are planned anew only with the tank this near an end of its band.
+# A reserve fails by an error of about this many deviations, which lasts for about so many hours.
+_FAILING_SIGMAS, _FAILING_H = 4.0, 3.0
+# Within the hour, offsets are planned anew before a reserve begins or ends, and with the tank this
+# near an end of its band.
 _NEAR_SHARE = 0.05
 
 
@@ -50,6 +53,7 @@ class BuildingPlanner:
     def __init__(self) -> None:
         self._start: datetime | None = None
         self._offset_k: Array = np.zeros(0)
+        self._band_k: Array = np.zeros(0)
         self._held_kw: tuple[float, ...] = ()
 
     def for_bid(
@@ -60,8 +64,8 @@ class BuildingPlanner:
             return Shift(forecast)
         firsts = _first_intervals(forecast, len(forecast.heat_kw) // _HOUR)
         task = pose_task(site, forecast, state, award, open_from, firsts)
-        task = task._replace(band_k=task.band_k * _BID_BAND_SHARE)
-        return _shift(site, forecast, state, _by_interval_k(task, is_bid=True))
+        offset_k = _by_interval_k(task._replace(band_k=task.band_k * _BID_BAND_SHARE), is_bid=True)
+        return _shift(site, forecast, state, offset_k, _each_interval(task, task.band_k))
 
     def for_dispatch(
         self, site: Site, forecast: Forecast, state: PlantState, award: Offer
@@ -71,14 +75,19 @@ class BuildingPlanner:
         start, held_kw = forecast.start, award.since(forecast.start).reserve_kw
         age = intervals_between(self._start, start) if self._start else -1
         is_fresh = 0 <= age <= _since_hour(start) and self._held_kw[age:] == held_kw
-        if not is_fresh or age >= len(self._offset_k) or _is_pressed(site, state):
+        is_due = _is_pressed(site, state) or any(held_kw[:1]) != any(held_kw[1:2])
+        if not is_fresh or age >= len(self._offset_k) or is_due:
             open_from = max(len(held_kw), intervals_to_midnight(start, market_zone(site)))
             firsts = _first_intervals(forecast, _HOURLY_H)
             task = pose_task(site, forecast, state, award, open_from, firsts)
             self._offset_k = _by_interval_k(task, is_bid=False)
+            self._band_k = _each_interval(task, task.band_k)
             self._start, self._held_kw, age = start, held_kw, 0
-        offset_k = per_interval(self._offset_k[age:].tolist(), len(forecast.heat_kw))
-        return _shift(site, forecast, state, offset_k)
+        offset_k, band_k = (
+            per_interval(kelvins[age:].tolist(), len(forecast.heat_kw))
+            for kelvins in (self._offset_k, self._band_k)
+        )
+        return _shift(site, forecast, state, offset_k, band_k)
 
 
 def _is_pressed(site: Site, state: PlantState) -> bool:
@@ -89,7 +98,11 @@ def _is_pressed(site: Site, state: PlantState) -> bool:
 
 def _by_interval_k(task: Task, is_bid: bool) -> Array:
     offset_k = plan_storage(task, in_whole_blocks=is_bid).offset_k
-    return offset_k.round(2).repeat(np.rint(task.hours / _INTERVAL_H).astype(int))
+    return _each_interval(task, offset_k.round(2))
+
+
+def _each_interval(task: Task, by_step: Array) -> Array:
+    return by_step.repeat(np.rint(task.hours / _INTERVAL_H).astype(int))
 
 
 def _since_hour(start: datetime) -> int:
@@ -104,7 +117,10 @@ def _first_intervals(forecast: Forecast, hourly_h: int) -> NDArray[np.int64]:
     return firsts[firsts < count]
 
 
-def _shift(site: Site, forecast: Forecast, state: PlantState, offset_k: Array) -> Shift:
+def _shift(
+    site: Site, forecast: Forecast, state: PlantState, offset_k: Array, band_k: Array
+) -> Shift:
+    """Later plans absorb part of an error, but no more than the band leaves them room for."""
     building, demand_kw = state.building, np.array(forecast.heat_kw)
     assert building is not None
     offset_k = offset_k * building.is_seen
@@ -113,7 +129,10 @@ def _shift(site: Site, forecast: Forecast, state: PlantState, offset_k: Array) -
     if forecast.day_ahead_std_kw:
         left = 1 - trust(building) * (1 - _ERRORS_LEFT_SHARE)
         std_kw = per_interval(forecast.day_ahead_std_kw, len(heat_kw))
-        std_kw = np.hypot(std_kw * left, building.doubt_share * heat_kw * _ERRORS_LEFT_SHARE)
+        kw_per_k = building.heat_loss_kw_per_k + storing_kw_per_k(building, _FAILING_H)
+        spare_kw = kw_per_k * np.maximum(band_k - offset_k, 0.0)
+        left_kw = np.maximum(std_kw * left, std_kw - spare_kw / _FAILING_SIGMAS)
+        std_kw = np.hypot(left_kw, building.doubt_share * heat_kw * _ERRORS_LEFT_SHARE)
         shifted["day_ahead_std_kw"] = tuple(std_kw.tolist())
     return Shift(
         forecast.model_copy(update=shifted), tuple(offset_k.tolist()), tuple(heat_kw.tolist())

@@ -17,14 +17,20 @@ from heatflex.planning.problem import Array, Problem
 _INTERVAL_H = INTERVAL_S / 3600
 # The dispatcher needs this share of the tank's band at either end, for its runs and errors.
 _TANK_MARGIN_SHARE = 0.15
+# Under an award the top of the tank is kept for the forecast's errors. The building takes heat at
+# a limited rate, so what it could have taken early is no help later.
+_AWARD_MARGIN_SHARE, _IN_AWARD_MARGIN = 0.45, 0.3
+# The band watch knows nothing of coming offsets, and puts off a start that the present draw could
+# not take. This share of the compressor's least heat satisfies it.
+_DRAW_AT_START_SHARE = 0.7
 # The rooms' summed deviation stays within this many hours at the band's edge.
 _LARGEST_SURPLUS_H = 10.0
 # Penalties, in multiples of what the same heat costs at the dearest price.
 _OUTSIDE_TANK_BAND, _SURPLUS, _LEFT_IN_MASS = 5.0, 3.0, 1.5
 # A move of the offset has to save this share of the heat that it moves in its first hour.
 _CALM_SHARE = 0.005
-# An award is given up only to avoid this many times the cost of running.
-_WITHDRAWAL = 4.0
+# In multiples of the cost of running. It is high, since to give an award up is for the dispatcher.
+_WITHDRAWAL = 40.0
 
 
 class Task(NamedTuple):
@@ -65,7 +71,8 @@ def plan_storage(task: Task, in_whole_blocks: bool) -> StoragePlan:
     _keep_mean_at_set_point(program, task, offset_k)
     _move_calmly(program, task, offset_k)
     heat_kw = [*compressor.heat_kw, *_run_second_source(program, task)]
-    _store_in_tank(program, task, heat_kw, shifted_kw)
+    tank_c = _store_in_tank(program, task, heat_kw, shifted_kw)
+    _leave_room_for_awards(program, task, tank_c, shifted_kw)
     cost, values = program.solve()
     if not np.isfinite(cost):
         raise RuntimeError("the building's plan has no solution")
@@ -93,7 +100,7 @@ def _run_compressor(program: LinearProgram, task: Task) -> _Compressor:
     best_lean = problem.only_side or np.sign(problem.skew_benefit) * problem.is_separate
     lean = np.where(is_held, problem.fixed_skew_kw / (problem.fixed_kw + 1e-9), best_lean)
     pay = problem.reserve_benefit + lean * problem.skew_benefit
-    dearest = np.abs(problem.electricity_cost).max()
+    dearest = max(np.abs(problem.electricity_cost).max(), np.abs(problem.reserve_benefit).max())
     pay += is_held * _WITHDRAWAL * dearest * problem.max_kw / (held_kw + 1e-9)
 
     running = program.variable(
@@ -176,7 +183,7 @@ def _move_calmly(program: LinearProgram, task: Task, offset_k: Variable) -> None
     program.keep_softly([(1.0, offset_k), (-1.0, before_k)], 0.0, 0.0, cost)
 
 
-def _store_in_tank(program: LinearProgram, task: Task, heat_kw: Sum, shifted_kw: Sum) -> None:
+def _store_in_tank(program: LinearProgram, task: Task, heat_kw: Sum, shifted_kw: Sum) -> Variable:
     """A hotter tank lowers the COP: it costs a share of the mean heat for as long as it is hot."""
     problem = task.problem
     kwh_per_k, middle_c = _INTERVAL_H / problem.k_per_kw, (problem.min_c + problem.max_c) / 2
@@ -200,6 +207,24 @@ def _store_in_tank(program: LinearProgram, task: Task, heat_kw: Sum, shifted_kw:
         problem.max_c - margin_k,
         cost,
     )
+    return tank_c
+
+
+def _leave_room_for_awards(
+    program: LinearProgram, task: Task, tank_c: Variable, shifted_kw: Sum
+) -> None:
+    """The tank stays low, and the building draws heat by the time that the compressor starts."""
+    problem, is_held = task.problem, task.held_share > 0
+    is_before = ~is_held & np.append(is_held[1:], False)
+    if (near := is_held | is_before).any():
+        warmest_c = problem.max_c - _AWARD_MARGIN_SHARE * (problem.max_c - problem.floor_c[near])
+        price_per_k = _dearest_heat(problem) * _INTERVAL_H / problem.k_per_kw
+        cost = _IN_AWARD_MARGIN * price_per_k * task.hours[near]
+        program.keep_softly([(1.0, tank_c[near])], -np.inf, warmest_c, cost)
+    if (last := is_before & (task.hours <= _INTERVAL_H)).any():
+        least_kw = _DRAW_AT_START_SHARE * problem.cop * problem.min_kw - problem.demand_kw
+        shifted = [(np.broadcast_to(factor, len(last))[last], k[last]) for factor, k in shifted_kw]
+        program.keep_softly(shifted, least_kw[last], np.inf, _dearest_heat(problem) * _INTERVAL_H)
 
 
 def _settle_blocks(
