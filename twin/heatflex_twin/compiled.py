@@ -41,7 +41,7 @@ def as_record(state: Any) -> np.recarray:
     return np.array([values], _subclassed(kind, np.record)).view(np.recarray)
 
 
-class _Settings(np.void):
+class _Settings(np.void):  # type: ignore[misc]  # As numpy's own `record` does.
     """Numba asks for `data` in every call, and numpy's own spells out all fields each time."""
 
     data: Any = None

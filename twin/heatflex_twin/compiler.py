@@ -26,7 +26,7 @@ _IS_TRIED = numba.version_info.short == (0, 68)
 # These serve closures and array arithmetic.
 _NEEDLESS_PASSES = ("InlineClosureLikes", "MakeFunctionToJitFunction", "NopythonRewrites")
 _PRUNING_PASSES = ("sroa", "instruction_combine", "simplify_cfg", "ipsccp", "dead_arg_elimination")
-_ARITHMETIC = {*filter(callable, vars(operator).values()), bool, min, max, abs}
+_ARITHMETIC: set[Any] = {*filter(callable, vars(operator).values()), bool, min, max, abs}
 _signatures: dict[Any, Any] = {}
 
 
@@ -168,13 +168,14 @@ def compile_in_place_of(called: Callable[..., Any], function: Callable[..., Any]
     from numba.core.targetconfig import ConfigStack
     from numba.core.typing.templates import infer_global, make_overload_template
 
+    options["no_cpython_wrapper"] = True
     by_mode: dict[tuple[bool, str], Any] = {}
 
     def compiler_for(_template: Any, given: Any, _named: Any) -> tuple[Any, Any]:
         # Numba's would compile anew for any flag of the caller's, though only these are inherited.
         flags = ConfigStack().top()
         if (mode := (flags.nrt, flags.error_model)) not in by_mode:
-            by_mode[mode] = numba.njit(no_cpython_wrapper=True, **options)(function)
+            by_mode[mode] = numba.njit(**options)(function)
         return by_mode[mode], given
 
     template: Any = make_overload_template(called, function, options, False, "never")

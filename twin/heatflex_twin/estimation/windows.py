@@ -102,7 +102,7 @@ def summarise(plant: PlantParameters, rows: Readings, drive: Drive, course: Cour
     law_kwh = terms @ (weights_h * drive.electric_kw) + under_way_kw * (plant.heat_lag_s / 3600)
     sensed, hours = np.isfinite(rows.tank_c[:, 0]), weights_h.sum()
     if np.count_nonzero(sensed) < len(sensed):
-        sensed = np.isfinite(rows.tank_c).any(axis=1)
+        sensed = np.isfinite(np.fmax.reduce(rows.tank_c, axis=1))
     is_sensed = np.count_nonzero(sensed) / len(sensed) >= LEAST_PRESENT
     informed = is_whole(rows.electric_kw) and is_sensed
     running = drive.electric_kw > 0
