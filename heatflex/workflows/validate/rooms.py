@@ -4,9 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from heatflex.site import Site
 from heatflex.twin import load_plant
-from heatflex.workflows.validate.trial import Trial
+from heatflex.twin.building import starting_belief
+from heatflex.twin.file import read_twin_file
+from heatflex.workflows.validate.trial import Scenario, Trial
+from heatflex_twin.estimation.building.model import ThermalBelief
 from heatflex_twin.physics.parameters import PlantParameters
 
 _FIELDS = (
@@ -14,6 +19,7 @@ _FIELDS = (
     *("set_point_c", "emitter_kw", "room_sensors"),
 )
 _LIGHTER_SHARE = 0.5
+_FARTHEST_SIGMAS = 2.0
 
 
 def with_rooms(trial: Trial, candidate: Site) -> Trial:
@@ -28,7 +34,21 @@ def with_rooms(trial: Trial, candidate: Site) -> Trial:
         return trial
     plant = usual.plant._replace(time_constant_h=_LIGHTER_SHARE * usual.plant.time_constant_h)
     lighter = replace(usual, name="lighter building", plant=plant, is_stress=True)
-    return replace(trial, scenarios=(*trial.scenarios, lighter))
+    stored = read_twin_file(trial.twin_file) if trial.twin_file else None
+    belief = starting_belief(trial.yardstick or trial.site, stored)
+    others = (own if own.is_stress else _drawn(own, belief) for own in trial.scenarios[1:])
+    return replace(trial, scenarios=(usual, *others, lighter))
+
+
+def _drawn(scenario: Scenario, belief: ThermalBelief) -> Scenario:
+    """The simulated building's coupling follows its heat loss, so it needs no draw of its own."""
+    sigmas = np.random.default_rng([scenario.seed, 4]).standard_normal(len(belief.stds))
+    loss, _, time_constant = np.exp(belief.stds * sigmas.clip(-_FARTHEST_SIGMAS, _FARTHEST_SIGMAS))
+    plant = scenario.plant._replace(
+        heat_loss_kw_per_k=float(loss) * scenario.plant.heat_loss_kw_per_k,
+        time_constant_h=float(time_constant) * scenario.plant.time_constant_h,
+    )
+    return replace(scenario, plant=plant)
 
 
 def _housed(plant: PlantParameters, housed: PlantParameters) -> PlantParameters:
