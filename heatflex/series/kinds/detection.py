@@ -28,6 +28,7 @@ DEMAND, PLANT_LOG, PRICES = "heat demand", "a plant log", "prices"
 COOLING, BUILDING_LOG = "cooling demand", "a building's log"
 SIGNAL, FREQUENCY = "a regulation signal", "a grid frequency"
 WEATHER = "outdoor temperature, and no heat demand (--column heat_kw=NAME:UNIT)"
+_ROOMS_TOO = "and rooms, which only `calibrate` reads (--column room_c=NAME shows how)"
 _OF_A_DEMAND = {
     quantity.name
     for quantity in (q.HEAT_DEMAND, q.COOLING_DEMAND, q.OUTDOOR, *q.flow_meter(q.HEAT_DEMAND))
@@ -42,6 +43,8 @@ def read_any(path: Path | str, zone: tzinfo, options: ReadOptions = NO_OPTIONS) 
     facts = dict(tables.account.facts)
     tables.account.facts.clear()
     tables.account.facts.update({"holds": [kind], **facts})
+    if kind in (DEMAND, COOLING) and is_building_log(tables, options):
+        tables.account.note("holds", _ROOMS_TOO)
     readers: dict[str, _Read] = {DEMAND: demand_in, PLANT_LOG: plant_log_in, PRICES: prices_in}
     readers |= {COOLING: demand_in, BUILDING_LOG: building_log_in}
     if kind in readers:
