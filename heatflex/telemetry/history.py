@@ -65,7 +65,10 @@ class History:
         return "cooling" if len(table) and table["cooling"].notna().mean() > 0.5 else "heating"
 
     def demand(self, start: date, days: int) -> pd.DataFrame:
-        """`heat_kw` and `outdoor_c` by quarter-hour, with the history before and the day after."""
+        """`heat_kw` and `outdoor_c` by quarter-hour, with the history before and the day after.
+
+        The heat that room offsets moved is taken out.
+        """
         first, end = self._span(start, days)
         query = of_site('"demand_kw" AS "heat_kw", "outdoor_c", "cooling"', "quarter_hour")
         if problem := self._database.version_problem():
@@ -76,6 +79,10 @@ class History:
             table["heat_kw"] = table["heat_kw"].where(table.pop("cooling").notna() == cools)
         if table.empty or table["heat_kw"].isna().all():
             raise self._nothing("cooling demand" if cools else "heat demand", start, days)
+        shifted = self._ask(of_site('"heat_kw"', "shifted"), first - HISTORY, end + _DAY)
+        if len(shifted):
+            shifted_kw = shifted["heat_kw"].reindex(table.index, fill_value=0.0)
+            table["heat_kw"] = (table["heat_kw"] - shifted_kw).clip(lower=0)
         return table.tz_convert(self.site.zone).asfreq("15min")
 
     def signal_days(self, start: date, days: int) -> np.ndarray:

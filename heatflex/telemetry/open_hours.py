@@ -53,6 +53,10 @@ class OpenHours:
     def has_sample(self, kind: str, time_s: int) -> bool:
         return time_s in self._notes[kind]
 
+    def is_open(self, time_s: float) -> bool:
+        hour = self._notes["hour"].get(self._hour_of(int(time_s)))
+        return hour is not None and not hour["spent"]
+
     def decide(self, time_s: float, **facts: Any) -> None:
         """Note what holds for the quarter-hour around `time_s`."""
         start_s = int(interval_start_s(time_s))

@@ -96,6 +96,13 @@ class Recorder:
     def withdrawal(self, start: datetime, reserve_kw: float) -> None:
         self._open_hours.decide(start.timestamp(), withdrawn_kw=reserve_kw)
 
+    def shifted(self, starts: Sequence[datetime], heat_kw: Sequence[float]) -> None:
+        """What room offsets added to the metered demand of those quarter-hours."""
+        for start, added_kw in zip(starts, heat_kw, strict=False):
+            self._add("shifted", start.timestamp(), _rounded({"heat_kw": added_kw}))
+            if self._open_hours.is_open(start.timestamp()):
+                self._open_hours.decide(start.timestamp(), shifted_kw=added_kw)
+
     def solve(self, agent: str, start: datetime, wall_s: float, status: str) -> None:
         fields: Fields = {"wall_s": wall_s, "status": status, "fallback": status == "fallback"}
         self._add("solve", start.timestamp(), fields, agent=agent)

@@ -86,6 +86,8 @@ def count_hour(
     hour = trace.iloc[: HOUR_S // SAMPLE_S + 1]
     quarters = results.intervals.set_axis(starts_s).iloc[:4]
     quarters = _energy(hour, quarters).join(_comfort(site, hour)).join(rooms_by_quarter(site, hour))
+    if site.backup.fuel_per_mwh is not None and "fuel_kw" in quarters:
+        quarters["fuel_cost"] = quarters["fuel_kw"] * _HOURS * site.backup.fuel_per_mwh / 1000
     quarters["short_cycles"], switch_s = _short_cycles(site, hour, switch_s)
     quarters = quarters.join(_decisions(site, quarters, notes[:4]))
     scores = results.scores[results.scores.index == utc(first_s)].to_dict("records")
@@ -100,7 +102,7 @@ def hour_fields(quarters: pd.DataFrame) -> dict[str, Any]:
     return {
         **{f"{name}_kwh": sums[f"{name}_kw"] * _HOURS for name in _ENERGIES},
         **{name: sums[name] for name in _SUMS},
-        **sums.filter(ROOM_SUMS),
+        **sums.filter([*ROOM_SUMS, "fuel_cost"]),
         **{f"{name}h": kw * _HOURS for name, kw in sums.filter(["backup_kw", "fuel_kw"]).items()},
         **{f"{name}_h": sums[name] * _HOURS for name in ("online", "no_offer", "faulty", "drift")},
         "undelivered_kwh": (quarters["undelivered"] * quarters["offered_kw"]).sum() * _HOURS,
@@ -214,11 +216,12 @@ def _decisions(
             "No offer was made.": no_offer,
             note.get("drift", ""): "drift" in note,
         }
+        unshifted_kw = quarter.demand_kw - note.get("shifted_kw", 0.0)
         rows.append(
             {
                 "mode": note.get("mode"),
-                "forecast_error_kw": note.get("forecast_kw", np.nan) - quarter.demand_kw,
-                "bid_forecast_error_kw": note.get("bid_forecast_kw", np.nan) - quarter.demand_kw,
+                "forecast_error_kw": note.get("forecast_kw", np.nan) - unshifted_kw,
+                "bid_forecast_error_kw": note.get("bid_forecast_kw", np.nan) - unshifted_kw,
                 "fallbacks": float(note.get("fallback", False)),
                 "undelivered": float(undelivered),
                 "no_offer": float(no_offer),

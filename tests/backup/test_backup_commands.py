@@ -77,6 +77,7 @@ def test_a_live_sites_roll_ups_have_its_fuel_and_the_limit(tmp_path):
     recorder.advance(START_S + 4500)
     hour, quarters = (rolled_up(recorder.spool, name) for name in ("hour", "quarter_hour"))
     assert hour.loc[0, ["backup_kwh", "fuel_kwh"]].tolist() == pytest.approx([18, 20])
+    assert hour.loc[0, "fuel_cost"] == pytest.approx(20 * 0.06)
     assert quarters["grid_limit_kw"].dropna().to_dict() == {900: 11}
 
 

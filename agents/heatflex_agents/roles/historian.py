@@ -77,6 +77,7 @@ class HistorianService(Service):
             topics.AWARD: self._take_award,
             topics.PLAN: recorder.plan,
             topics.WITHDRAWAL: lambda lost: recorder.withdrawal(lost.start, lost.reserve_kw),
+            topics.SHIFTED: lambda shifted: recorder.shifted(shifted.starts, shifted.heat_kw),
             topics.CALIBRATION: self._take_calibration,
             **{topic: partial(self._take_solve, role) for role, topic in topics.SOLVE.items()},
             **{topics.HEALTH[role]: partial(self._take_health, role) for role in topics.ROLES},
