@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from heatflex.accounting.trace import by_interval
-from heatflex.equipment.room_band import room_band_k
+from heatflex.equipment.room_band import room_band_k, room_deviation_k, room_set_back_k
 from heatflex.intervals import SAMPLE_S, SAMPLES_PER_INTERVAL
 from heatflex.site import Site
 
@@ -22,14 +22,22 @@ def asked_kwh(site: Site, trace: pd.DataFrame) -> pd.Series:
     return trace["asked_kwh"].fillna(trace["demand_kwh"])
 
 
+def traced_set_back_k(site: Site, trace: pd.DataFrame) -> np.ndarray:
+    """Of each 10 s. A simulated building has its set-backs in the demand, and not in its rooms."""
+    if "asked_kwh" in trace and trace["asked_kwh"].notna().any():
+        return np.zeros(len(trace) - 1)
+    return room_set_back_k(site, trace["time_s"].to_numpy(float)[:-1])
+
+
 def room_kh(site: Site, trace: pd.DataFrame) -> pd.DataFrame:
     """Kelvin-hours of each 10 s, judged at their end by the band of their start.
 
     `room_violation_kh` is of the rooms' mean outside the band, and `worst_room_violation_kh` of
     whichever room is furthest out. `room_deviation_kh` is of the mean above the set point.
     """
+    set_back_k = traced_set_back_k(site, trace)
     mean_k, worst_k = (
-        room_c.to_numpy(float)[1:] - site.building.set_point_c
+        room_deviation_k(site, room_c.to_numpy(float)[1:], set_back_k)
         for room_c in (trace["room_c"], _worst_c(trace))
     )
     band_k = room_band_k(site, trace["time_s"].to_numpy(float)[:-1])

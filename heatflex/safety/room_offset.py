@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatflex.equipment.room_band import room_band_k
+from heatflex.equipment.room_band import room_band_k, room_deviation_k, room_set_back_k
 from heatflex.safety.room_guard import RoomGuardState, allowed_offset_k
 from heatflex.safety.sample import Sample
 from heatflex.site import Site
@@ -50,8 +50,9 @@ class RoomOffset:
         building = self._site.building
         if building.is_used:
             rooms_c = np.array([sample.value(name) for name in room_points(building.sensors)])
-            self._coldest_k = rooms_c.min() - building.set_point_c
-            self._warmest_k = rooms_c.max() - building.set_point_c
+            set_back_k = room_set_back_k(self._site, sample.time.timestamp())
+            rooms_k = room_deviation_k(self._site, rooms_c, set_back_k)
+            self._coldest_k, self._warmest_k = rooms_k.min(), rooms_k.max()
             self._band_k = float(room_band_k(self._site, sample.time.timestamp()))
             self._shown_k = sample.value(ROOM_OFFSET)
 

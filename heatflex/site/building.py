@@ -13,6 +13,7 @@ from heatflex.site.section import Section
 from heatflex_twin.physics.parameters import PlantParameters
 
 WIDEST_BAND_K = 5.0
+_DEEPEST_SET_BACK_K = 10.0
 _REFERENCE_KW_PER_K = 1.9
 
 
@@ -23,6 +24,8 @@ class BandPeriod(Section):
     days: Literal["all", "working", "off"] = "all"
     start: time = time(0)
     end: time = time(0)
+    set_back_k: float = Field(0.0, ge=0, le=_DEEPEST_SET_BACK_K)
+    """By how much the room control itself lowers its set point, or raises it while cooling."""
 
     @field_validator("start", "end", mode="before")
     @classmethod
@@ -54,7 +57,8 @@ class Building(Section):
         (),
         max_length=20,
         description='Other bands by the clock, as {days = "working", start = "18:00", end = '
-        '"06:00", band_k = 2}. Days are all, working or off. The last that fits holds.',
+        '"06:00", band_k = 2}. Days are all, working or off. The last that fits holds. Add '
+        "set_back_k where the room control lowers its set point by itself.",
     )
     set_point_c: float = Field(
         21.0, ge=10, le=30, description="What the room control holds without an offset."
@@ -75,6 +79,10 @@ class Building(Section):
     @property
     def widest_band_k(self) -> float:
         return max([self.band_k, *(period.band_k for period in self.periods)])
+
+    @property
+    def deepest_set_back_k(self) -> float:
+        return max((period.set_back_k for period in self.periods), default=0.0)
 
     @property
     def points(self) -> tuple[str, ...]:

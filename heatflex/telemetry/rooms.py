@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from heatflex.accounting.rooms import has_rooms, room_kh
-from heatflex.equipment.room_band import room_band_k
+from heatflex.accounting.rooms import has_rooms, room_kh, traced_set_back_k
+from heatflex.equipment.room_band import room_band_k, room_deviation_k
 from heatflex.intervals import INTERVAL_S
 from heatflex.safety.room_offset import sensed_rooms
 from heatflex.safety.sample import Sample
@@ -36,9 +36,12 @@ def rooms_by_quarter(site: Site, hour: pd.DataFrame) -> pd.DataFrame:
     """The fields of `quarter_hour`. For a chiller, `room_below_band_k` tells of warm rooms."""
     if not has_rooms(site, hour):
         return pd.DataFrame()
-    samples, set_point_c = hour.iloc[:-1], site.building.set_point_c
+    samples, set_back_k = hour.iloc[:-1], traced_set_back_k(site, hour)
     starts_s, band_k = samples.index // INTERVAL_S * INTERVAL_S, room_band_k(site, samples.index)
-    lacks_k = site.warming_sign * (set_point_c - samples.filter(regex=_ROOM_TEMPERATURE))
+    sensed_c = samples.filter(regex=_ROOM_TEMPERATURE)
+    above_k = room_deviation_k(site, sensed_c.to_numpy(float), set_back_k[:, None])
+    lacks_k = pd.DataFrame(-site.warming_sign * above_k, samples.index)
+    set_point_c = site.building.set_point_c + set_back_k
     means = samples[["room_c", "room_offset_k"]].assign(
         room_min_c=set_point_c - band_k, room_max_c=set_point_c + band_k
     )

@@ -45,6 +45,17 @@ def test_rooms_are_counted_against_the_band_of_the_moment_and_the_worst_one_apar
     assert summary.lowest_room_c == 19.5
 
 
+@pytest.mark.parametrize(
+    ("room_c", "deviation_k"), [(22.5, 1.5), (21.0, 0), (19.0, 0), (17.5, -0.5), (16.0, -2)]
+)
+def test_measured_rooms_may_be_anywhere_on_their_way_to_a_set_back(room_c, deviation_k):
+    site = change_site(SITE, {"building.periods": [{"band_k": 1, "set_back_k": 3}]})
+    measured = counted(site, room_c=room_c, asked_kwh=np.nan)
+    assert measured.room_mean_deviation_k == pytest.approx(deviation_k)
+    assert measured.room_violation_kh_per_day == pytest.approx(24 * max(0, abs(deviation_k) - 1))
+    assert counted(site, room_c=room_c).room_mean_deviation_k == pytest.approx(room_c - 21)
+
+
 def test_heat_that_lacks_beside_a_warm_tank_is_laid_to_the_emitters():
     assert "emitters were the limit" in counted(asked_kwh=50 * HOURS).cold_building
     assert "emitters" not in counted(asked_kwh=50 * HOURS, tank_c=25.0).cold_building

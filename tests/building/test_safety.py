@@ -1,6 +1,7 @@
 """The room offset between tracker and building, on the product's interlock, PLC and plant."""
 
 import math
+from datetime import datetime
 
 import pytest
 
@@ -8,6 +9,8 @@ from benchmarks.fault_campaign import building_campaign, building_failures
 from benchmarks.fault_sequence import Sequence
 from benchmarks.fault_world import BUILDING_SITE, Fault, World
 from heatflex.safety.interlock import Interlock, InterlockState, Switching
+from heatflex.safety.room_offset import RoomOffset
+from heatflex.safety.sample import Sample
 from heatflex.safety.stuck import StuckWatch
 from heatflex.site import change_site
 
@@ -122,3 +125,15 @@ def test_without_the_plcs_watchdog_a_dead_drivers_offset_stays():
     unguarded = Sequence(4, [Fault("driver dead", 1200, 7000)], has_building=True)
     unguarded.world.plc.watchdog_s = math.inf
     assert unguarded.play().stray_offset_s > 3600
+
+
+@pytest.mark.parametrize(
+    ("room_c", "set_back_k", "given_k"), [(18.0, 0, 0.0), (18.0, 3, -1.0), (16.0, 3, 0.0)]
+)
+def test_rooms_that_their_own_control_sets_back_are_not_taken_for_cold(room_c, set_back_k, given_k):
+    night = {"start": "22:00", "end": "07:00", "band_k": 1.0, "set_back_k": set_back_k}
+    offset = RoomOffset(change_site(BUILDING_SITE, {"building.periods": [night]}))
+    midnight = datetime(2025, 1, 20, tzinfo=BUILDING_SITE.zone)
+    offset.observe(Sample(time=midnight, values={"room_1_c": room_c, "room_2_c": 21}, quality={}))
+    offset.request(0.0, -4.0)
+    assert offset.changes(0.0, 10.0) == {"room_offset_k": given_k}

@@ -5,7 +5,8 @@ from datetime import timedelta
 
 import pytest
 
-from heatflex.intervals import utc
+from heatflex.intervals import INTERVAL, utc
+from heatflex.messages import Forecast
 from heatflex.safety.sample import Sample
 from heatflex.site import change_site
 from heatflex.telemetry.history import History
@@ -56,3 +57,26 @@ def test_the_stored_offset_is_the_one_in_force_and_a_lost_sensor_leaves_no_mean(
     fields = sampled_rooms(site, Sample(time=utc(0), values=values, quality={}))
     assert (fields["room_1_c"], fields["room_offset_k"]) == (20, 0)
     assert math.isnan(fields["room_c"])
+
+
+def test_a_live_set_back_raises_no_trouble_and_lowers_the_band_that_is_shown(tmp_path):
+    site = change_site(SITE, {"building.periods": [{"band_k": 1, "set_back_k": 3}]})
+    recorder = Recorder(site, Spool(tmp_path / "spool", 100))
+    play(recorder, 0, 4500, change=lambda _: {"room_c": 18.0})
+    quarter = rolled_up(recorder.spool, "quarter_hour").loc[0]
+    names = ["room_violation_kh", "room_below_band_k", "room_min_c", "room_max_c"]
+    assert quarter[names].tolist() == [0, 0, 17, 19]
+
+
+def test_the_stored_demand_is_read_without_what_the_offsets_moved(influx, tmp_path):
+    site = SITE.model_copy(update={"telemetry": influx.site("shifted").telemetry})
+    with recording(site, tmp_path) as recorder:
+        recorder.forecast(Forecast(start=START, heat_kw=(22.0,)))
+        play(recorder, 0, 900)
+        recorder.shifted([START, START + INTERVAL], [8.0, -1.0])
+        play(recorder, 900, 8100)
+        recorder.shifted([START + INTERVAL], [-6.0])  # The twin has learnt better.
+    demand = History(site).demand(START.astimezone(site.zone).date(), 1)
+    assert demand["heat_kw"].iloc[:3].tolist() == pytest.approx([22, 36, 30])
+    errors = influx.database("shifted").query("SELECT forecast_error_kw FROM quarter_hour")
+    assert errors["forecast_error_kw"].tolist() == pytest.approx([0])

@@ -7,6 +7,7 @@ from datetime import datetime
 from statistics import fmean
 from typing import NamedTuple
 
+from heatflex.equipment.room_band import room_deviation_k
 from heatflex.safety.room_guard import ROOM_MARGIN_K
 from heatflex.safety.sample import GOOD, judge
 from heatflex.site import Site
@@ -162,7 +163,8 @@ def _check(site: Site, name: str, key: str, point: Point) -> Finding:
         return Finding("warn", name, text)
     building = site.building
     is_room = name.startswith("room_") and name != ROOM_OFFSET
-    if is_room and abs(value - building.set_point_c) > building.widest_band_k + ROOM_MARGIN_K:
+    room_k = room_deviation_k(site, value, -site.warming_sign * building.deepest_set_back_k)
+    if is_room and abs(room_k) > building.widest_band_k + ROOM_MARGIN_K:
         text = (
             f"{address}: {value:g} is beyond the band around building.set_point_c "
             f"({building.set_point_c:g}), so offsets go one way only. Check key and sensor."
