@@ -70,6 +70,8 @@ class Forecast(Message):
     warnings: tuple[str, ...] = ()
     weather_error_share: float = 0.0
     """Of the variance of `day_ahead_kw`'s error, what a wrong weather forecast makes."""
+    unplanned_shut_offs_per_day: float = 0.0
+    """How often it has shut off at a time at which it usually draws heat."""
 
 
 class Timing(Message):

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from heatflex.forecast.known import Floats, Known, Trace, mean_powers, temperatures_at
 from heatflex.forecast.table import DayTable, Grid, fill_from_earlier_days, or_else, slots_for
@@ -18,6 +20,14 @@ from heatflex.site.calendar import Calendar
 SPIKE_FACTOR = 4.0
 _RECENT_DAYS = 28
 _SHUT_OFF_HOURS = 2
+_HABIT_SHARE = 2 / 3
+
+
+class ShutOffs(NamedTuple):
+    are_known: bool = False
+    """Whether there have been two or more."""
+    unplanned_per_day: float = 0.0
+    """Those at a time at which it usually draws on such days."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +37,7 @@ class Past:
     high_kw: float
     """A demand that is rarely passed, by which a meter's spikes are known."""
     weather_error: WeatherError
-    shuts_off: bool
+    shut_offs: ShutOffs
     recent_peak_kw: float
 
 
@@ -60,7 +70,8 @@ def read_past(
     )
     recent_kw = heat_kw[-_RECENT_DAYS:]
     peak_kw = float(or_else(recent_kw, 0.0).max())
-    return Past(informed, blind, high_kw, error, _shuts_off(recent_kw), peak_kw)
+    shut_offs = _shut_offs(recent_kw, blind.day_off[-_RECENT_DAYS:])
+    return Past(informed, blind, high_kw, error, shut_offs, peak_kw)
 
 
 def is_spike(heat_kw: Floats, neighbour_kw: Floats, high_kw: float) -> np.ndarray:
@@ -74,13 +85,21 @@ def _without_spikes(heat_kw: Floats, high_kw: float) -> Floats:
     return np.where(is_spike(heat_kw, neighbour_kw, high_kw), np.nan, heat_kw)
 
 
-def _shuts_off(heat_kw: Floats) -> bool:
-    """Whether the demand has twice fallen from a third of its usual to a twentieth, and stayed."""
+def _shut_offs(heat_kw: Floats, day_off: NDArray[np.bool_]) -> ShutOffs:
+    """In a shut-off the demand falls from a third of its usual to a twentieth, and stays there."""
     slots, series_kw = heat_kw.shape[1], heat_kw.ravel()
     hour, lasting = (max(1, hours * slots // 24) for hours in (1, _SHUT_OFF_HOURS))
     if len(series_kw) < hour + lasting or not (series_kw > 0).any():
-        return False
+        return ShutOffs()
     usual_kw = series_kw[series_kw > 0].mean()
     spans = sliding_window_view(series_kw, hour + lasting)
     falls = (spans[:, 0] > usual_kw / 3) & (spans[:, hour:] < usual_kw / 20).all(axis=1)
-    return int(np.count_nonzero(falls[1:] & ~falls[:-1])) >= 2
+    firsts = np.flatnonzero(falls[1:] & ~falls[:-1]) + 1
+    if len(firsts) < 2:
+        return ShutOffs()
+    draws, is_habit = heat_kw > usual_kw / 20, np.zeros(heat_kw.shape, bool)
+    for alike in (day_off, ~day_off):
+        logged = np.isfinite(heat_kw[alike]).sum(axis=0)
+        is_habit[alike] = draws[alike].sum(axis=0) > _HABIT_SHARE * logged
+    unplanned = np.count_nonzero(is_habit.ravel()[firsts + hour + lasting - 1])
+    return ShutOffs(True, float(unplanned * slots / np.isfinite(heat_kw).sum()))

@@ -292,3 +292,16 @@ def test_a_building_shuts_off_if_it_has_twice_stopped_for_hours(
     forecast = ask(history)
     assert forecast.shuts_off == shuts_off
     assert forecast.recent_peak_kw == pytest.approx(history["heat_kw"][index < MIDNIGHT].max())
+
+
+@pytest.mark.parametrize("step", ["15min", "1h"])
+@pytest.mark.parametrize("afternoons", [0, 4])
+def test_only_shut_offs_against_a_buildings_habit_count_as_unplanned(step, afternoons):
+    history = building(28, step=step)
+    hour, day = history.index.hour, history.index.day
+    is_half_day = (history.index.day_of_week >= 5) & (hour >= 12)
+    is_by_hand = day.isin([21, 23, 28, 30][:afternoons]) & (hour >= 13) & (hour < 17)
+    history.loc[(hour < 6) | (hour >= 22) | is_half_day | is_by_hand, "heat_kw"] = 0.0
+    forecast = ask(history, forecaster=Forecaster(site_with(model="yesterday")))
+    assert forecast.shuts_off
+    assert forecast.unplanned_shut_offs_per_day == pytest.approx(afternoons / 28, abs=0.005)

@@ -117,3 +117,18 @@ def test_errors_from_the_weather_have_lighter_tails_than_the_models_own():
     from_weather = own.model_copy(update={"weather_error_share": 0.9})
     assert demand_errors(own, 96).levels.max() > 4
     assert demand_errors(from_weather, 96).levels.max() == pytest.approx(3, abs=0.1)
+
+
+def test_a_building_that_is_shut_off_by_hand_sells_early_in_its_day():
+    def morning_and_evening_kw(per_day, site=ADAPTIVE):
+        heat_kw = [0.0] * 24 + [22.0] * 64 + [0.0] * 24
+        known = {"heat_kw": heat_kw, "shuts_off": True, "unplanned_shut_offs_per_day": per_day}
+        forecast = learned_forecast(22.0, std_kw=1.5).model_copy(update=known)
+        reserve_kw = Bidder(site).bid(forecast, tank()).reserve_kw
+        return sum(reserve_kw[24:44]), sum(reserve_kw[72:88])
+
+    regular, by_hand = morning_and_evening_kw(0.0), morning_and_evening_kw(0.25)
+    assert by_hand[0] >= regular[0] > 0
+    assert by_hand[1] == 0 < regular[1]
+    bold = site_with(policy="adaptive", withdrawal_risk_share=0.05)
+    assert morning_and_evening_kw(0.25, bold)[1] > 0

@@ -4,14 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
+from heatflex.intervals import INTERVAL_S
 from heatflex.market.product import product_of
-from heatflex.messages import SignalStatistics
+from heatflex.messages import Forecast, SignalStatistics
 from heatflex.planning.adaptive.sweeps import SIZES, Menu
 from heatflex.planning.adaptive.uncertainty import expected_score
+from heatflex.planning.posing import per_interval
 from heatflex.planning.problem import Array, Flags, Problem
 from heatflex.site import Site
+from heatflex.site.control import Planner
 
 _LOWEST_SCORE = 0.85
+# Of the shut-offs against a building's habit, those that are taken to last for the rest of its day.
+_LASTING_SHARE = 0.4
+# A reserve is worth nothing if it is lost this many times as often as the site allows on the whole.
+_WORTHLESS_RISKS = 25
 
 
 def build_menu(site: Site, problem: Problem, signal: SignalStatistics) -> Menu:
@@ -45,6 +52,23 @@ def build_menu(site: Site, problem: Problem, signal: SignalStatistics) -> Menu:
     pay = problem.reserve_benefit[:, None] * reserve_kw + problem.skew_benefit[:, None] * skew_kw
     menu = Menu(reserve_kw, skew_kw, pay * score(reserve_kw), block_first)
     return without(menu, pay[:, 1:].max(axis=1) <= 0)
+
+
+def with_shut_off_risk(menu: Menu, forecast: Forecast, planner: Planner) -> Menu:
+    """A building that is shut off by hand may be so at any time, and take all later reserves.
+
+    The forecast's errors know only the hours at which that has happened so far.
+    """
+    heat_kw = per_interval(forecast.heat_kw, len(menu.pay))
+    if not (forecast.unplanned_shut_offs_per_day and heat_kw.any()):
+        return menu
+    steps, draws = np.arange(len(heat_kw)), heat_kw > heat_kw.mean() / 3
+    drawn = steps - np.maximum.accumulate(np.where(draws, 0, steps))
+    day_share = np.minimum(1.0, drawn / max(1, draws[: 86400 // INTERVAL_S].sum()))
+    # The longer a building has been heated, the sooner it is found warm enough.
+    chances = _LASTING_SHARE * forecast.unplanned_shut_offs_per_day * day_share**2
+    kept = np.maximum(0.0, 1 - chances / (_WORTHLESS_RISKS * planner.withdrawal_risk_share))
+    return without(menu._replace(pay=menu.pay * kept[:, None]), kept == 0)
 
 
 def without(menu: Menu, barred: Flags) -> Menu:

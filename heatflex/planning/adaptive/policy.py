@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from heatflex.intervals import LOOK_PAST_MIDNIGHT
+from heatflex.equipment.band import can_be_watched
+from heatflex.intervals import INTERVAL_S, LOOK_PAST_MIDNIGHT
 from heatflex.messages import BandGuide, Forecast, Offer, Plan, PlantState, SignalStatistics
 from heatflex.planning.adaptive.bidding import find_bid
 from heatflex.planning.adaptive.interruptions import with_interruptions
-from heatflex.planning.adaptive.menu import build_menu, without
+from heatflex.planning.adaptive.menu import build_menu, with_shut_off_risk, without
 from heatflex.planning.adaptive.model import BLOCKED_KW, Model, Prices, build_model, opening_prices
 from heatflex.planning.adaptive.passes import nominal_path
 from heatflex.planning.adaptive.second_source import (
@@ -25,6 +26,9 @@ from heatflex.site import Site
 
 # Hot water is drawn in lumps, so the tank strays further than the model's smooth noise expects.
 _HOT_WATER_RISK_SHARE = 0.25
+# Shut-offs against a building's habit swell its errors, but the band watch meets them at once.
+# So its tank strays far less than the model expects. A pool's call leans on the watch already.
+_SHUT_OFF_RISK_SHARE = 2.5
 # Lasting errors further ahead hardly bear on a dispatch's first move, and take most of its time.
 _NEAR_INTERVALS = 24
 
@@ -49,10 +53,9 @@ def bid(
     heater_kw += offered_by_heater(problem, model, barred)
     model = with_second_source(site, problem, model, heater_kw, is_bid=True)
     menu = without(build_menu(site, problem, signal), barred | (heater_kw > 0))
-    planner = site.planner
-    if state.hot_water is not None:
-        risk_kh = planner.comfort_risk_kh_per_day * _HOT_WATER_RISK_SHARE
-        planner = planner.model_copy(update={"comfort_risk_kh_per_day": risk_kh})
+    menu = with_shut_off_risk(menu, forecast, site.planner)
+    risk_kh = site.planner.comfort_risk_kh_per_day * _risk_share(site, model, forecast, state)
+    planner = site.planner.model_copy(update={"comfort_risk_kh_per_day": risk_kh})
     found = find_bid(planner, model, menu, window)
     path, top_up_kw = _path(
         found.model, found.prices, found.reserve_kw, found.skew_kw, window.stop, count
@@ -106,6 +109,15 @@ def dispatch(
         "hot_water": tuple((charges[:intervals] & path.on).tolist()) if state.hot_water else (),
     }
     return plan.model_copy(update=for_tracker)
+
+
+def _risk_share(site: Site, model: Model, forecast: Forecast, state: PlantState) -> float:
+    """Of the site's comfort risk, what the model may expect."""
+    if state.hot_water is not None:
+        return _HOT_WATER_RISK_SHARE
+    is_watched = can_be_watched(site, model.k_per_kw * model.cop[0] * 3600 / INTERVAL_S)
+    is_spared = forecast.unplanned_shut_offs_per_day > 0 and is_watched and not site.market.pooled
+    return _SHUT_OFF_RISK_SHARE if is_spared else 1.0
 
 
 def _band_guide(model: Model, forecast: Forecast, charge_s: float) -> BandGuide:
