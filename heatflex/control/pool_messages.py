@@ -15,6 +15,8 @@ from heatflex.intervals import SAMPLE_S
 
 LONGEST_NOTICE_S = 180
 """A member learns of a stop from its plan five minutes ahead, and has to announce it."""
+EASING_S = 600.0
+"""The baseline follows a fixed-speed unit's mean with this lag, or many would switch at once."""
 
 
 def notice_samples(notice_s: float) -> int:
@@ -45,7 +47,7 @@ class MemberReport(NamedTuple):
     """From an order until its meter shows two thirds of the answer."""
     ramp_kw_per_s: float = 0.0
     mean_kw: float = math.nan
-    """A fixed-speed unit's planned mean power. It gives one only if the pool may switch it."""
+    """A fixed-speed unit's planned mean power in `EASING_S`, if the pool may switch it."""
     start_kw: float = 0.0
     stop_kw: float = 0.0
     """The step that a start or a stop would make; 0 while it may not."""

@@ -18,8 +18,8 @@ from heatflex.site import Site
 # baseline would take back the answer to a signal that lasts.
 _RETURN_INTERVALS = 8
 # The reserve at half duty, as a share of one compressor. Following Nordic frequency with it takes
-# about as many starts as the unit makes anyway.
-_RESERVE_SHARE = 0.12
+# all the switches that the minimum times allow.
+_RESERVE_SHARE = 0.135
 _LEAST_DUTY = 0.02
 # A call's pay moves an offer about as weakly as it moves a modulating site's.
 _PAY_EXPONENT = 1 / 3

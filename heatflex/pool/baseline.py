@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from heatflex.control.pool_messages import EASING_S
 from heatflex.intervals import SAMPLE_S
 from heatflex.pool.offers import Array, Flags
-
-# A step in the baseline of switched units would make many of them switch at once.
-_EASING_S = 600.0
 
 
 class Baseline:
@@ -29,7 +27,7 @@ class Baseline:
         for step in range(self._ahead + 1):
             if (part_kw := known.get(slot + step)) is None:
                 before_kw = parts_kw.get(slot + step - 1, courses_kw[:, 0])
-                eased_kw = before_kw + (mean_kw - before_kw) * SAMPLE_S / _EASING_S
+                eased_kw = before_kw + (mean_kw - before_kw) * SAMPLE_S / EASING_S
                 part_kw = np.where(is_switched, eased_kw, courses_kw[:, step])
             parts_kw[slot + step] = part_kw
         self._parts_kw = parts_kw

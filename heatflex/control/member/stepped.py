@@ -15,6 +15,7 @@ from heatflex.control.member.records import (
     is_sold_soon,
 )
 from heatflex.control.member.switches import announce, notice_s, stage_kw
+from heatflex.control.pool_messages import EASING_S
 from heatflex.equipment.cycling import cycle_of
 from heatflex.equipment.stages import fewest_stages, most_stages
 from heatflex.intervals import SAMPLE_S
@@ -73,7 +74,7 @@ def set_course(member: Member, time_s: float, report: Any) -> None:
 
     if state.start_delay_s > _LATEST_START_S or not tracker.feeds_forward:
         return
-    report.mean_kw = mean_kw
+    report.mean_kw = plan.base_kw[max(index, interval_of(plan, time_s + EASING_S))]
     if not state.takes_offsets or state.awaits_switch:
         return
     if can_start and not law.is_blocked and stage < most_stages(tracker, law, time_s):
