@@ -48,7 +48,9 @@ def announce_planned_switch(member: Member, time_s: float) -> None:
     plan, lot, is_on = member.plan, member.settings.lot, state.stage > 0
     soonest_s = time_s + notice_s(member, not is_on)
     index = interval_of(plan, soonest_s)
-    if index < 0 or locked_for_s(tracker, is_on, soonest_s - law.switched_s) > 0:
+    # The control law has yet to make a switch that is due in this very sample.
+    switched_s = max(law.switched_s, state.switched_s)
+    if index < 0 or locked_for_s(tracker, is_on, soonest_s - switched_s) > 0:
         return
     if not is_on:
         if law.is_blocked or not _is_wanted(member, soonest_s):
