@@ -21,6 +21,8 @@ Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 _ROUNDING = 1e-9
+# A tenth of the sites may be cut off at once, on top of the usual withdrawals.
+_SPARE_SHARE = 0.15
 
 
 def sides_kw(offer: Offer, start: datetime, count: int) -> Array:
@@ -91,11 +93,12 @@ def share_award(award: Offer, offers: Sequence[Offer], margin_share: float = 0.0
     """Each site's award: the same share of every offer.
 
     As far as the offers reach, it is enough for `award` without the largest `margin_share` of the
-    sites. What is not needed for that is left to the sites, to look after their tanks.
+    sites, and without 15 % of the sum. The rest is left to the sites, to look after their tanks.
     """
     start, count = award.start, len(award.reserve_kw)
     ranked = np.sort(stack_sides(offers, start, count), axis=0)
     left_kw = ranked[: -sites_in_share(margin_share, len(offers))].sum(axis=0)
+    left_kw = np.minimum(left_kw, (1 - _SPARE_SHARE) * ranked.sum(axis=0))
     share = np.minimum(1.0, sides_kw(award, start, count) / np.maximum(left_kw, _ROUNDING))
     shared = with_sides(award, share)
     awards = []
