@@ -57,6 +57,7 @@ from heatflex_twin.physics.readings import Readings
 log = logging.getLogger(__name__)
 
 _LEAD_SAMPLES = PLAN_LEAD_S // SAMPLE_S
+_UNPLANNED_INTERVALS = 96
 
 
 class Listener:
@@ -136,10 +137,11 @@ class Simulation:
 
         self.listener.began(self.twin)
         self._first_reading()
-        for index in range(count + 1):
+        step = self._intervals_at_once()
+        for index in range(0, count + 1, step):
             if index < count and self._is_planned:
                 self._plan(start + index * INTERVAL)
-            self._play(trace[index * SAMPLES_PER_INTERVAL :][:SAMPLES_PER_INTERVAL])
+            self._play(trace[index * SAMPLES_PER_INTERVAL :][: step * SAMPLES_PER_INTERVAL])
             handed_back = map(self._mirror.said, self._controls.hand_backs())
             self.decisions.add_warnings(
                 [t for t in handed_back if t not in self.decisions.warnings]
@@ -158,6 +160,9 @@ class Simulation:
         return count_results(
             self._yardstick, table, self.decisions, notes, self.inputs.synthetic, self.inputs.tariff
         )
+
+    def _intervals_at_once(self) -> int:
+        return 1
 
     def forecast(self, start: datetime) -> Forecast:
         now, inputs, intervals = start - PLAN_LEAD, self.inputs, horizon(self.site, start)
@@ -276,6 +281,12 @@ class Simulation:
 
 class QuietSimulation(Simulation):
     """For one of many runs, whose warnings stand beside its figures and not in the log."""
+
+    def _intervals_at_once(self) -> int:
+        """Only a plan, a heating curve and a listener need to come between two of them."""
+        curves = self.site.heating_curve.outdoor_c + self._yardstick.heating_curve.outdoor_c
+        is_heard = type(self.listener) is not Listener
+        return 1 if self._is_planned or curves or is_heard else _UNPLANNED_INTERVALS
 
     def _log_new_warnings(self) -> None:
         pass

@@ -19,6 +19,7 @@ MOST_RUNS = 30
 # Set points and steps are shares of the band. The guesses suit a medium, a small and a large
 # tank; the first is 29.2 and 32.6 °C for a band of 28 to 38 °C.
 _GUESSES = ((0.12, 0.46), (0.14, 0.78), (0.04, 0.18))
+_RUNS_PER_GUESS = 3
 _FIRST_STEP, _LAST_STEP = 0.04, 0.01
 # Moves of on_c and off_c, in steps: both together, then a narrower gap, then a wider one.
 _CHEAPER = ((-1, -1), (1, -2), (-2, 0))
@@ -40,7 +41,8 @@ def best_thermostat(
     tank = site.tank
     empty_c, band_k = tank.max_c if site.cools else tank.min_c, tank.max_c - tank.min_c
     band_k *= site.warming_sign
-    usual = [SetPoints(*(round(empty_c + band_k * s, 2) for s in own)) for own in _GUESSES]
+    guesses = _GUESSES[: max(1, most_runs // _RUNS_PER_GUESS)]
+    usual = [SetPoints(*(round(empty_c + band_k * s, 2) for s in own)) for own in guesses]
 
     def rank(points: SetPoints) -> tuple[float, float]:
         if points not in tried:

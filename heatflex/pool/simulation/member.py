@@ -28,6 +28,7 @@ from heatflex.simulation.compiled_loop import play_in_samples
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.loop import Simulation
 from heatflex.simulation.plants.choice import PlantChoice
+from heatflex.simulation.thermostat_search import Tried
 from heatflex.site import Site
 from heatflex_twin.physics.parameters import PlantParameters
 
@@ -35,6 +36,8 @@ _TOLD = [TRACE.index(name) for name in TOLD]
 
 # Fewer than for a single site, since each of hundreds has a search of its own.
 _MOST_THERMOSTAT_RUNS = 12
+# Where no verdict rests on it, these come within 0.1 % of the longer search's electricity.
+_FEW_THERMOSTAT_RUNS = 4
 # Counting so many quarter-hours takes hardly longer than one.
 _COUNTED_TOGETHER = 8
 
@@ -144,7 +147,12 @@ class Member(Simulation):
         if comfort.is_within_limits and not is_compared:
             return result
         play = Comparison(self.site, self._own, end, self.plant.choice, self._seed).thermostat
-        plain = baseline(self.site, play, comfort, {}, _MOST_THERMOSTAT_RUNS)
+        tried: Tried = {}
+        is_judged = not comfort.is_within_limits or self.site.heat_pump.stages_kw
+        for runs in (_FEW_THERMOSTAT_RUNS, _MOST_THERMOSTAT_RUNS)[bool(is_judged) :]:
+            plain = baseline(self.site, play, comfort, tried, runs)
+            if not Comfort.of(plain).excess_over(comfort):
+                break
         allowed = Comfort(*np.maximum(LIMITS, Comfort.of(plain)))
         return result._replace(
             thermostat_starts_per_day=plain.starts_per_day,
