@@ -123,3 +123,19 @@ def test_a_building_that_shuts_off_against_its_habit_leaves_the_tank_in_its_band
     assert summary.band_violation_kh_per_day < 0.01
     assert 0 < summary.delivered_share < 1
     assert summary.delivered_kwh + summary.withdrawn_kwh == pytest.approx(summary.offered_kwh)
+
+
+def test_a_quiet_tank_is_filled_only_as_far_as_a_run_for_hot_water_leaves_room():
+    case = [0] * 4, [0] * 4, 28.5
+    spills = FILLS.model_copy(update={"spill_k": 2.5})
+    assert 34 < play(*case, spills)["tank_c"].max() < 35.5 < play(*case, FILLS)["tank_c"].max()
+
+
+@pytest.mark.parametrize(("tank_c", "is_asked"), [(29.5, False), (34.0, True)])
+def test_a_charge_is_asked_for_only_if_the_tank_lasts_through_it(tank_c, is_asked):
+    guide, tracker = GUIDE.model_copy(update={"charge_s": 900.0}), Tracker(ADAPTIVE)
+    told = {"band_guide": guide, "hot_water": (False, True)}
+    tracker.follow(plan(0, [10.5, 10.5], 0.0).model_copy(update=told))
+    for time_s in range(0, 920, STEP_S):
+        tracker.step(time_s, 0.0, 10.5, 35.0, tank_c)
+    assert tracker.wants_hot_water == is_asked

@@ -29,14 +29,15 @@ class Site:
         plan = Plan(start=START, on=on, **columns, cost=0, status="optimal", band_guide=guide)
         self.tracker.follow(plan)
 
-    def play(self, seconds, order=None, tank_c=33.0, step_s=STEP_S):
-        """Returns the reports."""
+    def play(self, seconds, order=None, tank_c=33.0, step_s=STEP_S, demand_kw=30.0):
+        """Returns the reports. Without `tank_c`, the tracker sees the true one."""
         reports = {}
         for _ in range(round(seconds / step_s)):
             pump, time_s = self.plant.memory.pump[0], self.plant.time_s
             self.tracker.take(order or MemberOrder(0.0, 0.0), True)
-            command = self.tracker.step(time_s, math.nan, pump.electric_kw, pump.speed_pct, tank_c)
-            self.plant.step(command.speed_pct, 30.0, duration_s=step_s)
+            seen_c = tank_c or self.plant.truth()["tank_c"]
+            command = self.tracker.step(time_s, math.nan, pump.electric_kw, pump.speed_pct, seen_c)
+            self.plant.step(command.speed_pct, demand_kw, duration_s=step_s)
             reports[self.tracker.report.time_s] = self.tracker.report
         return list(reports.values())
 
@@ -72,6 +73,42 @@ def test_members_with_the_same_plan_start_at_different_times():
         return 10 * sum(report.electric_kw < 1 for report in reports)
 
     assert np.ptp([start_s(name) for name in "abcdef"]) >= 90
+
+
+@pytest.mark.parametrize("name", "cd")
+def test_a_member_that_starts_late_does_not_undo_its_early_stop(name):
+    site = Site([10.5, 10.5, 10.5, 0], [0] * 4, name)
+    site.play(2500, step_s=10)
+    site.tracker.member.states[0].start_delay_s = 230.0
+    reports = site.play(400)
+    assert [own.base_kw for own in reports] == pytest.approx(
+        [own.electric_kw for own in reports], abs=0.4
+    )
+    assert reports[-1].electric_kw < 0.1
+    assert site.tracker.member.states[0].start_delay_s == 230
+
+
+def missed_share(last, reports):
+    """Of the time, how often the meter was far from what the `last` report had told."""
+    spells = np.searchsorted(last.later_s, [own.time_s - last.time_s for own in reports])
+    told_kw = np.array(last.later_kw)[spells]
+    return np.mean(np.abs(told_kw - [own.electric_kw for own in reports]) > 3)
+
+
+def test_a_member_that_is_cut_off_draws_what_it_last_told():
+    site = Site([0, 10.5, 10.5, 0, 0, 9], [0, 2, 2, 0, 0, 0])
+    last = site.play(20)[-1]
+    assert missed_share(last, site.play(4000, MemberOrder(math.nan), step_s=10)) < 0.02
+
+
+@pytest.mark.parametrize("demand_kw", [15.0, 19.0], ids=["less demand", "more demand"])
+def test_a_fixed_speed_unit_that_is_cut_off_keeps_to_its_switches(demand_kw):
+    changes = {"heat_pump.stages_kw": [10]}
+    site = Site([5.0] * 7, [1.0] * 7, changes=changes, guide=BandGuide(k_per_kwh=1.38))
+    last = site.play(600, tank_c=None, step_s=10, demand_kw=17.0)[-1]
+    reports = site.play(3600, MemberOrder(math.nan), None, 10, demand_kw)
+    assert np.ptp([own.electric_kw for own in reports]) > 9
+    assert missed_share(last, reports) < 0.02
 
 
 def fixed_speed():

@@ -87,6 +87,19 @@ def test_the_others_take_the_share_of_lost_members_whose_baseline_stays():
     assert members.play(60, lambda _: -1.0)[-1][0].short_kw.tolist() == [2, 2]
 
 
+def test_a_lost_member_counts_with_what_it_said_it_would_draw():
+    control, later = Members().control, {"later_kw": (10.0, 0.0, 12.0), "later_s": (300, 600, 900)}
+    report, meters_kw = MemberReport(START_S, 10, 10, True, 10, (10.0,) * 20), {}
+    control.take_reports(np.arange(1), as_rows(report._replace(**later)))
+    for since_s in range(0, 3600, 10):
+        heard = as_rows(*[report._replace(time_s=START_S + since_s)] * 9)
+        control.take_reports(np.arange(1, 10), heard)
+        standing = control.sample(START_S + since_s)
+        meters_kw[since_s] = standing.electric_kw - 90, standing.base_kw - 90
+    assert [meters_kw[at_s] for at_s in (290, 300, 600)] == [(10, 10), (0, 0), (12, 12)]
+    assert meters_kw[3590][0] == pytest.approx(10, abs=0.2)
+
+
 def test_a_member_that_is_counted_out_is_asked_for_nothing():
     members = Members(announce=False)
     members.control.counted_share[0] = 0

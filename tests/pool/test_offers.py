@@ -26,6 +26,13 @@ def test_the_offer_keeps_margin_step_and_minimum():
     assert joined(offers, product(minimum_kw=2)).reserve_kw == (3, 3, 0, 0)
 
 
+def test_offers_in_frost_count_with_what_the_defrosts_leave_of_them():
+    offers = [offer(2.0, 2.0).model_copy(update={"firm_share": 0.8})] * 21
+    sold = joined(offers, product())
+    assert sold.reserve_kw == (32, 32)
+    assert share_award(sold, offers)[0].reserve_kw == pytest.approx((2, 2))
+
+
 def test_sites_take_turns_in_a_block_that_none_holds_alone():
     offers = [offer(*[2.0 * (index // 4 == turn) for index in range(16)]) for turn in range(4)] * 2
     assert joined(offers, product("fcr")).reserve_kw == (2,) * 16
@@ -75,6 +82,11 @@ def test_spare_offers_cover_the_loss_of_the_largest_tenth():
     offers = [offer(size) for size in np.linspace(0.4, 2.3, 40)]
     held_kw = sorted(a.reserve_kw[0] for a in share_award(offer(30), offers, 0.1))
     assert sum(held_kw[:-4]) == pytest.approx(30)
+
+
+def test_even_without_a_margin_the_awards_outlast_a_lost_tenth_and_some_withdrawals():
+    held_kw = [own.reserve_kw[0] for own in share_award(offer(68), [offer(1.0)] * 100)]
+    assert sum(held_kw[15:]) == pytest.approx(68)
 
 
 def test_money_goes_by_weight_and_none_is_lost():

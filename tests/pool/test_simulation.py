@@ -90,7 +90,7 @@ def test_the_lost_site_heats_on_and_is_paid_only_for_what_it_delivers(play):
     lost, others = (results.sites[results.sites["lost"] == flag] for flag in (True, False))
     assert (lost["unserved_share"] == 0).all()
     assert (lost["delivered_kwh"] < lost["awarded_kwh"] - 0.5).all()
-    assert 0.97 < others["delivered_kwh"].sum() / others["awarded_kwh"].sum() <= 1
+    assert 0.97 < others["delivered_kwh"].sum() / others["awarded_kwh"].sum() < 1 + 1e-9
     assert results.sites["reserve_pay"].sum() == pytest.approx(results.summary.reserve_pay)
     assert results.summary.reserve_pay > 0
 
@@ -120,10 +120,10 @@ def test_a_pool_sells_across_the_products_midnight_within_its_own_day(play):
 
 
 def test_a_condition_reaches_the_plants_and_shows_in_the_score(play):
-    slow = play("afrr", count=3, hours=1, block_min=30, conditions=("slow-ramp",)).summary
+    slow = play("afrr", count=3, hours=1, block_min=30, conditions=("slow-bus",)).summary
     usual = play("afrr", count=3, hours=1, block_min=30).summary
     assert slow.composite_score < usual.composite_score - 0.005
-    assert "slow-ramp" in slow.notes[1]
+    assert "slow-bus" in slow.notes[1]
 
 
 def test_the_report_opens_and_says_what_is_made_up(play, tmp_path):
