@@ -161,11 +161,14 @@ def verdict(watch: Watch, state: Any, wanted: bool, at_stake: bool, since_switch
 
 
 @jitable
-def bears_charge(watch: Watch, state: Any) -> bool:
+def bears_charge(watch: Watch, state: Any, at_stake: bool = False) -> bool:
     """Whether the tank stays in its band while the cylinder gets all the heat."""
     if not is_watching(watch, state):
         return True
-    return not _chills(watch, state, watch.charge_s, watch.slight_kh, False)
+    if watch.shuts_off and 0 < state.watched_s - state.quiet_until_s < SURGE_S:
+        return False  # The draw is just coming back, and may yet be many times as large.
+    tolerated_kh = watch.costly_kh if at_stake else watch.slight_kh
+    return not _chills(watch, state, watch.charge_s, tolerated_kh, False)
 
 
 @jitable

@@ -152,7 +152,8 @@ def control(
         is_early = time_s - schedule.start_s - index * INTERVAL_S < _HOT_WATER_WINDOW_S
         state.wants_hot_water = schedule.hot_water[index] and is_early
         if state.wants_hot_water:
-            state.wants_hot_water = band_watch.bears_charge(settings.watch, state)
+            at_stake = _is_at_stake(settings, schedule, index)
+            state.wants_hot_water = band_watch.bears_charge(settings.watch, state, at_stake)
         state.base_kw = schedule.base_kw[index]
         state.reserve_kw = _reserve_kw(schedule, index, request)
     else:

@@ -10,6 +10,7 @@ import numpy as np
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Frost, HotWaterNeed, PlantState
 from heatflex.planning.adaptive.model import Model
+from heatflex.planning.adaptive.unasked_charge import unasked_charge
 from heatflex.planning.frost import running_share, spoils_reserves
 from heatflex.planning.posing import per_interval
 from heatflex.planning.problem import Array, Flags
@@ -18,12 +19,18 @@ from heatflex.site import Site
 _HOURS = INTERVAL_S / 3600
 # The cylinder has to last to its next charge under draws this many deviations above the mean.
 _DRAW_DEVIATIONS = 2.3
+# A dispatch can charge sooner than that without costing a reserve.
+_DISPATCH_DEVIATIONS = 3.0
 # A charge may come this much of its reach early, for a lower price.
 _EARLY_SHARE = 1 / 3
 # A charge may overrun a little, which the next reserve's tolerance covers.
 _OVERRUN_SHARE = 0.2
 # Missing a charge costs as much as this many intervals of running: a bit less than a withdrawal.
 _MISSED_CHARGE_INTERVALS = 5.0
+# That is for one of this share of the cylinder. To top up a fuller one matters much less.
+_NEEDED_CHARGE_SHARE = 2 / 3
+# How far a charge may take the tank below its band, if there is no room for it afterwards.
+_LAST_CHANCE_K = 1.0
 
 
 class Interruptions(NamedTuple):
@@ -38,9 +45,9 @@ class Interruptions(NamedTuple):
 
 
 def with_interruptions(
-    site: Site, model: Model, state: PlantState, free: Flags, running: Flags
+    site: Site, model: Model, state: PlantState, free: Flags, running: Flags | None = None
 ) -> Interruptions:
-    """A charge goes where no reserve is sold (`free`), best where the plan is `running`."""
+    """A charge goes where no reserve is sold (`free`), best where an earlier bid is `running`."""
     found = Interruptions(model, np.zeros(len(free), bool), np.zeros(len(free), bool))
     if state.frost is not None:
         found = _with_frost(found, state.frost, site.heat_pump.max_speed_kw - site.heat_pump.max_kw)
@@ -69,7 +76,7 @@ def _with_frost(found: Interruptions, frost: Frost, headroom_kw: float) -> Inter
 
 
 def _with_hot_water(
-    found: Interruptions, need: HotWaterNeed, free: Flags, running: Flags, min_on_s: float
+    found: Interruptions, need: HotWaterNeed, free: Flags, running: Flags | None, min_on_s: float
 ) -> Interruptions:
     model, count = found.model, len(free)
     interval_kwh = need.charge_kw * _HOURS
@@ -78,14 +85,17 @@ def _with_hot_water(
     # A charge can wait for a tank that would not last through it.
     first_kwh = min(need.capacity_kwh, need.capacity_kwh - need.stored_kwh + need.draw_size_kwh)
     first_dip_k = model.k_per_kw * model.demand_kw[0].mean() * first_kwh / interval_kwh
-    is_room[0] &= model.start_c - first_dip_k >= model.floor_c[0]
-    choices = [is_room & running, is_room]
+    spared_k = 0.0 if is_room[:2].all() else _LAST_CHANCE_K
+    is_room[0] &= model.start_c - first_dip_k >= model.floor_c[0] - spared_k
+    choices = [is_room] if running is None else [is_room & running, is_room]
     if model.shut_off_k:
         choices[:0] = [own & ~_may_surge(model) for own in choices]
         rest_s = max(0.0, min_on_s - need.capacity_kwh / need.charge_kw * 3600)
         spill_k = model.k_per_kw * model.cop[0] * model.mid_kw * rest_s / INTERVAL_S
         model = model._replace(spill_k=min(spill_k, (model.max_c - model.min_c) / 3))
-    charge_kwh, std_kwh = _plan_charges(need, model.electricity_cost, choices, length)
+    # Where the heating shuts off, each further charge may need a run that overheats the tank.
+    deviations = _DRAW_DEVIATIONS if running is None or model.spill_k else _DISPATCH_DEVIATIONS
+    charge_kwh, std_kwh = _plan_charges(need, model.electricity_cost, choices, length, deviations)
     # The share of each interval that goes to the cylinder.
     shares = np.zeros(count + length)
     for first in np.flatnonzero(charge_kwh):
@@ -99,12 +109,15 @@ def _with_hot_water(
         feared_kwh = np.maximum(feared_kwh, _unplanned_kwh(need, model.pause, count))
     feared_share = np.minimum(1.0, feared_kwh / interval_kwh)
     dip_k = model.k_per_kw * model.demand_kw.mean(axis=1) * feared_share
+    needed = np.convolve(charge_kwh, np.ones(length))[:count] / need.capacity_kwh
+    urgency = (lost_kw > 0) * np.minimum(1.0, needed / _NEEDED_CHARGE_SHARE) ** 2
     running_cost = np.abs(model.electricity_cost).mean() * model.mid_kw
     model = model._replace(
         demand_kw=model.demand_kw + lost_kw[:, None],
         noise_k=np.hypot(model.noise_k, k_per_kwh * std_kwh),
         floor_c=model.floor_c + np.minimum(dip_k, (model.max_c - model.floor_c) / 3),
-        pause_cost=(lost_kw > 0) * _MISSED_CHARGE_INTERVALS * running_cost,
+        pause_cost=urgency * _MISSED_CHARGE_INTERVALS * running_cost,
+        unasked=unasked_charge(need, model),
     )
     charges = charge_kwh > 0
     is_taken = np.convolve(charges, np.ones(length))[:count] > 0
@@ -127,7 +140,7 @@ def _may_surge(model: Model) -> Flags:
 
 
 def _plan_charges(
-    need: HotWaterNeed, price: Array, choices: list[Flags], length: int
+    need: HotWaterNeed, price: Array, choices: list[Flags], length: int, deviations: float
 ) -> tuple[Array, Array]:
     """The heat that each charge takes, and its deviation, at the interval in which it begins."""
     count = len(price)
@@ -137,7 +150,7 @@ def _plan_charges(
     first, stored_kwh = 0, need.stored_kwh
     while first < count:
         total_kwh = np.cumsum(feared_kwh[first:])
-        high_kwh = total_kwh + _DRAW_DEVIATIONS * np.sqrt(need.draw_size_kwh * total_kwh)
+        high_kwh = total_kwh + deviations * np.sqrt(need.draw_size_kwh * total_kwh)
         latest = first + int(np.searchsorted(high_kwh, stored_kwh))
         # Right after a charge another would gain nothing, however heavy the draw.
         latest = max(latest, first + (stored_kwh >= need.capacity_kwh))

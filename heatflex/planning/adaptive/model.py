@@ -60,6 +60,16 @@ class TopUp(NamedTuple):
     """Whether it may run beside a reserve of the compressor's."""
 
 
+class UnaskedCharge(NamedTuple):
+    """A charge of the cylinder that the PLC begins by itself, by interval; empty without one."""
+
+    running_c: Array = np.zeros(0)
+    starting_c: Array = np.zeros(0)
+    """A colder tank would not last through it."""
+    risk_h: Array = np.zeros(0)
+    """The violation to expect for each K that it lacks."""
+
+
 class Model(NamedTuple):
     """The first fields are the problem's. Compiled code is quicker with only what it needs."""
 
@@ -116,6 +126,7 @@ class Model(NamedTuple):
     limit_kw: Array = np.zeros(0)
     spill_k: float = 0.0
     """As in `BandGuide`; 0 for a building that never shuts off."""
+    unasked: UnaskedCharge = UnaskedCharge()
 
 
 def build_model(

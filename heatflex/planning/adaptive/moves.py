@@ -32,6 +32,8 @@ MOVE = np.dtype(
         ("drift_k", "f8"),  # How far the tank then moves, if the forecast holds.
         ("cost", "f8"),
         ("safe_c", "f8"),  # From a warmer tank, a building that shuts off leaves it too hot.
+        ("bare_c", "f8"),  # From a colder one, an unasked charge leaves it too cold,
+        ("bare_h", "f8"),  # with this risk.
         ("coldest_c", "f8"),
         ("warmest_c", "f8"),  # Beyond these, a unit with its own controller would not do it.
     ],
@@ -156,6 +158,10 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
     elif was_on and not is_on:
         heat_kw = _heat_kw(model, step, model.mid_kw) * model.lag_share
     move.safe_c -= model.spill_k
+    move.bare_c = move.bare_h = 0.0
+    if is_on and len(model.unasked.risk_h):
+        move.bare_c = (model.unasked.running_c if was_on else model.unasked.starting_c)[step]
+        move.bare_h = model.unasked.risk_h[step]
     move.rise_k = model.k_per_kw * heat_kw
     move.drift_k = (
         move.rise_k - move.lift_k - model.k_per_kw * model.demand_kw[step, len(model.levels) // 2]
@@ -214,4 +220,5 @@ def violation_kh(min_c: float, max_c: float, move: Any, tank_c: float, cold_weig
     outside_k, back_k = max(0.0, max(cold_k, warm_k)), drift_k if is_cold else -drift_k
     tip_kh = _HOURS * (outside_k * outside_k) / max(max(outside_k, back_k), 1e-12)
     total_kh = cold_weight * tip_kh if is_cold else risked_kh + tip_kh
+    total_kh += move.bare_h * max(0.0, move.bare_c - tank_c)
     return total_kh if is_reached else _OUT_OF_REACH_KH

@@ -25,7 +25,7 @@ from heatflex.planning.problem import Array, Problem, Solution
 from heatflex.site import Site
 
 # Hot water is drawn in lumps, so the tank strays further than the model's smooth noise expects.
-_HOT_WATER_RISK_SHARE = 0.25
+_HOT_WATER_RISK_SHARE = 0.6
 # Shut-offs against a building's habit swell its errors, but the band watch meets them at once.
 # So its tank strays far less than the model expects. A pool's call leans on the watch already.
 _SHUT_OFF_RISK_SHARE = 2.5
@@ -48,7 +48,7 @@ def bid(
     problem.is_open[window.stop :] = False
     model = build_model(site, problem, forecast, state, signal)
     free = (problem.fixed_kw == 0) & problem.is_unblocked
-    model, barred, *_ = with_interruptions(site, model, state, free, free)
+    model, barred, *_ = with_interruptions(site, model, state, free)
     heater_kw = held_by_heater(problem, award, forecast.start) * ~problem.is_open
     heater_kw += offered_by_heater(problem, model, barred)
     model = with_second_source(site, problem, model, heater_kw, is_bid=True)
