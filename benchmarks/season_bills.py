@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import SHARED, verdict
-from heatflex.accounting.comfort import Comfort
+from heatflex.accounting.comfort import LIMITS, Comfort
 from heatflex.accounting.results import Results
 from heatflex.equipment.thermostat import SetPoints
 from heatflex.intervals import INTERVAL
@@ -43,7 +43,7 @@ SEASONS = {
     "sonderborg": Season(date(2010, 12, 23), 68, "DK"),  # All that is logged after a week.
 }
 MARKETS, FEES_PER_MWH = ("germany", "sweden"), (0.0, 150.0)
-THERMOSTAT_RUNS = 10
+THERMOSTAT_RUNS = 16
 
 
 def in_season(building: str, market: str, fee_per_mwh: float) -> tuple[Site, Inputs]:
@@ -106,9 +106,9 @@ def main() -> int:
             end, row = inputs.day_start(days), f"{market}, fee {fee_per_mwh:g}"
             results = QuietSimulation(site, inputs).run(end)
             ours, play = results.summary, Comparison(site, inputs, end).thermostat
-            # The cheapest setting is the coldest that is comfortable, whatever the prices.
-            comfort, runs = Comfort.of(ours.outcome()), 1 if points else THERMOSTAT_RUNS
-            best = best_thermostat(site, play, comfort, {}, runs, points)
+            # The cheapest setting is the coldest that is comfortable, whatever the prices. It may
+            # use all of the limits, and so leave the band for longer than heatflex does.
+            best = best_thermostat(site, play, LIMITS, {}, 1 if points else THERMOSTAT_RUNS, points)
             points, foreseen = best.set_points, foreseen_eur(site, inputs, days)
             print(
                 f"{row}: thermostat {best.total:.0f} EUR at {points}, band "
@@ -125,7 +125,7 @@ def main() -> int:
             targets |= {
                 f"{row}: cheaper": ours.bill.total < best.total,
                 f"{row}: no colder": abs(ours.room_mean_deviation_k) <= 0.05,
-                f"{row}: comfortable": comfort.is_within_limits,
+                f"{row}: comfortable": Comfort.of(ours.outcome()).is_within_limits,
                 f"{row}: 99 % delivered": not ours.offered_kwh or ours.delivered_share >= 0.99,
                 f"{row}: no plan failed": not ours.fallback_plans,
             }

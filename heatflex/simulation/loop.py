@@ -52,6 +52,7 @@ from heatflex.site.connections import tank_points
 from heatflex.twin import Twin
 from heatflex.twin.habits import Activity
 from heatflex_twin.physics.parameters import PlantParameters
+from heatflex_twin.physics.plant import HOT_WATER
 from heatflex_twin.physics.readings import Readings
 
 log = logging.getLogger(__name__)
@@ -133,7 +134,10 @@ class Simulation:
         count = intervals_between(start, end)
         sensors = tank_points(self.plant.parameters.sensors)
         rows = _LEAD_SAMPLES + count * SAMPLES_PER_INTERVAL + 1
-        trace = np.empty((rows, len(TRACE) + len(sensors)))
+        names = [*TRACE, *sensors]
+        # A season's trace is most of a run's memory. By column, counting copies less of it.
+        kept = np.flatnonzero(~np.isin(names, self._uncounted()))
+        trace = np.empty((len(kept), rows))
 
         self.listener.began(self.twin)
         self._first_reading()
@@ -141,7 +145,10 @@ class Simulation:
         for index in range(0, count + 1, step):
             if index < count and self._is_planned:
                 self._plan(start + index * INTERVAL)
-            self._play(trace[index * SAMPLES_PER_INTERVAL :][: step * SAMPLES_PER_INTERVAL])
+            part = trace[:, index * SAMPLES_PER_INTERVAL :][:, : step * SAMPLES_PER_INTERVAL]
+            played = np.empty((part.shape[1], len(names)))
+            self._play(played)
+            part[:] = played.T[kept]
             handed_back = map(self._mirror.said, self._controls.hand_backs())
             self.decisions.add_warnings(
                 [t for t in handed_back if t not in self.decisions.warnings]
@@ -150,7 +157,7 @@ class Simulation:
             if progress:
                 progress(index / count)
 
-        table = pd.DataFrame(trace[_LEAD_SAMPLES:], columns=[*TRACE, *sensors], copy=False)
+        table = pd.DataFrame(trace.T[_LEAD_SAMPLES:], columns=[names[n] for n in kept], copy=False)
         notes = [
             *self.plant.choice.notes(),
             *command_note(self.site),
@@ -181,6 +188,14 @@ class Simulation:
         if is_switched_by_pool(site):  # Here no pool switches it, so it plans its own stages.
             site = change_site(site, {"market.pooled": False})
         return Bidder(site), Dispatcher(site), Tracker(site)
+
+    def _uncounted(self) -> list[str]:
+        """The columns of a trace that no result needs."""
+        return [
+            *("sensed_hot_water_c", "sensed_room_c", "sun_w_per_m2", *SENSED_BACKUP),
+            *(() if self._yardstick.hot_water.volume_l else HOT_WATER),
+            *(() if self.inputs.grid_limits.windows else ("grid_limit_kw",)),
+        ]
 
     def _first_reading(self) -> None:
         readings, activity = self.plant.read(), self._first_activity()
