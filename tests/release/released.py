@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-COMMIT, SECOND_COMMIT = "550c78f", "caf8493"
+COMMIT, LATER_COMMITS = "550c78f", {"0.2": "caf8493", "0.3": "705d4de"}
 ROOT = Path(__file__).parents[2]
 _SERVE = """
 import sys, time

@@ -1,4 +1,4 @@
-"""What heatflex 0.2 offered and stored, as that version itself tells it."""
+"""What each release after 0.1 offered and stored, as that version itself tells it."""
 
 import json
 import subprocess
@@ -10,13 +10,13 @@ from heatflex.site import Site, change_site
 from heatflex.site.model import new_site
 from heatflex.twin import Twin
 from tests.release import interface
-from tests.release.released import SECOND_COMMIT, environment_of, unpack_release
+from tests.release.released import LATER_COMMITS, environment_of, unpack_release
 from tests.release.stored import lost
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    release = unpack_release(tmp_path_factory.mktemp("release"), SECOND_COMMIT)
+@pytest.fixture(scope="module", params=LATER_COMMITS)
+def released(request, tmp_path_factory):
+    release = unpack_release(tmp_path_factory.mktemp("release"), LATER_COMMITS[request.param])
     environment = environment_of(release) | {"NUMBA_DISABLE_JIT": "1"}
     command = [sys.executable, interface.__file__]
     told = json.loads(subprocess.check_output(command, cwd=release, env=environment))
