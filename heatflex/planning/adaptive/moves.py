@@ -160,7 +160,9 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
     move.safe_c -= model.spill_k
     move.bare_c = move.bare_h = 0.0
     if is_on and len(model.unasked.risk_h):
-        move.bare_c = (model.unasked.running_c if was_on else model.unasked.starting_c)[step]
+        # A further stage may have to wait, as a start does.
+        is_ready = was_on and not (len(model.stage_moves) and move.base_kw < model.max_kw[step])
+        move.bare_c = (model.unasked.running_c if is_ready else model.unasked.starting_c)[step]
         move.bare_h = model.unasked.risk_h[step]
     move.rise_k = model.k_per_kw * heat_kw
     move.drift_k = (
