@@ -46,7 +46,9 @@ def room_kh(site: Site, trace: pd.DataFrame) -> pd.DataFrame:
         "worst_room_violation_kh": np.maximum(0.0, np.abs(worst_k) - band_k),
         "room_deviation_kh": mean_k,
     }
-    return pd.DataFrame(kelvins, trace.index[:-1]) * SAMPLE_S / 3600
+    for values in kelvins.values():  # In place, since a season's are large.
+        values *= SAMPLE_S / 3600
+    return pd.DataFrame(kelvins, trace.index[:-1], copy=False)
 
 
 def room_figures(site: Site, trace: pd.DataFrame) -> dict[str, float]:
