@@ -46,11 +46,7 @@ def test_the_first_day_keeps_comfort_and_the_minimum_times(shared, way):
 @pytest.mark.acceptance
 @pytest.mark.timeout(1800)
 @pytest.mark.parametrize("way", KEYS)
-def test_ten_days_cost_no_more_than_the_best_thermostat(shared, way, request):
+def test_ten_days_cost_no_more_than_the_best_thermostat(shared, way):
     results, comparison = played(shared, way, 10)
     best = comparison.best_thermostat(Comfort.of(results.summary), comparison.early_search())
-    if way == "sg_ready":
-        assert results.summary.bill.total <= 1.002 * best.total
-        missed = "it costs 0.02 % more: the contacts cannot ask for a low load from a cool tank"
-        request.applymarker(pytest.mark.xfail(reason=missed, raises=AssertionError))
     assert results.summary.bill.total <= best.total

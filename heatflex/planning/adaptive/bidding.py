@@ -99,20 +99,18 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
             has_found, best = True, max(best, bid, key=lambda bid: bid.worth)
         if round_number + 1 >= _ROUNDS and has_found:
             break
-        prices = _reprice(prices, used, limits, elastic_kh, opening)
+        prices = _reprice(bid, used, limits, elastic_kh, opening)
     cost_share = max(0.0, 1 - (best.worth - idle_worth) / best.pay) if best.pay > 0 else 0.0
     return best._replace(warnings=(TOO_SMALL,) if is_too_small else (), cost_share=cost_share)
 
 
-def _reprice(
-    prices: Prices, used: Array, limits: Array, elastic_kh: float, opening: Prices
-) -> Prices:
-    """Aim a little below each limit. Starts answer weakly to their price, so it moves further."""
+def _reprice(bid: Bid, used: Array, limits: Array, elastic_kh: float, opening: Prices) -> Prices:
+    """Aim a little below each limit. Starts that reserves call for answer weakly to their price."""
     damping = np.array([elastic_kh, 0, 0])
     usage = np.maximum(used + damping, 0) / (limits * (0.85, 0.7, 0.97) + damping)
-    factors = np.clip(usage ** (1, 0.7, 12), 0.4, 4)
+    factors = np.clip(usage ** (1, 0.7, 12 if bid.reserve_kw.any() else 3), 0.4, 4)
     floors = np.array(opening) * (0.02, 0.5, 1)
-    return Prices(*np.maximum(np.array(prices) * factors, floors).tolist())
+    return Prices(*np.maximum(np.array(bid.prices) * factors, floors).tolist())
 
 
 def _bid(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatflex.equipment.band import QUIET_MARGIN_K, can_be_watched
-from heatflex.equipment.commands import OwnController, own_controller, way_of
+from heatflex.equipment.commands import SG_READY, OwnController, own_controller, way_of
 from heatflex.equipment.switching import locked_intervals, shortest_pause, shortest_run
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Forecast, PlantState, SignalStatistics
@@ -33,6 +33,8 @@ _MOST_CELLS = 80
 # A twin that has not seen the plant run doubts its COP widely, but learns it within the hour.
 _LASTING_COP_DOUBT = 0.04
 _WATCHED_FALL_SHARE = 0.7
+# The least price of a start, in intervals of running. SG Ready has little else to steer by.
+_START_INTERVALS, _SG_READY_START_INTERVALS = 0.1, 0.05
 
 
 BLOCKED_KW = 1e-9
@@ -242,4 +244,5 @@ def opening_prices(model: Model, planner: Planner) -> Prices:
     )
     running = float(price * model.mid_kw)
     withdrawal = 0.06 * float(price) / planner.withdrawal_risk_share
-    return Prices(violation=20 * running, withdrawal=withdrawal, start=0.1 * running)
+    start = _SG_READY_START_INTERVALS if model.way == SG_READY else _START_INTERVALS
+    return Prices(violation=20 * running, withdrawal=withdrawal, start=start * running)
