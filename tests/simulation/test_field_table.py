@@ -50,11 +50,7 @@ FIELD = Row(
 )
 ROWS = {
     "field": FIELD,
-    "field on EnergyPlus": replace(
-        FIELD,
-        plant_model="energyplus",
-        missed="oil returns and the first day spoil one reserve in thirty",
-    ),
+    "field on EnergyPlus": replace(FIELD, plant_model="energyplus"),
     "air without defrosts": Row(
         0.25, 0.99, 0.90, AIR | {"heat_pump.defrost_share": 0}, first_day_tells=False
     ),
@@ -64,20 +60,12 @@ ROWS = {
         0.85,
         AIR,
         first_day_tells=False,
-        missed="the first day's demand is beyond the plant",
+        missed="even top speed from the first second leaves 0.12 % unserved",
     ),
     "air on berkeley": Row(0.0, 0.97, 0.85, AIR, building="berkeley", first_day_tells=False),
     "hot water": Row(0.22, 0.98, 0.90, CYLINDER, first_day_tells=False),
     "heating curve": Row(0.22, 0.99, 0.90, CURVE),
-    "nis": Row(
-        0.12,
-        0.98,
-        0.90,
-        building="nis",
-        days=28,
-        first_day_tells=False,
-        missed="one evening the building shut off, as never before",
-    ),
+    "nis": Row(0.12, 0.98, 0.90, building="nis", days=28, first_day_tells=False),
     "district station": Row(
         0.45, 0.99, 0.90, data_sheet(300, 650, 3.1, 100_000, 60, 80), demand_scale=22
     ),
