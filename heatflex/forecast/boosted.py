@@ -22,6 +22,8 @@ SMALLEST_LEAF_H = 30
 SHRINKAGE_H = 40
 # With less of the scored days logged, each day matters, and all boosters are trained every night.
 _LONG_SHARE = 0.75
+# Before the scored days of a hindcast: three half-lives of the backbone's coefficients.
+_RUN_UP_DAYS = 135
 _PARAMETERS = {
     "objective": "l2",
     "learning_rate": 0.06,
@@ -74,7 +76,9 @@ class BoostedModel:
 
     def hindcast(self, lead_days: int) -> Floats:
         past, rows = self._past, self._rows or self._train_on(_rows_of(self._past, 0))
-        rows = _rows_of(past, lead_days) if lead_days else rows
+        if lead_days:
+            past = past.last(SCORED_DAYS + _RUN_UP_DAYS)
+            rows = _rows_of(past, lead_days)
         heat_kw = np.full(past.heat_kw.shape, np.nan)
         for fold, (_, booster) in self._by_fold.items():
             days = _held_out(past, fold, past.days)

@@ -233,7 +233,7 @@ class Habits:
         pump = self._site.heat_pump
         if pump.decides_itself:
             self._learnt.own_controller.learn(self._site, Readings.from_table(new[:, 1:]))
-        elif pump.follows_signals:
+        elif pump.follows_signals and (self.hidden_stages() or not self._learnt.powers.is_ample):
             self._learnt.powers.learn(pump, rows, first_new)
             self._stage_warnings = None
         if pump.command != "power_limit":  # A limit orders no start.

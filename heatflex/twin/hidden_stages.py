@@ -13,7 +13,7 @@ from heatflex_twin.physics.readings import Readings
 # The bins reach to twice the site's highest power, and a stage may spread over seven of them.
 _BINS, _REACH = 80, 3
 _LONGEST_STEP_S = 330.0
-_FEWEST_HOURS = 4.0
+_FEWEST_HOURS, _AMPLE_HOURS = 4.0, 24.0
 _STEADY_SHARE = 0.04
 _IN_STAGES_SHARE, _IN_EACH_SHARE = 0.96, 0.08
 # An inverter that is told to run near an end of its range does so too.
@@ -26,6 +26,11 @@ class PowerHistogram:
     hours: list[float] = field(default_factory=list)
     kwh: list[float] = field(default_factory=list)
     """By power, while the unit ran and was not told to be at an end of its range."""
+
+    @property
+    def is_ample(self) -> bool:
+        """A unit that has shown no stages by then has none."""
+        return sum(self.hours) >= _AMPLE_HOURS
 
     def learn(self, pump: HeatPump, rows: Readings, first_new: int = 0) -> None:
         """The rows before `first_new` have been seen already, and only serve as a run-up."""

@@ -25,7 +25,8 @@ _LONGEST_START_S = 1200.0
 _LONGEST_STEP_S = 15.0
 _KEPT_SHARE = 0.99
 _FEWEST_MOVES = 40
-_FEWEST_EDGES = 3
+_FEWEST_EDGES, _ENOUGH_EDGES = 3, 20
+_SLIGHT_DELAY_S = 4.0
 
 
 @dataclass
@@ -45,7 +46,9 @@ class Delays:
         self._time_starts(rows, first_new)
         if (rows.time_s[1:] - rows.time_s[:-1]).max(initial=0) <= _LONGEST_STEP_S:
             self._compare_speeds(plant, rows, max(first_new, 6))
-            self._compare_heat(plant, rows, first_new)
+            # The meter's share of a delay matters only while there is one.
+            if self.edges < _ENOUGH_EDGES or self.seen_s > plant.dead_time_s + _SLIGHT_DELAY_S:
+                self._compare_heat(plant, rows, first_new)
 
     @property
     def start_s(self) -> float:

@@ -39,7 +39,7 @@ class Knowledge:
     misfit: Misfit = field(default_factory=Misfit)
     windows: Windows = field(default_factory=lambda: np.empty(0, WINDOW))
     score_15min: Scorer = field(default_factory=lambda: Scorer(900.0, 900.0, 96))
-    score_4h: Scorer = field(default_factory=lambda: Scorer(14400.0, 3600.0, 24))
+    score_4h: Scorer = field(default_factory=lambda: Scorer(14400.0, 7200.0, 12))
     defrost: NDArray[np.float64] = field(default_factory=lambda: np.full(2, np.nan))
     fall: NDArray[np.float64] = field(default_factory=lambda: np.zeros(2))
     """Of the COP below its baseline, and its standard deviation."""
