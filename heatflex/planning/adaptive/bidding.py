@@ -33,7 +33,7 @@ _ROUNDS = 5
 _MOST_ROUNDS = 10
 _LOOK_BACK = 2
 # A violation that happens anyway also answers to its price, by about this share of itself.
-_ELASTIC_SHARE = 0.4
+_ELASTIC_SHARE = 0.7
 
 
 class Bid(NamedTuple):
@@ -76,9 +76,10 @@ def _bid_below_peak(planner: Planner, model: Model, menu: Menu, window: slice) -
     # A tank that merely starts outside its band is back within these first intervals.
     settled = slice(max(window.start, _RECOVERY_INTERVALS), window.stop)
     is_too_small = idle[settled, 0].sum() > noticeable_kh * max(days, 1)
-    elastic_kh = 0.0
-    if idle[window, 0].sum() > noticeable_kh * max(days, 1):
-        elastic_kh = _ELASTIC_SHARE * idle[window, 0].sum()
+    is_troubled = idle[window, 0].sum() > noticeable_kh * max(days, 1)
+    is_elastic = is_troubled or len(model.unasked.risk_h) > 0
+    elastic_kh = _ELASTIC_SHARE * idle[window, 0].sum() * is_elastic
+    if is_troubled:
         troubled = idle[:, 0] > noticeable_kh / _CLEARANCE_INTERVALS / 2
         menu = without(menu, maximum_filter1d(troubled, 2 * _CLEARANCE_INTERVALS + 1))
 

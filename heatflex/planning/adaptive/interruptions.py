@@ -18,9 +18,9 @@ from heatflex.site import Site
 
 _HOURS = INTERVAL_S / 3600
 # The cylinder has to last to its next charge under draws this many deviations above the mean.
-_DRAW_DEVIATIONS = 2.3
-# A dispatch can charge sooner than that without costing a reserve.
-_DISPATCH_DEVIATIONS = 3.0
+_DRAW_DEVIATIONS = 2.9
+# Where the heating shuts off, each further charge may need a run that overheats the tank.
+_SHUT_OFF_DEVIATIONS = 2.3
 # A charge may come this much of its reach early, for a lower price.
 _EARLY_SHARE = 1 / 3
 # A charge may overrun a little, which the next reserve's tolerance covers.
@@ -93,8 +93,7 @@ def _with_hot_water(
         rest_s = max(0.0, min_on_s - need.capacity_kwh / need.charge_kw * 3600)
         spill_k = model.k_per_kw * model.cop[0] * model.mid_kw * rest_s / INTERVAL_S
         model = model._replace(spill_k=min(spill_k, (model.max_c - model.min_c) / 3))
-    # Where the heating shuts off, each further charge may need a run that overheats the tank.
-    deviations = _DRAW_DEVIATIONS if running is None or model.spill_k else _DISPATCH_DEVIATIONS
+    deviations = _SHUT_OFF_DEVIATIONS if model.spill_k else _DRAW_DEVIATIONS
     charge_kwh, std_kwh = _plan_charges(need, model.electricity_cost, choices, length, deviations)
     # The share of each interval that goes to the cylinder.
     shares = np.zeros(count + length)
@@ -129,7 +128,7 @@ def _unplanned_kwh(need: HotWaterNeed, pause: int, count: int) -> Array:
     """The charge that the PLC may begin unasked. It is a whole one if a pause can use that up."""
     drawn_kwh = per_interval(need.draw_kw, count) * (1 + per_interval(need.doubt_share, count))
     drawn_kwh *= pause * _HOURS
-    high_kwh = drawn_kwh + _DRAW_DEVIATIONS * np.sqrt(need.draw_size_kwh * drawn_kwh)
+    high_kwh = drawn_kwh + _SHUT_OFF_DEVIATIONS * np.sqrt(need.draw_size_kwh * drawn_kwh)
     return np.minimum(1.0, high_kwh / need.capacity_kwh) ** 2 * need.capacity_kwh
 
 

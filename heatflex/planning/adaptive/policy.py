@@ -25,7 +25,7 @@ from heatflex.planning.problem import Array, Problem, Solution
 from heatflex.site import Site
 
 # Hot water is drawn in lumps, so the tank strays further than the model's smooth noise expects.
-_HOT_WATER_RISK_SHARE = 0.6
+_HOT_WATER_RISK_SHARE = 0.4
 # Shut-offs against a building's habit swell its errors, but the band watch meets them at once.
 # So its tank strays far less than the model expects. A pool's call leans on the watch already.
 _SHUT_OFF_RISK_SHARE = 2.5

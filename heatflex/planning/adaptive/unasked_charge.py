@@ -12,8 +12,8 @@ from heatflex.planning.posing import per_interval
 
 # It comes if this share of the cylinder is drawn within a pause, or a run of reserves.
 _STORED_SHARE, _UNCHARGED_H = 0.7, 0.75
-# The tank then takes about 20 min to recover, and this interval is one of three that it may hit.
-_RISK_H = 0.12
+# Half of the tank's recovery of some 15 min, for one of the three intervals that it may hit.
+_RISK_H = 0.04
 # The cylinder runs a little below its limit. After a start the compressor is also held back.
 _RUNNING_CHARGES, _STARTING_CHARGES = 1.15, 2.0
 _MOST_RUNNING_SHARE, _MOST_STARTING_SHARE = 0.5, 0.7
