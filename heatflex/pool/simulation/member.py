@@ -72,7 +72,7 @@ class Member(Simulation):
         super().__init__(site, inputs, plant, seed)
         self._first_reading()
         self._start_s = inputs.day_start().timestamp()
-        self._uncounted: list[Array] = []
+        self._waiting: list[Array] = []
         self._first: Array | None = None
         self._last = np.zeros(len(TRACE))
         self._discomfort_kh, self._room_violation_kh = np.zeros(2), 0.0
@@ -121,14 +121,14 @@ class Member(Simulation):
         next(self._playing, None)
         trace[:, _TOLD] = self._told
         self._learn(self._as_real(self._readings, trace), trace)
-        self._uncounted.append(trace[trace[:, 0] >= self._start_s, : len(TRACE)])
-        if len(self._uncounted) == _COUNTED_TOGETHER:
+        self._waiting.append(trace[trace[:, 0] >= self._start_s, : len(TRACE)])
+        if len(self._waiting) == _COUNTED_TOGETHER:
             self._count()
         return trace[:, TRACE.index("electric_kw")]
 
     def outcome(self, end: datetime, is_compared: bool) -> MemberResult:
         """An uncomfortable site is compared with its thermostat in any case."""
-        if self._uncounted:
+        if self._waiting:
             self._count()
         assert self._first is not None
         with np.errstate(invalid="ignore"):  # A grid limit may be infinite.
@@ -163,7 +163,7 @@ class Member(Simulation):
         )
 
     def _count(self) -> None:
-        trace, self._uncounted = np.concatenate(self._uncounted), []
+        trace, self._waiting = np.concatenate(self._waiting), []
         if self._first is None:
             self._first = trace[0].copy()
         else:
