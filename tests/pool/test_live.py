@@ -29,7 +29,9 @@ from tests.pool.market import KINDS, SITES, Operator, pool_broker, pool_file
 from tests.pool.offers import MIDNIGHT, product_file
 
 SPEED = 10
-HOURS = 0.5
+HOURS = 0.75
+# The broker restarts in the first quarter-hour, and the cylinder is charged in the second.
+JUDGED = 2
 BROKER_DOWN_S = (240, 300)
 
 
@@ -101,8 +103,8 @@ def test_three_platforms_of_three_kinds_deliver_one_offer_after_the_brokers_rest
             assert all(site.poll() is None for site in sites)
             operator.step()
             time.sleep(0.1)
-        sold_kw = operator.heard(WireOffer)[0].reserve_kw[:2]
-        assert sold_kw[1] >= 1
+        sold_kw = operator.heard(WireOffer)[0].reserve_kw[: JUDGED + 1]
+        assert sold_kw[JUDGED] >= 1
         clock.release()
         for since_s in range(-300, int(HOURS * 3600), 2):
             while clock.held or clock.now_s() < MIDNIGHT_S + since_s:
@@ -129,11 +131,11 @@ def test_three_platforms_of_three_kinds_deliver_one_offer_after_the_brokers_rest
         for at_s, electric_kw in zip(since_s, meters_kw, strict=True)
     ]
     seen = pd.DataFrame(rows, pd.date_range(MIDNIGHT, periods=len(rows), freq="10s"), METERED)
-    _, intervals, scores = count_meter(common, seen[90:])
-    own = pd.read_csv(folder / "meter" / "2025-01-20" / "intervals.csv").iloc[1]
+    _, intervals, scores = count_meter(common, seen[90 * JUDGED :])
+    own = pd.read_csv(folder / "meter" / "2025-01-20" / "intervals.csv").iloc[JUDGED]
     print(intervals.T, scores.T, own, sep="\n")
-    assert seen["base_kw"][90:].notna().mean() > 0.95
-    assert intervals["delivered_kw"].iloc[0] == own["delivered_kw"] == sold_kw[1]
+    assert seen["base_kw"][90 * JUDGED :].notna().mean() > 0.95
+    assert intervals["delivered_kw"].iloc[0] == own["delivered_kw"] == sold_kw[JUDGED]
     assert own["electric_kw"] == pytest.approx(intervals["electric_kw"].iloc[0], abs=0.2)
     for name in SITES:
         assert json.loads((folder / name / "summary.json").read_text())["unserved_share"] == 0
