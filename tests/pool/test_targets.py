@@ -6,15 +6,10 @@ import pytest
 
 from tests.pool.rows import ROWS, play_row, targets
 
-# As found on one day of one seed, so another may pass.
 MISSED = {
     ("mixed", "precision"): "slow meters and buses answer later than the frequency can be foreseen",
+    ("mixed", "comfort"): "some sites with hot water fare worse than their best thermostats",
     ("fixed-speed", "precision"): "the minimum times allow too few switches",
-    ("mixed", "blocks"): "air sources offer nothing in frost",
-    ("mixed", "comfort"): "sites with hot water leave their band under field conditions",
-    ("mixed", "loss"): "the meters of lost sites are not heard",
-    ("fixed-speed", "blocks"): "too few units cycle at night",
-    ("fixed-speed", "loss"): "the meters of lost sites are not heard",
 }
 
 
@@ -52,7 +47,7 @@ def figures(shared, tmp_path_factory):
 
 def case(name, target):
     reason = MISSED.get((name, target))
-    marks = [pytest.mark.xfail(strict=False, reason=reason)] if reason else []
+    marks = [pytest.mark.xfail(strict=True, reason=reason)] if reason else []
     return pytest.param(name, target, marks=marks)
 
 
