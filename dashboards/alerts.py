@@ -6,12 +6,13 @@ from typing import Literal, NamedTuple
 
 from heatflex_dashboards.panels import DATASOURCE, Json, target
 
+from heatflex.intervals import HOUR_S
 from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS
 from heatflex.telemetry.queries import fleet
 from heatflex.telemetry.schema import COLD_K, FREEZING_MARGIN_K
 
 GROUP = "heatflex"
-_HOUR_S, _DAY_S = 3600, 86400
+_DAY_S = 86400
 _BY_SITE = 'GROUP BY "site"'
 _EXPRESSION = {"type": "__expr__", "uid": "__expr__"}
 # Grafana adds these to a query that lacks them, which would look like an edit.
@@ -62,7 +63,7 @@ ALERTS = (
         "cold",
         "Cold tank",
         _by_site('last("below_band_k")'),
-        _HOUR_S,
+        HOUR_S,
         ("gt", COLD_K),
         "critical",
         f"has a tank more than {COLD_K:g} K below its lower limit",
@@ -74,7 +75,7 @@ ALERTS = (
         "rooms",
         "Cold room",
         _by_site('last("room_below_band_k")'),
-        _HOUR_S,
+        HOUR_S,
         ("gt", COLD_K),
         "critical",
         f"has a room more than {COLD_K:g} K below its band (above it, if the site cools)",
@@ -85,7 +86,7 @@ ALERTS = (
         "warm",
         "Chilled water too warm",
         _by_site('last("above_band_k")'),
-        _HOUR_S,
+        HOUR_S,
         ("gt", COLD_K),
         "critical",
         f"cools, and has a tank more than {COLD_K:g} K above its upper limit",
@@ -97,7 +98,7 @@ ALERTS = (
         "freezing",
         "Chilled water near freezing",
         _by_site('last("freezing_margin_k")'),
-        _HOUR_S,
+        HOUR_S,
         ("lt", FREEZING_MARGIN_K),
         "critical",
         f"has a tank sensor within {FREEZING_MARGIN_K:g} K of the chiller's cut-out",
@@ -110,7 +111,7 @@ ALERTS = (
         # Version 0.1 stored no threshold.
         _by_site('last("rolling_score") - last("qualifying_score")', "hour")
         + f" fill({QUALIFYING_SCORE})",
-        12 * _HOUR_S,
+        12 * HOUR_S,
         ("lt", 0),
         "warning",
         f"has a {ROLLING_HOURS}-hour score below what its product takes to qualify",
@@ -122,7 +123,7 @@ ALERTS = (
         "offer",
         "Missed offer",
         _by_site('last("no_offer")'),
-        _HOUR_S,
+        HOUR_S,
         ("gt", 0),
         "warning",
         "made no offer for the running market day",
@@ -133,7 +134,7 @@ ALERTS = (
         "undelivered",
         "Reserve not delivered",
         _by_site('sum("undelivered")'),
-        2 * _HOUR_S,
+        2 * HOUR_S,
         ("gt", 2),
         "warning",
         "did not deliver its reserve in three quarter-hours of the last two hours",
@@ -145,7 +146,7 @@ ALERTS = (
         "drift",
         "Drift",
         _by_site('last("drifts")', "twin"),
-        _HOUR_S,
+        HOUR_S,
         ("gt", 0),
         "warning",
         "no longer behaves like its twin",
@@ -157,7 +158,7 @@ ALERTS = (
         "cycling",
         "Short cycling",
         _by_site('sum("short_cycles")'),
-        3 * _HOUR_S,
+        3 * HOUR_S,
         ("gt", 1),
         "critical",
         "broke its compressor's minimum on or off time twice in three hours",

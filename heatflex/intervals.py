@@ -5,6 +5,7 @@ from __future__ import annotations
 from datetime import date, datetime, time, timedelta, timezone
 from zoneinfo import ZoneInfo
 
+HOUR_S = 3600
 INTERVAL_S = 900
 INTERVAL = timedelta(seconds=INTERVAL_S)
 PLAN_LEAD_S = 300

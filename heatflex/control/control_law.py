@@ -10,7 +10,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from heatflex.control import (
     band_watch,
@@ -21,6 +20,14 @@ from heatflex.control import (
     staging,
 )
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict
+from heatflex.control.schedule import (
+    Schedule,
+    coming_step_kw,
+    is_reserve_at_stake,
+    reserve_for_kw,
+    reserve_left_s,
+    starts_early,
+)
 from heatflex.equipment.backup import SecondSource
 from heatflex.equipment.commands import POWER, POWER_LIMIT, SG_READY, SPEED, OwnController
 from heatflex.equipment.grid_limit import PowerRange
@@ -107,22 +114,6 @@ class TrackerSettings(NamedTuple):
     """Then the pool makes up for an oil return."""
 
 
-class Schedule(NamedTuple):
-    """The plan in force, by quarter-hour from `start_s`."""
-
-    start_s: float
-    firm_index: int
-    """The last interval that the dispatcher has decided for good."""
-    on: NDArray[np.bool_]
-    base_kw: NDArray[np.float64]
-    reserve_kw: NDArray[np.float64]
-    skew_kw: NDArray[np.float64]
-    hot_water: NDArray[np.bool_]
-    backup_kw: NDArray[np.float64]
-    heater_reserve_kw: NDArray[np.float64]
-    """A second source's heat and reserve. The other columns are the compressor's alone."""
-
-
 @jitable
 def control(
     settings: TrackerSettings,
@@ -152,20 +143,20 @@ def control(
         is_early = time_s - schedule.start_s - index * INTERVAL_S < _HOT_WATER_WINDOW_S
         state.wants_hot_water = schedule.hot_water[index] and is_early
         if state.wants_hot_water:
-            at_stake = _is_at_stake(settings, schedule, index)
+            at_stake = is_reserve_at_stake(settings, schedule, index)
             state.wants_hot_water = band_watch.bears_charge(settings.watch, state, at_stake)
         state.base_kw = schedule.base_kw[index]
-        state.reserve_kw = _reserve_kw(schedule, index, request)
+        state.reserve_kw = reserve_for_kw(schedule, index, request)
     else:
         state.wants_hot_water = False
         wanted = _thermostat(settings, state, tank_c)
-    runs = wanted or _starts_early(settings, schedule, time_s, index)
+    runs = wanted or starts_early(settings, schedule, time_s, index)
     if state.asked_stage != staging.AS_PLANNED:
         runs = wanted = state.asked_stage > 0
     overruling = AS_PLANNED
     if observe(settings.watch, state, time_s, electric_kw, tank_c):
         overruling = _overrule(
-            settings, state, time_s, runs, _is_at_stake(settings, schedule, index)
+            settings, state, time_s, runs, is_reserve_at_stake(settings, schedule, index)
         )
     runs = busy or (runs if overruling == AS_PLANNED else overruling != OFF)
     if settings.stages:
@@ -199,14 +190,14 @@ def control(
     state.target_kw = state.base_kw + request * state.reserve_kw if wanted else settings.min_kw
     if not settings.feeds_forward:
         return _pi(settings, state, electric_kw, speed_pct)
-    aim_kw = state.target_kw + _coming_step_kw(settings, schedule, time_s, index, request)
+    aim_kw = state.target_kw + coming_step_kw(settings, schedule, time_s, index, request)
     races = state.oil_length_s > 0 and not settings.is_pooled
     if settings.lead_s > 0 or races:
         coming = request
         if settings.lead_s > 0:
             coming = signal_trend.signal_ahead(state, time_s, PERIOD_S, request, settings.lead_s)
         make_up.note_answer(state, time_s, PERIOD_S, request, electric_kw, settings.response_s)
-        coming = make_up.corrected(state, coming, _reserve_left_s(schedule, time_s, index))
+        coming = make_up.corrected(state, coming, reserve_left_s(schedule, time_s, index))
         aim_kw += (coming - request) * state.reserve_kw
     if races and state.reserve_kw > 0:
         room_kw = settings.max_speed_kw - state.target_kw
@@ -261,34 +252,8 @@ def _without_signal_kw(
 
 
 @jitable
-def _is_at_stake(settings: TrackerSettings, schedule: Schedule, index: int) -> bool:
-    pause = math.ceil((settings.min_off_s + settings.early_start_s) / INTERVAL_S)
-    is_at_stake = False
-    for coming in range(max(0, index), min(index + pause + 1, len(schedule.reserve_kw))):
-        is_at_stake |= schedule.reserve_kw[coming] > 0
-    return is_at_stake
-
-
-@jitable
 def _is_paused(settings: TrackerSettings, state: Any, time_s: float) -> bool:
     return locked_for_s(settings, False, time_s - state.switched_s) > 0
-
-
-@jitable
-def _reserve_kw(schedule: Schedule, index: int, request: float) -> float:
-    return schedule.reserve_kw[index] + np.sign(request) * schedule.skew_kw[index]
-
-
-@jitable
-def _reserve_left_s(schedule: Schedule, time_s: float, index: int) -> float:
-    """In this hour."""
-    left_s, hour_end_s = 0.0, (time_s // make_up.HOUR_S + 1) * make_up.HOUR_S
-    for coming in range(max(0, index), len(schedule.reserve_kw)):
-        end_s = schedule.start_s + (coming + 1) * INTERVAL_S
-        if end_s > hour_end_s:
-            break
-        left_s += min(INTERVAL_S, end_s - time_s) if schedule.reserve_kw[coming] > 0 else 0.0
-    return left_s
 
 
 @jitable
@@ -323,16 +288,6 @@ def _thermostat(settings: TrackerSettings, state: Any, tank_c: float) -> bool:
 
 
 @jitable
-def _starts_early(settings: TrackerSettings, schedule: Schedule, time_s: float, index: int) -> bool:
-    following = index + 1
-    if not 0 <= following < len(schedule.on) or not schedule.on[following]:
-        return False
-    # A start binds for the minimum run, so a plan that may yet change does not justify one.
-    certain = following <= schedule.firm_index or schedule.reserve_kw[following] > 0
-    return certain and schedule.start_s + following * INTERVAL_S - time_s <= settings.early_start_s
-
-
-@jitable
 def _switch(settings: TrackerSettings, state: Any, time_s: float, wanted: bool) -> None:
     if wanted != state.on and not locked_for_s(settings, state.on, time_s - state.switched_s):
         state.on = wanted
@@ -353,28 +308,6 @@ def _pi(settings: TrackerSettings, state: Any, electric_kw: float, speed_pct: fl
     if not pushing_limit and not lagging:
         state.integral_pct += settings.ki * error_kw * PERIOD_S
     return _within_limits(settings, math.floor(set_pct + 0.5))
-
-
-@jitable
-def _coming_step_kw(
-    settings: TrackerSettings, schedule: Schedule, time_s: float, index: int, request: float
-) -> float:
-    """The step that the next interval's base load and reserve will make, once it is due."""
-    following = index + 1
-    if index < 0 or following >= len(schedule.on) or not schedule.on[following]:
-        return 0.0
-    left_s = schedule.start_s + following * INTERVAL_S - time_s
-    if left_s > settings.response_s + settings.s_per_kw * (settings.max_kw - settings.min_kw):
-        return 0.0
-    now_kw = schedule.base_kw[index] + request * _reserve_kw(schedule, index, request)
-    next_kw = schedule.base_kw[following] + request * _reserve_kw(schedule, following, request)
-    step_kw = next_kw - max(now_kw, settings.min_kw)
-    # The ramp keeps out of an interval with a reserve, and straddles the moment between two.
-    is_held, will_be_held = schedule.reserve_kw[index] > 0, schedule.reserve_kw[following] > 0
-    share = 0.5 if is_held == will_be_held else 1.0 if will_be_held else 0.0
-    return (
-        step_kw if left_s <= settings.response_s + share * settings.s_per_kw * abs(step_kw) else 0.0
-    )
 
 
 @jitable

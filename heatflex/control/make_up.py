@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from heatflex.intervals import HOUR_S
 from heatflex_twin.compiled import jitable
 
 FIELDS = [
@@ -19,8 +20,6 @@ FIELDS = [
     ("summed_hour", "f8"),
 ]
 """What it adds to the tracker's state."""
-
-HOUR_S = 3600
 
 # Making up costs precision, so a response this near the request is left alone.
 _LEFT_ALONE_SHARE = 0.15

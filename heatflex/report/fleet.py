@@ -10,7 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from heatflex.errors import InputError
-from heatflex.intervals import INTERVAL, INTERVAL_S
+from heatflex.intervals import HOUR_S, INTERVAL, INTERVAL_S
 from heatflex.market.score import QUALIFYING_SCORE, ROLLING_HOURS, STAYING_SCORE
 from heatflex.report.charts import (
     BLUE,
@@ -30,7 +30,6 @@ from heatflex.report.score_levels import ScoreLevels
 from heatflex.report.steps import RESERVES, add_steps, number
 from heatflex.telemetry import queries
 from heatflex.telemetry.fleet import Fleet
-from heatflex.telemetry.rollup import HOUR_S
 from heatflex.telemetry.schema import COLD_K
 
 _SILENT_AFTER = 2 * INTERVAL

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import pandas as pd
 
-from heatflex.intervals import INTERVAL_S
+from heatflex.intervals import HOUR_S, INTERVAL_S
 from heatflex.report.charts import BLUE, GREY, INK, ORANGE, RED, time_chart
 from heatflex.report.page import Cell, Page, percent
 from heatflex.report.steps import RESERVES, add_steps, number
 from heatflex.telemetry import pool_queries
 from heatflex.telemetry.fleet import Fleet
-from heatflex.telemetry.rollup import HOUR_S
 
 _COLUMNS = ("Member", "Awarded, kW·h", "Undelivered, kW·h", "Hours counted out", "Earnings")
 

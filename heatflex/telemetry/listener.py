@@ -7,12 +7,11 @@ import math
 import numpy as np
 
 from heatflex.accounting.trace import SENSED_BACKUP, TRACE, TRACKING
-from heatflex.intervals import INTERVAL_S, SAMPLE_S, SIGNAL_STEP_S
+from heatflex.intervals import HOUR_S, INTERVAL_S, SAMPLE_S, SIGNAL_STEP_S
 from heatflex.messages import Forecast, Offer, Plan
 from heatflex.simulation.inputs import Inputs
 from heatflex.simulation.loop import Listener
 from heatflex.telemetry.recorder import Recorder
-from heatflex.telemetry.rollup import HOUR_S
 from heatflex.twin import Twin
 from heatflex_twin.physics.plant import TRUTH
 from heatflex_twin.physics.readings import Readings

@@ -7,19 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from heatflex.accounting.score import rolling_score
-from heatflex.intervals import INTERVAL_S, interval_start_s, utc
+from heatflex.intervals import HOUR_S, INTERVAL_S, interval_start_s, utc
 from heatflex.market.product import product_of
 from heatflex.market.score import ROLLING_HOURS
 from heatflex.market.tariff import Tariff
 from heatflex.site import Site
 from heatflex.telemetry.points import Fields
-from heatflex.telemetry.rollup import (
-    HOUR_S,
-    Counted,
-    build_trace,
-    count_hour,
-    hour_fields,
-)
+from heatflex.telemetry.rollup import Counted, build_trace, count_hour, hour_fields
 from heatflex.telemetry.schema import LOW_SCORE_PENALTY
 from heatflex.telemetry.spool import Note, Spool
 

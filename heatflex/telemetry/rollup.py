@@ -12,7 +12,7 @@ from heatflex.accounting.comfort import discomfort_kh, traced_band_c
 from heatflex.accounting.decisions import DecisionLog
 from heatflex.accounting.results import count_results
 from heatflex.accounting.trace import TRACE
-from heatflex.intervals import INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL, utc
+from heatflex.intervals import HOUR_S, INTERVAL_S, SAMPLE_S, SAMPLES_PER_INTERVAL, utc
 from heatflex.market.tariff import PriceFile, Tariff
 from heatflex.messages import Offer
 from heatflex.site import Site
@@ -20,7 +20,6 @@ from heatflex.telemetry.rooms import ROOM_SUMS, rooms_by_quarter, smoothed_rooms
 from heatflex.telemetry.schema import COLD_K, DRIFT_PENALTY, PENALTIES
 from heatflex.wording import worded
 
-HOUR_S = 3600
 PRICES = ("electricity_per_mwh", "reserve_per_mwh", "skew_per_mwh")
 
 _HOURS = INTERVAL_S / HOUR_S

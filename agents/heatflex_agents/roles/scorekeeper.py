@@ -8,12 +8,11 @@ import numpy as np
 
 from heatflex.accounting.score import rolling_score
 from heatflex.accounting.trace import owed_kw
-from heatflex.intervals import SAMPLE_S, day_start, utc
+from heatflex.intervals import HOUR_S, SAMPLE_S, day_start, utc
 from heatflex.market.score import LOOK_AHEAD, ROLLING_HOURS, hourly_scores
 from heatflex_agents.runtime.topics import Score, Tracking
 
-_HOUR_S = 3600
-_SPAN = _HOUR_S // SAMPLE_S + LOOK_AHEAD
+_SPAN = HOUR_S // SAMPLE_S + LOOK_AHEAD
 
 
 class Scorekeeper:
@@ -31,14 +30,14 @@ class Scorekeeper:
         if slot < first + _SPAN:
             return None
         score = self._score(first)
-        following = first + _HOUR_S // SAMPLE_S
+        following = first + HOUR_S // SAMPLE_S
         self._samples = {key: kept for key, kept in self._samples.items() if key >= following}
         return score
 
     def _hour_start(self, slot: int) -> int:
         time_s = slot * SAMPLE_S
         midnight = day_start(utc(time_s).astimezone(self._zone).date(), self._zone)
-        return int(time_s - (time_s - midnight.timestamp()) % _HOUR_S) // SAMPLE_S
+        return int(time_s - (time_s - midnight.timestamp()) % HOUR_S) // SAMPLE_S
 
     def _score(self, first: int) -> Score | None:
         columns = np.full((_SPAN, 4), np.nan)
