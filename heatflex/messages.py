@@ -312,7 +312,7 @@ class BandGuide(Message):
     fills_when_quiet: bool = False
     """Whether the building comes back from a shut-off with a surge that needs a full tank."""
     spill_k: float = 0.0
-    """What a run for hot water adds to a tank that nothing draws from."""
+    """What runs for hot water may add to the tank, before a building that is off draws again."""
     charge_s: float = 0.0
     """How long the next charge of the cylinder will leave the tank without heat."""
 

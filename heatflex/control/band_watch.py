@@ -65,6 +65,8 @@ class Watch(NamedTuple):
     start_delay_s: float = 0.0
     spill_k: float = 0.0
     charge_s: float = 0.0
+    only_charges: bool = False
+    """Whether a busy unit is sure to be making hot water."""
 
 
 def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
@@ -94,13 +96,19 @@ def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
         fills_when_quiet=guide.fills_when_quiet,
         spill_k=guide.spill_k,
         charge_s=guide.charge_s,
+        only_charges=site.hot_water.volume_l > 0 and pump.source != "air",
         k_per_kj=1 / (tank.volume_l * WATER_KJ_PER_L_K),
     )
 
 
 @jitable
-def observe(watch: Watch, state: Any, time_s: float, electric_kw: float, tank_c: float) -> bool:
+def observe(
+    watch: Watch, state: Any, time_s: float, electric_kw: float, tank_c: float, busy: bool
+) -> bool:
     """Follow tank and draw with a critically damped observer. True once it can be trusted."""
+    if busy and not watch.only_charges:  # A defrost takes an unknown heat from the tank.
+        state.watched_s = -math.inf
+        return False
     if watch.k_per_kw_s == 0 or math.isnan(electric_kw + tank_c):
         return False
     step_s, state.watched_s = time_s - state.watched_s, time_s
@@ -114,7 +122,9 @@ def observe(watch: Watch, state: Any, time_s: float, electric_kw: float, tank_c:
     state.heating_k_per_s += (steady - state.heating_k_per_s) * (
         1 - math.exp(-step_s / watch.heat_lag_s)
     )
-    state.tank_c += (state.heating_k_per_s + backup - state.draw_k_per_s) * step_s
+    state.tank_c += (
+        (0.0 if busy else state.heating_k_per_s) + backup - state.draw_k_per_s
+    ) * step_s
     surprise_k, kept = tank_c - state.tank_c, math.exp(-step_s / _FILTER_S)
     state.tank_c += (1 - kept**2) * surprise_k
     state.draw_k_per_s -= (1 - kept) ** 2 * surprise_k / max(step_s, 1e-3)
@@ -139,22 +149,28 @@ def verdict(watch: Watch, state: Any, wanted: bool, at_stake: bool, since_switch
     A reserve is `at_stake` if one is held now, or would be by the end of a pause.
     """
     tolerated_kh = watch.costly_kh if at_stake else watch.slight_kh
-    if _chills(watch, state, 0.0, tolerated_kh if state.reserve_kw else watch.slight_kh, False):
+    # A pause also has to leave enough for what the cylinder lacks.
+    owed_s = 0.0 if state.on else watch.charge_s
+    if _chills(watch, state, owed_s, tolerated_kh if state.reserve_kw else watch.slight_kh, False):
         return HIGHEST
     draw, lowest = _draw(watch, state), _gain(watch, state.tank_c) * watch.min_kw
     bound_s = locked_for_s(watch, True, since_switch_s if state.on else 0.0)
-    # Where the heating shuts off, a small draw is one that is just ending, or noise.
-    relied_on = 0.0 if watch.shuts_off and draw < lowest / 2 else draw
-    # A tank that nothing draws from has to keep room for the rest of a run for hot water.
+    relied_on = 0.0 if _is_shut_off(watch, state) else draw
+    if draw == 0 and not state.on:  # Such a run tops up the cylinder on its way.
+        bound_s = max(0.0, bound_s - watch.charge_s)
+    # A tank that nothing draws from has to keep room for the runs for hot water.
     bound_k = max(0.0, lowest - relied_on) * bound_s + (0.0 if relied_on else watch.spill_k)
     overheats = _overheats(watch, state, bound_k, tolerated_kh)
+    if state.on and draw == 0 and watch.spill_k > 0:
+        # Nobody knows how many there will be, or how soon the building comes back.
+        overheats |= state.tank_c > (watch.min_c + watch.max_c) / 2
     awaits_surge = watch.fills_when_quiet and state.watched_s - state.quiet_until_s < SURGE_S
     if awaits_surge and state.reserve_kw == 0 and (draw > lowest or not overheats):
         return HIGHEST if draw > lowest and not overheats else LOWEST
     if not state.on:
         return OFF if wanted and overheats else AS_PLANNED
     # Putting off a stop also puts off the end of the pause, which can cost the next reserve.
-    pause_chills = _chills(watch, state, watch.min_off_s, tolerated_kh, True)
+    pause_chills = _chills(watch, state, watch.min_off_s + watch.charge_s, tolerated_kh, True)
     if wanted and overheats:
         return LOWEST if pause_chills or bound_s > 0 else OFF
     return LOWEST if not wanted and pause_chills and not overheats else AS_PLANNED
@@ -168,7 +184,26 @@ def bears_charge(watch: Watch, state: Any, at_stake: bool = False) -> bool:
     if watch.shuts_off and 0 < state.watched_s - state.quiet_until_s < SURGE_S:
         return False  # The draw is just coming back, and may yet be many times as large.
     tolerated_kh = watch.costly_kh if at_stake else watch.slight_kh
+    if _is_shut_off(watch, state) and not state.on:
+        # The later the charge, the fewer the runs, and the more of each goes to the cylinder.
+        rest_k = _gain(watch, state.tank_c) * watch.min_kw * (watch.min_on_s - watch.charge_s)
+        return not _overheats(watch, state, max(0.0, rest_k) + watch.spill_k, tolerated_kh)
     return not _chills(watch, state, watch.charge_s, tolerated_kh, False)
+
+
+@jitable
+def tops_up_cylinder(watch: Watch, state: Any) -> bool:
+    """Whether a run that the building no longer needs is to fill the cylinder on its way."""
+    if not (watch.charge_s and state.on and is_watching(watch, state)) or state.reserve_kw:
+        return False
+    is_warm = state.tank_c + watch.spill_k > (watch.min_c + watch.max_c) / 2
+    return is_warm and watch.shuts_off and _draw(watch, state) == 0
+
+
+@jitable
+def _is_shut_off(watch: Watch, state: Any) -> bool:
+    """Where the heating shuts off, a small draw is one that is just ending, or noise."""
+    return watch.shuts_off and _draw(watch, state) < _gain(watch, state.tank_c) * watch.min_kw / 2
 
 
 @jitable

@@ -134,8 +134,9 @@ def control(
     _notice_switch(settings, state, time_s, speed_pct, busy)
     if settings.feeds_forward and settings.way == SPEED and not settings.stages:
         oil_return.notice(state, time_s, math.nan if busy else speed_pct, settings.response_s)
-    if busy:  # Its power says nothing about the map or the tank.
-        electric_kw, state.watched_s = math.nan, -math.inf
+    is_watched = observe(settings.watch, state, time_s, electric_kw, tank_c, busy) and not busy
+    if busy:  # Its power says nothing about the map.
+        electric_kw = math.nan
     request = 0.0 if math.isnan(signal) else min(1.0, max(-1.0, signal))
     index = math.floor((time_s - schedule.start_s) / INTERVAL_S)
     if 0 <= index < len(schedule.on):
@@ -154,7 +155,7 @@ def control(
     if state.asked_stage != staging.AS_PLANNED:
         runs = wanted = state.asked_stage > 0
     overruling = AS_PLANNED
-    if observe(settings.watch, state, time_s, electric_kw, tank_c):
+    if is_watched:
         overruling = _overrule(
             settings, state, time_s, runs, is_reserve_at_stake(settings, schedule, index)
         )
@@ -166,6 +167,7 @@ def control(
     is_standing = not state.on or (state.has_seen and not state.seen_running)
     if busy or is_standing or time_s < state.overruled_until_s:
         state.reserve_kw = 0.0
+    state.wants_hot_water |= band_watch.tops_up_cylinder(settings.watch, state)
 
     if settings.stages:
         wanted_kw = _without_signal_kw(settings, state, wanted, overruling)
@@ -183,8 +185,7 @@ def control(
         state.target_kw = 0.0
         return 0.0
     if overruling != AS_PLANNED:
-        highest_kw = max(settings.max_kw, state.base_kw) if state.backup_kw else settings.max_kw
-        state.target_kw = highest_kw if overruling == HIGHEST else settings.min_kw
+        state.target_kw = _overruled_kw(settings, state, overruling == HIGHEST)
         return _feed_forward(settings, state, state.target_kw, electric_kw, speed_pct)
     # Equation 1. Before an early start's interval, or held on by the minimum time, it idles.
     state.target_kw = state.base_kw + request * state.reserve_kw if wanted else settings.min_kw
@@ -236,6 +237,17 @@ def _overrule(
         ruling = state.overruling
     state.overruling = ruling
     return ruling
+
+
+@jitable
+def _overruled_kw(settings: TrackerSettings, state: Any, is_highest: bool) -> float:
+    lowest_kw, highest_kw = settings.min_kw, settings.max_kw
+    if settings.watch.charge_s:  # Around a charge, the tank needs the headroom for tracking too.
+        lowest_kw = min(lowest_kw, settings.min_speed_kw)
+        highest_kw = max(highest_kw, settings.max_speed_kw)
+    if not is_highest:
+        return lowest_kw
+    return max(highest_kw, state.base_kw) if state.backup_kw else highest_kw
 
 
 @jitable

@@ -10,7 +10,11 @@ import numpy as np
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Frost, HotWaterNeed, PlantState
 from heatflex.planning.adaptive.model import Model
-from heatflex.planning.adaptive.unasked_charge import unasked_charge
+from heatflex.planning.adaptive.unasked_charge import (
+    SHUT_OFF_DEVIATIONS,
+    unasked_charge,
+    unasked_kwh,
+)
 from heatflex.planning.frost import running_share, spoils_reserves
 from heatflex.planning.posing import per_interval
 from heatflex.planning.problem import Array, Flags
@@ -19,8 +23,6 @@ from heatflex.site import Site
 _HOURS = INTERVAL_S / 3600
 # The cylinder has to last to its next charge under draws this many deviations above the mean.
 _DRAW_DEVIATIONS = 2.9
-# Where the heating shuts off, each further charge may need a run that overheats the tank.
-_SHUT_OFF_DEVIATIONS = 2.3
 # A charge may come this much of its reach early, for a lower price.
 _EARLY_SHARE = 1 / 3
 # A charge may overrun a little, which the next reserve's tolerance covers.
@@ -90,10 +92,7 @@ def _with_hot_water(
     choices = [is_room] if running is None else [is_room & running, is_room]
     if model.shut_off_k:
         choices[:0] = [own & ~_may_surge(model) for own in choices]
-        rest_s = max(0.0, min_on_s - need.capacity_kwh / need.charge_kw * 3600)
-        spill_k = model.k_per_kw * model.cop[0] * model.mid_kw * rest_s / INTERVAL_S
-        model = model._replace(spill_k=min(spill_k, (model.max_c - model.min_c) / 3))
-    deviations = _SHUT_OFF_DEVIATIONS if model.spill_k else _DRAW_DEVIATIONS
+    deviations = SHUT_OFF_DEVIATIONS if model.shut_off_k else _DRAW_DEVIATIONS
     charge_kwh, std_kwh = _plan_charges(need, model.electricity_cost, choices, length, deviations)
     # The share of each interval that goes to the cylinder.
     shares = np.zeros(count + length)
@@ -104,8 +103,8 @@ def _with_hot_water(
     k_per_kwh = model.k_per_kw * model.cop * model.mid_kw / interval_kwh
     # The building draws on while the tank gets nothing, which the interval's end does not show.
     feared_kwh = charge_kwh + std_kwh
-    if model.spill_k:  # The room for that keeps the tank low.
-        feared_kwh = np.maximum(feared_kwh, _unplanned_kwh(need, model.pause, count))
+    if model.shut_off_k:  # The room for runs in a shut-off would keep the tank too low.
+        feared_kwh = np.maximum(feared_kwh, unasked_kwh(need, model))
     feared_share = np.minimum(1.0, feared_kwh / interval_kwh)
     dip_k = model.k_per_kw * model.demand_kw.mean(axis=1) * feared_share
     needed = np.convolve(charge_kwh, np.ones(length))[:count] / need.capacity_kwh
@@ -116,20 +115,12 @@ def _with_hot_water(
         noise_k=np.hypot(model.noise_k, k_per_kwh * std_kwh),
         floor_c=model.floor_c + np.minimum(dip_k, (model.max_c - model.floor_c) / 3),
         pause_cost=urgency * _MISSED_CHARGE_INTERVALS * running_cost,
-        unasked=unasked_charge(need, model),
+        unasked=unasked_charge(need, model, min_on_s),
     )
     charges = charge_kwh > 0
     is_taken = np.convolve(charges, np.ones(length))[:count] > 0
     charge_s = first_kwh / interval_kwh * INTERVAL_S
     return Interruptions(model, found.barred | is_taken, charges, charge_s)
-
-
-def _unplanned_kwh(need: HotWaterNeed, pause: int, count: int) -> Array:
-    """The charge that the PLC may begin unasked. It is a whole one if a pause can use that up."""
-    drawn_kwh = per_interval(need.draw_kw, count) * (1 + per_interval(need.doubt_share, count))
-    drawn_kwh *= pause * _HOURS
-    high_kwh = drawn_kwh + _SHUT_OFF_DEVIATIONS * np.sqrt(need.draw_size_kwh * drawn_kwh)
-    return np.minimum(1.0, high_kwh / need.capacity_kwh) ** 2 * need.capacity_kwh
 
 
 def _may_surge(model: Model) -> Flags:

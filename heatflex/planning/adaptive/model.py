@@ -70,6 +70,8 @@ class UnaskedCharge(NamedTuple):
     """A colder tank would not last through it."""
     risk_h: Array = np.zeros(0)
     """The violation to expect for each K that it lacks."""
+    spill_k: Array = np.zeros(0)
+    """As in `BandGuide`; 0 for a building that never shuts off."""
 
 
 class Model(NamedTuple):
@@ -126,8 +128,6 @@ class Model(NamedTuple):
     """With up to this much of its pause left the unit may start, but is late for a reserve."""
     top_up: TopUp = TopUp()
     limit_kw: Array = np.zeros(0)
-    spill_k: float = 0.0
-    """As in `BandGuide`; 0 for a building that never shuts off."""
     unasked: UnaskedCharge = UnaskedCharge()
 
 

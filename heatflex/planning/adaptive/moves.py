@@ -157,13 +157,13 @@ def _work_out(model: Model, prices: Prices, step: int, held: Held, move: Any) ->
             move.safe_c = model.max_c - model.shut_off_k - model.k_per_kw * drawn_kw
     elif was_on and not is_on:
         heat_kw = _heat_kw(model, step, model.mid_kw) * model.lag_share
-    move.safe_c -= model.spill_k
     move.bare_c = move.bare_h = 0.0
     if is_on and len(model.unasked.risk_h):
         # A further stage may have to wait, as a start does.
         is_ready = was_on and not (len(model.stage_moves) and move.base_kw < model.max_kw[step])
         move.bare_c = (model.unasked.running_c if is_ready else model.unasked.starting_c)[step]
         move.bare_h = model.unasked.risk_h[step]
+        move.safe_c -= min(model.unasked.spill_k[step], (model.max_c - model.min_c) / 3)
     move.rise_k = model.k_per_kw * heat_kw
     move.drift_k = (
         move.rise_k - move.lift_k - model.k_per_kw * model.demand_kw[step, len(model.levels) // 2]

@@ -123,7 +123,12 @@ def _risk_share(site: Site, model: Model, forecast: Forecast, state: PlantState)
 def _band_guide(model: Model, forecast: Forecast, charge_s: float) -> BandGuide:
     band_k = model.max_c - model.min_c
     guide = band_guide(forecast, model.k_per_kw, model.cop[0], model.max_kw[0], band_k)
-    return guide.model_copy(update={"spill_k": model.spill_k, "charge_s": charge_s})
+    spill_k = float(model.unasked.spill_k[:1].sum())
+    # With a cylinder, any surge may meet a charge.
+    fills = guide.fills_when_quiet or (guide.shuts_off and charge_s > 0)
+    return guide.model_copy(
+        update={"fills_when_quiet": fills, "spill_k": spill_k, "charge_s": charge_s}
+    )
 
 
 def _horizon(forecast: Forecast, intervals: int) -> int:
