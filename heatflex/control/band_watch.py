@@ -122,9 +122,8 @@ def observe(
     state.heating_k_per_s += (steady - state.heating_k_per_s) * (
         1 - math.exp(-step_s / watch.heat_lag_s)
     )
-    state.tank_c += (
-        (0.0 if busy else state.heating_k_per_s) + backup - state.draw_k_per_s
-    ) * step_s
+    heating = 0.0 if busy else state.heating_k_per_s
+    state.tank_c += (heating + backup - state.draw_k_per_s) * step_s
     surprise_k, kept = tank_c - state.tank_c, math.exp(-step_s / _FILTER_S)
     state.tank_c += (1 - kept**2) * surprise_k
     state.draw_k_per_s -= (1 - kept) ** 2 * surprise_k / max(step_s, 1e-3)
@@ -187,7 +186,8 @@ def bears_charge(watch: Watch, state: Any, at_stake: bool = False) -> bool:
     if _is_shut_off(watch, state) and not state.on:
         # The later the charge, the fewer the runs, and the more of each goes to the cylinder.
         rest_k = _gain(watch, state.tank_c) * watch.min_kw * (watch.min_on_s - watch.charge_s)
-        return not _overheats(watch, state, max(0.0, rest_k) + watch.spill_k, tolerated_kh)
+        if _overheats(watch, state, max(0.0, rest_k) + watch.spill_k, tolerated_kh):
+            return False
     return not _chills(watch, state, watch.charge_s, tolerated_kh, False)
 
 

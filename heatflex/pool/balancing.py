@@ -18,7 +18,7 @@ from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
 from heatflex.pool.anticipation import ANSWER_STEPS, Anticipation, answer_weights
 from heatflex.pool.offers import Array, Flags
 from heatflex.pool.reports import Places
-from heatflex.pool.switching import choose_switches
+from heatflex.pool.switching import SwitchingAim, choose_switches
 
 # For members that do not say: those of the reference plant.
 _USUAL_DELAY_S, _USUAL_RAMP_KW_PER_S = 8.0, 1 / 12
@@ -63,7 +63,7 @@ class Situation(NamedTuple):
 
 class Balancer:
     def __init__(self, members: int) -> None:
-        self._anticipation = Anticipation()
+        self._anticipation, self._switching_aim = Anticipation(), SwitchingAim()
         self.offsets_kw = np.zeros(members)
         """The last that were ordered."""
         self._reached_kw = np.zeros((2 * ANSWER_STEPS, members))
@@ -105,16 +105,18 @@ class Balancer:
         self._awards_kw = np.minimum(now.held_kw, now.room_kw)
         self._held_kw = now.held_kw.sum(axis=1).tolist()
         self._switches, self._switched_kw = np.zeros_like(self._switches), 0.0
-        self._has_chosen = False
+        self._has_switches, self._has_chosen = bool(now.is_switched.any()), False
 
     def orders(self, now_s: float, signal: float) -> Orders:
         now = self._now
         aim = self._anticipation.aim(now_s, signal, self._delay_s)
         self._slow_signal += (signal - self._slow_signal) * SIGNAL_STEP_S / _AWARDS_LAG_S
         offsets_kw = np.zeros(len(self._switches))
+        if self._has_switches:
+            self._switching_aim.follow(signal)
         if now.sold_kw.any():
-            if not self._has_chosen and now.is_switched.any():
-                self._choose(now_s, signal)
+            if self._has_switches and not self._has_chosen:
+                self._choose(now_s)
             offsets_kw = self._spread_kw(self._request_kw(aim) + self._lacking_kw)
         self._remember(now_s, offsets_kw)
         reserves_kw = np.where(offsets_kw < 0, now.held_kw[1], now.held_kw[0])
@@ -136,12 +138,13 @@ class Balancer:
         share = self._request_kw(signal) / max(self._held_kw[side], _TINY_KW)
         return self._awards_kw[side] * min(1.0, max(-1.0, share))
 
-    def _choose(self, now_s: float, signal: float) -> None:
+    def _choose(self, now_s: float) -> None:
         now, reports = self._now, self._now.reports
+        is_free = now.is_switched & (np.abs(now_s - self._told_s) >= _SWITCH_PAUSE_S)
+        signal = self._switching_aim.aim(reports, is_free, now.sold_kw.max())
         owed_kw = self._awarded_part_kw(signal).sum()
         gap_kw = self._request_kw(signal) + self._lacking_kw - owed_kw
         free_kw = now.room_kw[int(gap_kw < 0)].sum() - owed_kw * np.sign(gap_kw)
-        is_free = now.is_switched & (np.abs(now_s - self._told_s) >= _SWITCH_PAUSE_S)
         spare_starts = reports["spare_starts"][now.is_switched].mean()
         switches = choose_switches(reports, is_free, gap_kw, _FILLING_SHARE * free_kw, spare_starts)
         told = np.flatnonzero(switches)
