@@ -57,7 +57,7 @@ def with_interruptions(
         if not site.market.pooled:
             found = found._replace(barred=spoils_reserves(state.frost, len(free)))
     if state.hot_water is not None:
-        found = _with_hot_water(found, state.hot_water, free, running, site.heat_pump.min_on_s)
+        found = _with_hot_water(site, found, state.hot_water, free, running)
     return found
 
 
@@ -78,7 +78,7 @@ def _with_frost(found: Interruptions, frost: Frost, headroom_kw: float) -> Inter
 
 
 def _with_hot_water(
-    found: Interruptions, need: HotWaterNeed, free: Flags, running: Flags | None, min_on_s: float
+    site: Site, found: Interruptions, need: HotWaterNeed, free: Flags, running: Flags | None
 ) -> Interruptions:
     model, count = found.model, len(free)
     interval_kwh = need.charge_kw * _HOURS
@@ -103,7 +103,8 @@ def _with_hot_water(
     k_per_kwh = model.k_per_kw * model.cop * model.mid_kw / interval_kwh
     # The building draws on while the tank gets nothing, which the interval's end does not show.
     feared_kwh = charge_kwh + std_kwh
-    if model.shut_off_k:  # The room for runs in a shut-off would keep the tank too low.
+    # The room for a shut-off's runs keeps the tank low, and so does a pool's call for reserves.
+    if model.shut_off_k or site.market.pooled:
         feared_kwh = np.maximum(feared_kwh, unasked_kwh(need, model))
     feared_share = np.minimum(1.0, feared_kwh / interval_kwh)
     dip_k = model.k_per_kw * model.demand_kw.mean(axis=1) * feared_share
@@ -115,7 +116,7 @@ def _with_hot_water(
         noise_k=np.hypot(model.noise_k, k_per_kwh * std_kwh),
         floor_c=model.floor_c + np.minimum(dip_k, (model.max_c - model.floor_c) / 3),
         pause_cost=urgency * _MISSED_CHARGE_INTERVALS * running_cost,
-        unasked=unasked_charge(need, model, min_on_s),
+        unasked=unasked_charge(need, model, site.heat_pump.min_on_s),
     )
     charges = charge_kwh > 0
     is_taken = np.convolve(charges, np.ones(length))[:count] > 0
