@@ -58,6 +58,8 @@ class Watch(NamedTuple):
     """A violation that is never worth overruling a plan for."""
     costly_kh: float
     """One that is worth a reserve."""
+    is_pooled: bool
+    """Then a start that is not urgent has to be announced."""
     k_per_kw_s: float = 0.0
     shuts_off: bool = False
     fills_when_quiet: bool = False
@@ -87,6 +89,7 @@ def watch_of(site: Site, guide: BandGuide | None = None) -> Watch:
         slight_kh=slight_kh,
         # In a pool, the other sites make up for a reserve that is given up.
         costly_kh=slight_kh if site.market.pooled else risk_kh * _COSTLY_DAYS,
+        is_pooled=site.market.pooled,
     )
     if guide is None or not can_be_watched(site, guide.k_per_kwh):
         return watch
@@ -164,6 +167,8 @@ def verdict(watch: Watch, state: Any, wanted: bool, at_stake: bool, since_switch
         # Nobody knows how many there will be, or how soon the building comes back.
         overheats |= state.tank_c > (watch.min_c + watch.max_c) / 2
     awaits_surge = watch.fills_when_quiet and state.watched_s - state.quiet_until_s < SURGE_S
+    if watch.is_pooled and draw == 0:
+        awaits_surge &= state.on or wanted
     if awaits_surge and state.reserve_kw == 0 and (draw > lowest or not overheats):
         return HIGHEST if draw > lowest and not overheats else LOWEST
     if not state.on:

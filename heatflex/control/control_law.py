@@ -110,8 +110,6 @@ class TrackerSettings(NamedTuple):
     way: int = SPEED
     own: OwnController = OwnController()
     ramp_kw_per_s: float = math.inf
-    is_pooled: bool = False
-    """Then the pool makes up for an oil return."""
 
 
 @jitable
@@ -192,7 +190,7 @@ def control(
     if not settings.feeds_forward:
         return _pi(settings, state, electric_kw, speed_pct)
     aim_kw = state.target_kw + coming_step_kw(settings, schedule, time_s, index, request)
-    races = state.oil_length_s > 0 and not settings.is_pooled
+    races = state.oil_length_s > 0 and not settings.watch.is_pooled  # A pool makes up for it.
     if settings.lead_s > 0 or races:
         coming = request
         if settings.lead_s > 0:

@@ -91,7 +91,6 @@ class Tracker:
             way=way_of(site),
             own=own_controller(site),
             ramp_kw_per_s=pump.ramp_pct_per_s * pump.kw_per_pct,
-            is_pooled=site.market.pooled,
         )
         self.state = np.zeros(1, STATE).view(np.recarray)
         resume(self.state[0], -math.inf)

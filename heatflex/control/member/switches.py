@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from heatflex.control.band_watch import AS_PLANNED, OFF, is_watching, verdict
+from heatflex.control.band_watch import AS_PLANNED, LOWEST, OFF, is_watching, verdict
 from heatflex.control.member.errands import DEFROST
 from heatflex.control.member.records import Member, in_samples_s, interval_of, is_sold_soon
 from heatflex.control.staging import power_kw
@@ -18,6 +18,7 @@ from heatflex_twin.physics.stages import stage_at
 _START_SPREAD_S, _LATE_START_SPREAD_S = 180.0, 60.0
 # The planner counts a pause from the stop, and takes one that is a minute late for too short.
 _EARLY_STOP_S, _LATE_STOP_S = 40.0, 30.0
+_LONGEST_STOP_S = 90.0
 _LEAST_TIMING_WEIGHT = 0.25
 
 
@@ -53,7 +54,11 @@ def announce_planned_switch(member: Member, time_s: float) -> None:
     if index < 0 or locked_for_s(tracker, is_on, soonest_s - switched_s) > 0:
         return
     if not is_on:
-        if law.is_blocked or not _is_wanted(member, soonest_s):
+        if law.is_blocked:
+            return
+        if not _is_wanted(member, soonest_s):
+            if _fills_tank(member):
+                announce(state, 1, soonest_s + lot * _START_SPREAD_S)
             return
         # A start that a new plan has only just brought would fall together with the others'.
         is_sudden = plan.on[index] or _is_wanted(member, soonest_s - 2 * SAMPLE_S)
@@ -69,6 +74,15 @@ def announce_planned_switch(member: Member, time_s: float) -> None:
         if ruling != AS_PLANNED and (ruling != OFF) == is_on:
             return
     announce(state, 1 - state.stage, soonest_s + wait_s)
+
+
+@jitable
+def _fills_tank(member: Member) -> bool:
+    """Whether the band watch would start a run for a surge. It leaves the moment to the member."""
+    watch, law = member.tracker.watch, member.tracker_states[0]
+    if not (watch.fills_when_quiet and is_watching(watch, law)):
+        return False
+    return verdict(watch, law, True, False, math.inf) == LOWEST
 
 
 @jitable
@@ -99,6 +113,8 @@ def keep_up(member: Member, time_s: float) -> None:
     """Take over a switch that the watch, the PLC or the unit made, and time each that we can."""
     state, law, tracker = member.states[0], member.tracker_states[0], member.tracker
     stage = law.stage if tracker.stages else int(law.on)
+    if not state.stops_timed:  # A stop shows no sooner than any other order.
+        state.stop_delay_s = tracker.response_s - tracker.power_lag_s
     if law.has_seen and stage != state.stage:
         told_s = time_s - SAMPLE_S / 2 if tracker.stages else law.switched_s
         switch(state, stage, told_s, seen_stage(member) != stage)
@@ -159,7 +175,10 @@ def switched_kw(member: Member, time_s: float, step: int) -> float:
     is_start = state.stage > state.stage_before
     shown = _shown_share(member, is_start, then_s - state.switched_s)
     if state.awaits_switch and _shown_share(member, is_start, time_s - state.switched_s) > 0.9:
-        shown = 0.0  # It is overdue, and nothing tells when it will come.
+        # It is overdue. A start may take minutes, but a stop hardly twice as long as so far.
+        waited_s = time_s - state.switched_s
+        is_due = not is_start and waited_s < _LONGEST_STOP_S and step * SAMPLE_S >= waited_s
+        shown = 1.0 if is_due else 0.0
     coming = _shown_share(member, state.next_stage > state.stage, then_s - state.next_s)
     next_kw = stage_kw(member, state.next_stage, step)
     return before_kw + (now_kw - before_kw) * shown + (next_kw - now_kw) * coming
