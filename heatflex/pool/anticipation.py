@@ -20,7 +20,7 @@ _BATCH = INTERVAL_S // SIGNAL_STEP_S
 _OVERLAP = ANSWER_STEPS + _STEPS_BACK[-1]
 _KEPT_SHARE = 0.98
 # The price of moving the compressors, which ramp slowly and wear, against that of a miss.
-_MOVE_PRICE = 0.1
+_MOVE_PRICE = 0.05
 _PRIOR = 0.02
 
 

@@ -56,6 +56,8 @@ def make_report(member: Member, time_s: float, is_obeyed: bool, report: Any) -> 
     report.holds = reserve_kw > 0
 
     if not tracker.stages:
+        # However small an offset, the compressor has to ramp through a whole percent for it.
+        report.delay_s += 2 / 3 * modulating.percent_kw(member) / tracker.ramp_kw_per_s
         if is_ours and math.isinf(state.next_s) and not law.seen_busy:
             switches.announce_planned_switch(member, time_s)
         modulating.set_course(member, time_s)
@@ -131,9 +133,7 @@ def write_course(member: Member, time_s: float) -> None:
         base_kw = switches.stage_kw(member, state.stage, 0)
     else:
         # Members at the same base load would all take the next whole percent at once.
-        span_pct = tracker.max_speed_pct - tracker.min_speed_pct
-        step_kw = (tracker.max_speed_kw - tracker.min_speed_kw) / span_pct
-        base_kw = state.drive_kw + (member.settings.lot - 0.5) * step_kw
+        base_kw = state.drive_kw + (member.settings.lot - 0.5) * modulating.percent_kw(member)
     more_kw, less_kw = state.room_kw[0], state.room_kw[1]
     for each in range(index, min(index + 2, len(course.on))):
         course.on[each], course.base_kw[each] = state.stage > 0, base_kw if state.stage else 0.0

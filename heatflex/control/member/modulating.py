@@ -29,6 +29,14 @@ def reach_kw(member: Member) -> tuple[float, float]:
 
 
 @jitable
+def percent_kw(member: Member) -> float:
+    """The smallest move: set points are whole percents."""
+    tracker = member.tracker
+    span_pct = tracker.max_speed_pct - tracker.min_speed_pct
+    return (tracker.max_speed_kw - tracker.min_speed_kw) / span_pct
+
+
+@jitable
 def set_course(member: Member, time_s: float) -> None:
     """Move the levels on by a sample, and find the room around them."""
     settings, tracker = member.settings, member.tracker
