@@ -32,7 +32,8 @@ def play(base_kw, demand_kw, tank_c, guide=GUIDE, site=ADAPTIVE, reserve_kw=0.0)
         )
         plant.step(command.speed_pct, demand_kw[int(time_s // 900)], duration_s=STEP_S)
         draw_kw = tracker.state[0].draw_k_per_s * 3600 / K_PER_KWH * 3.53
-        rows.append(command._asdict() | {"tank_c": plant.truth()["tank_c"], "draw_kw": draw_kw})
+        seen = {"tank_c": plant.truth()["tank_c"], "wants_hot_water": tracker.wants_hot_water}
+        rows.append(command._asdict() | seen | {"draw_kw": draw_kw})
     return pd.DataFrame(rows)
 
 
@@ -139,3 +140,41 @@ def test_a_charge_is_asked_for_only_if_the_tank_lasts_through_it(tank_c, is_aske
     for time_s in range(0, 920, STEP_S):
         tracker.step(time_s, 0.0, 10.5, 35.0, tank_c)
     assert tracker.wants_hot_water == is_asked
+
+
+@pytest.mark.parametrize(("spill_k", "is_asked"), [(0.0, True), (3.0, False)])
+def test_a_charge_in_a_shut_off_waits_unless_the_tank_has_room_for_its_run(spill_k, is_asked):
+    guide = SHUTS_OFF.model_copy(update={"charge_s": 900.0, "spill_k": spill_k})
+    tracker, told = Tracker(ADAPTIVE), {"band_guide": guide, "hot_water": (False, True)}
+    tracker.follow(plan(0, [0, 10.5], 0.0).model_copy(update=told))
+    for time_s in range(0, 920, STEP_S):
+        tracker.step(time_s, 0.0, 0.0, 0.0, 34.0)
+    assert tracker.wants_hot_water == is_asked
+
+
+def test_a_run_that_the_building_no_longer_needs_tops_up_the_cylinder_and_ends_soon():
+    guide = SHUTS_OFF.model_copy(update={"charge_s": 200.0, "spill_k": 2.0})
+    run = play([8.5] * 4, [30, 30, 0, 0], 32.0, guide)
+    assert not run["wants_hot_water"].iloc[:360].any()
+    assert run["wants_hot_water"].any()
+    assert not run["wants_hot_water"].iloc[-1]
+    assert run["tank_c"].max() < 34 < play([8.5] * 4, [30, 30, 0, 0], 32.0)["tank_c"].max()
+
+
+def test_a_pause_ends_sooner_while_the_cylinder_lacks_heat():
+    def start_c(charge_s):
+        run = play([0] * 3, [25] * 3, 33.0, GUIDE.model_copy(update={"charge_s": charge_s}))
+        return run["tank_c"][run["speed_pct"] > 0].iloc[0]
+
+    assert start_c(600.0) - start_c(0.0) == pytest.approx(25 * 0.0978 * 600 / 900, abs=0.4)
+
+
+@pytest.mark.parametrize(("source", "is_watched"), [("ground", True), ("air", False)])
+def test_the_watch_goes_on_through_a_charge_unless_it_may_be_a_defrost(source, is_watched):
+    cylinder = {"hot_water.volume_l": 500, "hot_water.kwh_per_day": 40}
+    tracker = Tracker(change_site(ADAPTIVE, cylinder | {"heat_pump.source": source}))
+    tracker.follow(plan(0, [8.5], 0.0).model_copy(update={"band_guide": GUIDE}))
+    for time_s in range(0, 620, STEP_S):
+        tank_c = 30 - 40 * 0.0978 * time_s / 900
+        command = tracker.step(time_s, 0.0, 13.0, 50.0, tank_c, busy=time_s < 600)
+    assert (command.target_kw > 12) == is_watched

@@ -88,6 +88,29 @@ def test_a_member_that_starts_late_does_not_undo_its_early_stop(name):
     assert site.tracker.member.states[0].start_delay_s == 230
 
 
+def test_members_announce_the_runs_that_fill_their_tanks_and_do_not_start_together():
+    guide, starts = BandGuide(k_per_kwh=1.38, shuts_off=True, fills_when_quiet=True), []
+    for name in "abcd":
+        reports = Site([0], [0], name, guide=guide).play(600, tank_c=30.0, demand_kw=0.0)
+        metered_kw = [report.electric_kw for report in reports]
+        assert [own.course_kw[-1] for own in reports[:-7]] == pytest.approx(metered_kw[7:], abs=0.5)
+        assert metered_kw[-1] > 7
+        starts.append(sum(kw < 1 for kw in metered_kw))
+    assert np.ptp(starts) >= 6
+
+
+@pytest.mark.parametrize(("late_s", "told_kw"), [(30, 0.0), (120, 10.5)])
+def test_a_stop_that_is_overdue_is_expected_soon_but_not_for_ever(late_s, told_kw):
+    site = Site([10.5, 10.5, 10.5, 0], [0] * 4)
+    site.play(2500, step_s=10)
+    while site.tracker.report.base_kw > 0 and site.tracker.state[0].on:
+        site.play(5)
+    for time_s in site.plant.time_s + np.arange(0, late_s, STEP_S):
+        site.tracker.step(time_s, math.nan, 10.5, 35.0, 33.0)
+    assert site.tracker.report.course_kw[0] > 8
+    assert site.tracker.report.course_kw[-1] == pytest.approx(told_kw, abs=2.6)
+
+
 def missed_share(last, reports):
     """Of the time, how often the meter was far from what the `last` report had told."""
     spells = np.searchsorted(last.later_s, [own.time_s - last.time_s for own in reports])

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from heatflex.messages import HotWaterNeed, SignalStatistics
 from heatflex.planning import Dispatcher
@@ -25,8 +26,8 @@ def with_cylinder(draw_kw, stored_kwh=5.8, tank_c=31.0):
     return tank(tank_c, running=True, hot_water=need)
 
 
-def interrupted(state, free=(True,) * 16):
-    model = build_model(SITE, pose(SITE, FORECAST, state, 16), FORECAST, state, SignalStatistics())
+def interrupted(state, free=(True,) * 16, forecast=FORECAST):
+    model = build_model(SITE, pose(SITE, forecast, state, 16), forecast, state, SignalStatistics())
     return with_interruptions(SITE, model, state, np.array(free), np.ones(16, bool))
 
 
@@ -58,3 +59,20 @@ def test_a_cool_tank_puts_off_a_charge_unless_reserves_follow():
     state = with_cylinder([2.0], stored_kwh=1.0, tank_c=30.0)
     assert not interrupted(state).charges[0]
     assert interrupted(state, [True] + [False] * 4 + [True] * 11).charges[0]
+
+
+@pytest.mark.parametrize(
+    ("heat_kw", "draw_kw", "runs"),
+    [
+        ([32] * 16, 2.0, [1] * 16),
+        ([0] * 16, 0.2, [1] * 16),
+        ([0] * 16, 3.0, [2] * 7),
+        ([0] * 10 + [45] * 6, 0.2, [2] * 4 + [0] * 6 + [1] * 6),
+    ],
+    ids=["heating", "off", "off with heavy draws", "off until a surge"],
+)
+def test_room_is_kept_for_the_runs_of_a_shut_off_until_its_end_is_near(heat_kw, draw_kw, runs):
+    forecast = FORECAST.model_copy(update={"heat_kw": tuple(heat_kw), "shuts_off": True})
+    spill_k = interrupted(with_cylinder([draw_kw]), forecast=forecast).model.unasked.spill_k
+    assert spill_k[: len(runs)] == pytest.approx(10 / 3 * np.array(runs))
+    assert not interrupted(with_cylinder([draw_kw])).model.unasked.spill_k.any()

@@ -8,7 +8,7 @@ import pytest
 from heatflex.control.pool_messages import MemberReport, as_rows
 from heatflex.pool.anticipation import Anticipation, answer_weights
 from heatflex.pool.control import PoolControl
-from heatflex.pool.switching import choose_switches
+from heatflex.pool.switching import SwitchingAim, choose_switches
 
 START_S = 1_737_331_200.0
 
@@ -129,6 +129,21 @@ def units(*due_s):
 def test_the_units_that_are_due_soonest_switch(gap_kw, filled_kw, spare_starts, expected):
     reports, is_free = units(900, 300, None, 60), np.ones(4, bool)
     assert choose_switches(reports, is_free, gap_kw, filled_kw, spare_starts).tolist() == expected
+
+
+def test_switches_run_ahead_while_they_are_ample_and_leave_out_quick_moves_as_they_run_out():
+    def aims(free):
+        report = MemberReport(START_S, 0.0, 0.0, True, start_kw=10.0, stop_kw=10.0)
+        reports, aim, found = as_rows(*[report] * 40), SwitchingAim(), []
+        for signal in [0.0] * 30 + [0.5] * 30:
+            for _ in range(5):
+                aim.follow(signal)
+            found.append(aim.aim(reports, np.arange(40) < free, sold_kw=200))
+        return found[30], found[-1]
+
+    (ample, ample_later), (scarce, scarce_later) = aims(40), aims(2)
+    assert scarce < 0.4 and ample > 0.55
+    assert (ample_later, scarce_later) == pytest.approx((0.5, 0.5), abs=0.01)
 
 
 def test_aiming_ahead_brings_late_members_closer_to_the_signal():

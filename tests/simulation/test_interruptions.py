@@ -36,6 +36,17 @@ def test_hot_water_does_not_overheat_the_tank_of_a_building_that_shuts_off():
     assert results.summary.band_violation_kh_per_day < 0.1
 
 
+def test_tank_and_cylinder_are_full_when_the_building_comes_back_with_a_surge():
+    inputs = steady_inputs(HOT_WATER, 22)
+    hours = inputs.demand.index.hour
+    inputs.demand["heat_kw"] = np.select([hours < 6, hours < 7, hours < 22], [0.0, 48.0, 22.0], 0.0)
+    results = play_hours(HOT_WATER, inputs, 8)
+    before = results.intervals.iloc[21]
+    assert before["tank_c"] > 36
+    assert results.intervals["hot_water_c"].iloc[16:22].max() > 54
+    assert results.summary.band_violation_kh_per_day < 0.1
+
+
 def test_a_start_that_runs_into_a_charge_is_not_timed():
     def timed(speeds_pct):
         rows, delays = Readings.blank(len(speeds_pct), 6), Delays()
