@@ -109,9 +109,6 @@ def observe(
     watch: Watch, state: Any, time_s: float, electric_kw: float, tank_c: float, busy: bool
 ) -> bool:
     """Follow tank and draw with a critically damped observer. True once it can be trusted."""
-    if busy and not watch.only_charges:  # A defrost takes an unknown heat from the tank.
-        state.watched_s = -math.inf
-        return False
     if watch.k_per_kw_s == 0 or math.isnan(electric_kw + tank_c):
         return False
     step_s, state.watched_s = time_s - state.watched_s, time_s
@@ -121,10 +118,14 @@ def observe(
         state.watching_for_s, state.tank_c, state.quiet_until_s = 0.0, tank_c, -math.inf
         state.heating_k_per_s, state.draw_k_per_s = steady, steady + backup
         return False
-    state.watching_for_s += step_s
     state.heating_k_per_s += (steady - state.heating_k_per_s) * (
         1 - math.exp(-step_s / watch.heat_lag_s)
     )
+    if busy and not watch.only_charges:
+        # A defrost takes an unknown heat from the tank, so the draw stands as it was.
+        state.tank_c = tank_c
+        return False
+    state.watching_for_s += step_s
     heating = 0.0 if busy else state.heating_k_per_s
     state.tank_c += (heating + backup - state.draw_k_per_s) * step_s
     surprise_k, kept = tank_c - state.tank_c, math.exp(-step_s / _FILTER_S)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from heatflex.control.band_watch import is_watching
 from heatflex.control.tracker import Tracker
 from heatflex.messages import BandGuide
 from heatflex.site import Site, change_site
@@ -169,12 +170,15 @@ def test_a_pause_ends_sooner_while_the_cylinder_lacks_heat():
     assert start_c(600.0) - start_c(0.0) == pytest.approx(25 * 0.0978 * 600 / 900, abs=0.4)
 
 
-@pytest.mark.parametrize(("source", "is_watched"), [("ground", True), ("air", False)])
-def test_the_watch_goes_on_through_a_charge_unless_it_may_be_a_defrost(source, is_watched):
+@pytest.mark.parametrize(("source", "draw_kw"), [("ground", 40), ("air", 20)])
+def test_the_watch_follows_the_draw_through_a_charge_and_holds_it_through_a_defrost(
+    source, draw_kw
+):
     cylinder = {"hot_water.volume_l": 500, "hot_water.kwh_per_day": 40}
     tracker = Tracker(change_site(ADAPTIVE, cylinder | {"heat_pump.source": source}))
-    tracker.follow(plan(0, [8.5], 0.0).model_copy(update={"band_guide": GUIDE}))
-    for time_s in range(0, 620, STEP_S):
-        tank_c = 30 - 40 * 0.0978 * time_s / 900
-        command = tracker.step(time_s, 0.0, 13.0, 50.0, tank_c, busy=time_s < 600)
-    assert (command.target_kw > 12) == is_watched
+    tracker.follow(plan(0, [20 / 3.53] * 2, 0.0).model_copy(update={"band_guide": GUIDE}))
+    for time_s in range(0, 1210, STEP_S):
+        tank_c = 33 - 40 * 0.0978 * max(0, min(time_s, 1200) - 600) / 900
+        tracker.step(time_s, 0.0, 20 / 3.53, 20.0, tank_c, busy=600 <= time_s < 1200)
+    assert is_watching(tracker.settings.watch, tracker.state[0])
+    assert tracker.state[0].draw_k_per_s * 900 / 0.0978 == pytest.approx(draw_kw, abs=2)

@@ -13,7 +13,7 @@ from heatflex.planning.adaptive.model import Model
 from heatflex.planning.adaptive.unasked_charge import (
     SHUT_OFF_DEVIATIONS,
     unasked_charge,
-    unasked_kwh,
+    unasked_s,
 )
 from heatflex.planning.frost import running_share, spoils_reserves
 from heatflex.planning.posing import per_interval
@@ -102,11 +102,10 @@ def _with_hot_water(
     lost_kw = shares[:count] * model.cop * model.mid_kw
     k_per_kwh = model.k_per_kw * model.cop * model.mid_kw / interval_kwh
     # The building draws on while the tank gets nothing, which the interval's end does not show.
-    feared_kwh = charge_kwh + std_kwh
+    feared_share = np.minimum(1.0, (charge_kwh + std_kwh) / interval_kwh)
     # The room for a shut-off's runs keeps the tank low, and so does a pool's call for reserves.
     if model.shut_off_k or site.market.pooled:
-        feared_kwh = np.maximum(feared_kwh, unasked_kwh(need, model))
-    feared_share = np.minimum(1.0, feared_kwh / interval_kwh)
+        feared_share = np.maximum(feared_share, unasked_s(need, model) / INTERVAL_S)
     dip_k = model.k_per_kw * model.demand_kw.mean(axis=1) * feared_share
     needed = np.convolve(charge_kwh, np.ones(length))[:count] / need.capacity_kwh
     urgency = (lost_kw > 0) * np.minimum(1.0, needed / _NEEDED_CHARGE_SHARE) ** 2

@@ -90,6 +90,7 @@ def dispatch(
     if state.hot_water:
         running = np.array((*award.since(forecast.start).on, *running)[:count])
     free = (problem.fixed_kw + heater_kw == 0) & problem.is_unblocked
+    cop = model.cop[0]  # The watch goes by the heat between two defrosts.
     model, _, charges, charge_s = with_interruptions(site, model, state, free, running)
     model = with_second_source(site, problem, model, heater_kw, is_bid=False)
     if outlook := award.outlook:
@@ -103,7 +104,7 @@ def dispatch(
     plan = with_backup_plan(plan, problem, top_up_kw, heater_kw, award)
     for_tracker = {
         "power_map_kw": state.power_map_kw,
-        "band_guide": _band_guide(model, forecast, charge_s),
+        "band_guide": _band_guide(model, forecast, cop, charge_s),
         "timing": state.timing,
         "own_points": state.own_points,
         "hot_water": tuple((charges[:intervals] & path.on).tolist()) if state.hot_water else (),
@@ -120,9 +121,9 @@ def _risk_share(site: Site, model: Model, forecast: Forecast, state: PlantState)
     return _SHUT_OFF_RISK_SHARE if is_spared else 1.0
 
 
-def _band_guide(model: Model, forecast: Forecast, charge_s: float) -> BandGuide:
+def _band_guide(model: Model, forecast: Forecast, cop: float, charge_s: float) -> BandGuide:
     band_k = model.max_c - model.min_c
-    guide = band_guide(forecast, model.k_per_kw, model.cop[0], model.max_kw[0], band_k)
+    guide = band_guide(forecast, model.k_per_kw, cop, model.max_kw[0], band_k)
     spill_k = float(model.unasked.spill_k[:1].sum())
     # With a cylinder, any surge may meet a charge.
     fills = guide.fills_when_quiet or (guide.shuts_off and charge_s > 0)

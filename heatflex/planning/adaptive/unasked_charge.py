@@ -49,10 +49,11 @@ def unasked_charge(need: HotWaterNeed, model: Model, min_on_s: float) -> Unasked
     )
 
 
-def unasked_kwh(need: HotWaterNeed, model: Model) -> Array:
-    """What the tank should last through in any case: a whole charge, if a pause can use that up."""
+def unasked_s(need: HotWaterNeed, model: Model) -> Array:
+    """How long the tank should last in any case: a whole charge, if a pause can use that up."""
     drawn_kwh = _draw_kw(need, len(model.floor_c)) * model.pause * INTERVAL_S / 3600
-    return np.minimum(1.0, _high_kwh(need, drawn_kwh) / need.capacity_kwh) ** 2 * need.capacity_kwh
+    share = np.minimum(1.0, _high_kwh(need, drawn_kwh) / need.capacity_kwh) ** 2
+    return share * _RUNNING_CHARGES * 3600 * need.capacity_kwh / need.charge_kw
 
 
 def _draw_kw(need: HotWaterNeed, count: int) -> Array:
