@@ -24,6 +24,8 @@ from heatflex.pool.switching import SwitchingAim, choose_switches
 _USUAL_DELAY_S, _USUAL_RAMP_KW_PER_S = 8.0, 1 / 12
 # The share of a new miss that is believed at once. The rest may be the meters' noise.
 _MISS_GAIN = 0.35
+# Defrosts come unannounced, but at a steady rate. What they bring is averaged over this time.
+_SURPRISE_S = 900.0
 # The awards carry the signal's mean over this time. Its quick moves go to all who have room,
 # since a hundred compressors ramp faster than fifty.
 _AWARDS_LAG_S = 20.0
@@ -72,6 +74,8 @@ class Balancer:
         self._misses_kw = np.zeros(members)
         self._delay_s, self._answer = _USUAL_DELAY_S, answer_weights(_USUAL_DELAY_S)
         self._slow_signal = self._lacking_kw = self._switched_kw = 0.0
+        self._foreseen_kw: list[float] = []
+        self._surprise_kw = 0.0
         self._switches, self._has_chosen = np.zeros(members, np.int64), False
         self._told_s, self._told_kw = np.full(members, -np.inf), np.zeros(members)
 
@@ -100,8 +104,12 @@ class Balancer:
         self._misses_kw[~now.is_heard] = 0.0
         # This sample's orders show on the meters about then.
         shown = max(1, math.floor(self._delay_s / SAMPLE_S + 0.6))
-        lacking_kw = now.lacking_kw[min(shown, len(now.lacking_kw) - 1)]
-        self._lacking_kw = float(lacking_kw - self._misses_kw.sum())
+        shown = min(shown, len(now.lacking_kw) - 1)
+        self._foreseen_kw = [*self._foreseen_kw[-shown:], float(now.lacking_kw[shown])]
+        if len(self._foreseen_kw) > shown:
+            surprise_kw = now.lacking_kw[0] - self._foreseen_kw[0]
+            self._surprise_kw += (surprise_kw - self._surprise_kw) * SAMPLE_S / _SURPRISE_S
+        self._lacking_kw = float(self._foreseen_kw[-1] + self._surprise_kw - self._misses_kw.sum())
         self._awards_kw = np.minimum(now.held_kw, now.room_kw)
         self._held_kw = now.held_kw.sum(axis=1).tolist()
         self._switches, self._switched_kw = np.zeros_like(self._switches), 0.0
