@@ -18,6 +18,7 @@ from heatflex.intervals import SAMPLE_S, SIGNAL_STEP_S
 from heatflex.pool.anticipation import ANSWER_STEPS, Anticipation, answer_weights
 from heatflex.pool.offers import Array, Flags
 from heatflex.pool.reports import Places
+from heatflex.pool.response_size import ResponseSize
 from heatflex.pool.switching import SwitchingAim, choose_switches
 
 # For members that do not say: those of the reference plant.
@@ -57,6 +58,8 @@ class Situation(NamedTuple):
     """By side and member, the largest offsets."""
     lacking_kw: Array
     """The baseline less the members' courses, from this sample on."""
+    response_kw: float
+    """All meters less the baseline."""
     is_awarded: Flags
     is_heard: Flags
     is_switched: Flags
@@ -66,6 +69,7 @@ class Situation(NamedTuple):
 class Balancer:
     def __init__(self, members: int) -> None:
         self._anticipation, self._switching_aim = Anticipation(), SwitchingAim()
+        self._size, self._signal = ResponseSize(), 0.0
         self.offsets_kw = np.zeros(members)
         """The last that were ordered."""
         self._reached_kw = np.zeros((2 * ANSWER_STEPS, members))
@@ -110,14 +114,16 @@ class Balancer:
             surprise_kw = now.lacking_kw[0] - self._foreseen_kw[0]
             self._surprise_kw += (surprise_kw - self._surprise_kw) * SAMPLE_S / _SURPRISE_S
         self._lacking_kw = float(self._foreseen_kw[-1] + self._surprise_kw - self._misses_kw.sum())
+        self._size.note(self._request_kw(self._signal), now.response_kw, shown - 1)
         self._awards_kw = np.minimum(now.held_kw, now.room_kw)
         self._held_kw = now.held_kw.sum(axis=1).tolist()
         self._switches, self._switched_kw = np.zeros_like(self._switches), 0.0
         self._has_switches, self._has_chosen = bool(now.is_switched.any()), False
 
     def orders(self, now_s: float, signal: float) -> Orders:
-        now = self._now
-        aim = self._anticipation.aim(now_s, signal, self._delay_s)
+        now, self._signal = self._now, signal
+        aim = self._anticipation.aim(now_s, signal, self._delay_s) + self._size.made_up(signal)
+        aim = min(1.0, max(-1.0, aim))
         self._slow_signal += (signal - self._slow_signal) * SIGNAL_STEP_S / _AWARDS_LAG_S
         offsets_kw = np.zeros(len(self._switches))
         if self._has_switches:

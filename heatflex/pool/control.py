@@ -100,12 +100,15 @@ class PoolControl:
         base_kw = np.sum(parts_kw, axis=1)
         held_kw = awarded_kw.T * (counted * ~self._is_failing * (may_switch | ~is_stepped))
         rooms_kw = np.array([latest["more_kw"], latest["less_kw"]]) * counted
+        metered_kw = np.where(alive & is_metered[:, 0], latest["electric_kw"], np.nan)
+        electric_kw = float(np.where(np.isnan(metered_kw), courses_kw[:, 0], metered_kw).sum())
         self._balancer.begin_sample(
             Situation(
                 sold_kw=sold_kw,
                 held_kw=held_kw,
                 room_kw=np.where(announces, rooms_kw, held_kw),
                 lacking_kw=base_kw - courses_kw.sum(axis=0),
+                response_kw=electric_kw - float(base_kw[0]),
                 is_awarded=awarded_kw.sum(axis=1) > 0,
                 is_heard=alive,
                 is_switched=may_switch & alive,
@@ -113,7 +116,6 @@ class PoolControl:
             )
         )
 
-        metered_kw = np.where(alive & is_metered[:, 0], latest["electric_kw"], np.nan)
         # A switched unit is asked for whatever its switches make of it.
         switched_kw = self._balancer.as_switched_kw(now_s, courses_kw[:, 0]) - parts_kw[0]
         request_kw = self._balancer.offsets_kw + switched_kw * may_switch
@@ -127,7 +129,7 @@ class PoolControl:
             ready_kw=ready_kw,
             short_kw=sold_kw - ready_kw,
             base_kw=float(base_kw[0]),
-            electric_kw=float(np.where(np.isnan(metered_kw), courses_kw[:, 0], metered_kw).sum()),
+            electric_kw=electric_kw,
             next_base_kw=float(next_kw.sum()),
             declared_s=declared_s,
             declared_kw=float(base_kw[-1]) if is_final else math.nan,

@@ -8,6 +8,7 @@ import pytest
 from heatflex.control.pool_messages import MemberReport, as_rows
 from heatflex.pool.anticipation import Anticipation, answer_weights
 from heatflex.pool.control import PoolControl
+from heatflex.pool.response_size import ResponseSize
 from heatflex.pool.switching import SwitchingAim, choose_switches
 
 START_S = 1_737_331_200.0
@@ -144,6 +145,33 @@ def test_switches_run_ahead_while_they_are_ample_and_leave_out_quick_moves_as_th
     (ample, ample_later), (scarce, scarce_later) = aims(40), aims(2)
     assert scarce < 0.4 and ample > 0.55
     assert (ample_later, scarce_later) == pytest.approx((0.5, 0.5), abs=0.01)
+
+
+@pytest.mark.parametrize(("answered_share", "slope"), [(0.66, 0.8), (0.9, 0.9), (0.0, 0.0)])
+def test_a_small_answer_is_made_up_for_within_a_limit(answered_share, slope):
+    size, signal, response, pairs = ResponseSize(), 0.0, 0.0, []
+    for time_s in range(0, 4 * 3600, 2):
+        if time_s % 10 == 0:
+            signal = wave(3 * time_s)
+            size.note(signal, response, late=1)
+        made_up = size.made_up(signal)
+        response = answered_share * (signal + made_up)
+        pairs.append((signal, response))
+        assert abs(made_up) < 0.22
+    assert np.polyfit(*np.array(pairs[-1800:]).T, 1)[0] == pytest.approx(slope, abs=0.02)
+
+
+def test_the_others_allow_for_what_members_keep_doing_unannounced():
+    control, offsets_kw = Members().control, []
+    for time_s in np.arange(START_S, START_S + 3600, 10):
+        report = MemberReport(time_s, 9.8, 9.8, True, 10, (9.8,) + (10.0,) * 19, 2.0, 2.0, 8.0, 1.0)
+        answer_kw = offsets_kw[-1] / 10 if offsets_kw else 0.0
+        rows = as_rows(*[report._replace(electric_kw=9.8 + answer_kw)] * 10)
+        control.take_reports(np.arange(10), rows)
+        control.sample(time_s)
+        offsets_kw += [control.orders(time_s + s, 0.0).offset_kw.sum() for s in range(0, 10, 2)]
+    assert offsets_kw[50] < 0.3
+    assert offsets_kw[-1] == pytest.approx(2, abs=0.1)
 
 
 def test_aiming_ahead_brings_late_members_closer_to_the_signal():
