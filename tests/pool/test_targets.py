@@ -1,14 +1,16 @@
 """The three pools that have targets: in full as campaigns, and a few sites of each for an hour."""
 
 from functools import cache
+from itertools import product
 
 import pytest
 
 from tests.pool.rows import ROWS, play_row, targets
 
+TARGETS = [*product(ROWS, ("blocks", "precision", "comfort", "loss")), ("fixed-speed", "starts")]
 MISSED = {
     ("mixed", "precision"): "slow meters and buses answer later than the frequency can be foreseen",
-    ("mixed", "comfort"): "some sites with hot water fare worse than their best thermostats",
+    ("mixed", "comfort", 0): "some sites with hot water fare worse than their best thermostats",
     ("fixed-speed", "precision"): "the minimum times allow too few switches",
 }
 
@@ -45,21 +47,16 @@ def figures(shared, tmp_path_factory):
     return played
 
 
-def case(name, target):
-    reason = MISSED.get((name, target))
+def case(name, target, seed):
+    reason = MISSED.get((name, target)) or MISSED.get((name, target, seed))
     marks = [pytest.mark.xfail(strict=True, reason=reason)] if reason else []
-    return pytest.param(name, target, marks=marks)
+    return pytest.param(name, target, seed, marks=marks)
 
 
 @pytest.mark.acceptance
 @pytest.mark.timeout(4 * 3600)
-@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize(
-    ("name", "target"),
-    [
-        *(case(name, own) for name in ROWS for own in ("blocks", "precision", "comfort", "loss")),
-        case("fixed-speed", "starts"),
-    ],
+    ("name", "target", "seed"), [case(*own, seed) for own in TARGETS for seed in (0, 1)]
 )
 def test_a_pool_meets_its_target_over_three_days(figures, name, target, seed):
     figure, is_met = figures(name, seed)[target]
