@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heatflex.control.band_watch import AS_PLANNED, HIGHEST
-from heatflex.control.control_law import TrackerSettings
 from heatflex.control.schedule import Schedule
+from heatflex.control.settings import TrackerSettings
 from heatflex.equipment.backup import SecondSource
 from heatflex.intervals import INTERVAL_S
 from heatflex.messages import Plan

@@ -7,7 +7,7 @@ compiles the very same function into its inner loop.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from heatflex.control import (
     signal_trend,
     staging,
 )
-from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, Watch, observe, verdict
+from heatflex.control.band_watch import AS_PLANNED, HIGHEST, OFF, observe, verdict
 from heatflex.control.schedule import (
     Schedule,
     coming_step_kw,
@@ -28,12 +28,11 @@ from heatflex.control.schedule import (
     reserve_left_s,
     starts_early,
 )
-from heatflex.equipment.backup import SecondSource
-from heatflex.equipment.commands import POWER, POWER_LIMIT, SG_READY, SPEED, OwnController
-from heatflex.equipment.grid_limit import PowerRange
+from heatflex.control.settings import TrackerSettings
+from heatflex.equipment.commands import POWER, POWER_LIMIT, SG_READY, SPEED
 from heatflex.equipment.stages import fewest_stages, note_seen, thermostat_stage
 from heatflex.equipment.switching import is_running, locked_for_s
-from heatflex.equipment.thermostat import SetPoints, calls_for_heat, load_share
+from heatflex.equipment.thermostat import calls_for_heat, load_share
 from heatflex.intervals import INTERVAL_S
 from heatflex_twin.compiled import jitable
 from heatflex_twin.physics.heat_pump import line_power_kw, line_speed_pct
@@ -78,38 +77,6 @@ STATE = np.dtype(
     ],
     align=True,
 )
-
-
-class TrackerSettings(NamedTuple):
-    kp: float
-    ki: float
-    windup_limit_pct: float
-    min_speed_pct: float
-    max_speed_pct: float
-    min_kw: float
-    max_kw: float
-    early_start_s: float
-    min_on_s: float
-    min_off_s: float
-    thermostat: SetPoints
-    feeds_forward: bool
-    min_speed_kw: float
-    max_speed_kw: float
-    power_lag_s: float
-    response_s: float
-    """How long before a change of base load the compressor has to be told."""
-    watch: Watch
-    lead_s: float = 0.0
-    """How far ahead of the signal a late plant has to aim."""
-    s_per_kw: float = 0.0
-    """What a slow ramp adds to `response_s`, for each kW of the step."""
-    backup: SecondSource = SecondSource()
-    backup_available_kw: float = 0.0
-    power: PowerRange = PowerRange()
-    stages: int = 0
-    way: int = SPEED
-    own: OwnController = OwnController()
-    ramp_kw_per_s: float = math.inf
 
 
 @jitable

@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from heatflex.control.backup_law import give_up_reserve
-from heatflex.control.control_law import TrackerSettings
 from heatflex.control.schedule import Schedule
+from heatflex.control.settings import TrackerSettings
 from heatflex.equipment.grid_limit import limited_pct
 from heatflex.intervals import INTERVAL_S
 from heatflex_twin.compiled import jitable

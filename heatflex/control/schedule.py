@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from heatflex.control.settings import TrackerSettings
 from heatflex.intervals import HOUR_S, INTERVAL_S
 from heatflex_twin.compiled import jitable
-
-if TYPE_CHECKING:
-    from heatflex.control.control_law import TrackerSettings
 
 
 class Schedule(NamedTuple):

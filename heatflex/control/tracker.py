@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from heatflex.control import staging
 from heatflex.control.backup_law import planned_backup_kw, steer_backup
 from heatflex.control.band_watch import watch_of
-from heatflex.control.control_law import STATE, TrackerSettings, control, resume
+from heatflex.control.control_law import STATE, control, resume
 from heatflex.control.limit_law import keep_to_limit
 from heatflex.control.schedule import Schedule
+from heatflex.control.settings import TrackerSettings
 from heatflex.equipment.backup import compressor_kw, second_source_of
 from heatflex.equipment.band import WeatherBand
 from heatflex.equipment.commands import own_controller, way_of

@@ -23,12 +23,13 @@ from heatflex.control import (
     make_up,
     oil_return,
     schedule,
+    settings,
     sg_ready,
     signal_trend,
     staging,
 )
-from heatflex.control.control_law import TrackerSettings
 from heatflex.control.schedule import Schedule
+from heatflex.control.settings import TrackerSettings
 from heatflex.control.tracker import Tracker
 from heatflex.equipment import backup, band, commands, grid_limit, stages, switching, thermostat
 from heatflex.safety import grid_guard, guard, permission, response, room_guard
@@ -43,7 +44,7 @@ from heatflex_twin.physics import stages as compressors
 
 CONTROL_MODULES = (
     *(band, switching, thermostat, heat_pump, intervals),
-    *(band_watch, signal_trend, make_up, oil_return, schedule, control_law),
+    *(band_watch, signal_trend, make_up, oil_return, schedule, settings, control_law),
     *(commands, compressors, sg_ready, stages, staging, unit_controller),
     *(backup, backup_law, grid_limit, limit_law, grid_guard),
     *(guard, permission, response, room_guard, plc_model, sys.modules[__name__]),

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heatflex.control.control_law import TrackerSettings
 from heatflex.control.pool_messages import LATER_SPELLS, LONGEST_COURSE
 from heatflex.control.schedule import Schedule
+from heatflex.control.settings import TrackerSettings
 from heatflex.intervals import INTERVAL_S, SAMPLE_S
 from heatflex_twin.compiled import jitable
 
